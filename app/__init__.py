@@ -1,0 +1,1 @@
+"""Connected-vehicle platoons and signal controllers, talking over MQTT."""

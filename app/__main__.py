@@ -1,0 +1,6 @@
+"""`python -m roadside`."""
+
+from roadside.cli.main import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Who gets green: controllers, clearances and the conflict monitor."""

@@ -1,0 +1,16 @@
+"""The interface that every controller implements."""
+
+from abc import ABC, abstractmethod
+
+from roadside.broker.messages import Command, IntersectionMap, Observation
+
+
+class Controller(ABC):
+    """Decides who gets green at one intersection, from its MAP and its observations alone."""
+
+    def __init__(self, intersection: IntersectionMap) -> None:
+        self.intersection = intersection
+
+    @abstractmethod
+    def decide(self, observation: Observation) -> Command | int:
+        """A command, or just the index of the stage to serve. The cabinet times the clearances."""

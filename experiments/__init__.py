@@ -1,0 +1,1 @@
+"""Runs, results, sweeps, queueing theory and reports."""

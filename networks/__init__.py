@@ -1,0 +1,1 @@
+"""What is simulated: the scenario schema, built-in scenarios and importers."""

@@ -1,0 +1,92 @@
+"""Where lanes lie on the map, in metres."""
+
+import math
+from collections import defaultdict
+
+import numpy as np
+from numpy.typing import NDArray
+
+from roadside.networks.errors import InputError
+from roadside.networks.scenario import Link, Scenario
+
+LANE_WIDTH_M = 3.5
+_KERB_RADIUS_M = 4.0
+_CURVE = np.linspace(0.0, 1.0, 17)[:, None]
+
+Polyline = NDArray[np.float64]
+
+
+def link_edges(scenario: Scenario) -> dict[str, Polyline]:
+    """Each link's left edge: its own shape, or a straight line that stops short of junctions."""
+    places = {node.id: np.array([node.x_m, node.y_m]) for node in scenario.nodes}
+    neighbours: dict[str, set[str]] = defaultdict(set)
+    widest: dict[str, int] = defaultdict(int)
+    for link in scenario.links:
+        neighbours[link.from_node].add(link.to_node)
+        neighbours[link.to_node].add(link.from_node)
+        widest[link.to_node] = max(widest[link.to_node], link.lanes_at_stop_line)
+        widest[link.from_node] = max(widest[link.from_node], link.lanes)
+
+    def radius_m(node: str) -> float:
+        if len(neighbours[node]) < 3:
+            return 0.0 if len(neighbours[node]) == 1 else _KERB_RADIUS_M
+        return widest[node] * LANE_WIDTH_M + _KERB_RADIUS_M
+
+    edges = {}
+    for link in scenario.links:
+        shape = np.array(link.shape_m).reshape(-1, 2)
+        if len(shape) > 1 and length_m(shape) > 0:
+            edges[link.id] = shape[np.append(True, np.diff(distances_m(shape)) > 0)]
+            continue
+        start, end = places[link.from_node], places[link.to_node]
+        span_m = math.dist(start, end)
+        if span_m == 0:
+            raise InputError(f"link {link.id!r}: both of its nodes lie at the same place")
+        cut = [min(radius_m(node) / span_m, 0.4) for node in (link.from_node, link.to_node)]
+        edges[link.id] = np.array([start + cut[0] * (end - start), end - cut[1] * (end - start)])
+    return edges
+
+
+def distances_m(line: Polyline) -> NDArray[np.float64]:
+    """The distance along a line to each of its points."""
+    return np.append(0.0, np.cumsum(np.hypot(*np.diff(line, axis=0).T)))
+
+
+def length_m(line: Polyline) -> float:
+    return float(distances_m(line)[-1])
+
+
+def heading_rad(line: Polyline, *, at_end: bool) -> float:
+    """The direction of travel at one end, anticlockwise from east."""
+    east, north = line[-1] - line[-2] if at_end else line[1] - line[0]
+    return math.atan2(north, east)
+
+
+def deflection_rad(from_rad: float, to_rad: float) -> float:
+    """The turn between two headings, positive to the left."""
+    return math.remainder(to_rad - from_rad, math.tau)
+
+
+def lane_line(edge: Polyline, link: Link, lane: int) -> Polyline:
+    """A lane's centre line."""
+    along = np.diff(edge, axis=0)
+    along /= np.hypot(*along.T)[:, None]
+    tangents = np.vstack([along[:1], (along[:-1] + along[1:]) / 2, along[-1:]])
+    to_the_right = tangents[:, ::-1] * (1.0, -1.0)
+    return edge + to_the_right * (link.lanes_at_stop_line - lane - 0.5) * LANE_WIDTH_M
+
+
+def connector_line(approach: Polyline, departure: Polyline) -> Polyline:
+    """A Bézier curve across a junction, tangent to both lanes."""
+    start, end = approach[-1], departure[0]
+    reach_m = 0.39 * math.dist(start, end)  # a quarter turn comes out nearly circular
+    inward = (start - approach[-2]) / max(math.dist(start, approach[-2]), 1e-9)
+    outward = (departure[1] - end) / max(math.dist(end, departure[1]), 1e-9)
+    t, u = _CURVE, 1 - _CURVE
+    line: Polyline = (
+        u**3 * start
+        + 3 * u**2 * t * (start + reach_m * inward)
+        + 3 * u * t**2 * (end - reach_m * outward)
+        + t**3 * end
+    )
+    return line

@@ -1,0 +1,194 @@
+"""How movements meet: their turn, their lanes, which ones cross, and who gives way."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from roadside.networks.errors import InputError
+from roadside.networks.geometry import Polyline, deflection_rad, heading_rad
+from roadside.networks.scenario import Link, Movement, Turn
+
+_RIGHT_OF_WAY = {"stop": 0, "yield": 1, "none": 2}
+
+# A lane's place on a circle around its junction. Two paths cross if their ends interleave there.
+Port = tuple[float, int, str, int]
+
+
+@dataclass(frozen=True)
+class Way:
+    """A movement with everything derived. `connections` pairs lanes before and after."""
+
+    movement: Movement
+    approach: Link
+    departure: Link
+    turn: Turn
+    connections: tuple[tuple[int, int], ...]
+    approach_rad: float
+    approach_bearing_rad: float
+    departure_bearing_rad: float
+
+    @property
+    def id(self) -> str:
+        return self.movement.key
+
+    @property
+    def node(self) -> str:
+        return self.approach.to_node
+
+    @property
+    def lanes(self) -> list[int]:
+        return sorted({lane for lane, _ in self.connections})
+
+    def ports(self, lane: int, to_lane: int) -> tuple[Port, Port]:
+        return (
+            (self.approach_bearing_rad, 1, self.approach.id, -lane),
+            (self.departure_bearing_rad, 0, self.departure.id, to_lane),
+        )
+
+
+def derive_ways(
+    approach: Link,
+    movements: Sequence[Movement],
+    links: Mapping[str, Link],
+    edges: Mapping[str, Polyline],
+    bearings: Mapping[tuple[str, bool], float],
+) -> list[Way]:
+    """Complete the movements that leave one link."""
+    approach_rad = heading_rad(edges[approach.id], at_end=True)
+    turns = [m.turn or _turn(approach, approach_rad, links[m.to_link], edges) for m in movements]
+    ways = []
+    for movement, turn in zip(movements, turns, strict=True):
+        departure = links[movement.to_link]
+        lanes = movement.lanes or _default_lanes(approach, turn, set(turns))
+        connections = _connections(movement, turn, lanes, approach, departure)
+        inbound, outbound = bearings[approach.id, True], bearings[departure.id, False]
+        ways.append(
+            Way(movement, approach, departure, turn, connections, approach_rad, inbound, outbound)
+        )
+    return ways
+
+
+def leg_bearings(
+    links: Sequence[Link], edges: Mapping[str, Polyline]
+) -> dict[tuple[str, bool], float]:
+    """Where each link lies as seen from a junction, keyed by (link, whether it arrives there).
+
+    Both directions of a road share one bearing, so that curvature cannot swap their sides.
+    """
+    bearings: dict[tuple[str, bool], float] = {}
+    arriving: dict[tuple[str, str], list[float]] = {}
+    for link in links:
+        bearing = (heading_rad(edges[link.id], at_end=True) + math.pi) % math.tau
+        bearings[link.id, True] = bearing
+        arriving.setdefault((link.to_node, link.from_node), []).append(bearing)
+    for link in links:
+        bearing = heading_rad(edges[link.id], at_end=False) % math.tau
+        twins = arriving.get((link.from_node, link.to_node), [])
+        close = [twin for twin in twins if abs(deflection_rad(twin, bearing)) < math.pi / 4]
+        bearings[link.id, False] = close[0] if close else bearing
+    return bearings
+
+
+def paths_meet(first: tuple[Port, Port], second: tuple[Port, Port]) -> bool:
+    """Whether two lane-to-lane paths cross or merge. Paths from one lane only diverge."""
+    if first[0] == second[0]:
+        return False
+    if first[1] == second[1]:
+        return True
+    low, high = sorted(first)
+    return (low < second[0] < high) != (low < second[1] < high)
+
+
+def ways_conflict(first: Way, second: Way) -> bool:
+    """Whether movements from two approaches of one junction cross or merge."""
+    return first.approach is not second.approach and any(
+        paths_meet(first.ports(*a), second.ports(*b))
+        for a in first.connections
+        for b in second.connections
+    )
+
+
+def gives_way(way: Way, other: Way) -> bool:
+    """Whether `way` waits for the conflicting `other` when no light ranks them."""
+    if way.movement.yields_to is not None and other.id in way.movement.yields_to:
+        return True
+    if way.movement.yields_to is not None or way.id in (other.movement.yields_to or ()):
+        return False
+    own, others = _RIGHT_OF_WAY[way.approach.sign], _RIGHT_OF_WAY[other.approach.sign]
+    if own != others or way.approach.sign == "stop":
+        return own < others
+    if _opposing(way, other) or "u-turn" in (way.turn, other.turn):
+        order = ["u-turn", "left", "right", "through"]
+        return order.index(way.turn) < order.index(other.turn)
+    if (way.turn == "through") != (other.turn == "through"):
+        return other.turn == "through"
+    return deflection_rad(way.approach_rad, other.approach_rad) > 0  # it comes from the right
+
+
+def may_filter(way: Way, other: Way) -> bool:
+    """Whether `way` can have a permitted green while the conflicting `other` has a green."""
+    if way.movement.yields_to is not None:
+        return other.id in way.movement.yields_to
+    return way.turn in ("right", "u-turn") or (way.turn == "left" and _opposing(way, other))
+
+
+def _opposing(way: Way, other: Way) -> bool:
+    return abs(deflection_rad(way.approach_rad, other.approach_rad)) > 0.75 * math.pi
+
+
+def _turn(
+    approach: Link, approach_rad: float, departure: Link, edges: Mapping[str, Polyline]
+) -> Turn:
+    if departure.to_node == approach.from_node:
+        return "u-turn"
+    deflection = deflection_rad(approach_rad, heading_rad(edges[departure.id], at_end=False))
+    if abs(deflection) < math.radians(40):
+        return "through"
+    return "left" if deflection > 0 else "right"
+
+
+def _default_lanes(link: Link, turn: Turn, turns: set[Turn]) -> tuple[int, ...]:
+    """Turns take their bay, or else the outer lane. With no through movement they share all."""
+    full = tuple(link.full_lanes)
+    if turn == "through":
+        return full
+    if turn == "u-turn":
+        return (link.lanes_at_stop_line - 1,)
+    left_bay = tuple(range(full[-1] + 1, link.lanes_at_stop_line))
+    right_bay = tuple(range(full[0]))
+    bay, other_bay = (left_bay, right_bay) if turn == "left" else (right_bay, left_bay)
+    if "through" in turns:
+        return bay or (full[-1:] if turn == "left" else full[:1])
+    if not {"left", "right"} <= turns or (other_bay and not bay):
+        return bay or full
+    if bay and not other_bay:
+        return bay
+    half = full[len(full) // 2 :] if turn == "left" else full[: max(len(full) // 2, 1)]
+    return tuple(sorted(bay + half))
+
+
+def _connections(
+    movement: Movement, turn: Turn, lanes: tuple[int, ...], approach: Link, departure: Link
+) -> tuple[tuple[int, int], ...]:
+    place = f"movement {movement.key!r}"
+    for lane in lanes:
+        if not 0 <= lane < approach.lanes_at_stop_line:
+            last = approach.lanes_at_stop_line - 1
+            raise InputError(f"{place}: link {approach.id!r} has lanes 0 to {last}, not {lane}")
+    open_lanes = departure.full_lanes
+    if movement.to_lanes:
+        if len(movement.to_lanes) != len(lanes):
+            raise InputError(f"{place}: to_lanes needs one entry for each of lanes {list(lanes)}")
+        for lane in movement.to_lanes:
+            if lane not in open_lanes:
+                raise InputError(
+                    f"{place}: link {departure.id!r} starts with lanes {list(open_lanes)}, "
+                    f"not {lane}"
+                )
+        return tuple(sorted(set(zip(lanes, movement.to_lanes, strict=True))))
+    leftward = turn in ("left", "u-turn")
+    targets = open_lanes[::-1] if leftward else open_lanes
+    ordered = sorted(set(lanes), reverse=leftward)
+    return tuple(
+        sorted((lane, targets[min(i, len(targets) - 1)]) for i, lane in enumerate(ordered))
+    )

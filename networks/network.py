@@ -1,0 +1,120 @@
+"""A scenario whose references are checked and whose geometry is worked out."""
+
+import difflib
+from collections import defaultdict
+from collections.abc import Collection, Iterable
+from itertools import combinations, pairwise
+from typing import TypeVar
+
+from roadside.networks import geometry, junctions
+from roadside.networks.errors import InputError
+from roadside.networks.junctions import Way
+from roadside.networks.scenario import Movement, Scenario
+
+Item = TypeVar("Item")
+
+# Through traffic has the HCM's base rate; turns have its factors of 0.95 and 0.85.
+_LANE_SATURATION_VPH = {"through": 1900.0, "left": 1805.0, "right": 1615.0, "u-turn": 1400.0}
+
+
+def by_id(kind: str, items: Iterable[tuple[str, Item]]) -> dict[str, Item]:
+    """Index items, refusing an id that is used twice."""
+    index: dict[str, Item] = {}
+    for item_id, item in items:
+        if item_id in index:
+            raise InputError(f"{kind} {item_id!r} is defined twice")
+        index[item_id] = item
+    return index
+
+
+def require(place: str, kind: str, item_id: str, known: Collection[str]) -> None:
+    """Refuse a reference to something that does not exist."""
+    if item_id not in known:
+        close = difflib.get_close_matches(item_id, known, n=1)
+        hint = f" (did you mean {close[0]!r}?)" if close else ""
+        raise InputError(f"{place}: there is no {kind} {item_id!r}{hint}")
+
+
+class Network:
+    """The roads of a scenario. Links and ways keep the file's order, which engines index by.
+
+    `roadside.networks.validation.validate` builds one and checks its demand and signals too.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self.nodes = by_id("node", ((node.id, node) for node in scenario.nodes))
+        self.links = by_id("link", ((link.id, link) for link in scenario.links))
+        movements = by_id("movement", ((m.key, m) for m in scenario.movements))
+        self._check_references(movements)
+        self.edges = geometry.link_edges(scenario)
+        self.lengths_m = {
+            link.id: link.length_m or geometry.length_m(self.edges[link.id])
+            for link in scenario.links
+        }
+        self.ways_from = self._derive_ways()
+        derived = {way.id: way for ways in self.ways_from.values() for way in ways}
+        self.ways = {key: derived[key] for key in movements}
+        self.link_index = {link_id: i for i, link_id in enumerate(self.links)}
+        self.way_index = {way_id: i for i, way_id in enumerate(self.ways)}
+        self.ways_at: dict[str, list[Way]] = {node: [] for node in self.nodes}
+        self.foes: dict[str, list[str]] = {way_id: [] for way_id in self.ways}
+        for way in self.ways.values():
+            self.ways_at[way.node].append(way)
+        for ways in self.ways_at.values():
+            for first, second in combinations(ways, 2):
+                if junctions.ways_conflict(first, second):
+                    self.foes[first.id].append(second.id)
+                    self.foes[second.id].append(first.id)
+
+    def route_ways(self, route: Iterable[str], place: str = "route") -> list[Way]:
+        """The movements between a route's links."""
+        ways = []
+        for before, after in pairwise(route):
+            onward = [way for way in self.ways_from[before] if way.departure.id == after]
+            if not onward:
+                raise InputError(f"{place}: no movement leads from {before!r} to {after!r}")
+            ways.append(onward[0])
+        return ways
+
+    def saturation_flow_vph(self, way: Way) -> float:
+        """The nominal rate with human drivers. The micro engine measures its own."""
+        return way.movement.saturation_flow_vph or _LANE_SATURATION_VPH[way.turn] * len(way.lanes)
+
+    def storage_veh(self, link_id: str) -> int:
+        """How many standing cars a link holds."""
+        link, drivers = self.links[link_id], self.scenario.drivers
+        length_m = self.lengths_m[link_id]
+        lane_m = link.lanes * length_m
+        lane_m += min(link.left_bay_m or 0, length_m) * link.left_bay_lanes
+        lane_m += min(link.right_bay_m or 0, length_m) * link.right_bay_lanes
+        spacing_m = drivers.length_m + drivers.standstill_gap_m
+        return link.storage_veh or max(int(lane_m / spacing_m), 1)
+
+    def _check_references(self, movements: dict[str, Movement]) -> None:
+        for link in self.links.values():
+            for node in (link.from_node, link.to_node):
+                require(f"link {link.id!r}", "node", node, self.nodes)
+        by_id("movement", ((f"{m.from_link}>{m.to_link}", m) for m in movements.values()))
+        for key, movement in movements.items():
+            place = f"movement {key!r}"
+            for link_id in (movement.from_link, movement.to_link):
+                require(place, "link", link_id, self.links)
+            for foe in movement.yields_to or ():
+                require(place, "movement", foe, movements)
+            before, after = self.links[movement.from_link], self.links[movement.to_link]
+            if before.to_node != after.from_node:
+                raise InputError(
+                    f"{place}: link {before.id!r} ends at node {before.to_node!r}, "
+                    f"but link {after.id!r} starts at node {after.from_node!r}"
+                )
+
+    def _derive_ways(self) -> dict[str, list[Way]]:
+        leaving: dict[str, list[Movement]] = defaultdict(list)
+        for movement in self.scenario.movements:
+            leaving[movement.from_link].append(movement)
+        bearings = junctions.leg_bearings(self.scenario.links, self.edges)
+        return {
+            link.id: junctions.derive_ways(link, leaving[link.id], self.links, self.edges, bearings)
+            for link in self.scenario.links
+        }

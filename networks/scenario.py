@@ -1,0 +1,163 @@
+"""The scenario: roads, demand and signals, as a file states them.
+
+Lanes count from the kerb, from 0, bays included. Traffic drives on the right.
+"""
+
+from itertools import pairwise
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from roadside.networks.section import Id, Section
+from roadside.networks.settings import Automation, Control, Drivers, Platoons, QueueModel, Radio
+from roadside.networks.signals import Signal
+from roadside.networks.units import MPH_MPS, Flow, Metres, Seconds, Share, Speed
+
+MAX_DURATION_S = 7 * 24 * 3600.0
+
+Turn = Literal["through", "left", "right", "u-turn"]
+Coordinate = Annotated[Metres, Field(ge=-1e8, le=1e8)]
+Instant = Annotated[Seconds, Field(ge=0, le=MAX_DURATION_S)]
+
+
+class Node(Section):
+    """A junction, or the open end of a road. x runs east and y north."""
+
+    id: Id
+    x_m: Coordinate
+    y_m: Coordinate
+    name: str = ""
+
+
+class Link(Section):
+    """One direction of a road, from the edge of one junction to the stop line of the next."""
+
+    id: Id
+    from_node: Id
+    to_node: Id
+    lanes: int = Field(default=1, ge=1, le=10)
+    speed_mps: Speed = 30 * MPH_MPS
+    length_m: Metres | None = Field(default=None, gt=0, le=100_000)
+    left_bay_m: Metres | None = Field(default=None, gt=0)
+    left_bay_lanes: int = Field(default=1, ge=1, le=4)
+    right_bay_m: Metres | None = Field(default=None, gt=0)
+    right_bay_lanes: int = Field(default=1, ge=1, le=4)
+    sign: Literal["none", "yield", "stop"] = "none"
+    # The share of traffic that ends its trip mid-block.
+    exit_ratio: Share = 0.0
+    # The road's left edge, from the link's start to its stop line.
+    shape_m: tuple[tuple[Coordinate, Coordinate], ...] = ()
+    storage_veh: int | None = Field(default=None, ge=1)
+    name: str = ""
+
+    @property
+    def full_lanes(self) -> range:
+        """The lanes that run the whole length."""
+        first = self.right_bay_lanes if self.right_bay_m else 0
+        return range(first, first + self.lanes)
+
+    @property
+    def lanes_at_stop_line(self) -> int:
+        return self.full_lanes.stop + (self.left_bay_lanes if self.left_bay_m else 0)
+
+
+class Movement(Section):
+    """A way through a junction. What is left out is derived from the geometry."""
+
+    from_link: Id
+    to_link: Id
+    id: Id | None = None
+    turn: Turn | None = None
+    ratio: Share | None = None
+    lanes: tuple[int, ...] = ()
+    # Paired with `lanes`; a lane that feeds two is listed twice there.
+    to_lanes: tuple[int, ...] = ()
+    yields_to: tuple[Id, ...] | None = None
+    right_on_red: bool = False
+    # At a signal, but under no light: a slip lane.
+    uncontrolled: bool = False
+    speed_mps: Speed | None = None
+    length_m: Metres | None = Field(default=None, gt=0, le=1000)
+    saturation_flow_vph: Flow | None = Field(default=None, gt=0)
+
+    @property
+    def key(self) -> str:
+        """The id, or `FROM>TO` without one."""
+        return self.id or f"{self.from_link}>{self.to_link}"
+
+
+class FlowPeriod(Section):
+    """A flow that holds from `start_s` until the next period."""
+
+    start_s: Instant
+    flow_vph: Flow
+
+
+class Demand(Section):
+    """Vehicles that enter on `link` and turn by ratio, or that follow `route`."""
+
+    link: Id | None = None
+    route: tuple[Id, ...] = ()
+    flow_vph: Flow | None = None
+    profile: tuple[FlowPeriod, ...] = ()
+    departures_s: tuple[Instant, ...] = ()
+    arrivals: Literal["poisson", "uniform"] = "poisson"
+    vehicle_length_m: Metres | None = Field(default=None, ge=1, le=30)
+
+    @model_validator(mode="after")
+    def _is_unambiguous(self) -> Self:
+        if (self.link is None) == (not self.route):
+            raise ValueError("give either link or route")
+        if (self.flow_vph is not None) + bool(self.profile) + bool(self.departures_s) != 1:
+            raise ValueError("give one of flow, profile and departures")
+        if any(a.start_s >= b.start_s for a, b in pairwise(self.profile)):
+            raise ValueError("the starts in profile must rise")
+        return self
+
+    @property
+    def entry_link(self) -> str:
+        return self.link or self.route[0]
+
+    def periods(self, until_s: float) -> list[tuple[float, float, float]]:
+        """Start, end and flow of each period before `until_s`. Departures have none."""
+        steps = [(p.start_s, p.flow_vph) for p in self.profile]
+        if self.flow_vph is not None:
+            steps = [(0.0, self.flow_vph)]
+        steps = [step for step in steps if step[0] < until_s]
+        return [(start, end, flow) for (start, flow), (end, _) in pairwise([*steps, (until_s, 0)])]
+
+    def mean_flow_vph(self, until_s: float) -> float:
+        listed = 3600 * sum(time_s < until_s for time_s in self.departures_s)
+        return (listed + sum((b - a) * flow for a, b, flow in self.periods(until_s))) / until_s
+
+
+class TurnPeriod(Section):
+    """Ratios by movement and exit ratios by link, for vehicles that set out from `start_s` on."""
+
+    start_s: Instant
+    ratios: dict[Id, Share] = Field(default_factory=dict)
+    exit_ratios: dict[Id, Share] = Field(default_factory=dict)
+
+
+class Scenario(Section):
+    """Everything that is simulated. `Network` checks that the parts fit together."""
+
+    format: Literal[1]
+    name: str = "scenario"
+    description: str = ""
+    duration_s: Seconds = Field(default=3600.0, gt=0, le=MAX_DURATION_S)
+    warmup_s: Seconds = Field(default=0.0, ge=0)
+    # What an import assumed or left out. `roadside check` lists them as warnings.
+    notes: tuple[str, ...] = ()
+    drivers: Drivers = Drivers()
+    automation: Automation = Automation()
+    platoons: Platoons = Platoons()
+    radio: Radio = Radio()
+    control: Control = Control()
+    queue_model: QueueModel = QueueModel()
+    nodes: tuple[Node, ...] = Field(min_length=2, max_length=50_000)
+    links: tuple[Link, ...] = Field(min_length=1, max_length=100_000)
+    movements: tuple[Movement, ...] = Field(default=(), max_length=300_000)
+    demand: tuple[Demand, ...] = Field(default=(), max_length=500_000)
+    turn_periods: tuple[TurnPeriod, ...] = Field(default=(), max_length=1000)
+    signals: tuple[Signal, ...] = Field(default=(), max_length=5000)

@@ -1,0 +1,62 @@
+"""A scenario's tables of settings: drivers, automation, platoons, radio and control."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from roadside.networks.section import Section
+from roadside.networks.units import Acceleration, Metres, Seconds, Share, Speed
+
+
+class Drivers(Section):
+    """Human drivers, and the car that everyone drives."""
+
+    length_m: Metres = Field(default=4.5, ge=2, le=30)
+    standstill_gap_m: Metres = Field(default=2.0, ge=1, le=10)
+    acceleration_mps2: Acceleration = Field(default=2.0, ge=0.5, le=4)
+    time_gap_s: Seconds = Field(default=1.2, ge=0.5, le=4)
+    reaction_s: Seconds = Field(default=1.0, ge=0, le=5)
+    critical_gap_s: Seconds = Field(default=4.5, ge=2, le=12)
+    variation: Share = Field(default=0.1, le=0.3)
+
+
+class Automation(Section):
+    """Overrides of the run's preset."""
+
+    acc_gap_s: Seconds | None = Field(default=None, ge=0.5, le=4)
+    cacc_gap_s: Seconds | None = Field(default=None, ge=0.2, le=2)
+
+
+class Platoons(Section):
+    """What intersections advise, and what platoons do between them."""
+
+    max_size: int | None = Field(default=None, ge=1, le=1000)
+    advised_speed_mps: Speed | None = None
+    gap_between_s: Seconds = Field(default=1.2, ge=0.5, le=2)
+    persist: bool = True
+
+
+class Radio(Section):
+    """V2I and V2V reception. With no latency given, the preset's applies."""
+
+    range_m: Metres = Field(default=300.0, ge=0, le=5000)
+    latency_s: Seconds | None = Field(default=None, ge=0, le=1.5)
+    loss: Share = 0.0
+    timeout_s: Seconds = Field(default=0.5, ge=0.2, le=5)
+
+
+class Control(Section):
+    """Settings that hold for every signal."""
+
+    cycle_scale: float = Field(default=1.0, ge=0.1, le=10)
+    queues: Literal["sensors", "bsm"] = "sensors"
+    max_wait_s: Seconds = Field(default=120.0, ge=10, le=3600)
+    on_violation: Literal["flash", "plan"] = "flash"
+    timeout_s: Seconds = Field(default=5.0, gt=0, le=3600)
+
+
+class QueueModel(Section):
+    """Rules of the point-queue engine."""
+
+    lost_time: Literal["clearances", "paper"] = "clearances"
+    storage: Literal["finite", "infinite"] = "finite"

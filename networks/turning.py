@@ -1,0 +1,84 @@
+"""Turn ratios, completed and checked."""
+
+from dataclasses import dataclass
+
+from roadside.networks.errors import InputError
+from roadside.networks.network import Network, require
+
+_ROUNDING = 0.011  # three ratios typed as 0.33 still add up
+
+
+@dataclass(frozen=True)
+class Turning:
+    """The ratios in force from `start_s`. A link's turn ratios share what does not exit on it."""
+
+    start_s: float
+    ratios: dict[str, float]
+    exit_ratios: dict[str, float]
+
+
+def turnings(network: Network) -> list[Turning]:
+    """The scenario's ratios from time 0, then each of its turn periods."""
+    stated = {way.id: way.movement.ratio for way in network.ways.values()}
+    exits = {link.id: link.exit_ratio for link in network.links.values()}
+    periods = [_complete(network, "", 0.0, stated, exits)]
+    for number, period in enumerate(network.scenario.turn_periods, start=1):
+        place = f"turn period {number}"
+        if number > 1 and period.start_s <= periods[-1].start_s:
+            raise InputError(f"{place}: it must start after the one before")
+        for way_id in period.ratios:
+            require(place, "movement", way_id, network.ways)
+        for link_id in period.exit_ratios:
+            require(place, "link", link_id, network.links)
+        stated, exits = stated | period.ratios, exits | period.exit_ratios
+        periods.append(_complete(network, f"{place}, ", period.start_s, stated, exits))
+    return periods
+
+
+def _complete(
+    network: Network,
+    place: str,
+    start_s: float,
+    stated: dict[str, float | None],
+    exits: dict[str, float],
+) -> Turning:
+    ratios = dict.fromkeys(network.ways, 0.0)
+    for link_id, ways in network.ways_from.items():
+        given = {way.id: ratio for way in ways if (ratio := stated[way.id]) is not None}
+        total = sum(given.values())
+        missing = [way.id for way in ways if way.id not in given]
+        if len(missing) == 1 and total <= 1:
+            given[missing[0]], total = 1 - total, 1.0
+        if given and abs(total - 1) > _ROUNDING:
+            raise InputError(f"{place}link {link_id!r}: turn ratios add up to {total:.4g}, not 1")
+        ratios |= {way_id: ratio / total for way_id, ratio in given.items()}
+    turning = Turning(start_s, ratios, exits)
+    _check_every_trip_ends(network, place, turning)
+    return turning
+
+
+def _check_every_trip_ends(network: Network, place: str, turning: Turning) -> None:
+    reached = dict.fromkeys(d.link for d in network.scenario.demand if d.link)
+    feeders: dict[str, list[str]] = {}
+    pending, ending = list(reached), []
+    while pending:
+        link_id = pending.pop()
+        ways = network.ways_from[link_id]
+        if not ways or turning.exit_ratios[link_id] > 0:
+            ending.append(link_id)
+        if not ways or turning.exit_ratios[link_id] == 1:
+            continue
+        onward = [way.departure.id for way in ways if turning.ratios[way.id] > 0]
+        if not onward:
+            raise InputError(f"{place}link {link_id!r}: its movements need turn ratios")
+        for following in onward:
+            feeders.setdefault(following, []).append(link_id)
+            if following not in reached:
+                reached[following] = None
+                pending.append(following)
+    while ending:
+        link_id = ending.pop()
+        reached.pop(link_id, None)
+        ending += feeders.pop(link_id, [])
+    if reached:
+        raise InputError(f"{place}link {next(iter(reached))!r}: its turn ratios lead to no exit")

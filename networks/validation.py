@@ -1,0 +1,123 @@
+"""Checks that a scenario's demand and signals fit its roads."""
+
+from itertools import combinations
+
+from roadside.networks.errors import InputError
+from roadside.networks.junctions import may_filter
+from roadside.networks.network import Network, by_id, require
+from roadside.networks.scenario import Scenario
+from roadside.networks.signals import Signal, SignalGroup
+from roadside.networks.turning import turnings
+
+
+def validate(scenario: Scenario) -> Network:
+    """The scenario's network, or an `InputError` that names the first fault."""
+    network = Network(scenario)
+    if scenario.warmup_s >= scenario.duration_s:
+        raise InputError(
+            f"warmup: {scenario.warmup_s:g} s leaves nothing of the "
+            f"{scenario.duration_s:g} s duration to measure"
+        )
+    for number, demand in enumerate(scenario.demand, start=1):
+        for link_id in demand.route or (demand.entry_link,):
+            require(f"demand {number}", "link", link_id, network.links)
+        network.route_ways(demand.route, f"demand {number}")
+    turnings(network)
+    by_id("signal", ((signal.id, signal) for signal in scenario.signals))
+    by_id("the signal at node", ((node, s) for s in scenario.signals for node in s.node_ids))
+    for signal in scenario.signals:
+        _check_groups(network, signal)
+        _check_stages(network, signal)
+        _check_detectors(network, signal)
+    return network
+
+
+def conflicting_movements(
+    network: Network, first: SignalGroup, second: SignalGroup
+) -> tuple[str, str] | None:
+    """Two movements that would meet with neither giving way, were both groups green."""
+    others = {*second.movements, *second.permitted}
+    for own_id in (*first.movements, *first.permitted):
+        for foe_id in network.foes[own_id]:
+            own, foe = network.ways[own_id], network.ways[foe_id]
+            if foe_id in others and not (
+                (own_id in first.permitted and may_filter(own, foe))
+                or (foe_id in second.permitted and may_filter(foe, own))
+            ):
+                return own_id, foe_id
+    return None
+
+
+def conflicting_groups(network: Network, signal: Signal) -> list[tuple[str, str]]:
+    """The pairs of a signal's groups that may never be green together."""
+    pairs = combinations(signal.groups, 2)
+    return [(a.id, b.id) for a, b in pairs if conflicting_movements(network, a, b)]
+
+
+def _check_groups(network: Network, signal: Signal) -> None:
+    place = f"signal {signal.id!r}"
+    for node in signal.node_ids:
+        require(place, "node", node, network.nodes)
+    groups = by_id(f"{place}: group", ((group.id, group) for group in signal.groups))
+    for group_id in (*signal.coordinated, *(g for r in signal.rings for b in r for g in b)):
+        require(place, "group", group_id, groups)
+    lit = set()
+    for group in signal.groups:
+        where = f"{place}, group {group.id!r}"
+        for way_id in (*group.movements, *group.permitted):
+            require(where, "movement", way_id, network.ways)
+            way = network.ways[way_id]
+            if way.node not in signal.node_ids:
+                raise InputError(f"{where}: movement {way_id!r} belongs to junction {way.node!r}")
+            if way.movement.uncontrolled:
+                raise InputError(f"{where}: movement {way_id!r} is marked uncontrolled")
+            lit.add(way_id)
+        if clash := conflicting_movements(network, group, group):
+            raise InputError(f"{where}: movements {clash[0]!r} and {clash[1]!r} conflict")
+    for way in (way for node in signal.node_ids for way in network.ways_at[node]):
+        if way.id not in lit and not way.movement.uncontrolled:
+            raise InputError(
+                f"{place}: movement {way.id!r} is in no group; add it to one, "
+                "or set uncontrolled = true"
+            )
+
+
+def _check_stages(network: Network, signal: Signal) -> None:
+    groups = {group.id: group for group in signal.groups}
+    for index, stage in enumerate(signal.stages):
+        place = f"signal {signal.id!r}, stage {index + 1}"
+        for group_id in stage.groups:
+            require(place, "group", group_id, groups)
+        for a, b in combinations(stage.groups, 2):
+            if clash := conflicting_movements(network, groups[a], groups[b]):
+                raise InputError(
+                    f"{place}: groups {a!r} and {b!r} give conflicting greens to "
+                    f"movements {clash[0]!r} and {clash[1]!r}"
+                )
+    for group in signal.groups:
+        place = f"signal {signal.id!r}, group {group.id!r}"
+        greens_s = signal.greens_s(group.id)
+        if not greens_s:
+            raise InputError(f"{place}: it is in no stage")
+        if min(greens_s) < group.min_green_s - 1e-6:
+            raise InputError(
+                f"{place}: its split leaves {min(greens_s):.3g} s of green after the clearances, "
+                f"less than its min_green of {group.min_green_s:g} s"
+            )
+
+
+def _check_detectors(network: Network, signal: Signal) -> None:
+    by_id(f"signal {signal.id!r}: detector", ((d.id, d) for d in signal.detectors))
+    for detector in signal.detectors:
+        place = f"signal {signal.id!r}, detector {detector.id!r}"
+        require(place, "link", detector.link, network.links)
+        link = network.links[detector.link]
+        if link.to_node not in signal.node_ids:
+            raise InputError(f"{place}: link {link.id!r} leads to junction {link.to_node!r}")
+        if not all(0 <= lane < link.lanes_at_stop_line for lane in detector.lanes):
+            last = link.lanes_at_stop_line - 1
+            raise InputError(f"{place}: link {link.id!r} has lanes 0 to {last}")
+        if detector.setback_m >= network.lengths_m[link.id]:
+            raise InputError(f"{place}: its setback is longer than link {link.id!r}")
+        for group_id in detector.groups:
+            require(place, "group", group_id, [group.id for group in signal.groups])

@@ -1,0 +1,1 @@
+"""How vehicles move: compiled kernels over arrays."""

@@ -1,0 +1,87 @@
+"""When each vehicle sets out. Every demand has a random stream of its own."""
+
+import zlib
+from collections import Counter
+
+import numpy as np
+from numpy.typing import NDArray
+
+from roadside.networks.errors import InputError
+from roadside.networks.network import Network
+from roadside.networks.scenario import Demand
+from roadside.traffic.tables import Key, Table, table
+
+MAX_VEHICLES = 20_000_000
+_JITTER_S = 60.0
+
+
+class Arrival:
+    """A vehicle to come. Its row number is its id, and `key` seeds all its draws."""
+
+    time_s: float
+    key: Key
+    demand: int
+    link: int
+
+
+def draw_arrivals(network: Network, factor: float, until_s: float, seed: int) -> Table[Arrival]:
+    """Every arrival before `until_s` at `factor` times the scenario's demand, in time order."""
+    demands = network.scenario.demand
+    expected = factor * sum(demand.mean_flow_vph(until_s) for demand in demands) * until_s / 3600
+    if expected > MAX_VEHICLES:
+        raise InputError(f"demand: {expected:,.0f} vehicles in one run; the limit is 20,000,000")
+    times_s, keys = [np.empty(0)], [np.empty(0, np.int64)]
+    seen: Counter[str] = Counter()
+    for demand in demands:
+        name = "\n".join(demand.route or (demand.entry_link,))
+        seen[name] += 1
+        stream = [seed, zlib.crc32(name.encode()), seen[name]]
+        own_s = _times_s(demand, factor, until_s, np.random.default_rng([*stream, 0]))
+        times_s.append(own_s)
+        keys.append(np.random.default_rng([*stream, 1]).integers(2**63, size=len(own_s)))
+    owners = np.repeat(np.arange(len(demands)), [len(own_s) for own_s in times_s[1:]])
+    links = np.array([network.link_index[demand.entry_link] for demand in demands], int)
+    all_s = np.concatenate(times_s)
+    order = np.argsort(all_s, kind="stable")
+    return table(
+        Arrival,
+        len(order),
+        time_s=all_s[order],
+        key=np.concatenate(keys)[order],
+        demand=owners[order],
+        link=links[owners[order]],
+    )
+
+
+def _times_s(
+    demand: Demand, factor: float, until_s: float, rng: np.random.Generator
+) -> NDArray[np.float64]:
+    if demand.departures_s:
+        times_s = _scale_departures(np.array(demand.departures_s), factor, rng)
+        return times_s[times_s < until_s]
+    periods = demand.periods(until_s)
+    if not periods:
+        return np.empty(0)
+    starts_s, ends_s, flows_vph = np.array(periods).T
+    rates = factor * flows_vph / 3600
+    counts = np.append(0.0, np.cumsum(rates * (ends_s - starts_s)))
+    # Arrivals at unit rate, mapped back through the cumulative flow.
+    if demand.arrivals == "uniform":
+        marks = np.arange(0.0, counts[-1] - 1e-9)
+    else:
+        marks = np.cumsum(rng.exponential(size=int(counts[-1] + 8 * counts[-1] ** 0.5 + 30)))
+        marks = marks[marks < counts[-1]]
+    period = np.searchsorted(counts, marks, side="right") - 1
+    return np.asarray(starts_s[period] + (marks - counts[period]) / rates[period])
+
+
+def _scale_departures(
+    listed_s: NDArray[np.float64], factor: float, rng: np.random.Generator
+) -> NDArray[np.float64]:
+    """Thin listed departures, or add copies that leave within a minute of their original."""
+    copies = [np.empty(0)]
+    for copy in range(int(np.ceil(factor))):
+        kept = rng.random(len(listed_s)) < factor - copy
+        shift_s = rng.uniform(-_JITTER_S, _JITTER_S, len(listed_s)) if copy else 0.0
+        copies.append(np.abs(listed_s + shift_s)[kept])
+    return np.concatenate(copies)

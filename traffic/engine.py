@@ -1,0 +1,101 @@
+"""What the model asks of an engine. Movements and links are numbered in the scenario's order."""
+
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from roadside.traffic.arrivals import Arrival
+from roadside.traffic.tables import Table
+
+# What a movement's light shows, in rising right of way. STOP is a stop sign or a flashing red.
+RED, STOP, YELLOW, PERMITTED, PROTECTED = range(5)
+
+HUMAN, ACC, CACC = range(3)
+KIND_NAMES = ("human", "acc", "cacc")
+
+
+class Trip:
+    """A vehicle's record. Times that have not come are NaN, and `last_link` is where it is."""
+
+    id: int
+    kind: int
+    first_link: int
+    last_link: int
+    generated_s: float
+    entered_s: float
+    finished_s: float
+    distance_m: float
+    delay_s: float
+    stops: int
+
+
+class DetectorEdge:
+    """A detector turning on or off. Detectors are numbered across the signals, in order."""
+
+    time_s: float
+    detector: int
+    on: bool
+
+
+class MovementCount:
+    """Totals since the start of the run, but for `queue`, which is now.
+
+    A vehicle is queued from when it first has to wait on a link until it crosses the stop line.
+    The last four sum, over lanes and greens, the headways of queued vehicles from the fifth on,
+    and the time that the first four took.
+    """
+
+    queue: int
+    served: int
+    delay_s: float
+    queued_s: float
+    headways: int
+    headways_s: float
+    startups: int
+    startups_s: float
+
+
+class Totals:
+    """Counters for the whole network, since the start of the run."""
+
+    generated: int
+    entered: int
+    finished: int
+    collisions: int
+    red_light_entries: int
+    wrong_lane_turns: int
+    vehicle_updates: float
+
+
+class Engine(Protocol):
+    """Moves vehicles under the lights it is given."""
+
+    arrivals: Table[Arrival]
+
+    @property
+    def totals(self) -> Totals: ...
+
+    @property
+    def counts(self) -> Table[MovementCount]:
+        """A row for each movement, up to date when `advance` returns."""
+
+    def set_lights(
+        self, movements: NDArray[np.intp], lights: list[int], red_at_s: list[float]
+    ) -> None:
+        """Show lights from now on. `red_at_s` is when each yellow among them ends."""
+
+    def advance(self, to_step: int) -> None:
+        """Move on to the start of a step."""
+
+    def take_trips(self) -> Table[Trip]:
+        """The trips that finished since the last call, in order."""
+
+    def take_edges(self) -> Table[DetectorEdge]:
+        """The detector edges since the last call, in order."""
+
+    def unfinished_trips(self) -> Table[Trip]:
+        """Vehicles on the network or waiting to enter, with their delay so far."""
+
+    def stuck_links(self) -> list[int]:
+        """The links on which a vehicle has stood so long that it counts as gridlock."""

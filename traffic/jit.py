@@ -1,0 +1,63 @@
+"""How kernels are compiled and cached.
+
+Kernels never allocate, so they run without Numba's reference counting, which would otherwise
+cost more than the physics.
+"""
+
+import hashlib
+import os
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import platformdirs
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that only other kernels call."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def inlined(function: Function) -> Function:
+    """A kernel on the hot path, merged into its callers."""
+    compile_ = numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
+    return cast(Function, compile_(function))
+
+
+def entry_point(function: Function) -> Function:
+    """Compile a function that Python calls, and keep the machine code between runs."""
+    folder = _cache_folder(Path(function.__code__.co_filename).parent)
+    default = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder)
+    try:
+        return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+    except RuntimeError:  # Numba found no folder that it can write to
+        return cast(Function, numba.njit(nogil=True, **_OPTIONS)(function))
+    finally:
+        numba.config.CACHE_DIR = default
+
+
+def is_compiled(entry: Callable[..., Any]) -> bool:
+    """Whether an entry point can start without compiling."""
+    dispatcher = cast(Any, entry)
+    if dispatcher.signatures:
+        return True
+    folder = dispatcher.stats.cache_path
+    name = dispatcher.py_func.__name__
+    return bool(folder) and any(Path(folder).glob(f"*.{name}-*.nbc"))
+
+
+@cache
+def _cache_folder(package: Path) -> Path:
+    # Numba notices a change only in the entry point's own file, so the folder names all the rest.
+    digest = hashlib.sha256(numba.__version__.encode())
+    for source in sorted({*Path(__file__).parent.glob("*.py"), *package.glob("*.py")}):
+        digest.update(source.read_bytes())
+    root = os.environ.get("ROADSIDE_CACHE_DIR") or platformdirs.user_cache_dir("roadside")
+    return Path(root) / digest.hexdigest()[:16]

@@ -1,0 +1,1 @@
+"""The micro engine, in which the gain from platoons emerges from car-following."""

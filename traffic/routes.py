@@ -1,0 +1,72 @@
+"""Where each vehicle goes: along its route, or by the turn ratios."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from roadside.networks.network import Network
+from roadside.networks.turning import turnings
+from roadside.traffic import chance
+from roadside.traffic.arrivals import Arrival
+from roadside.traffic.jit import kernel
+from roadside.traffic.tables import NONE
+
+# In place of a movement: the trip ends at the end of the link, or halfway along it.
+TRIP_ENDS = -1
+TRIP_ENDS_MID_BLOCK = -2
+
+
+class Routes(NamedTuple):
+    """`listed` holds each route's movements, then TRIP_ENDS; `start` is where a demand's begin.
+
+    A link's movements are `choices[first_choice[link]:first_choice[link + 1]]`. `ratios` has a row
+    for each turn period: the movements' turn ratios, then the links' exit ratios.
+    """
+
+    start: NDArray[np.int32]
+    listed: NDArray[np.int32]
+    first_choice: NDArray[np.int32]
+    choices: NDArray[np.int32]
+    period_start_s: NDArray[np.float64]
+    ratios: NDArray[np.float64]
+
+
+def build_routes(network: Network) -> Routes:
+    start: list[int] = []
+    listed: list[int] = []
+    for demand in network.scenario.demand:
+        start.append(len(listed) if demand.route else NONE)
+        listed += [network.way_index[way.id] for way in network.route_ways(demand.route)]
+        listed.append(TRIP_ENDS)
+    leaving = network.ways_from.values()
+    periods = turnings(network)
+    return Routes(
+        np.array(start, np.int32),
+        np.array(listed, np.int32),
+        np.cumsum([0, *map(len, leaving)], dtype=np.int32),
+        np.array([network.way_index[way.id] for ways in leaving for way in ways], np.int32),
+        np.array([period.start_s for period in periods]),
+        np.array([[*period.ratios.values(), *period.exit_ratios.values()] for period in periods]),
+    )
+
+
+@kernel
+def next_movement(routes: Routes, arrival: Arrival, leg: int, link: int) -> int:
+    """The movement by which a vehicle leaves `link`, the `leg`-th link of its trip, from 0."""
+    if routes.start[arrival.demand] != NONE:
+        return int(routes.listed[routes.start[arrival.demand] + leg])
+    period = len(routes.period_start_s) - 1
+    while routes.period_start_s[period] > arrival.time_s:
+        period -= 1
+    exit_ratio = routes.ratios[period, len(routes.choices) + link]
+    if exit_ratio > 0 and chance.uniform(arrival.key, chance.EXITS, leg) < exit_ratio:
+        return TRIP_ENDS_MID_BLOCK
+    draw = chance.uniform(arrival.key, chance.TURNS, leg)
+    chosen = TRIP_ENDS
+    for choice in range(routes.first_choice[link], routes.first_choice[link + 1]):
+        ratio = routes.ratios[period, routes.choices[choice]]
+        if ratio > 0 and draw >= 0:
+            chosen = routes.choices[choice]
+            draw -= ratio
+    return chosen

@@ -1,0 +1,46 @@
+"""Typed tables: one annotated class gives NumPy its record layout and mypy its field names."""
+
+from collections.abc import Iterator
+from functools import cache
+from typing import Annotated, Any, Protocol, TypeVar, cast, get_origin, get_type_hints, overload
+
+import numpy as np
+from numpy.typing import NDArray
+
+Row = TypeVar("Row")
+Row_co = TypeVar("Row_co", covariant=True)
+
+NONE = -1
+Key = Annotated[int, np.int64]
+
+_SCALARS = {float: np.float64, int: np.int32, bool: np.bool_}
+
+
+class Table(Protocol[Row_co]):
+    """A structured array: a number picks a row, a field name a column."""
+
+    @overload
+    def __getitem__(self, index: int) -> Row_co: ...
+    @overload
+    def __getitem__(self, index: str | slice | NDArray[Any]) -> NDArray[Any]: ...
+    def __setitem__(self, index: Any, value: Any) -> None: ...
+    def __len__(self) -> int: ...
+    def __iter__(self) -> Iterator[Row_co]: ...
+
+
+@cache
+def dtype_of(row: type) -> np.dtype[Any]:
+    """The layout of a row class. `Annotated[..., dtype]` gives a field its own type or shape."""
+    fields = [
+        (name, hint.__metadata__[0] if get_origin(hint) is Annotated else _SCALARS[hint])
+        for name, hint in get_type_hints(row, include_extras=True).items()
+    ]
+    return np.dtype((np.record, np.dtype(fields, align=True)))
+
+
+def table(row: type[Row], size: int, **columns: Any) -> Table[Row]:
+    """A table of zeros, but for the columns given."""
+    rows: NDArray[Any] = np.zeros(size, dtype_of(cast(type, row)))
+    for name, values in columns.items():
+        rows[name] = values
+    return cast(Table[Row], rows)
