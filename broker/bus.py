@@ -3,9 +3,13 @@
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, Protocol
 
-from roadside.broker.messages import Message
+from roadside.broker.messages import Command, Message
 
 Kind = Literal["map", "spat", "bsm", "observation", "command", "event"]
+RunState = Literal["waiting", "running", "finished", "lost"]
+
+#: What the emulator both sends and hears. Observations and events are only sent.
+RETURNED_KINDS: tuple[Kind, ...] = ("map", "spat", "bsm")
 
 
 class Envelope(NamedTuple):
@@ -16,15 +20,40 @@ class Envelope(NamedTuple):
     message: Message
 
 
+class ReceivedCommand(NamedTuple):
+    """A well-formed command. `arrived_s` is `time.monotonic()` when it left the socket."""
+
+    intersection: str
+    command: Command
+    arrived_s: float
+
+
+class Refusal(NamedTuple):
+    """Something on a command topic that was not accepted, and why, in one line."""
+
+    intersection: str
+    cause: str
+
+
+class ConnectionEvent(NamedTuple):
+    """The broker went away (`connected` is False) or came back."""
+
+    connected: bool
+    cause: str
+
+
 @dataclass
 class MessageCounts:
+    """`lost` counts messages that should have come back from the broker and did not."""
+
     published: int = 0
     delivered: int = 0
     rejected: int = 0
+    lost: int = 0
 
 
 class Bus(Protocol):
-    """The emulator's side of the bus."""
+    """The emulator's side of the bus. Call it from one thread at a time."""
 
     counts: MessageCounts
 
@@ -32,11 +61,36 @@ class Bus(Protocol):
     def address(self) -> str | None:
         """The broker's URL without credentials, or None when no one outside can listen."""
 
+    @property
+    def connected(self) -> bool:
+        """False while the broker is away."""
+
     def publish(self, envelope: Envelope) -> None:
-        """Queue a message for the next `exchange`."""
+        """Queue a message for the next `exchange` or `receive_commands`."""
 
     def exchange(self) -> list[Envelope]:
-        """Send what is queued, and return it as it arrived, in the order of publishing."""
+        """Send what is queued, and return it as it arrived, in the order of publishing.
+
+        Only MAP, SPaT and BSM return. What a broker that is away fails to return is left out.
+        """
+
+    def receive_commands(self, timeout_s: float = 0.0) -> list[ReceivedCommand | Refusal]:
+        """Send what is queued, then return all that controllers have sent since the last call.
+
+        Waits up to `timeout_s` if there is nothing yet. The MAP, SPaT and BSM sent here are still
+        returned by the next `exchange`. Refusals (malformed, oversized, retained, too many) are
+        already in `counts.rejected`. The caller judges each command's intersection, `seq`, stage
+        and groups, and adds it to `counts.delivered` or `counts.rejected`.
+        """
+
+    def connection_events(self) -> list[ConnectionEvent]:
+        """The losses and recoveries of the broker since the last call."""
+
+    def set_status(self, state: RunState) -> None:
+        """Publish the retained state of the run. It starts as `running`."""
 
     def close(self) -> None:
-        """Say that the run has finished, and release everything. Safe to call twice."""
+        """Say that the run has finished, and release everything. Safe to call twice.
+
+        After `set_status("lost")`, as for a run that was cut short, the state stays `lost`.
+        """

@@ -1,0 +1,39 @@
+"""Opens a bus. The MQTT libraries are imported only if they are used."""
+
+from pathlib import Path
+from typing import Literal
+
+from roadside.broker.bus import Bus
+from roadside.broker.memory import MemoryBus
+from roadside.networks.errors import InputError
+
+
+def open_bus(
+    transport: Literal["mqtt", "memory"],
+    *,
+    broker: str | None,
+    run_id: str,
+    patience_s: float = 10.0,
+    password_file: Path | None = None,
+    ca_file: Path | None = None,
+) -> Bus:
+    """Connect, or raise `InputError` or `RoadsideError`. The caller must `close` the bus.
+
+    `broker` is `mqtt[s]://[USER@]HOST[:PORT]`, or None to start the embedded broker. The login
+    and the CA file default to the `ROADSIDE_MQTT_*` environment variables. `patience_s` is how
+    long `exchange` waits, once, for a broker that has gone: keep it short in real time.
+    """
+    if transport == "memory":
+        if broker is not None:
+            raise InputError("a broker was given, but the bus is memory: use the mqtt bus")
+        return MemoryBus()
+    if transport != "mqtt":
+        raise InputError(f"the bus must be mqtt or memory, not {transport!r}")
+
+    from roadside.broker.endpoint import parse_endpoint
+    from roadside.broker.mqtt import MqttBus
+
+    endpoint = None
+    if broker is not None:
+        endpoint = parse_endpoint(broker, password_file=password_file, ca_file=ca_file)
+    return MqttBus(endpoint, run_id, patience_s=patience_s)

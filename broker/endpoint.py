@@ -1,0 +1,111 @@
+"""Where a broker is, and how to log in to it. A password is never part of a URL or a message."""
+
+import os
+import ssl
+from dataclasses import dataclass, field
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+
+from roadside.networks.errors import InputError
+
+USERNAME_VARIABLE = "ROADSIDE_MQTT_USERNAME"
+PASSWORD_VARIABLE = "ROADSIDE_MQTT_PASSWORD"
+PASSWORD_FILE_VARIABLE = "ROADSIDE_MQTT_PASSWORD_FILE"
+CA_FILE_VARIABLE = "ROADSIDE_MQTT_CA_FILE"
+
+_DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
+_MAX_PASSWORD_BYTES = 4096
+
+
+@dataclass(frozen=True)
+class Login:
+    username: str
+    password: str | None = field(default=None, repr=False)
+
+
+@dataclass(frozen=True)
+class Endpoint:
+    host: str
+    port: int
+    tls: ssl.SSLContext | None = None
+    login: Login | None = None
+
+    @property
+    def url(self) -> str:
+        """Without credentials: safe to print and to store."""
+        host = f"[{self.host}]" if ":" in self.host else self.host
+        return f"{'mqtts' if self.tls else 'mqtt'}://{host}:{self.port}"
+
+
+def parse_endpoint(
+    url: str, *, password_file: Path | None = None, ca_file: Path | None = None
+) -> Endpoint:
+    """Read `mqtt[s]://[USER@]HOST[:PORT]`. What is not given is taken from the environment."""
+    # A URL that does not parse may hold a password anywhere, so it is never quoted.
+    malformed = "the broker's URL must look like mqtt://HOST:PORT or mqtts://USER@HOST:PORT"
+    try:
+        parts = urlsplit(url.strip())
+        host = parts.hostname or ""
+        host.encode("idna")
+    except ValueError:
+        raise InputError(f"{malformed}: its host is not valid") from None
+    if parts.scheme not in _DEFAULT_PORTS:
+        raise InputError(f"{malformed}: it starts with neither mqtt:// nor mqtts://")
+    if parts.password is not None:
+        raise InputError(
+            "a password in the broker's URL would show in process lists and logs: "
+            f"set {PASSWORD_VARIABLE} or {PASSWORD_FILE_VARIABLE} instead"
+        )
+    if not host or " " in host or not host.isprintable():
+        raise InputError(f"{malformed}: its host is missing or not valid")
+    if parts.path not in ("", "/") or parts.query or parts.fragment:
+        raise InputError(f"{malformed}: nothing may follow the port")
+    try:
+        port = _DEFAULT_PORTS[parts.scheme] if parts.port is None else parts.port
+    except ValueError:
+        port = 0
+    if port == 0:
+        raise InputError(f"{malformed}: its port is not a number from 1 to 65535")
+    if ca_file and parts.scheme != "mqtts":
+        raise InputError("a CA file was given, but the broker's URL does not start with mqtts://")
+    tls = _trust(ca_file or _path_from(CA_FILE_VARIABLE)) if parts.scheme == "mqtts" else None
+    return Endpoint(host, port, tls, find_login(unquote(parts.username or ""), password_file))
+
+
+def find_login(username: str | None, password_file: Path | None) -> Login | None:
+    """The given user and password file, or else the environment's. None if there is neither."""
+    username = username or os.environ.get(USERNAME_VARIABLE)
+    password_file = password_file or _path_from(PASSWORD_FILE_VARIABLE)
+    password = read_secret(password_file) if password_file else os.environ.get(PASSWORD_VARIABLE)
+    if password and not username:
+        raise InputError(f"there is a password but no user name: set {USERNAME_VARIABLE}")
+    return Login(username, password or None) if username else None
+
+
+def read_secret(path: Path) -> str:
+    """The one line of a password file."""
+    try:
+        with path.open("rb") as file:
+            raw = file.read(_MAX_PASSWORD_BYTES + 1)
+        secret = raw.decode("utf-8-sig").strip("\r\n")
+    except OSError as error:
+        raise InputError(f"{path}: cannot read the password file: {error.strerror}") from None
+    except UnicodeDecodeError:
+        raise InputError(f"{path}: the password file is not UTF-8 text") from None
+    if not secret or len(raw) > _MAX_PASSWORD_BYTES or any(c in secret for c in "\r\n\0"):
+        raise InputError(f"{path}: a password file holds the password alone, on one line of UTF-8")
+    return secret
+
+
+def _path_from(variable: str) -> Path | None:
+    value = os.environ.get(variable)
+    return Path(value) if value else None
+
+
+def _trust(ca_file: Path | None) -> ssl.SSLContext:
+    try:
+        return ssl.create_default_context(cafile=ca_file)
+    except ssl.SSLError:
+        raise InputError(f"{ca_file}: the CA file holds no PEM certificate") from None
+    except OSError as error:
+        raise InputError(f"{ca_file}: cannot read the CA file: {error.strerror}") from None
