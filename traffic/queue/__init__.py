@@ -1,0 +1,1 @@
+"""The paper's point-queue model, as a discrete-event simulation."""

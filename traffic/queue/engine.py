@@ -1,0 +1,113 @@
+"""The point-queue engine of Lioris, Pedarsani, Tascikaraoglu and Varaiya.
+
+A vehicle crosses a link in a fixed time and joins its movement's own vertical queue. The stop line
+serves one vehicle at a time, in 1 / (gain × saturation flow). A vehicle counts as queued, and as
+delayed, until it has been served. Time is continuous; steps only say when lights may change.
+
+- **Yellow serves nothing** and there is no start-up loss. On the road the two about cancel, so the
+  effective green is the displayed green.
+- **Nobody looks for gaps.** Permitted turns, rights on red (through yellow too), slip lanes and
+  movements at no signal run at their saturation flow. State a lower one where that is too kind.
+- **At a stop sign or a flashing red** the approaches take turns: each gets an equal share.
+- **Finite storage** counts a link's moving and queued vehicles. A full link blocks the queues that
+  feed it, and new vehicles wait outside.
+- **A detector** is on while a queue in its lanes reaches it, or a vehicle bound for those lanes
+  passes over it. Queues have no lanes, so all of a movement's lanes read alike.
+
+Saturation headways are an input here, so `MovementCount` leaves them at zero.
+"""
+
+from typing import Any, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from roadside.networks.network import Network
+from roadside.traffic.arrivals import Arrival
+from roadside.traffic.engine import DetectorEdge, MovementCount, Totals, Trip
+from roadside.traffic.queue import events
+from roadside.traffic.queue.state import GATE, QUEUE, build_state
+from roadside.traffic.tables import NONE, Table
+
+_GRIDLOCK_S = 300.0
+
+
+class QueueEngine:
+    """Implements `roadside.traffic.engine.Engine`. Without `detect` there are no detector edges."""
+
+    def __init__(
+        self,
+        network: Network,
+        arrivals: Table[Arrival],
+        *,
+        step_s: float,
+        gain: float,
+        finite_storage: bool,
+        detect: bool,
+    ) -> None:
+        self.arrivals = arrivals
+        self._step_s = step_s
+        self._speeds_mps = np.array([link.speed_mps for link in network.links.values()])
+        self._state = build_state(network, arrivals, gain, finite_storage, detect)
+        self._lights = np.full(len(network.ways), NONE, np.int8)
+        self._trips_taken = 0
+        self._edges: list[NDArray[Any]] = []
+        # Columns, because a record's fields are slow to read from Python.
+        self._edge_count = self._state.clock["edges"]
+        self._finished_count = self._state.totals["finished"]
+        self._no_edges = cast(Table[DetectorEdge], self._state.edges[:0])
+        # Resolving the argument types once saves most of the cost of each call.
+        types = tuple(map(numba.typeof, (self._state, self._lights, 0.0)))
+        self._advance = cast(Any, events.advance).compile(types)
+
+    @property
+    def totals(self) -> Totals:
+        return self._state.totals[0]
+
+    @property
+    def counts(self) -> Table[MovementCount]:
+        return self._state.counts
+
+    def set_lights(
+        self, movements: NDArray[np.intp], lights: list[int], red_at_s: list[float]
+    ) -> None:
+        self._lights[movements] = lights
+
+    def advance(self, to_step: int) -> None:
+        while not self._advance(self._state, self._lights, to_step * self._step_s):
+            self._drain_edges()
+
+    def take_trips(self) -> Table[Trip]:
+        start, self._trips_taken = self._trips_taken, int(self._finished_count[0])
+        return cast(Table[Trip], self._state.trips[self._state.finished[start : self._trips_taken]])
+
+    def take_edges(self) -> Table[DetectorEdge]:
+        if self._edge_count[0]:
+            self._drain_edges()
+        if not self._edges:
+            return self._no_edges
+        batches, self._edges = self._edges, []
+        if len(batches) == 1:
+            return cast(Table[DetectorEdge], batches[0])
+        return cast(Table[DetectorEdge], np.concatenate(batches, dtype=batches[0].dtype))
+
+    def unfinished_trips(self) -> Table[Trip]:
+        state = self._state
+        ids = np.flatnonzero(np.isnan(state.trips["finished_s"][: self.totals.generated]))
+        trips, vehicles = state.trips[ids], state.vehicles[ids]
+        elapsed_s = state.clock[0].now_s - vehicles["joined_s"]
+        standing = np.isin(state.lines["kind"][vehicles["line"]], (QUEUE, GATE))
+        trips["delay_s"] += elapsed_s * standing
+        trips["distance_m"] += elapsed_s * ~standing * self._speeds_mps[trips["last_link"]]
+        return cast(Table[Trip], trips)
+
+    def stuck_links(self) -> list[int]:
+        state = self._state
+        still_s = state.clock[0].now_s - state.servers["moved_s"]
+        stuck = np.flatnonzero((state.counts["queue"] > 0) & (still_s >= _GRIDLOCK_S))
+        return sorted(set(state.lines["link"][stuck].tolist()))
+
+    def _drain_edges(self) -> None:
+        self._edges.append(self._state.edges[: self._edge_count[0]].copy())
+        self._edge_count[0] = 0

@@ -1,0 +1,264 @@
+"""What happens when a timer runs out. `roadside.traffic.queue.state` explains the lines."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from roadside.traffic.jit import entry_point, inlined, kernel
+from roadside.traffic.queue.agenda import earliest, schedule
+from roadside.traffic.queue.state import DRIVEWAY, GATE, LOOP_ON, QUEUE, ROAD, State
+from roadside.traffic.routes import TRIP_ENDS_MID_BLOCK, next_movement
+from roadside.traffic.tables import NONE
+
+# A service that ends with the green must not miss it by a rounding error.
+_ROUNDING_S = 1e-7
+
+
+@entry_point
+def advance(state: State, lights: NDArray[np.int8], until_s: float) -> bool:
+    """Show `lights` (NONE: no change) and run. False means: empty `state.edges`, and call again."""
+    clock, totals = state.clock[0], state.totals[0]
+    for movement in range(len(lights)):
+        if lights[movement] != NONE:
+            _show(state, movement, lights[movement])
+            lights[movement] = NONE
+    while True:
+        if clock.edges + len(state.presences) > len(state.edges):
+            return False
+        line = earliest(state.agenda)
+        due_s = state.agenda.due_s[line]
+        arrival_s = math.inf
+        if totals.generated < len(state.arrivals):
+            arrival_s = state.arrivals[totals.generated].time_s
+        if arrival_s < min(due_s, until_s):
+            clock.now_s = arrival_s
+            _generate(state)
+        elif due_s <= until_s + _ROUNDING_S:
+            clock.now_s = min(due_s, until_s)
+            _fire(state, line)
+        else:
+            break
+        totals.vehicle_updates += 1
+    clock.now_s = until_s
+    for movement in range(len(state.counts)):
+        _count_queue(state, movement, 0)
+    return True
+
+
+@inlined
+def _show(state: State, movement: int, light: int) -> None:
+    """A service that a light interrupts resumes where it stopped, so no green is wasted."""
+    server, now_s = state.servers[movement], state.clock[0].now_s
+    rate_vps = server.rates_vps[light]
+    if rate_vps == server.rate_vps:
+        return
+    due_s = state.agenda.due_s[movement]
+    if due_s < math.inf:
+        server.work = (due_s - now_s) * server.rate_vps
+    server.rate_vps = rate_vps
+    _serve(state, movement)
+
+
+@kernel
+def _serve(state: State, movement: int) -> None:
+    server = state.servers[movement]
+    due_s = math.inf
+    if state.lines[movement].head != NONE and server.rate_vps > 0:
+        due_s = state.clock[0].now_s + server.work / server.rate_vps
+    schedule(state.agenda, movement, due_s)
+
+
+@inlined
+def _generate(state: State) -> None:
+    vehicle = state.totals[0].generated
+    state.totals[0].generated += 1
+    arrival, trip = state.arrivals[vehicle], state.trips[vehicle]
+    trip.id = vehicle
+    trip.first_link = trip.last_link = arrival.link
+    trip.generated_s = arrival.time_s
+    trip.entered_s = trip.finished_s = math.nan
+    gate = state.roads[arrival.link].line + GATE - ROAD
+    if _join(state, gate, vehicle):
+        _open_gate(state, gate)
+
+
+@inlined
+def _fire(state: State, line: int) -> None:
+    kind = state.lines[line].kind
+    if kind == QUEUE:
+        _cross(state, line)
+    elif kind in (ROAD, DRIVEWAY):
+        _reach_end(state, line)
+    elif kind == GATE:
+        _open_gate(state, line)
+    else:
+        _pass_loop(state, line)
+
+
+@kernel
+def _open_gate(state: State, gate: int) -> None:
+    link, now_s = state.lines[gate].link, state.clock[0].now_s
+    if _is_blocked(state, gate, link):
+        return
+    vehicle = _leave(state, gate)
+    trip = state.trips[vehicle]
+    trip.entered_s = now_s
+    trip.delay_s = now_s - trip.generated_s
+    state.totals[0].entered += 1
+    _enter(state, vehicle, link)
+    schedule(state.agenda, gate, math.inf if state.lines[gate].head == NONE else now_s)
+
+
+@inlined
+def _cross(state: State, movement: int) -> None:
+    server, now_s = state.servers[movement], state.clock[0].now_s
+    if _is_blocked(state, movement, server.to_link):
+        server.work = 0.0
+        return
+    vehicle = _leave(state, movement)
+    waited_s = now_s - state.vehicles[vehicle].joined_s
+    state.trips[vehicle].delay_s += waited_s
+    if waited_s > 1 / server.rate_vps + _ROUNDING_S:
+        state.trips[vehicle].stops += 1
+    state.counts[movement].served += 1
+    state.counts[movement].delay_s += waited_s
+    _count_queue(state, movement, -1)
+    _sense_queue(state, movement, state.counts[movement].queue + 1, -1)
+    server.work, server.moved_s = 1.0, now_s
+    _serve(state, movement)
+    _free_room(state, state.lines[movement].link)
+    state.vehicles[vehicle].leg += 1
+    _enter(state, vehicle, server.to_link)
+
+
+@kernel
+def _enter(state: State, vehicle: int, link: int) -> None:
+    road, own = state.roads[link], state.vehicles[vehicle]
+    road.room -= 1
+    state.trips[vehicle].last_link = link
+    own.movement = next_movement(state.routes, state.arrivals[vehicle], own.leg, link)
+    line = road.line + (DRIVEWAY - ROAD if own.movement == TRIP_ENDS_MID_BLOCK else 0)
+    if _join(state, line, vehicle):
+        _time_head(state, line)
+    if line == road.line:
+        for loop in range(road.first_loop, road.end_loop):
+            if state.lines[loop].head == NONE:
+                state.lines[loop].head = vehicle
+                _time_head(state, loop)
+
+
+@inlined
+def _reach_end(state: State, line: int) -> None:
+    link, now_s = state.lines[line].link, state.clock[0].now_s
+    vehicle = _leave(state, line)
+    _time_head(state, line)
+    trip, movement = state.trips[vehicle], state.vehicles[vehicle].movement
+    trip.distance_m += state.roads[link].length_m / (2 if movement == TRIP_ENDS_MID_BLOCK else 1)
+    if movement < 0:
+        trip.finished_s = now_s
+        state.finished[state.totals[0].finished] = vehicle
+        state.totals[0].finished += 1
+        _free_room(state, link)
+        return
+    _count_queue(state, movement, 1)
+    _sense_queue(state, movement, state.counts[movement].queue, 1)
+    if _join(state, movement, vehicle):
+        state.servers[movement].moved_s = now_s
+        _serve(state, movement)
+
+
+@inlined
+def _is_blocked(state: State, line: int, link: int) -> bool:
+    """If `link` is full, the line sleeps until `_free_room` wakes it."""
+    own = state.lines[line]
+    if state.roads[link].room > 0:
+        own.blocked_s = math.inf
+        return False
+    own.blocked_s = min(own.blocked_s, state.clock[0].now_s)
+    schedule(state.agenda, line, math.inf)
+    return True
+
+
+@inlined
+def _free_room(state: State, link: int) -> None:
+    """Offer a vacated place to the feeder that has waited longest and may move."""
+    road = state.roads[link]
+    road.room += 1
+    chosen, since_s = NONE, math.inf
+    for index in range(road.first_feeder, road.end_feeder):
+        feeder = state.feeders[index]
+        line = state.lines[feeder]
+        if (
+            line.blocked_s < since_s
+            and state.agenda.due_s[feeder] == math.inf
+            and (line.kind == GATE or state.servers[feeder].rate_vps > 0)
+        ):
+            chosen, since_s = feeder, line.blocked_s
+    if chosen != NONE:
+        schedule(state.agenda, chosen, state.clock[0].now_s)
+
+
+@inlined
+def _join(state: State, line: int, vehicle: int) -> bool:
+    """Add a vehicle to a line, and say whether it is at the head."""
+    own, joining = state.lines[line], state.vehicles[vehicle]
+    joining.line, joining.behind, joining.joined_s = line, NONE, state.clock[0].now_s
+    if own.head == NONE:
+        own.head = vehicle
+    else:
+        state.vehicles[own.tail].behind = vehicle
+    own.tail = vehicle
+    return own.head == vehicle
+
+
+@inlined
+def _leave(state: State, line: int) -> int:
+    vehicle = state.lines[line].head
+    state.lines[line].head = state.vehicles[vehicle].behind
+    return vehicle
+
+
+@kernel
+def _time_head(state: State, line: int) -> None:
+    own = state.lines[line]
+    due_s = math.inf if own.head == NONE else state.vehicles[own.head].joined_s + own.travel_s
+    schedule(state.agenda, line, due_s)
+
+
+@inlined
+def _count_queue(state: State, movement: int, change: int) -> None:
+    count, server, now_s = state.counts[movement], state.servers[movement], state.clock[0].now_s
+    count.queued_s += count.queue * (now_s - server.counted_s)
+    count.queue += change
+    server.counted_s = now_s
+
+
+@inlined
+def _sense_queue(state: State, movement: int, place: int, change: int) -> None:
+    """Tell the detectors under the `place`-th place in a queue that it has filled or emptied."""
+    for index in range(state.lines[movement].first_sensor, state.lines[movement].end_sensor):
+        if state.sensors[index].queue == place:
+            _hold(state, state.sensors[index].detector, change)
+
+
+@inlined
+def _pass_loop(state: State, loop: int) -> None:
+    own = state.lines[loop]
+    movement = state.vehicles[_leave(state, loop)].movement
+    _time_head(state, loop)
+    if movement >= 0:
+        for index in range(state.lines[movement].first_sensor, state.lines[movement].end_sensor):
+            if state.sensors[index].detector == own.detector:
+                _hold(state, own.detector, 1 if own.kind == LOOP_ON else -1)
+
+
+@kernel
+def _hold(state: State, detector: int, change: int) -> None:
+    was_on = state.presences[detector] > 0
+    state.presences[detector] += change
+    if was_on != (state.presences[detector] > 0):
+        clock = state.clock[0]
+        edge = state.edges[clock.edges]
+        edge.time_s, edge.detector, edge.on = clock.now_s, detector, not was_on
+        clock.edges += 1

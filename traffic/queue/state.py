@@ -1,0 +1,205 @@
+"""The point-queue engine's tables.
+
+Every vehicle is in exactly one first-in, first-out *line*, and each line has a timer for its head:
+
+- a movement's QUEUE at the stop line, numbered as the movement is;
+- a link's ROAD to its far end, and its DRIVEWAY to an exit halfway along;
+- a link's GATE, where new vehicles wait for room.
+
+A set-back loop has two more timers. They walk down its link's road, turning it on and off.
+"""
+
+from typing import Annotated, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from roadside.networks.detectors import detectors_of
+from roadside.networks.junctions import Way
+from roadside.networks.network import Network
+from roadside.traffic.arrivals import Arrival
+from roadside.traffic.engine import (
+    PROTECTED,
+    RED,
+    STOP,
+    DetectorEdge,
+    MovementCount,
+    Totals,
+    Trip,
+)
+from roadside.traffic.queue.agenda import Agenda, empty_agenda
+from roadside.traffic.routes import Routes, build_routes
+from roadside.traffic.tables import NONE, Table, table
+
+QUEUE, ROAD, DRIVEWAY, GATE, LOOP_ON, LOOP_OFF = range(6)
+
+_EDGE_BUFFER = 4096
+_UNLIMITED = np.iinfo(np.int32).max
+
+
+class Line:
+    """`travel_s` is the time from joining the line to its timer. Spans index `State.sensors`."""
+
+    kind: int
+    link: int
+    head: int
+    tail: int
+    travel_s: float
+    blocked_s: float  # since when its head has found the next link full, or infinity
+    detector: int
+    first_sensor: int
+    end_sensor: int
+
+
+class Server:
+    """A stop line. `work` is the share of its service that the head of the queue still needs."""
+
+    to_link: int
+    rates_vps: Annotated[NDArray[np.float64], (np.float64, PROTECTED + 1)]  # by light
+    rate_vps: float
+    work: float
+    moved_s: float
+    counted_s: float
+
+
+class Road:
+    """A link. Spans index `State.feeders` and `State.lines`."""
+
+    length_m: float
+    room: int
+    line: int  # its ROAD; the DRIVEWAY and the GATE follow
+    first_feeder: int
+    end_feeder: int
+    first_loop: int
+    end_loop: int
+
+
+class Vehicle:
+    line: int
+    behind: int
+    leg: int
+    movement: int
+    joined_s: float
+
+
+class Sensor:
+    """A detector in a movement's lanes, and the length of queue that covers it."""
+
+    detector: int
+    queue: int
+
+
+class Clock:
+    now_s: float
+    edges: int
+
+
+class State(NamedTuple):
+    clock: Table[Clock]
+    totals: Table[Totals]
+    agenda: Agenda
+    lines: Table[Line]
+    servers: Table[Server]
+    counts: Table[MovementCount]
+    roads: Table[Road]
+    feeders: NDArray[np.int32]
+    routes: Routes
+    arrivals: Table[Arrival]
+    vehicles: Table[Vehicle]
+    trips: Table[Trip]
+    finished: NDArray[np.int32]
+    sensors: Table[Sensor]
+    presences: NDArray[np.int32]  # by detector: the queues and passing vehicles that hold it on
+    edges: Table[DetectorEdge]
+
+
+def build_state(
+    network: Network, arrivals: Table[Arrival], gain: float, finite_storage: bool, detect: bool
+) -> State:
+    signals = network.scenario.signals if detect else ()
+    detectors = [detector for signal in signals for detector in detectors_of(network, signal)]
+    on_link: dict[str, list[int]] = {link_id: [] for link_id in network.links}
+    for number, detector in enumerate(detectors):
+        on_link[detector.link].append(number)
+    drivers = network.scenario.drivers
+    depths = [int(d.setback_m / (drivers.length_m + drivers.standstill_gap_m)) for d in detectors]
+
+    count = len(network.ways) + 3 * len(network.links) + 2 * sum(map(bool, depths))
+    lines = table(Line, count, head=NONE, tail=NONE, blocked_s=np.inf)
+    sensors: list[tuple[int, int]] = []
+    feeders: list[list[int]] = [[] for _ in network.links]
+    for movement, way in enumerate(network.ways.values()):
+        line = lines[movement]
+        line.link, line.first_sensor = network.link_index[way.approach.id], len(sensors)
+        sensors += [
+            (number, depths[number] * len(way.lanes) + 1)
+            for number in on_link[way.approach.id]
+            if set(detectors[number].lanes) & set(way.lanes)
+        ]
+        line.end_sensor = len(sensors)
+        feeders[network.link_index[way.departure.id]].append(movement)
+
+    roads = table(Road, len(network.links))
+    added, fed = len(network.ways), 0
+    for index, link in enumerate(network.links.values()):
+        road, length_m = roads[index], network.lengths_m[link.id]
+        timers = [(ROAD, length_m, NONE), (DRIVEWAY, length_m / 2, NONE), (GATE, 0.0, NONE)]
+        for number in (number for number in on_link[link.id] if depths[number]):
+            end_m = length_m - detectors[number].setback_m
+            start_m = max(end_m - detectors[number].length_m - drivers.length_m, 0.0)
+            timers += [(LOOP_ON, start_m, number), (LOOP_OFF, end_m, number)]
+        road.length_m, road.line = length_m, added
+        road.room = min(network.storage_veh(link.id), _UNLIMITED) if finite_storage else _UNLIMITED
+        for kind, distance_m, number in timers:
+            line = lines[added]
+            line.kind, line.link, line.detector = kind, index, number
+            line.travel_s = distance_m / link.speed_mps
+            added += 1
+        road.first_loop, road.end_loop = road.line + 3, added
+        feeders[index].append(road.line + GATE - ROAD)
+        road.first_feeder = fed
+        road.end_feeder = fed = fed + len(feeders[index])
+
+    return State(
+        clock=table(Clock, 1),
+        totals=table(Totals, 1),
+        agenda=empty_agenda(count),
+        lines=lines,
+        servers=_servers(network, gain),
+        counts=table(MovementCount, len(network.ways)),
+        roads=roads,
+        feeders=np.array([line for lines_in in feeders for line in lines_in], np.int32),
+        routes=build_routes(network),
+        arrivals=arrivals,
+        vehicles=table(Vehicle, len(arrivals)),
+        trips=table(Trip, len(arrivals)),
+        finished=np.zeros(len(arrivals), np.int32),
+        sensors=table(
+            Sensor, len(sensors), detector=[s[0] for s in sensors], queue=[s[1] for s in sensors]
+        ),
+        presences=np.zeros(len(detectors), np.int32),
+        edges=table(DetectorEdge, _EDGE_BUFFER + len(detectors)),
+    )
+
+
+def _servers(network: Network, gain: float) -> Table[Server]:
+    signalised = {node for signal in network.scenario.signals for node in signal.node_ids}
+    servers = table(Server, len(network.ways), work=1.0)
+    for movement, way in enumerate(network.ways.values()):
+        server = servers[movement]
+        server.to_link = network.link_index[way.departure.id]
+        server.rates_vps = gain * network.saturation_flow_vph(way) / 3600 * _shares(network, way)
+        if way.node in signalised:
+            light = PROTECTED if way.movement.uncontrolled else RED
+        else:
+            light = STOP if way.approach.sign == "stop" else PROTECTED
+        server.rate_vps = server.rates_vps[light]
+    return servers
+
+
+def _shares(network: Network, way: Way) -> NDArray[np.float64]:
+    """The share of saturation flow under RED, STOP, YELLOW, PERMITTED and PROTECTED."""
+    if way.movement.right_on_red:
+        return np.array([0.0, 1.0, 1.0, 1.0, 1.0])
+    approaches = {other.approach.id for other in network.ways_at[way.node]}
+    return np.array([0.0, 1 / len(approaches), 0.0, 1.0, 1.0])
