@@ -1,0 +1,42 @@
+"""Means over independent runs, with their uncertainty."""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+
+class Estimate(NamedTuple):
+    """A mean and half the width of its 95% interval, which is NaN for fewer than two samples."""
+
+    mean: float
+    half_width: float
+    samples: int
+
+    @property
+    def low(self) -> float:
+        return self.mean - self.half_width
+
+    @property
+    def high(self) -> float:
+        return self.mean + self.half_width
+
+    def __format__(self, spec: str) -> str:
+        """`f"{estimate:.1f}"` gives "12.3 ± 0.4"."""
+        if not self.samples:
+            return "–"
+        spread = f" ± {self.half_width:{spec.lstrip('+')}}" if self.samples > 1 else ""
+        return f"{self.mean:{spec}}{spread}"
+
+
+def estimate(samples: Iterable[float | None]) -> Estimate:
+    """The mean with Student's 95% interval. Missing samples (None, NaN) are left out."""
+    values = np.array(list(samples), float)
+    values = values[~np.isnan(values)]
+    count = len(values)
+    if count < 2:
+        return Estimate(float(values[0]) if count else math.nan, math.nan, count)
+    half_width = stdtrit(count - 1, 0.975) * values.std(ddof=1) / math.sqrt(count)
+    return Estimate(float(values.mean()), float(half_width), count)
