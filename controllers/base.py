@@ -1,12 +1,18 @@
 """The interface that every controller implements."""
 
 from abc import ABC, abstractmethod
+from typing import ClassVar
 
 from roadside.broker.messages import Command, IntersectionMap, Observation
 
 
 class Controller(ABC):
     """Decides who gets green at one intersection, from its MAP and its observations alone."""
+
+    # Turn one off to save time. Observations then leave out `detectors` and `edges`, or `queues`
+    # and `downstream`.
+    reads_detectors: ClassVar[bool] = True
+    reads_queues: ClassVar[bool] = True
 
     def __init__(self, intersection: IntersectionMap) -> None:
         self.intersection = intersection

@@ -1,0 +1,85 @@
+"""The MAP of a signal: everything that its controller may know of the scenario."""
+
+from statistics import fmean
+
+from roadside.broker.messages import (
+    Actuation,
+    Clearance,
+    IntersectionMap,
+    MapDetector,
+    MapLane,
+    MapMovement,
+    Plan,
+)
+from roadside.networks.detectors import detectors_of
+from roadside.networks.geometry import lane_line
+from roadside.networks.junctions import Way
+from roadside.networks.network import Network
+from roadside.networks.signals import Signal
+from roadside.networks.validation import conflicting_groups
+
+
+def build_map(network: Network, signal: Signal, step_s: float) -> IntersectionMap:
+    """Groups, movements and detectors keep the scenario's order, which engines index by."""
+    nodes = [network.nodes[node] for node in signal.node_ids]
+    ways = [way for node in nodes for way in network.ways_at[node.id]]
+    ways.sort(key=lambda way: network.way_index[way.id])
+    return IntersectionMap(
+        id=signal.id,
+        centre_m=(fmean(node.x_m for node in nodes), fmean(node.y_m for node in nodes)),
+        step_s=step_s,
+        groups=[group.id for group in signal.groups],
+        stages=[list(dict.fromkeys(stage.groups)) for stage in signal.stages],
+        conflicts=conflicting_groups(network, signal),
+        clearances={
+            group.id: Clearance.model_validate(group, from_attributes=True)
+            for group in signal.groups
+        },
+        lanes=_lanes(network, ways),
+        movements=[_movement(network, signal, way) for way in ways],
+        detectors=[
+            MapDetector.model_validate(detector, from_attributes=True)
+            for detector in detectors_of(network, signal)
+        ],
+        plan=Plan(
+            splits_s=[stage.split_s for stage in signal.stages],
+            offset_s=signal.offset_s,
+            max_wait_s=network.scenario.control.max_wait_s,
+            actuation={
+                group.id: Actuation.model_validate(group, from_attributes=True)
+                for group in signal.groups
+            },
+            rings=[[list(groups) for groups in ring] for ring in signal.rings],
+            coordinated=list(signal.coordinated),
+            force_off=signal.force_off,
+        ),
+    )
+
+
+def _lanes(network: Network, ways: list[Way]) -> list[MapLane]:
+    approaches = {way.approach.id: way.approach for way in ways}.values()
+    departures = {way.departure.id: way.departure for way in ways}.values()
+    lanes = [(link, lane, True) for link in approaches for lane in range(link.lanes_at_stop_line)]
+    lanes += [(link, lane, False) for link in departures for lane in link.full_lanes]
+    return [
+        MapLane(
+            link=link.id,
+            lane=lane,
+            inbound=inbound,
+            line_m=lane_line(network.edges[link.id], link, lane).round(2).tolist(),
+        )
+        for link, lane, inbound in lanes
+    ]
+
+
+def _movement(network: Network, signal: Signal, way: Way) -> MapMovement:
+    return MapMovement(
+        id=way.id,
+        from_link=way.approach.id,
+        to_link=way.departure.id,
+        turn=way.turn,
+        connections=list(way.connections),
+        protected=[group.id for group in signal.groups if way.id in group.movements],
+        permitted=[group.id for group in signal.groups if way.id in group.permitted],
+        saturation_flow_vph=network.saturation_flow_vph(way),
+    )

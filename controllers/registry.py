@@ -1,0 +1,60 @@
+"""Controllers by name: the built-in ones, or a user's own class."""
+
+import hashlib
+import importlib
+import inspect
+import sys
+from pathlib import Path
+from types import ModuleType
+
+from roadside.controllers.base import Controller
+from roadside.networks.errors import InputError
+
+BUILT_IN = {
+    "fixed": "roadside.controllers.fixed:FixedTime",
+    "actuated": "roadside.controllers.actuated:Actuated",
+    "max-pressure": "roadside.controllers.pressure:MaxPressure",
+    "mp4": "roadside.controllers.pressure:MP4",
+    "mp6": "roadside.controllers.pressure:MP6",
+}
+
+
+def controller_class(name: str) -> type[Controller]:
+    """A built-in controller, `file.py:Class` or `module:Class`. The last two run that code."""
+    place = f"control {name!r}"
+    source, _, class_name = BUILT_IN.get(name, name).rpartition(":")
+    if not source or not class_name:
+        choices = ", ".join(BUILT_IN)
+        raise InputError(f"{place}: choose one of {choices}, or give file.py:Class or module:Class")
+    is_file = source.endswith(".py")
+    if is_file and not Path(source).is_file():
+        raise InputError(f"{place}: there is no file {source!r}")
+    try:
+        module = _load_file(Path(source)) if is_file else importlib.import_module(source)
+    except Exception as error:  # a user's module can raise anything
+        cause = " ".join(f"{type(error).__name__}: {error}".split())
+        raise InputError(f"{place}: {source} cannot be loaded: {cause}") from error
+    found = getattr(module, class_name, None)
+    if found is None:
+        raise InputError(f"{place}: {source} has no class {class_name!r}")
+    if not (isinstance(found, type) and issubclass(found, Controller)):
+        raise InputError(f"{place}: {class_name} is not a subclass of roadside.Controller")
+    if inspect.isabstract(found):
+        missing = ", ".join(sorted(found.__abstractmethods__))
+        raise InputError(f"{place}: {class_name} does not define {missing}")
+    return found
+
+
+def _load_file(path: Path) -> ModuleType:
+    """Run a file once for all the signals that use it, and again if it has been edited."""
+    code = path.read_bytes()
+    name = "roadside_user_" + hashlib.sha256(bytes(path.resolve()) + code).hexdigest()[:16]
+    if name not in sys.modules:
+        module = sys.modules[name] = ModuleType(name)
+        module.__file__ = str(path)
+        try:
+            exec(compile(code, path, "exec"), module.__dict__)
+        except BaseException:
+            del sys.modules[name]
+            raise
+    return sys.modules[name]

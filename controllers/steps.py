@@ -1,0 +1,47 @@
+"""A signal's times in whole steps, in which sums are exact and nothing drifts."""
+
+import math
+
+from roadside.broker.messages import IntersectionMap
+
+# Steps beyond the end, and before the start, of any run.
+NEVER = 2**53
+LONG_AGO = -NEVER
+
+_ROUNDING_STEPS = 1e-6
+
+
+class Steps:
+    """Converts between seconds and steps, and holds each group's clearances, rounded up."""
+
+    def __init__(self, intersection: IntersectionMap) -> None:
+        self.per_s = 1 / intersection.step_s
+        times = intersection.clearances
+        self.min_green = {g: self.at_least(t.min_green_s) for g, t in times.items()}
+        self.yellow = {g: self.at_least(t.yellow_s) for g, t in times.items()}
+        self.red_clearance = {g: self.at_least(t.red_clearance_s) for g, t in times.items()}
+        self.clearance = {g: self.yellow[g] + self.red_clearance[g] for g in times}
+
+    def at(self, time_s: float) -> int:
+        """The step of a time that lies on the grid."""
+        return round(time_s * self.per_s)
+
+    def at_least(self, time_s: float) -> int:
+        """The first step that is not before a time, or the steps that cover a duration."""
+        return math.ceil(time_s * self.per_s - _ROUNDING_STEPS)
+
+    def seconds(self, step: int) -> float:
+        return step / self.per_s
+
+    def intergreen(self, stage: list[str], following: list[str]) -> int:
+        """The longest clearance among the groups that end between two stages."""
+        return max((self.clearance[g] for g in stage if g not in following), default=0)
+
+
+def foes_of(intersection: IntersectionMap) -> dict[str, list[str]]:
+    """For each group, those that it conflicts with."""
+    foes: dict[str, list[str]] = {group: [] for group in intersection.groups}
+    for first, second in intersection.conflicts:
+        foes[first].append(second)
+        foes[second].append(first)
+    return foes

@@ -1,0 +1,53 @@
+"""Puts together what one signal needs."""
+
+from roadside.broker.messages import Clearance, IntersectionMap
+from roadside.controllers.base import Controller
+from roadside.controllers.cabinet import Cabinet
+from roadside.controllers.fixed import FixedTime
+from roadside.controllers.mapping import build_map
+from roadside.controllers.paper_cabinet import PaperCabinet
+from roadside.controllers.pressure import SlottedMaxPressure
+from roadside.controllers.registry import controller_class
+from roadside.networks.errors import InputError
+from roadside.networks.network import Network
+from roadside.networks.signals import Signal
+
+_NO_CLEARANCE = Clearance(min_green_s=0, yellow_s=0, red_clearance_s=0)
+
+
+def equip(
+    network: Network,
+    signal: Signal,
+    control: str | type[Controller],
+    step_s: float,
+    paper_lost_time: bool = False,
+) -> tuple[IntersectionMap, Controller, Cabinet]:
+    """The map, controller and cabinet of a signal. The control "plan" is the signal's own.
+
+    The paper's lost-time rule is defined for fixed time, MP4 and MP6. Others keep real clearances.
+    """
+    if isinstance(control, str):
+        control = controller_class(signal.control if control == "plan" else control)
+    intersection = build_map(network, signal, step_s)
+    on_violation = network.scenario.control.on_violation
+    if not (paper_lost_time and issubclass(control, FixedTime | SlottedMaxPressure)):
+        return intersection, control(intersection), Cabinet(intersection, on_violation)
+    clearances = dict.fromkeys(intersection.groups, _NO_CLEARANCE)
+    intersection = intersection.model_copy(update={"clearances": clearances})
+    cabinet = PaperCabinet(intersection, _lost_s(signal, control), on_violation)
+    return intersection, control(intersection), cabinet
+
+
+def _lost_s(signal: Signal, control: type[Controller]) -> list[float]:
+    lost_s = [
+        signal.intergreen_s(index) if stage.all_red_s is None else stage.all_red_s
+        for index, stage in enumerate(signal.stages)
+    ]
+    if sum(lost_s) >= signal.cycle_s:
+        raise InputError(
+            f"signal {signal.id!r}: {sum(lost_s):g} s of all-red leave no green "
+            f"in its {signal.cycle_s:g} s cycle"
+        )
+    if issubclass(control, SlottedMaxPressure):
+        return [sum(lost_s) / control.slots] * len(lost_s)
+    return lost_s
