@@ -10,7 +10,7 @@ from roadside.networks.errors import InputError
 from roadside.networks.scenario import Link, Scenario
 
 LANE_WIDTH_M = 3.5
-_KERB_RADIUS_M = 4.0
+_KERB_RADIUS_M = 6.0
 _CURVE = np.linspace(0.0, 1.0, 17)[:, None]
 
 Polyline = NDArray[np.float64]

@@ -1,0 +1,170 @@
+"""Each vehicle's acceleration for the coming step, from the state that all of them are in now."""
+
+from roadside.traffic.engine import ACC, CACC, HUMAN
+from roadside.traffic.jit import inlined, kernel
+from roadside.traffic.micro import laws
+from roadside.traffic.micro.claims import honour_claims
+from roadside.traffic.micro.lane_changes import make_way
+from roadside.traffic.micro.lookahead import look_ahead
+from roadside.traffic.micro.measuring import note_gap
+from roadside.traffic.micro.platoons import cooperate
+from roadside.traffic.micro.pointers import call_address
+from roadside.traffic.micro.radio import has_spat, knows_timing, recall
+from roadside.traffic.micro.state import BY_LIGHT, HISTORY, Vehicle, World
+from roadside.traffic.tables import NONE
+
+# After a cut-in or a lost link, the time gap grows back by this much each second.
+_RELAXATION = 0.15
+# A platoon member may exceed its leader's limits by this much, to close a gap.
+_CATCH_UP_SPEED, _CATCH_UP_ACCELERATION = 1.1, 1.25
+
+
+@kernel
+def decide_all(world: World) -> None:
+    for slot in range(world.clock.slots):
+        car = world.vehicles[slot]
+        if car.segment == NONE:
+            continue
+        resting = _is_boxed_in(world, car)
+        if resting and not car.resting:
+            _come_to_rest(world, car)
+        car.resting = resting
+        limit = 0.0
+        if not resting:
+            former = car.leader
+            limit = look_ahead(world, car)
+            note_gap(world, car)
+            if car.leader != former:
+                _meet_leader(world, car)
+        cooperative = car.kind == CACC and cooperate(world, car)
+        if not resting:
+            _drive(world, car, limit, cooperative)
+
+
+@inlined
+def _is_boxed_in(world: World, car: Vehicle) -> bool:
+    """Standing right behind a standing vehicle, where nothing further on can matter."""
+    if car.speed_mps > 0 or car.ahead == NONE or car.ahead != car.leader:
+        return False
+    ahead = world.vehicles[car.ahead]
+    if ahead.speed_mps > 0 or car.claimed_leg > car.released_leg:
+        return False
+    car.gap_m = ahead.position_m - ahead.length_m - car.position_m
+    return 0 < car.gap_m < world.rules.standstill_gap_m + laws.SETTLED_M
+
+
+@kernel
+def _come_to_rest(world: World, car: Vehicle) -> None:
+    car.next_acceleration_mps2 = car.acceleration_mps2 = car.command_mps2 = 0.0
+    car.reaction_left_s = world.rules.reaction_s / 2 if car.kind == HUMAN else 0.0
+    if car.kind != HUMAN:
+        memory = world.memories[car.slot]
+        for past in range(HISTORY):
+            memory.sent_mps2[past] = memory.sensed_mps2[past] = 0
+
+
+@inlined
+def _meet_leader(world: World, car: Vehicle) -> None:
+    """Accept for now a gap that is shorter than wanted, rather than brake hard to restore it."""
+    car.beacon_s = -laws.UNLIMITED
+    actual_s = (car.gap_m - world.rules.standstill_gap_m) / max(car.speed_mps, 0.1)
+    car.time_gap_s = min(car.time_gap_s, max(actual_s, world.rules.cacc_time_gap_s))
+
+
+@inlined
+def _drive(world: World, car: Vehicle, limit: float, cooperative: bool) -> None:
+    rules = world.rules
+    if car.claimed_leg > car.released_leg:
+        limit = min(limit, honour_claims(world, car))
+    if car.merge_behind != NONE or car.courtesy_to != NONE:
+        limit = min(limit, make_way(world, car))
+    time_gap_s = car.own_time_gap_s
+    if cooperative:
+        time_gap_s = rules.platoon_gap_s if car.follows == NONE else rules.cacc_time_gap_s
+    if car.speed_mps > 0.5:
+        time_gap_s = min(time_gap_s, car.time_gap_s + _RELAXATION * rules.step_s)
+    car.time_gap_s = time_gap_s
+    if car.kind == HUMAN:
+        acceleration = min(_human(world, car), limit)
+    else:
+        acceleration = _automated(world, car, limit, cooperative)
+    if car.speed_mps == 0:
+        acceleration = _move_off(world, car, acceleration)
+    car.next_acceleration_mps2 = max(acceleration, -laws.MAX_BRAKING_MPS2)
+
+
+@inlined
+def _leader_motion(world: World, car: Vehicle) -> tuple[float, float]:
+    if car.leader == NONE:
+        return car.speed_mps, 0.0
+    leader = world.vehicles[car.leader]
+    return leader.speed_mps, leader.acceleration_mps2
+
+
+@inlined
+def _human(world: World, car: Vehicle) -> float:
+    rules, speed_mps = world.rules, car.speed_mps
+    desired_mps = world.segments[car.segment].speed_mps * car.speed_factor
+    leader_mps, leader_mps2 = _leader_motion(world, car)
+    if rules.laws[HUMAN]:
+        seen = (car.gap_m, speed_mps, leader_mps, leader_mps2, desired_mps)
+        return call_address(rules.laws[HUMAN], seen)
+    wanted_gap_m = rules.standstill_gap_m + car.time_gap_s * speed_mps
+    acceleration = laws.improved_idm(
+        car.gap_m, speed_mps, leader_mps, desired_mps, wanted_gap_m, rules.acceleration_mps2
+    )
+    return max(acceleration, -laws.COMFORTABLE_BRAKING_MPS2)
+
+
+@inlined
+def _automated(world: World, car: Vehicle, limit: float, cooperative: bool) -> float:
+    """Gap control or cruise control, whichever asks for less, through the actuator's lag."""
+    rules, speed_mps, step = world.rules, car.speed_mps, world.clock.step
+    desired_mps, most_mps2 = world.segments[car.segment].speed_mps, rules.acceleration_mps2
+    if car.advised_speed_mps > 0 and has_spat(world, car):
+        desired_mps = min(desired_mps, car.advised_speed_mps)
+    if car.follows != NONE:
+        desired_mps, most_mps2 = desired_mps * _CATCH_UP_SPEED, most_mps2 * _CATCH_UP_ACCELERATION
+    leader_mps, leader_mps2 = _leader_motion(world, car)
+    error_m = car.gap_m - rules.standstill_gap_m - car.time_gap_s * speed_mps
+    opening_mps = leader_mps - speed_mps
+
+    sensed = world.memories[car.slot].sensed_mps2
+    sensed[step % HISTORY] = min(
+        laws.constant_time_gap(error_m, opening_mps, rules.acc_gap_gain, rules.acc_speed_gain),
+        most_mps2,
+    )
+    own_law = rules.laws[CACC if cooperative else ACC]
+    if own_law:
+        ahead_mps2 = car.beacon_mps2 if cooperative else leader_mps2
+        command = call_address(own_law, (car.gap_m, speed_mps, leader_mps, ahead_mps2, desired_mps))
+    elif cooperative:
+        error_rate_mps = opening_mps - car.time_gap_s * car.acceleration_mps2
+        command = laws.ploeg(
+            car.command_mps2, error_m, error_rate_mps, car.beacon_mps2, car.time_gap_s, rules.step_s
+        )
+    else:
+        command = recall(sensed, step, rules.acc_delay_steps)
+    command = min(command, laws.cruise(speed_mps, desired_mps), most_mps2)
+    command = max(command, -laws.COMFORTABLE_BRAKING_MPS2)
+    car.command_mps2 = min(command, limit)
+    response = rules.cacc_response if cooperative else rules.acc_response
+    return min(car.acceleration_mps2 + (command - car.acceleration_mps2) * response, limit)
+
+
+@inlined
+def _move_off(world: World, car: Vehicle, acceleration: float) -> float:
+    """A driver takes a moment to react, unless SPaT has told the car when green would come."""
+    rules = world.rules
+    if acceleration <= 0:
+        car.reaction_left_s = rules.reaction_s / 2 if car.kind == HUMAN else 0.0
+        if car.held == BY_LIGHT and car.ahead == NONE:
+            car.reaction_left_s = rules.reaction_s
+    elif car.reaction_left_s < rules.step_s / 2 or (
+        knows_timing(world, car, car.leg) and car.green_start_s <= world.clock.time_s + 1e-6
+    ):
+        return acceleration
+    else:
+        car.reaction_left_s -= rules.step_s
+    car.command_mps2 = 0.0
+    return 0.0

@@ -1,0 +1,138 @@
+"""The micro engine as Python sees it."""
+
+from functools import cached_property
+from typing import Any, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from roadside.networks.network import Network
+from roadside.traffic.arrivals import Arrival
+from roadside.traffic.engine import PERMITTED, DetectorEdge, MovementCount, Totals, Trip
+from roadside.traffic.micro import state, step
+from roadside.traffic.micro.layout import Layout
+from roadside.traffic.micro.poses import Poses
+from roadside.traffic.routes import build_routes
+from roadside.traffic.tables import NONE, Table, table
+
+GRIDLOCK_S = 300.0
+
+
+class MicroEngine:
+    """Implements `roadside.traffic.engine.Engine`. Detectors are read only if `detect` is set."""
+
+    def __init__(
+        self, network: Network, arrivals: Table[Arrival], rules: state.Rules, *, detect: bool
+    ) -> None:
+        self.arrivals = arrivals
+        self.layout = layout = Layout(network)
+        scenario = network.scenario
+        lengths_m = [d.vehicle_length_m or scenario.drivers.length_m for d in scenario.demand]
+        # Room for a full network. Pages that no vehicle ever uses take no memory.
+        standing = layout.segments["length_m"] // (min(lengths_m, default=1) + 0.5) + 1
+        slots = min(len(arrivals), int(standing.sum()) + len(layout.gates))
+        loops = layout.loops() if detect else table(state.Loop, 0)
+        self.world = state.World(
+            rules=rules,
+            clock=table(state.Clock, 1, free_slot=NONE)[0],
+            totals=table(Totals, 1)[0],
+            vehicles=table(state.Vehicle, slots),
+            memories=table(state.Memory, slots),
+            claims=table(state.Claim, slots * state.PLAN),
+            segments=layout.segments,
+            conflicts=layout.conflicts,
+            feeders=layout.feeders,
+            links=layout.links,
+            movements=layout.movements,
+            transmitters=table(state.Transmitter, len(scenario.signals)),
+            gates=layout.gates,
+            loops=loops,
+            counts=table(MovementCount, len(network.ways)),
+            arrivals=arrivals,
+            next_waiting=np.full(len(arrivals), NONE, np.int32),
+            vehicle_lengths_m=np.array(lengths_m, float),
+            routes=build_routes(network),
+            trips=table(Trip, step.EVENT_BATCH + slots),
+            edges=table(DetectorEdge, step.EVENT_BATCH + len(loops)),
+        )
+        self._trips: list[NDArray[Any]] = []
+        self._edges: list[NDArray[Any]] = []
+        self._columns = {
+            name: layout.movements[name]
+            for name in ("light", "red_at_s", "green_since_s", "green_start_s", "green_end_s")
+        }
+
+    @property
+    def totals(self) -> Totals:
+        return self.world.totals
+
+    @property
+    def counts(self) -> Table[MovementCount]:
+        return self.world.counts
+
+    @cached_property
+    def poses(self) -> Poses:
+        return Poses(self.layout)
+
+    def on_road(self) -> Table[state.Vehicle]:
+        """A copy of the rows of the vehicles on the network."""
+        vehicles = self.world.vehicles[: self.world.clock.slots]
+        return cast(Table[state.Vehicle], vehicles[vehicles["segment"] != NONE])
+
+    def set_lights(
+        self, movements: NDArray[np.intp], lights: list[int], red_at_s: list[float]
+    ) -> None:
+        columns = self._columns
+        waiting = movements[columns["light"][movements] < PERMITTED]
+        columns["light"][movements] = lights
+        columns["red_at_s"][movements] = red_at_s
+        starting = waiting[columns["light"][waiting] >= PERMITTED]
+        columns["green_since_s"][starting] = self.world.clock.time_s
+
+    def tune_transmitter(
+        self,
+        signal: int,
+        movements: NDArray[np.intp],
+        greens_s: NDArray[np.float64],
+        advised_speed_mps: float | None,
+        max_platoon_size: int | None,
+    ) -> None:
+        """Set what a signal's SPaT says: each movement's start and end of green, and the advice."""
+        self._columns["green_start_s"][movements] = greens_s[:, 0]
+        self._columns["green_end_s"][movements] = greens_s[:, 1]
+        transmitter = self.world.transmitters[signal]
+        transmitter.advised_speed_mps = advised_speed_mps or 0.0
+        transmitter.max_platoon_size = max_platoon_size or 0
+
+    def transmit(self, signals: list[int]) -> None:
+        """Put these signals' SPaT on the air for the coming step."""
+        self.world.transmitters["on_air"][signals] = True
+        self.world.clock.spat_on_air = True
+
+    def advance(self, to_step: int) -> None:
+        step.advance(self.world, to_step)
+        while self.world.clock.step < to_step:
+            self._trips = [self.take_trips()[:]]
+            self._edges = [self.take_edges()[:]]
+            step.advance(self.world, to_step)
+
+    def take_trips(self) -> Table[Trip]:
+        clock, held, self._trips = self.world.clock, self._trips, []
+        trips, clock.trips = self.world.trips[: clock.trips], 0
+        return cast(Table[Trip], np.concatenate([*held, trips]) if held else trips.copy())
+
+    def take_edges(self) -> Table[DetectorEdge]:
+        clock, held, self._edges = self.world.clock, self._edges, []
+        edges, clock.edges = self.world.edges[: clock.edges], 0
+        return cast(Table[DetectorEdge], np.concatenate([*held, edges]) if held else edges.copy())
+
+    def unfinished_trips(self) -> Table[Trip]:
+        """Counted afresh from the road and the gates, so that a lost vehicle would show."""
+        trips = table(Trip, self.totals.generated - self.totals.finished, id=NONE)
+        step.list_unfinished(self.world, trips)
+        return cast(Table[Trip], trips[trips["id"] != NONE])
+
+    def stuck_links(self) -> list[int]:
+        cars, segments = self.on_road(), self.world.segments
+        stuck = cars["segment"][cars["moved_s"] < self.world.clock.time_s - GRIDLOCK_S]
+        return sorted(set(segments["link"][stuck].tolist()) - {NONE})

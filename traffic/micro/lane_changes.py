@@ -1,0 +1,181 @@
+"""Lane changes: to reach a turn, to join the shorter queue, or to pass a slow vehicle."""
+
+from roadside.traffic.engine import RED
+from roadside.traffic.jit import inlined, kernel
+from roadside.traffic.micro import laws
+from roadside.traffic.micro.claims import claimant, past_line_m
+from roadside.traffic.micro.paths import lanes_to, plan_connectors
+from roadside.traffic.micro.platoons import leave
+from roadside.traffic.micro.segments import lingering_tail_m, neighbours, put_on, take_off
+from roadside.traffic.micro.state import PLAN, Segment, Vehicle, World
+from roadside.traffic.tables import NONE
+
+_LEAST_GAP_M = 1.0
+_NEEDED_GAP_S, _CHOSEN_GAP_S, _OFFERED_GAP_S = 0.5, 1.0, 0.8
+_YIELDING_MPS2 = 2.0
+# A driver who is not let in for this much green turns from the lane that they are in.
+_GIVE_UP_S = 10.0
+_GLANCES_PER_CHOICE = 4
+
+
+@kernel
+def change_lanes(world: World) -> None:
+    """Each vehicle glances sideways twice a second, not all in the same step."""
+    period = world.rules.steps_per_glance
+    glance = world.clock.step // period
+    for slot in range(world.clock.step % period, world.clock.slots, period):
+        car = world.vehicles[slot]
+        car.merge_behind = NONE
+        if car.segment == NONE or car.claimed_leg > car.leg:
+            continue
+        lane = world.segments[car.segment]
+        if lane.link == NONE or world.links[lane.link].lanes == 1:
+            continue
+        offset = lanes_to(lane.lane, car.wanted_lanes[car.leg % PLAN])
+        if offset != 0:
+            _head_for_turn(world, car, lane, offset)
+        elif (glance + slot) % _GLANCES_PER_CHOICE == 0 and car.ahead != NONE and not car.resting:
+            _pick_better_lane(world, car, lane)
+
+
+@inlined
+def _is_safe_gap(gap_m: float, speed_mps: float, leader_mps: float, time_gap_s: float) -> bool:
+    braking_m = (speed_mps**2 - leader_mps**2) / (2 * laws.COMFORTABLE_BRAKING_MPS2)
+    return gap_m >= _LEAST_GAP_M + time_gap_s * speed_mps + max(braking_m, 0.0)
+
+
+@kernel
+def fits_before_inbound(world: World, car: Vehicle, lane: Segment, time_gap_s: float) -> bool:
+    """Whether all who have claimed a way onto a lane could stay behind a vehicle there."""
+    for feeder in range(lane.first_feeder, lane.end_feeder):
+        connector = world.segments[world.feeders[feeder]]
+        claim = connector.first_claim
+        while claim != NONE:
+            other, position_m = claimant(world, claim), past_line_m(world, claim)
+            gap_m = connector.length_m - position_m + car.position_m - car.length_m
+            if position_m <= connector.length_m and not _is_safe_gap(
+                gap_m, other.speed_mps, car.speed_mps, time_gap_s
+            ):
+                return False
+            claim = world.claims[claim].next
+    return True
+
+
+@kernel
+def _try_change(world: World, car: Vehicle, target: int, time_gap_s: float) -> bool:
+    lane = world.segments[target]
+    if car.position_m < max(car.length_m, lane.start_m + 1):
+        return False
+    ahead, behind, _ = neighbours(world, lane, car.position_m)
+    if ahead != NONE:
+        tail_m = world.vehicles[ahead].position_m - world.vehicles[ahead].length_m
+    else:
+        tail_m = lingering_tail_m(world, lane)
+        ahead = lane.leaver
+    if ahead != NONE and not _is_safe_gap(
+        tail_m - car.position_m, car.speed_mps, world.vehicles[ahead].speed_mps, time_gap_s
+    ):
+        return False
+    if behind != NONE:
+        follower = world.vehicles[behind]
+        gap_m = car.position_m - car.length_m - follower.position_m
+        if not _is_safe_gap(gap_m, follower.speed_mps, car.speed_mps, time_gap_s):
+            return False
+    elif not fits_before_inbound(world, car, lane, time_gap_s):
+        return False
+    leave(world, car)
+    take_off(world, car)
+    put_on(world, car, target)
+    plan_connectors(world, car, False)
+    car.wrong_lane_s = 0.0
+    return True
+
+
+@kernel
+def _head_for_turn(world: World, car: Vehicle, lane: Segment, offset: int) -> None:
+    """Change if there is a gap. When the road runs short, drop back and ask for one."""
+    target = car.segment + (1 if offset > 0 else -1)
+    if _try_change(world, car, target, _NEEDED_GAP_S) or car.connectors[car.leg % PLAN] != NONE:
+        return
+    bay_start_m = world.segments[car.segment + offset].start_m
+    left_m = (bay_start_m if bay_start_m > 0 else lane.length_m) - car.position_m
+    if left_m > 40 * abs(offset) + 6 * car.speed_mps:
+        return
+    car.merge_behind, behind, _ = neighbours(world, world.segments[target], car.position_m)
+    while behind != NONE:
+        follower = world.vehicles[behind]
+        room_m = car.position_m - car.length_m - follower.position_m - _LEAST_GAP_M
+        if room_m > 0 and follower.speed_mps**2 - car.speed_mps**2 <= 2 * _YIELDING_MPS2 * room_m:
+            _ask_for_gap(world, car, follower)
+            break
+        behind = follower.behind
+    at_the_line = car.speed_mps == 0 and car.ahead == NONE and lane.length_m - car.position_m < 10
+    if at_the_line and world.movements[car.movements[car.leg % PLAN]].light != RED:
+        car.wrong_lane_s += world.rules.steps_per_glance * world.rules.step_s
+        if car.wrong_lane_s > _GIVE_UP_S:
+            plan_connectors(world, car, True)
+
+
+@inlined
+def _ask_for_gap(world: World, car: Vehicle, follower: Vehicle) -> None:
+    """A driver lets in one vehicle at a time: the nearest that asks."""
+    asked = follower.courtesy_to
+    if asked == NONE or world.vehicles[asked].position_m >= car.position_m:
+        follower.courtesy_to = car.slot
+        follower.courtesy_until_step = world.clock.step + world.rules.steps_per_glance
+
+
+@kernel
+def _pick_better_lane(world: World, car: Vehicle, lane: Segment) -> None:
+    leader, front = world.vehicles[car.ahead], world.vehicles[lane.front]
+    movement = car.movements[car.leg % PLAN]
+    queueing = front.speed_mps < 2 or (movement >= 0 and world.movements[movement].light == RED)
+    held_up = leader.speed_mps < 0.85 * lane.speed_mps * car.speed_factor and car.follows == NONE
+    if not (queueing or (held_up and leader.acceleration_mps2 < 0.3)):
+        return
+    before = neighbours(world, lane, leader.position_m)[2]
+    for side in (-1, 1):
+        index = lane.lane + side
+        if not (0 <= index < world.links[lane.link].lanes):
+            continue
+        target = world.segments[car.segment + side]
+        if not car.wanted_lanes[car.leg % PLAN] >> index & 1 or (movement < 0 < target.start_m):
+            continue
+        ahead, _, others = neighbours(world, target, car.position_m)
+        if queueing:
+            better = others + 2 <= before or others == 0
+        else:
+            better = ahead == NONE or _progress_m(world.vehicles[ahead]) > _progress_m(leader) + 20
+        if better and _try_change(world, car, car.segment + side, _CHOSEN_GAP_S):
+            return
+
+
+@inlined
+def _progress_m(car: Vehicle) -> float:
+    return car.position_m + 5 * car.speed_mps
+
+
+@kernel
+def make_way(world: World, car: Vehicle) -> float:
+    """The limit from falling in behind a vehicle in the next lane, for its change or one's own."""
+    if world.clock.step > car.courtesy_until_step:
+        car.courtesy_to = NONE
+    limit = laws.UNLIMITED
+    for slot in (car.merge_behind, car.courtesy_to):
+        if slot == NONE:
+            continue
+        other = world.vehicles[slot]
+        link = world.segments[car.segment].link
+        beside = other.segment != NONE and other.segment != car.segment
+        if not beside or world.segments[other.segment].link != link:
+            continue
+        if link == NONE or other.position_m < car.position_m:
+            continue
+        room_m = other.position_m - other.length_m - car.position_m - world.rules.standstill_gap_m
+        error_m = room_m - _OFFERED_GAP_S * car.speed_mps
+        falling_in = min(
+            laws.constant_time_gap(error_m, other.speed_mps - car.speed_mps, 0.4, 1.0),
+            laws.stay_behind(car.speed_mps, room_m, other.speed_mps, other.acceleration_mps2),
+        )
+        limit = min(limit, max(falling_in, -laws.COMFORTABLE_BRAKING_MPS2))
+    return limit

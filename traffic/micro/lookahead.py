@@ -1,0 +1,75 @@
+"""What lies ahead on a vehicle's path: its leader, speed limits and stop lines."""
+
+from roadside.traffic.jit import inlined
+from roadside.traffic.micro import laws
+from roadside.traffic.micro.right_of_way import STOP_SHORT_M, negotiate
+from roadside.traffic.micro.segments import lingering_tail_m
+from roadside.traffic.micro.state import BY_LANE, FREE, PLAN, Vehicle, World
+from roadside.traffic.tables import NONE
+
+_BUMPER_MARGIN_M = 0.3
+
+
+@inlined
+def look_ahead(world: World, car: Vehicle) -> float:
+    """Set `leader`, `gap_m` and `held`. Returns the most acceleration that the road allows."""
+    speed_mps, segment = car.speed_mps, world.segments[car.segment]
+    horizon_m = 30 + speed_mps * (2 + speed_mps / (2 * laws.EASY_BRAKING_MPS2))
+    start_m, leg, ahead = -car.position_m, car.leg, car.ahead
+    limit, held, own_segment = laws.UNLIMITED, FREE, True
+    car.leader, car.gap_m = NONE, laws.UNLIMITED
+    while True:
+        # Beyond a line that it has not claimed, a vehicle needs nothing but a leader.
+        if car.leader == NONE or leg <= car.claimed_leg:
+            other, tail_m = ahead, 0.0
+            if ahead == NONE:
+                tail_m = lingering_tail_m(world, segment)
+                other = segment.leaver
+            else:
+                tail_m = world.vehicles[ahead].position_m - world.vehicles[ahead].length_m
+                # What overhangs a segment ahead is seen as the leaver of the one before.
+                tail_m = tail_m if own_segment else max(tail_m, 0.0)
+            if other != NONE and other != car.slot:
+                limit = min(limit, _keep_clear(world, car, other, start_m + tail_m))
+        start_m += segment.length_m
+        if start_m > horizon_m and leg >= car.claimed_leg:
+            break
+        if segment.link == NONE:
+            segment = world.segments[segment.to_lane]
+        else:
+            planned = leg < car.leg + PLAN
+            if planned and car.movements[leg % PLAN] < 0:
+                break
+            connector = car.connectors[leg % PLAN] if planned else NONE
+            reason = BY_LANE if connector == NONE else negotiate(world, car, leg, start_m, ahead)
+            if reason != FREE:
+                held = reason
+                limit = min(
+                    limit,
+                    laws.stop_within(speed_mps, start_m - STOP_SHORT_M),
+                    laws.envelope(speed_mps, start_m - 0.02, 0.0, world.rules.step_s),
+                )
+                if connector == NONE:
+                    break
+            segment = world.segments[connector]
+            leg += 1
+        limit = min(
+            limit, laws.slow_within(speed_mps, segment.speed_mps * car.speed_factor, start_m)
+        )
+        if held != FREE:
+            break
+        ahead, own_segment = segment.back, False
+    car.held = held
+    return limit
+
+
+@inlined
+def _keep_clear(world: World, car: Vehicle, slot: int, gap_m: float) -> float:
+    other, rules = world.vehicles[slot], world.rules
+    if gap_m < car.gap_m:
+        car.leader, car.gap_m = slot, gap_m
+    room_m = gap_m - rules.standstill_gap_m
+    return min(
+        laws.stay_behind(car.speed_mps, room_m, other.speed_mps, other.acceleration_mps2),
+        laws.envelope(car.speed_mps, gap_m - _BUMPER_MARGIN_M, other.speed_mps, rules.step_s),
+    )

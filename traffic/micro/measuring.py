@@ -1,0 +1,137 @@
+"""Counters and events. Nothing here moves a vehicle."""
+
+import math
+
+from roadside.traffic.engine import PERMITTED, RED, Trip
+from roadside.traffic.jit import inlined, kernel
+from roadside.traffic.micro.claims import claimant, past_line_m
+from roadside.traffic.micro.segments import lingering_tail_m
+from roadside.traffic.micro.state import PLAN, Loop, Segment, Vehicle, World
+from roadside.traffic.tables import NONE
+
+QUEUED_BELOW_MPS = 2.0
+_STOPPED_BELOW_MPS = 0.5
+# Saturation flow is measured from the next queued vehicle on, as in the Highway Capacity Manual.
+STARTING_VEHICLES = 4
+
+
+@inlined
+def note_gap(world: World, car: Vehicle) -> None:
+    """Count an overlap with the vehicle ahead, once."""
+    if car.gap_m < 0 and not car.overlapping:
+        world.totals.collisions += 1
+    car.overlapping = car.gap_m < 0
+
+
+@kernel
+def note_conflict_zones(world: World, car: Vehicle, connector: Segment) -> None:
+    """Count a collision if someone is in a conflict zone that this vehicle has just entered."""
+    while car.next_conflict < connector.end_conflict:
+        conflict = world.conflicts[car.next_conflict]
+        if conflict.start_m >= car.position_m:
+            return
+        car.next_conflict += 1
+        crossing = world.segments[conflict.foe]
+        claim = crossing.first_claim
+        while claim != NONE:
+            foe, position_m = claimant(world, claim), past_line_m(world, claim)
+            end_m = conflict.foe_end_m
+            if conflict.merges:  # one may follow another through a merge, but not draw level
+                end_m += car.position_m - connector.length_m
+            if position_m > conflict.foe_start_m and position_m - foe.length_m < end_m:
+                world.totals.collisions += 1
+            claim = world.claims[claim].next
+
+
+@inlined
+def note_speed(world: World, car: Vehicle) -> None:
+    if car.speed_mps > _STOPPED_BELOW_MPS:
+        car.moved_s = world.clock.time_s
+    elif not car.stopped:
+        car.stopped = True
+        car.stops += 1
+    if car.speed_mps > QUEUED_BELOW_MPS:
+        car.stopped = False
+    elif not car.queued and car.movements[car.leg % PLAN] >= 0:
+        car.queued = world.segments[car.segment].link != NONE
+        if car.queued:
+            count_queue(world, car.movements[car.leg % PLAN], 1)
+
+
+@kernel
+def count_queue(world: World, index: int, change: int) -> None:
+    count, movement = world.counts[index], world.movements[index]
+    count.queued_s += count.queue * (world.clock.time_s - movement.counted_s)
+    count.queue += change
+    movement.counted_s = world.clock.time_s
+
+
+@kernel
+def note_stop_line(world: World, car: Vehicle, lane: Segment, time_s: float) -> None:
+    """A vehicle has crossed the stop line of `lane`."""
+    index = car.movements[car.leg % PLAN]
+    count, movement = world.counts[index], world.movements[index]
+    world.totals.red_light_entries += movement.light == RED
+    world.totals.wrong_lane_turns += world.segments[car.connectors[car.leg % PLAN]].irregular
+    delay_s = time_s - world.arrivals[car.id].time_s - car.free_flow_s
+    count.served += 1
+    count.delay_s += delay_s - car.counted_delay_s
+    car.counted_delay_s = delay_s
+
+    if lane.crossing_s < movement.green_since_s:
+        lane.discharged = 0
+    if not (car.queued and movement.signal != NONE and movement.light >= PERMITTED):
+        lane.discharged = NONE
+    if lane.discharged != NONE:
+        lane.discharged += 1
+        if lane.discharged == STARTING_VEHICLES:
+            count.startups += 1
+            count.startups_s += time_s - movement.green_since_s
+        elif lane.discharged > STARTING_VEHICLES:
+            count.headways += 1
+            count.headways_s += time_s - lane.crossing_s
+    lane.crossing_s = time_s
+    if car.queued:
+        car.queued = False
+        count_queue(world, index, -1)
+
+
+@kernel
+def write_trip(world: World, car: Vehicle, trip: Trip, time_s: float, finished: bool) -> None:
+    arrival, segment = world.arrivals[car.id], world.segments[car.segment]
+    here_m = min(car.position_m, car.end_m)
+    free_flow_s = car.free_flow_s + here_m / (segment.speed_mps * car.speed_factor)
+    trip.id, trip.kind, trip.stops, trip.first_link = car.id, car.kind, car.stops, arrival.link
+    trip.last_link = segment.link if segment.link != NONE else world.segments[segment.to_lane].link
+    trip.generated_s, trip.entered_s = arrival.time_s, car.entered_s
+    trip.finished_s = time_s if finished else math.nan
+    trip.distance_m = car.odometer_m - (car.position_m - here_m)
+    trip.delay_s = time_s - arrival.time_s - free_flow_s
+
+
+@kernel
+def read_detectors(world: World) -> None:
+    for index in range(len(world.loops)):
+        loop = world.loops[index]
+        if _is_occupied(world, loop) != loop.on:
+            loop.on = not loop.on
+            edge = world.edges[world.clock.edges]
+            edge.time_s, edge.detector, edge.on = world.clock.time_s, index, loop.on
+            world.clock.edges += 1
+
+
+@inlined
+def _is_occupied(world: World, loop: Loop) -> bool:
+    link = world.links[loop.link]
+    for index in range(link.lanes):
+        if not loop.lanes >> index & 1:
+            continue
+        lane = world.segments[link.first_lane + index]
+        if 0 <= lingering_tail_m(world, lane) < loop.to_m:
+            return True
+        slot = lane.front
+        while slot != NONE and world.vehicles[slot].position_m > loop.from_m:
+            if world.vehicles[slot].position_m - world.vehicles[slot].length_m < loop.to_m:
+                return True
+            slot = world.vehicles[slot].behind
+    return False

@@ -1,0 +1,99 @@
+"""Vehicles move, pass from segment to segment, and leave."""
+
+from roadside.traffic.engine import CACC
+from roadside.traffic.jit import inlined, kernel
+from roadside.traffic.micro import laws, measuring
+from roadside.traffic.micro.claims import drop, stake
+from roadside.traffic.micro.paths import choose_lanes, draw_movement, plan_connectors
+from roadside.traffic.micro.platoons import leave
+from roadside.traffic.micro.segments import put_on, take_off
+from roadside.traffic.micro.state import HISTORY, PLAN, Vehicle, World
+from roadside.traffic.tables import NONE
+
+
+@kernel
+def move_all(world: World) -> None:
+    """All move before any changes segment, so that positions on a segment compare."""
+    for slot in range(world.clock.slots):
+        car = world.vehicles[slot]
+        if car.segment != NONE and not car.resting:
+            _integrate(world, car)
+            measuring.note_speed(world, car)
+    for slot in range(world.clock.slots):
+        car = world.vehicles[slot]
+        if car.segment != NONE and (car.released_leg < car.leg or car.position_m > car.end_m):
+            _pass_on(world, car)
+    world.totals.vehicle_updates += world.totals.entered - world.totals.finished
+
+
+@inlined
+def _integrate(world: World, car: Vehicle) -> None:
+    """Constant acceleration over the step, or until the vehicle stands."""
+    rules, acceleration = world.rules, car.next_acceleration_mps2
+    speed_mps = car.speed_mps + acceleration * rules.step_s
+    if speed_mps >= 0:
+        distance_m = (car.speed_mps + speed_mps) / 2 * rules.step_s
+    else:
+        distance_m = car.speed_mps * car.speed_mps / (-2 * acceleration)
+        speed_mps, acceleration = 0.0, -car.speed_mps / rules.step_s
+    if car.kind == CACC:
+        # The command under which a platoon member's actuator would do as this vehicle does.
+        command = (
+            car.acceleration_mps2 + (acceleration - car.acceleration_mps2) / rules.cacc_response
+        )
+        sent_mps2 = world.memories[car.slot].sent_mps2
+        sent_mps2[world.clock.step % HISTORY] = max(command, -laws.MAX_BRAKING_MPS2)
+    car.position_m += distance_m
+    car.odometer_m += distance_m
+    car.speed_mps, car.acceleration_mps2 = speed_mps, acceleration
+
+
+@kernel
+def _pass_on(world: World, car: Vehicle) -> None:
+    while True:
+        segment = world.segments[car.segment]
+        if segment.link == NONE:
+            measuring.note_conflict_zones(world, car, segment)
+        if car.position_m <= car.end_m:
+            return
+        beyond_m = car.position_m - car.end_m
+        time_s = world.clock.time_s + world.rules.step_s
+        time_s -= min(beyond_m / max(car.speed_mps, 0.01), world.rules.step_s)
+        if segment.link != NONE and car.movements[car.leg % PLAN] < 0:
+            _finish(world, car, time_s)
+            return
+        if segment.link != NONE and car.claimed_leg == car.leg:  # it failed to stop
+            plan_connectors(world, car, True)
+            stake(world, car, -beyond_m)
+        take_off(world, car)
+        segment.leaver, segment.leaver_id = car.slot, car.id
+        segment.leaver_odometer_m = car.odometer_m - beyond_m
+        car.free_flow_s += segment.length_m / (segment.speed_mps * car.speed_factor)
+        car.position_m = beyond_m
+        if segment.link == NONE:
+            put_on(world, car, segment.to_lane)
+            continue
+        measuring.note_stop_line(world, car, segment, time_s)
+        put_on(world, car, car.connectors[car.leg % PLAN])
+        car.next_conflict = world.segments[car.segment].first_conflict
+        car.wrong_lane_s = 0.0
+        car.leg += 1
+        draw_movement(world, car, car.leg + PLAN - 1)
+        choose_lanes(world, car)
+        plan_connectors(world, car, False)
+
+
+@kernel
+def _finish(world: World, car: Vehicle, time_s: float) -> None:
+    clock = world.clock
+    measuring.write_trip(world, car, world.trips[clock.trips], time_s, True)
+    clock.trips += 1
+    world.totals.finished += 1
+    for leg in range(car.released_leg, car.claimed_leg):
+        drop(world, car, leg)
+    leave(world, car)
+    if car.followed_by != NONE:
+        leave(world, world.vehicles[car.followed_by])
+    take_off(world, car)
+    car.id = car.segment = NONE
+    car.behind, clock.free_slot = clock.free_slot, car.slot

@@ -1,0 +1,89 @@
+"""Which lanes and connectors a vehicle means to take."""
+
+from roadside.traffic.jit import inlined, kernel
+from roadside.traffic.micro.state import PLAN, Movement, Vehicle, World
+from roadside.traffic.routes import next_movement
+from roadside.traffic.tables import NONE
+
+# Before a shorter link than this, drivers already pick the lane for the turn at its end.
+_PREPARE_M = 150.0
+# A lane change needs this much road beyond the vehicle's own length.
+_CHANGE_M = 12.0
+_FAR = 99
+
+
+@inlined
+def lanes_to(lane: int, wanted: int) -> int:
+    """How many lanes to the left (negative: right) the nearest of a set lies."""
+    for distance in range(20):
+        if lane >= distance and wanted >> (lane - distance) & 1:
+            return -distance
+        if wanted >> (lane + distance) & 1:
+            return distance
+    return _FAR
+
+
+@kernel
+def draw_movement(world: World, car: Vehicle, leg: int) -> None:
+    """Put one more leg into the plan."""
+    arrival = world.arrivals[car.id]
+    link = arrival.link
+    if leg > 0:
+        before = car.movements[(leg - 1) % PLAN]
+        if before < 0:
+            car.movements[leg % PLAN] = before
+            return
+        link = world.movements[before].to_link
+    car.movements[leg % PLAN] = next_movement(world.routes, arrival, leg, link)
+
+
+@kernel
+def choose_lanes(world: World, car: Vehicle) -> None:
+    """From the last planned leg back: the lanes that leave the fewest changes for short links."""
+    onward = NONE  # every bit set: any lane will do
+    for leg in range(car.leg + PLAN - 1, car.leg - 1, -1):
+        wanted = NONE
+        if car.movements[leg % PLAN] >= 0:
+            movement = world.movements[car.movements[leg % PLAN]]
+            wanted = movement.lanes
+            if world.links[movement.to_link].length_m < _PREPARE_M:
+                wanted = _lanes_towards(world, movement, onward)
+        car.wanted_lanes[leg % PLAN] = onward = wanted
+
+
+@kernel
+def _lanes_towards(world: World, movement: Movement, onward: int) -> int:
+    lanes, fewest = 0, _FAR
+    for index in range(movement.first_connector, movement.end_connector):
+        connector = world.segments[index]
+        changes = abs(lanes_to(world.segments[connector.to_lane].lane, onward))
+        if not connector.irregular and changes <= fewest:
+            lanes = lanes if changes == fewest else 0
+            lanes |= 1 << world.segments[connector.from_lane].lane
+            fewest = changes
+    return lanes
+
+
+@kernel
+def plan_connectors(world: World, car: Vehicle, from_wrong_lane: bool) -> None:
+    """The connectors of the unclaimed legs. They end where a lane change is still to be made."""
+    lane = car.segment
+    if car.claimed_leg > car.leg:
+        lane = car.connectors[(car.claimed_leg - 1) % PLAN]
+    for leg in range(car.claimed_leg, car.leg + PLAN):
+        best, fewest = NONE, 3 * _FAR
+        if lane != NONE and car.movements[leg % PLAN] >= 0:
+            if world.segments[lane].link == NONE:
+                lane = world.segments[lane].to_lane
+            movement = world.movements[car.movements[leg % PLAN]]
+            onward = car.wanted_lanes[(leg + 1) % PLAN] if leg + 1 < car.leg + PLAN else NONE
+            no_choice = world.segments[lane].length_m < car.length_m + _CHANGE_M or (
+                from_wrong_lane and leg == car.leg
+            )
+            for index in range(movement.first_connector, movement.end_connector):
+                connector = world.segments[index]
+                if connector.from_lane == lane and (no_choice or not connector.irregular):
+                    changes = abs(lanes_to(world.segments[connector.to_lane].lane, onward))
+                    if changes < fewest:
+                        best, fewest = index, changes
+        car.connectors[leg % PLAN] = lane = best

@@ -1,0 +1,69 @@
+"""Two things that Numba lacks: passing a tuple by reference, and calling an address.
+
+By value, the world's arrays would be over a hundred machine arguments to every call, which is
+slow both to compile and to run.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+from llvmlite import ir
+from numba import extending, types
+from numba.core import cgutils
+from numba.core.typing.templates import AttributeTemplate
+
+Target = TypeVar("Target")
+
+
+class _Reference(types.Type):  # type: ignore[misc]
+    def __init__(self, target: Any) -> None:
+        self.target = target
+        super().__init__(f"&{target.instance_class.__name__}")
+
+    @property
+    def key(self) -> Any:
+        return self.target
+
+
+class _ReferenceModel(extending.models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, models: Any, reference: _Reference) -> None:
+        pointer = models.lookup(reference.target).get_value_type().as_pointer()
+        super().__init__(models, reference, pointer)
+
+
+class _ReferenceFields(AttributeTemplate):  # type: ignore[misc]
+    key = _Reference
+
+    def generic_resolve(self, reference: _Reference, name: str) -> Any:
+        return reference.target[reference.target.fields.index(name)]
+
+
+def _load_field(context: Any, builder: Any, reference: _Reference, value: Any, name: str) -> Any:
+    field = reference.target.fields.index(name)
+    return builder.load(cgutils.gep_inbounds(builder, value, 0, field))
+
+
+def _refer(typing_context: Any, target: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return cgutils.alloca_once_value(builder, arguments[0])
+
+    return _Reference(target)(target), generate
+
+
+def _call(typing_context: Any, address: Any, numbers: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        function = ir.FunctionType(ir.DoubleType(), [ir.DoubleType()] * len(numbers))
+        pointer = builder.inttoptr(arguments[0], function.as_pointer())
+        return builder.call(pointer, cgutils.unpack_tuple(builder, arguments[1]))
+
+    return types.float64(address, numbers), generate
+
+
+extending.register_model(_Reference)(_ReferenceModel)
+extending.infer_getattr(_ReferenceFields)
+extending.lower_getattr_generic(_Reference)(_load_field)
+
+# Valid until the function that made it returns.
+by_reference = cast(Callable[[Target], Target], extending.intrinsic(_refer))
+# Calls a C function of doubles.
+call_address = cast(Callable[[int, tuple[float, ...]], float], extending.intrinsic(_call))

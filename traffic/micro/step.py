@@ -1,0 +1,57 @@
+"""The order of one step, and the kernels that Python calls."""
+
+import math
+
+from roadside.traffic.engine import Trip
+from roadside.traffic.jit import entry_point
+from roadside.traffic.micro.driving import decide_all
+from roadside.traffic.micro.entries import admit_arrivals, kind_of
+from roadside.traffic.micro.lane_changes import change_lanes
+from roadside.traffic.micro.measuring import count_queue, read_detectors, write_trip
+from roadside.traffic.micro.motion import move_all
+from roadside.traffic.micro.pointers import by_reference
+from roadside.traffic.micro.radio import hear_spat
+from roadside.traffic.micro.state import World
+from roadside.traffic.tables import NONE, Table
+
+# The event tables have this much room beyond the most that one step can add.
+EVENT_BATCH = 4096
+
+
+@entry_point
+def advance(tables: World, to_step: int) -> None:
+    """Run until `to_step`, or until an event table needs emptying."""
+    world = by_reference(tables)
+    clock = world.clock
+    while clock.step < to_step and clock.trips < EVENT_BATCH and clock.edges < EVENT_BATCH:
+        admit_arrivals(world)
+        if clock.spat_on_air:
+            hear_spat(world)
+        change_lanes(world)
+        decide_all(world)
+        move_all(world)
+        clock.step += 1
+        clock.time_s = clock.step * world.rules.step_s
+        read_detectors(world)
+    for movement in range(len(world.counts)):
+        count_queue(world, movement, 0)
+
+
+@entry_point
+def list_unfinished(tables: World, trips: Table[Trip]) -> None:
+    """Fill in a record for each vehicle on the road, then for each that waits to enter."""
+    world = by_reference(tables)
+    now_s, row = world.clock.time_s, 0
+    for slot in range(world.clock.slots):
+        if world.vehicles[slot].segment != NONE:
+            write_trip(world, world.vehicles[slot], trips[row], now_s, False)
+            row += 1
+    for gate in range(len(world.gates)):
+        waiting = world.gates[gate].first
+        while waiting != NONE:
+            arrival, trip = world.arrivals[waiting], trips[row]
+            trip.id, trip.kind = waiting, kind_of(world, arrival)
+            trip.first_link = trip.last_link = arrival.link
+            trip.generated_s, trip.delay_s = arrival.time_s, now_s - arrival.time_s
+            trip.entered_s = trip.finished_s = math.nan
+            waiting, row = world.next_waiting[waiting], row + 1
