@@ -1,1 +1,55 @@
-"""Connected-vehicle platoons and signal controllers, talking over MQTT."""
+"""Roadside: connected-vehicle platoons and signal controllers, talking over MQTT."""
+
+import importlib
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from roadside.agents.intersection import Intersection as Intersection
+    from roadside.agents.model import RoadsideModel as RoadsideModel
+    from roadside.agents.vehicle import Vehicle as Vehicle
+    from roadside.broker.messages import Advice as Advice
+    from roadside.broker.messages import Command as Command
+    from roadside.broker.messages import IntersectionMap as IntersectionMap
+    from roadside.broker.messages import Observation as Observation
+    from roadside.controllers.base import Controller as Controller
+    from roadside.experiments.result import Result as Result
+    from roadside.experiments.run import run as run
+    from roadside.experiments.run import run_async as run_async
+    from roadside.experiments.saturation import saturation as saturation
+    from roadside.networks.errors import InputError as InputError
+    from roadside.networks.errors import RoadsideError as RoadsideError
+    from roadside.networks.loading import load_scenario as load_scenario
+    from roadside.networks.loading import save_scenario as save_scenario
+    from roadside.networks.scenario import Scenario as Scenario
+
+# Each name is imported when it is first used, so that `roadside --help` loads none of them.
+_HOMES = {
+    "Advice": "broker.messages",
+    "Command": "broker.messages",
+    "Controller": "controllers.base",
+    "InputError": "networks.errors",
+    "Intersection": "agents.intersection",
+    "IntersectionMap": "broker.messages",
+    "Observation": "broker.messages",
+    "Result": "experiments.result",
+    "RoadsideError": "networks.errors",
+    "RoadsideModel": "agents.model",
+    "Scenario": "networks.scenario",
+    "Vehicle": "agents.vehicle",
+    "load_scenario": "networks.loading",
+    "run": "experiments.run",
+    "run_async": "experiments.run",
+    "saturation": "experiments.saturation",
+    "save_scenario": "networks.loading",
+}
+
+if not TYPE_CHECKING:
+    __all__ = list(_HOMES)
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'roadside' has no attribute {name!r}")
+        return getattr(importlib.import_module(f"roadside.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return __all__

@@ -1,0 +1,103 @@
+"""What intersections can measure: queues, and their detectors."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from roadside.broker.messages import BsmBatch, Edge, IntersectionMap
+from roadside.networks.capacity import movement_volumes_vph
+from roadside.networks.network import Network
+from roadside.traffic.engine import Engine
+from roadside.traffic.micro.measuring import QUEUED_BELOW_MPS
+
+Floats = NDArray[np.float64]
+
+# A queued vehicle is counted until its BSMs have been missing for this long.
+_FORGET_S = 1.5
+
+
+class QueueSensors:
+    """Each movement's queue: the true one, or with `connected_share` an estimate from BSMs.
+
+    The estimate counts the vehicles that reported waiting and are still heard, and divides by the
+    share of vehicles that are connected.
+    """
+
+    def __init__(self, network: Network, engine: Engine, connected_share: float | None) -> None:
+        self._network, self._engine, self._share = network, engine, connected_share
+        ways = network.ways.values()
+        self._from_link = np.array([network.link_index[way.approach.id] for way in ways], np.intp)
+        self._to_link = np.array([network.link_index[way.departure.id] for way in ways], np.intp)
+        self._heard_s: dict[tuple[int, int], float] = {}
+        self._read_s = -1.0
+        self._reading = np.empty(0), np.empty(0)
+
+    def hear(self, batch: BsmBatch) -> None:
+        if self._share is None:
+            return
+        for report in batch.vehicles:
+            key = report.id, self._network.way_index.get(report.movement or "", -1)
+            if key[1] >= 0 and (report.speed_mps <= QUEUED_BELOW_MPS or key in self._heard_s):
+                self._heard_s[key] = batch.time_s
+
+    def read(self, time_s: float) -> tuple[Floats, Floats]:
+        """The queues, and for each movement the weighted queues of the link that it feeds."""
+        if time_s != self._read_s:
+            queues = self._queues(time_s)
+            links = np.bincount(self._from_link, self._ratios * queues, len(self._network.links))
+            self._read_s, self._reading = time_s, (queues, links[self._to_link])
+        return self._reading
+
+    def _queues(self, time_s: float) -> Floats:
+        if self._share is None:
+            return self._engine.counts["queue"].astype(float)
+        since_s = time_s - 1 - _FORGET_S
+        self._heard_s = {key: at_s for key, at_s in self._heard_s.items() if at_s > since_s}
+        heard = np.array([movement for _, movement in self._heard_s], np.intp)
+        return np.bincount(heard, minlength=len(self._from_link)) / (self._share or 1.0)
+
+    @cached_property
+    def _ratios(self) -> Floats:
+        """Turn ratios from the volumes, so that they hold for routed demand too."""
+        by_way = movement_volumes_vph(self._network)
+        volumes_vph = np.array([by_way[way_id] for way_id in self._network.ways])
+        totals_vph = np.bincount(self._from_link, volumes_vph)[self._from_link]
+        return np.asarray(volumes_vph / np.maximum(totals_vph, 1e-9))
+
+
+class DetectorRack:
+    """Sorts the engine's detector edges by signal, for the controllers that read them."""
+
+    def __init__(
+        self,
+        engine: Engine,
+        maps: Sequence[IntersectionMap],
+        wanted: Sequence[bool],
+        *,
+        record: bool,
+    ) -> None:
+        self._engine, self._maps, self._wanted, self._record = engine, maps, wanted, record
+        self._log: list[tuple[str, Edge]] = []
+        self._owners = [(i, d.id) for i, map_ in enumerate(maps) for d in map_.detectors]
+        self.states = [dict.fromkeys((d.id for d in map_.detectors), False) for map_ in maps]
+        self._edges: list[list[Edge]] = [[] for _ in maps]
+
+    def poll(self) -> None:
+        for time_s, detector, on in self._engine.take_edges()[:].tolist():
+            signal, detector_id = self._owners[detector]
+            self.states[signal][detector_id] = on
+            edge = Edge(detector=detector_id, on=on, time_s=time_s)
+            if self._wanted[signal]:
+                self._edges[signal].append(edge)
+            if self._record:
+                self._log.append((self._maps[signal].id, edge))
+
+    def take_log(self) -> list[tuple[str, Edge]]:
+        log, self._log = self._log, []
+        return log
+
+    def take_edges(self, signal: int) -> list[Edge]:
+        edges, self._edges[signal] = self._edges[signal], []
+        return edges

@@ -1,0 +1,84 @@
+"""From a scenario and options to the network and engine of one run."""
+
+import logging
+from pathlib import Path
+
+from roadside.agents.options import RunOptions
+from roadside.networks.errors import InputError
+from roadside.networks.loading import load_scenario
+from roadside.networks.network import Network
+from roadside.networks.scenario import Scenario
+from roadside.networks.validation import validate
+from roadside.traffic.arrivals import draw_arrivals
+from roadside.traffic.engine import Engine
+from roadside.traffic.jit import is_compiled
+from roadside.traffic.micro import step
+from roadside.traffic.micro.engine import MicroEngine
+from roadside.traffic.micro.presets import PRESETS
+from roadside.traffic.micro.rules import build_rules
+from roadside.traffic.queue import events
+from roadside.traffic.queue.engine import QueueEngine
+
+ScenarioSource = str | Path | Scenario
+
+
+def prepare_network(source: ScenarioSource, options: RunOptions) -> Network:
+    """The network, whose scenario has the options applied and its cycles scaled."""
+    overrides = dict(options.overrides)
+    if options.loss is not None:
+        overrides["radio.loss"] = options.loss
+    if options.storage is not None:
+        overrides["queue_model.storage"] = options.storage
+    scenario = load_scenario(source, overrides)
+    if options.engine == "queue" and scenario.control.queues == "bsm":
+        raise InputError("control.queues: the queue engine has no BSMs to estimate queues from")
+    duration_s = options.duration_s or scenario.duration_s
+    warmup_s = options.warmup_s
+    if warmup_s is None:  # a shortened run keeps the same share of warm-up
+        warmup_s = float(int(scenario.warmup_s * min(duration_s / scenario.duration_s, 1)))
+    scale = scenario.control.cycle_scale
+    changes = {
+        "duration_s": duration_s,
+        "warmup_s": warmup_s,
+        "signals": tuple(signal.with_cycle_scale(scale) for signal in scenario.signals),
+        "control": scenario.control.model_copy(update={"cycle_scale": 1.0}),
+    }
+    try:
+        return validate(scenario.model_copy(update=changes))
+    except InputError as error:
+        raise InputError(f"at cycle scale {scale:g}, {error}") if scale != 1 else error from None
+
+
+def build_engine(network: Network, options: RunOptions, *, detect: bool) -> Engine:
+    """An engine that is compiled, so that no controller or broker is kept waiting for that."""
+    if not is_compiled(step.advance if options.engine == "micro" else events.advance):
+        logging.getLogger("roadside").warning(
+            "Compiling the %s engine. This happens once, and takes up to a minute.", options.engine
+        )
+    engine = _new_engine(network, options, detect)
+    engine.advance(0)
+    engine.unfinished_trips()
+    return engine
+
+
+def _new_engine(network: Network, options: RunOptions, detect: bool) -> Engine:
+    scenario = network.scenario
+    arrivals = draw_arrivals(network, options.demand, scenario.duration_s, options.seed)
+    if options.engine == "queue":
+        return QueueEngine(
+            network,
+            arrivals,
+            step_s=options.step_s,
+            gain=options.gain,
+            finite_storage=scenario.queue_model.storage == "finite",
+            detect=detect,
+        )
+    rules = build_rules(
+        scenario,
+        PRESETS[options.preset],
+        step_s=options.step_s,
+        acc_share=options.acc,
+        cacc_share=options.cacc,
+        laws={str(kind): law for kind, law in options.laws.items()},
+    )
+    return MicroEngine(network, arrivals, rules, detect=detect)

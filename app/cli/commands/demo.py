@@ -1,0 +1,50 @@
+"""`roadside demo`."""
+
+from roadside.cli import options as flags
+
+_CASES = (
+    ("Humans", {"demand": 1}),
+    ("Humans", {"demand": 2}),
+    ("CACC, paper", {"demand": 2, "cacc": 1, "preset": "paper"}),
+    ("CACC, field", {"demand": 2, "cacc": 1, "preset": "field"}),
+)
+_HEADERS = ("Drivers", "Demand", "Arriving", "Served", "Delay", "Queued", "Collisions", "Messages")
+
+
+def command(as_json: flags.Json = False) -> None:
+    """Humans against platoons at the same four signals, over a real MQTT broker."""
+    from roadside.cli.display import print_json, print_table, say
+    from roadside.cli.running import run_with_progress
+    from roadside.experiments.summary_text import number
+
+    say("The corridor: four coordinated signals, the same plan in every run.", stderr=as_json)
+    runs = [
+        run_with_progress(
+            f"{drivers} at demand ×{options['demand']}", "corridor", name_broker=False, **options
+        ).summary
+        for drivers, options in _CASES
+    ]
+    if as_json:
+        print_json({"runs": runs})
+        return
+    rows = [
+        (
+            drivers,
+            f"×{options['demand']}",
+            number(run["arrivals_vph"]),
+            number(run["throughput_vph"]),
+            number(run["mean_delay_s"], unit="s"),
+            number(run["mean_queue_sum"]),
+            number(run["collisions"]),
+            number(run["messages"]["published"]),
+        )
+        for (drivers, options), run in zip(_CASES, runs, strict=True)
+    ]
+    print_table(rows, _HEADERS, right=range(1, len(_HEADERS)))
+    base, doubled, paper, field = (run["throughput_vph"] for run in runs)
+    say(
+        f"Flows are in vehicles an hour. At double demand, humans carry {doubled / base:.2f} times "
+        f"the base traffic.\nPlatoons carry {paper / base:.2f} times with the paper's time gaps, "
+        f"and {field / base:.2f} times with those driven on real roads."
+    )
+    say("Next: roadside serve, roadside run --help, roadside sweep --help", "dim")

@@ -1,0 +1,88 @@
+"""The HTML report of one run."""
+
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.lines import Line2D
+
+from roadside.experiments.report.charts import GREY, PALETTE
+from roadside.experiments.report.page import Headline, Page
+from roadside.experiments.result import Result
+from roadside.experiments.summary_text import cautions, describe, figure_rows
+from roadside.experiments.time_space import TimeSpace
+from roadside.traffic.engine import PERMITTED, YELLOW
+
+_MODES = (("Human", GREY), ("ACC", PALETTE[4]), ("CACC platoon", PALETTE[0]))
+_GREEN, _YELLOW, _RED = "#9bdcc4", "#F0E442", "#B2182B"
+
+
+def write_run_report(path: Path, result: Result, diagram: TimeSpace | None) -> None:
+    summary = result.summary
+    page = Page(f"Roadside: {summary['scenario']}", describe(summary))
+    rows = figure_rows(summary)
+    page.headlines(Headline(*row) for row in rows[:4])
+    for caution in cautions(summary):
+        page.note(caution, "warning")
+    if diagram and len(diagram.snapshots) > 1:
+        page.heading("Time-space diagram")
+        caption = f"The end of the run, from link {diagram.links[0]} to link {diagram.links[-1]}."
+        with page.figure(caption, height_in=6, raster=True) as (axes,):
+            _draw_time_space(axes, diagram)
+    page.heading("Queues over time")
+    with page.figure("The shaded part is the warm-up, which no mean includes.") as (axes,):
+        _draw_queues(axes, result.series, summary["warmup_s"])
+    page.heading("Movements")
+    page.table(result.movements, "After the warm-up", folded=len(result.movements) > 24)
+    page.heading("This run")
+    page.table(pd.DataFrame(rows[4:], columns=["Figure", "Value", ""]))
+    page.table(_settings(summary), "Settings", folded=True)
+    page.write(path)
+
+
+def _settings(summary: dict[str, Any]) -> pd.DataFrame:
+    settings = {"version": summary["version"], **summary["settings"]}
+    given = [(name, str(value)) for name, value in settings.items() if value not in (None, {})]
+    return pd.DataFrame(given, columns=["Setting", "Value"])
+
+
+def _draw_queues(axes: Axes, series: pd.DataFrame, warmup_s: float) -> None:
+    minutes = series["time_s"] / 60
+    axes.axvspan(0, warmup_s / 60, color=GREY, alpha=0.12, linewidth=0)
+    axes.plot(minutes, series["queue_sum"], label="Queued at junctions", linewidth=1)
+    axes.plot(minutes, series["waiting_to_enter"], label="Waiting to enter")
+    axes.set(xlabel="Time (min)", ylabel="Vehicles", xlim=(0, minutes.iloc[-1]), ylim=(0, None))
+    axes.legend(loc="upper left")
+
+
+def _draw_time_space(axes: Axes, diagram: TimeSpace) -> None:
+    strokes, modes = [], []
+    for before, after in pairwise(diagram.snapshots):
+        _, was, now = np.intersect1d(before.ids, after.ids, return_indices=True)
+        stroke = np.empty((len(now), 2, 2))
+        stroke[:, :, 0] = before.time_s, after.time_s
+        stroke[:, 0, 1], stroke[:, 1, 1] = before.distances_m[was], after.distances_m[now]
+        forward = stroke[:, 1, 1] >= stroke[:, 0, 1]  # on a ring, the road ends where it starts
+        strokes.append(stroke[forward])
+        modes.append(after.modes[now][forward])
+    colours = np.array([colour for _, colour in _MODES])[np.concatenate(modes)]
+    axes.add_collection(LineCollection(list(np.concatenate(strokes)), colors=colours, lw=0.45))
+
+    times_s = np.array([snapshot.time_s for snapshot in diagram.snapshots])
+    for index, line in enumerate(diagram.stop_lines):
+        lights = np.array([snapshot.lights[index] for snapshot in diagram.snapshots])[:-1]
+        bands = np.where(lights >= PERMITTED, _GREEN, np.where(lights == YELLOW, _YELLOW, _RED))
+        axes.hlines([line.distance_m] * len(bands), times_s[:-1], times_s[1:], list(bands), lw=3)
+    lines = diagram.stop_lines
+    signals = axes.secondary_yaxis("right")
+    signals.set_yticks([line.distance_m for line in lines], [line.node[:16] for line in lines])
+    signals.set_ylabel("Signal")
+    axes.set(xlim=(times_s[0], times_s[-1]), ylim=(0, diagram.length_m))
+    axes.set(xlabel="Time (s)", ylabel="Distance (m)")
+    axes.grid(False)
+    keys = [Line2D([], [], color=colour, label=name) for name, colour in _MODES]
+    axes.legend(handles=keys, ncols=3, loc="lower left", bbox_to_anchor=(0, 1))

@@ -1,0 +1,87 @@
+"""Saturation flow, measured as in the field: a standing queue leaves on green, cycle after cycle."""
+
+from typing import Any
+
+from roadside.experiments.run import run
+from roadside.networks.errors import InputError
+from roadside.networks.scenario import Scenario
+from roadside.networks.units import parse_quantity, parse_typed_speed
+
+# More than any platoon can carry, so that the queue never runs out.
+_FEED_VPH = 9000
+_SPACING_M = 6.5
+_CLEARANCE_S = 6.0
+
+
+def saturation(
+    *, speed: str = "30 mph", green_s: float | str = 40.0, cycles: int = 30, **options: Any
+) -> dict[str, Any]:
+    """One lane's saturation flow, from the fifth queued vehicle on, and its gain over humans.
+
+    The other keywords are run options, such as `cacc`, `acc`, `preset`, `loss` and `seed`.
+    """
+    speed_mps, green_s = _checked(speed, green_s, cycles)
+    scenario = queue_at_signal(speed_mps, green_s, cycles)
+    options = {"bus": "memory", **options}
+    result = human = run(scenario, **options)
+    settings = result.summary["settings"]
+    if settings["cacc"] or settings["acc"]:
+        human = run(scenario, **options | {"cacc": 0, "acc": 0})
+    flow_vph, human_vph = (float(r.movements["saturation_flow_vph"][0]) for r in (result, human))
+    if not (flow_vph > 0 and human_vph > 0):
+        raise InputError(f"green: fewer than five vehicles leave in {green_s:g} s")
+    return {
+        "saturation_flow_vph": flow_vph,
+        "gain": flow_vph / human_vph,
+        "startup_lost_s": float(result.movements["startup_lost_s"][0]),
+        "collisions": result.summary["collisions"],
+        "human_saturation_flow_vph": human_vph,
+        "vehicles_per_green": float(result.movements["served"][0] / cycles),
+        "speed_mps": speed_mps,
+        "green_s": green_s,
+        **{name: settings[name] for name in ("cacc", "acc", "preset", "seed")},
+    }
+
+
+def queue_at_signal(speed_mps: float, green_s: float, cycles: int) -> Scenario:
+    """One lane with an endless queue. Each red is long enough for the whole of it to stand."""
+    approach_m = 100 + green_s * _FEED_VPH / 3600 * _SPACING_M * 0.7
+    red_s = 2 * green_s + 40
+    cycle_s = green_s + _CLEARANCE_S + red_s
+    road = {"speed": speed_mps, "lanes": 1}
+    group = {"id": "2", "movements": ["in>out"], "yellow": 5, "min_green": min(green_s, 5)}
+    stages = [{"groups": ["2"], "split": green_s + _CLEARANCE_S}, {"groups": [], "split": red_s}]
+    return Scenario.model_validate(
+        {
+            "format": 1,
+            "name": "saturation",
+            "duration": (cycles + 1) * cycle_s,
+            "warmup": cycle_s,
+            "nodes": [
+                {"id": "west", "x": -approach_m, "y": 0},
+                {"id": "1", "x": 0, "y": 0},
+                {"id": "east", "x": approach_m, "y": 0},
+            ],
+            "links": [
+                {"id": "in", "from": "west", "to": "1", **road},
+                {"id": "out", "from": "1", "to": "east", **road},
+            ],
+            "movements": [{"from": "in", "to": "out"}],
+            "demand": [{"link": "in", "flow": _FEED_VPH, "arrivals": "uniform"}],
+            "signals": [{"id": "1", "offset": red_s, "groups": [group], "stages": stages}],
+        }
+    )
+
+
+def _checked(speed: str, green: float | str, cycles: int) -> tuple[float, float]:
+    try:
+        speed_mps, green_s = parse_typed_speed(speed), parse_quantity(green, "time")
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    if not 2 <= speed_mps <= 30:
+        raise InputError(f"speed: {speed} is not between 2 and 30 m/s (4.5 and 67 mph)")
+    if not 5 <= green_s <= 300:
+        raise InputError(f"green: {green_s:g} s is not between 5 and 300 s")
+    if not 1 <= cycles <= 500:
+        raise InputError(f"cycles: {cycles} is not between 1 and 500")
+    return speed_mps, green_s

@@ -1,0 +1,103 @@
+"""Trajectories and signal bands along a network's main road, for a time-space diagram."""
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from roadside.agents.model import RoadsideModel
+from roadside.networks.capacity import movement_volumes_vph
+from roadside.networks.junctions import Way
+from roadside.networks.network import Network
+from roadside.traffic.engine import ACC, CACC
+from roadside.traffic.micro.engine import MicroEngine
+from roadside.traffic.tables import NONE
+
+
+class Snapshot(NamedTuple):
+    """The vehicles on the road at one time, and the light at each of its stop lines."""
+
+    time_s: float
+    ids: NDArray[np.int32]
+    distances_m: NDArray[np.float64]
+    modes: NDArray[np.int32]
+    lights: NDArray[np.int32]
+
+
+class StopLine(NamedTuple):
+    node: str
+    distance_m: float
+
+
+def main_road(network: Network) -> list[Way]:
+    """The chain of through movements that carries the most traffic past signals."""
+    volumes_vph = movement_volumes_vph(network)
+    signalled = {node for signal in network.scenario.signals for node in signal.node_ids}
+    onward = {
+        link: max(ways, key=lambda way: (way.turn == "through", volumes_vph[way.id]))
+        for link, ways in network.ways_from.items()
+        if ways
+    }
+    fed = {way.departure.id for way in onward.values() if way.turn == "through"}
+
+    def follow(link: str) -> list[Way]:
+        road: dict[str, Way] = {}
+        while link in onward and link not in road and (not road or onward[link].turn == "through"):
+            road[link] = onward[link]
+            link = onward[link].departure.id
+        return list(road.values())
+
+    def weight(road: list[Way]) -> float:
+        return sum(volumes_vph[way.id] * (1 if way.node in signalled else 1e-3) for way in road)
+
+    return max(
+        map(follow, [link for link in onward if link not in fed] or onward), key=weight, default=[]
+    )
+
+
+class TimeSpace:
+    """Keeps the last `window_s` of what `sample` saw. For the micro engine."""
+
+    def __init__(self, model: RoadsideModel, window_s: float) -> None:
+        assert isinstance(model.engine, MicroEngine)
+        self._engine, self._window_s = model.engine, window_s
+        self.snapshots: deque[Snapshot] = deque()
+        self.stop_lines: list[StopLine] = []
+        network, segments = model.network, model.engine.world.segments
+        road = main_road(network)
+        self.links = [way.approach.id for way in road[:1]] + [way.departure.id for way in road]
+        self.links = list(dict.fromkeys(self.links)) or [next(iter(network.links))]
+        self._starts_m = np.full(len(segments), np.nan)
+        self._movements: list[int] = []
+        self.length_m = 0.0
+        for link, way in zip(self.links, [*road, None], strict=False):
+            self._starts_m[segments["link"] == network.link_index[link]] = self.length_m
+            self.length_m += network.lengths_m[link]
+            if way is None:
+                break
+            index = network.way_index[way.id]
+            movement = model.engine.world.movements[index]
+            if movement.signal != NONE:
+                self.stop_lines.append(StopLine(way.node, self.length_m))
+                self._movements.append(index)
+            self._starts_m[movement.first_connector : movement.end_connector] = self.length_m
+            self.length_m += float(segments[movement.first_connector].length_m)
+
+    def sample(self) -> None:
+        """Record now. `modes` index `KIND_NAMES`; a CACC vehicle outside a platoon shows as ACC."""
+        world, cars = self._engine.world, self._engine.on_road()[:]
+        time_s = float(world.clock.time_s)
+        cars = cars[np.isfinite(self._starts_m[cars["segment"]])]
+        alone = (cars["kind"] == CACC) & (cars["follows"] == NONE) & (cars["followed_by"] == NONE)
+        self.snapshots.append(
+            Snapshot(
+                time_s,
+                cars["id"].copy(),
+                self._starts_m[cars["segment"]] + cars["position_m"],
+                np.where(alone, ACC, cars["kind"]),
+                world.movements["light"][self._movements],
+            )
+        )
+        while self.snapshots[0].time_s < time_s - self._window_s:
+            self.snapshots.popleft()
