@@ -10,9 +10,14 @@ from typing import Literal
 from pydantic import Field
 
 from roadside.networks.section import Id, Section
-from roadside.networks.units import Metres, Seconds
+from roadside.networks.units import FOOT_M, Metres, Seconds
 
 ControlName = Literal["fixed", "actuated", "max-pressure", "mp4", "mp6"]
+
+
+def yellow_needed_s(speed_mps: float) -> float:
+    """ITE's yellow on a level road: a second to react, then braking at 10 ft/s²."""
+    return 1.0 + speed_mps / (2 * 10 * FOOT_M)
 
 
 class SignalGroup(Section):

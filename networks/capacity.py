@@ -1,0 +1,164 @@
+"""Volumes and nominal capacities of movements, worked out without simulating."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from itertools import pairwise
+from math import exp
+
+import numpy as np
+
+from roadside.networks.junctions import Way, gives_way, may_filter
+from roadside.networks.network import Network
+from roadside.networks.signals import Signal
+from roadside.networks.turning import Turning, turnings
+
+# From the Highway Capacity Manual: the headway of turners who share a gap, and the number who
+# clear at the end of a permitted green.
+_FOLLOW_UP_S = 2.5
+_SNEAKERS_PER_GREEN = 2.0
+# An all-way stop passes about one car every 4 s from a lane that has cross traffic.
+_STOP_LANE_VPH = 900.0
+_SETTLED_VPH = 1e-9
+_MAX_PASSES = 20_000
+
+
+@dataclass(frozen=True)
+class MovementLoad:
+    """`volume_to_capacity` is that of the movement's lanes, with all who share them."""
+
+    way: Way
+    volume_vph: float
+    capacity_vph: float
+    volume_to_capacity: float
+
+
+def movement_volumes_vph(network: Network) -> dict[str, float]:
+    """Each movement's mean demand over the scenario's duration, from ratios and routes."""
+    duration_s = network.scenario.duration_s
+    periods = [turning for turning in turnings(network) if turning.start_s < duration_s]
+    ends_s = [*(turning.start_s for turning in periods[1:]), duration_s]
+    volumes_vph = np.zeros(len(network.ways))
+    for turning, end_s in zip(periods, ends_s, strict=True):
+        if end_s > turning.start_s:
+            volumes_vph += _turning_vehicles(network, turning, end_s) * 3600 / duration_s
+    by_links = {(way.approach.id, way.departure.id): way.id for way in network.ways.values()}
+    totals_vph = dict(zip(network.ways, volumes_vph.tolist(), strict=True))
+    for demand in network.scenario.demand:
+        flow_vph = demand.mean_flow_vph(duration_s)
+        for links in pairwise(demand.route):
+            totals_vph[by_links[links]] += flow_vph
+    return totals_vph
+
+
+def demand_vph(network: Network) -> float:
+    """The mean rate at which vehicles set out."""
+    duration_s = network.scenario.duration_s
+    return sum(demand.mean_flow_vph(duration_s) for demand in network.scenario.demand)
+
+
+def movement_loads(network: Network, demand: float = 1.0) -> list[MovementLoad]:
+    """Volume and capacity with human drivers under the fixed plan, at `demand` times the flows."""
+    volumes_vph = {way: demand * volume for way, volume in movement_volumes_vph(network).items()}
+    signals = {node: signal for signal in network.scenario.signals for node in signal.node_ids}
+    loads = {}
+    for ways in network.ways_from.values():
+        alone_vph = {
+            way.id: _capacity_vph(network, way, signals.get(way.node), volumes_vph) for way in ways
+        }
+        usage = {way.id: volumes_vph[way.id] / alone_vph[way.id] * len(way.lanes) for way in ways}
+        ratios = _lane_ratios(ways, usage)
+        for way in ways:
+            volume_vph, ratio = volumes_vph[way.id], ratios[way.id]
+            capacity_vph = volume_vph / ratio if volume_vph else alone_vph[way.id]
+            loads[way.id] = MovementLoad(way, volume_vph, capacity_vph, ratio if volume_vph else 0)
+    return [loads[way_id] for way_id in network.ways]
+
+
+def _turning_vehicles(network: Network, turning: Turning, end_s: float) -> np.ndarray:
+    """How many of the vehicles that set out in one turn period take each movement."""
+    ways, index = network.ways.values(), network.link_index
+    arriving = np.zeros(len(index))
+    for demand in network.scenario.demand:
+        if demand.link is not None:
+            before = turning.start_s and turning.start_s * demand.mean_flow_vph(turning.start_s)
+            arriving[index[demand.link]] += (end_s * demand.mean_flow_vph(end_s) - before) / 3600
+    before_link = np.array([index[way.approach.id] for way in ways], np.intp)
+    after_link = np.array([index[way.departure.id] for way in ways], np.intp)
+    shares = np.array(
+        [turning.ratios[way.id] * (1 - turning.exit_ratios[way.approach.id]) for way in ways]
+    )
+    vehicles = np.zeros(len(shares))
+    # Each pass moves everyone on by one junction. Every trip ends, so the passes die away.
+    for _ in range(_MAX_PASSES):
+        moving = arriving[before_link] * shares
+        vehicles += moving
+        if moving.sum() < _SETTLED_VPH:
+            break
+        arriving = np.bincount(after_link, moving, len(index))
+    return vehicles
+
+
+def _capacity_vph(
+    network: Network, way: Way, signal: Signal | None, volumes_vph: dict[str, float]
+) -> float:
+    """What a movement could carry with its lanes to itself. Right on red is not counted."""
+    saturation_vph = network.saturation_flow_vph(way)
+    foes = [network.ways[foe] for foe in network.foes[way.id]]
+    critical_gap_s = network.scenario.drivers.critical_gap_s
+
+    def in_gaps_vph(opposing_vph: float) -> float:
+        return min(len(way.lanes) * _gap_flow_vph(opposing_vph, critical_gap_s), saturation_vph)
+
+    if signal is None or way.movement.uncontrolled:
+        opposing_vph = sum(volumes_vph[foe.id] for foe in foes if gives_way(way, foe))
+        capacity_vph = in_gaps_vph(opposing_vph) if opposing_vph else saturation_vph
+        stops = way.approach.sign == "stop"
+        return min(capacity_vph, _STOP_LANE_VPH * len(way.lanes)) if stops else capacity_vph
+    protected = {g.id for g in signal.groups if way.id in g.movements}
+    serving = protected | {g.id for g in signal.groups if way.id in g.permitted}
+    vehicles = 0.0
+    for index, stage in enumerate(signal.stages):
+        if serving.isdisjoint(stage.groups):
+            continue
+        ends = serving.isdisjoint(signal.stages[(index + 1) % len(signal.stages)].groups)
+        green_s = max(stage.split_s - ends * signal.intergreen_s(index), 0)
+        green = {
+            w for g in signal.groups if g.id in stage.groups for w in g.movements + g.permitted
+        }
+        opposing = [foe for foe in foes if foe.id in green and may_filter(way, foe)]
+        opposing_vph = sum(volumes_vph[foe.id] for foe in opposing)
+        if not protected.isdisjoint(stage.groups) or not opposing_vph:
+            vehicles += saturation_vph * green_s / 3600
+            continue
+        # The opposing queue goes first, and leaves no gaps while it does.
+        ratio = max(volumes_vph[foe.id] / network.saturation_flow_vph(foe) for foe in opposing)
+        queue_s = ratio * (signal.cycle_s - green_s) / (1 - ratio) if ratio < 1 else green_s
+        vehicles += in_gaps_vph(opposing_vph) * max(green_s - queue_s, 0) / 3600
+        vehicles += ends * _SNEAKERS_PER_GREEN
+    return max(vehicles * 3600 / signal.cycle_s, 1.0)
+
+
+def _gap_flow_vph(opposing_vph: float, critical_gap_s: float) -> float:
+    """Harders' capacity of a stream that crosses random traffic."""
+    rate = opposing_vph / 3600
+    return max(opposing_vph * exp(-rate * critical_gap_s) / -np.expm1(-rate * _FOLLOW_UP_S), 1.0)
+
+
+def _lane_ratios(ways: list[Way], usage: dict[str, float]) -> dict[str, float]:
+    """Volume to capacity once drivers have spread over the lanes that their movement may use.
+
+    `usage` is how many lanes' worth of capacity each movement needs. The fullest run of
+    neighbouring lanes is settled first, with the movements that cannot leave it.
+    """
+    ratios: dict[str, float] = {}
+    choices = {way.id: set(way.lanes) for way in ways}
+    while choices:
+        lanes = sorted(set().union(*choices.values()))
+        runs = [set(lanes[a:b]) for b in range(1, len(lanes) + 1) for a in range(b)]
+        needs: dict[int, float] = defaultdict(float)
+        for number, run in enumerate(runs):
+            needs[number] = sum(usage[w] for w, own in choices.items() if own <= run) / len(run)
+        fullest = max(needs, key=lambda number: (needs[number], len(runs[number])))
+        ratios |= {way: needs[fullest] for way, own in choices.items() if own <= runs[fullest]}
+        choices = {way: own - runs[fullest] for way, own in choices.items() if way not in ratios}
+    return ratios

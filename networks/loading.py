@@ -1,0 +1,143 @@
+"""Scenarios from TOML files and built-in names, and back to files."""
+
+import difflib
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from roadside.networks.atomic import open_atomic
+from roadside.networks.builtin.catalogue import NAMES, builtin_scenario, is_builtin
+from roadside.networks.errors import InputError
+from roadside.networks.faults import first_fault, item_name
+from roadside.networks.overrides import apply_overrides
+from roadside.networks.scenario import Scenario
+from roadside.networks.text import read_text
+from roadside.networks.toml_lines import Location, line_of
+from roadside.networks.validation import validate
+from roadside.networks.writing import to_toml
+
+FORMAT = 1
+
+_TOML_PLACE = re.compile(r"(.*) \(at (?:line (\d+), column \d+|end of document)\)", re.DOTALL)
+# How `validate` begins its messages: "signal '1', stage 2: ...", "link 'a' is defined twice".
+_NAMED = re.compile(r"""([a-z]+(?: period)?) (?:'([^']*)'|"([^"]*)"|(\d+))(?:[,:] )?""")
+_FOREIGN = re.compile(r"\s*(<|\[(Network|Nodes|Links|Lanes)\])")
+
+
+def load_scenario(
+    source: str | Path | Scenario, overrides: Mapping[str, object] | None = None
+) -> Scenario:
+    """A scenario from a TOML file or a built-in name, with `overrides` applied.
+
+    Their keys are dotted, as in a file (`radio.loss`, `signals.1.offset`). Values may be text.
+    """
+    overrides = dict(overrides or {})
+    if isinstance(source, Scenario):
+        scenario = source
+    elif is_builtin(str(source)) and not (isinstance(source, Path) and source.is_file()):
+        scenario = builtin_scenario(str(source), overrides.pop("spacing", None))
+    else:
+        scenario = _read(Path(source))
+    if "spacing" in overrides:
+        raise InputError("spacing: only the built-in corridor and grid have a spacing to set")
+    if overrides:
+        scenario = apply_overrides(scenario, overrides)
+        try:
+            validate(scenario)
+        except InputError as error:
+            raise InputError(f"with {', '.join(overrides)} set, {error}") from None
+    return scenario
+
+
+def save_scenario(scenario: Scenario, path: str | Path) -> None:
+    """Write a TOML file that `load_scenario` reads back as an equal scenario."""
+    if Path(path).is_dir():
+        raise InputError(f"{path}: it is a folder; name a file, such as scenario.toml")
+    with open_atomic(Path(path)) as file:
+        file.write(to_toml(scenario))
+
+
+def _read(path: Path) -> Scenario:
+    if not path.suffix and len(path.parts) <= 1 and not path.exists():
+        close = difflib.get_close_matches(path.name.lower(), NAMES, n=1)
+        hint = f"did you mean {close[0]!r}?" if close else f"built in: {', '.join(NAMES)}"
+        raise InputError(f"{path}: there is no such file or built-in scenario ({hint})")
+    text = read_text(path)
+    data = _parse(path, text)
+
+    def refusal(location: Location, message: str) -> InputError:
+        line = line_of(text, location)
+        return InputError(f"{path}, line {line}: {message}" if line else f"{path}: {message}")
+
+    version = data.get("format")
+    if type(version) is int and version > FORMAT:
+        raise refusal(
+            ("format",),
+            f"format {version} is from a newer Roadside; this one reads format {FORMAT}. Upgrade it",
+        )
+    data.setdefault("name", path.stem)
+    try:
+        scenario = Scenario.model_validate(data, context={"typed": True})
+    except ValidationError as error:
+        location, message = first_fault(error, Scenario, data)
+        if message == "'format' is missing":
+            message = f"its first line should be: format = {FORMAT}"
+        raise refusal(location, message) from None
+    try:
+        validate(scenario)
+    except InputError as error:
+        raise refusal(_location_named(str(error), data), str(error)) from None
+    return scenario
+
+
+def _parse(path: Path, text: str) -> dict[str, Any]:
+    if not text.strip():
+        raise InputError(f"{path}: it is empty")
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{path}: its lists or tables are nested too deeply") from None
+    except ValueError as error:
+        if _FOREIGN.match(text):
+            raise InputError(f"{path}: it is not TOML; convert it with `roadside import`") from None
+        place = _TOML_PLACE.fullmatch(str(error))
+        if place is None:
+            raise InputError(f"{path}: it is not valid TOML: {error}") from None
+        lines = text.rstrip().split("\n")
+        line = min(int(place[2] or len(lines)), len(lines))
+        cause = f"{place[1][0].lower()}{place[1][1:]}{_hint(lines[line - 1])}"
+        raise InputError(f"{path}, line {line}: it is not valid TOML: {cause}") from None
+
+
+def _hint(line: str) -> str:
+    if re.search("[“”„‘’]", line):
+        return ' (use straight quotes: ")'
+    if unquoted := re.search(r"=\s*([\d.]+ ?[a-z%][a-z/]*)", line):
+        return f' (a value with a unit needs quotes: "{unquoted[1]}")'
+    if re.search(r"=\s*\d+,\d", line):
+        return " (write decimals with a point)"
+    return ""
+
+
+def _location_named(message: str, data: Mapping[str, Any]) -> Location:
+    """The table that a message from `validate` begins by naming."""
+    location: Location = ()
+    at = 0
+    while named := _NAMED.match(message, at):
+        kind, number, at = named[1].replace(" ", "_"), named[4], named.end()
+        key = kind if kind in data else f"{kind}s"
+        items = data.get(key, [])
+        name = named[2] or named[3]
+        found = (
+            [int(number) - 1]
+            if number
+            else [index for index, item in enumerate(items) if item_name(item) == name]
+        )
+        if not found or found[-1] >= len(items):
+            break
+        location, data = (*location, key, found[-1]), items[found[-1]]
+    return location or (message.partition(":")[0],)

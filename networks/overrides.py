@@ -1,0 +1,106 @@
+"""Changes to a scenario by dotted key, such as `radio.loss` or `signals.1.offset`."""
+
+import tomllib
+from collections.abc import Iterable, Mapping
+from typing import get_origin
+
+from pydantic import ValidationError
+
+from roadside.networks.errors import InputError
+from roadside.networks.faults import first_fault, keys_of, unknown_key
+from roadside.networks.network import require
+from roadside.networks.scenario import Movement, Scenario
+from roadside.networks.section import Section, file_key
+
+
+def parse_overrides(pairs: Iterable[str]) -> dict[str, object]:
+    """Read the KEY=VALUE texts of `--set`."""
+    overrides: dict[str, object] = {}
+    for pair in pairs:
+        key, equals, value = pair.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f"--set {pair}: write KEY=VALUE, as in radio.loss=10%")
+        overrides[key.strip()] = value.strip()
+    return overrides
+
+
+def apply_overrides(scenario: Scenario, overrides: Mapping[str, object]) -> Scenario:
+    """A list's item is named by its id, or without one by its number from 1; `*` names all."""
+    for key, value in overrides.items():
+        try:
+            changed = _set_in_table(scenario, key, value)
+        except InputError as error:
+            raise InputError(f"{key}: {error}") from None
+        assert isinstance(changed, Scenario)
+        scenario = changed
+    return scenario
+
+
+def _set_in_table(table: Section, path: str, value: object) -> Section:
+    model = type(table)
+    typed_key, _, rest = path.partition(".")
+    key, keys = file_key(typed_key), keys_of(model)
+    if key not in keys:
+        raise InputError(unknown_key(typed_key, keys))
+    name = keys[key]
+    current = getattr(table, name)
+    if isinstance(current, Section) and rest:
+        value = _set_in_table(current, rest, value)
+    elif isinstance(current, Section) and isinstance(value, str):
+        raise InputError(f"name one of its keys: {', '.join(keys_of(type(current)))}")
+    elif isinstance(current, tuple) and rest:
+        value = _set_in_list(current, key.removesuffix("s"), rest, value)
+    elif rest:
+        raise InputError(f"{key!r} has no keys of its own")
+    elif isinstance(value, str):
+        value = _from_text(value, model, name)
+    fields = {file_key(field): getattr(table, field) for field in table.model_fields_set}
+    # The speeds that stay are numbers in m/s, and must not pass for typed ones without a unit.
+    typed = name.endswith("_mps") and typed_key != name
+    if typed:
+        fields = table.model_dump(by_alias=True, exclude_unset=True)
+    fields[key] = value
+    try:
+        return model.model_validate(fields, context={"typed": typed})
+    except ValidationError as error:
+        fault = first_fault(error, model, fields)
+        raise InputError(fault.message.removeprefix(f"{key}: ")) from None
+
+
+def _set_in_list(items: tuple[object, ...], noun: str, path: str, value: object) -> object:
+    tables = [item for item in items if isinstance(item, Section)]
+    if not tables:
+        raise InputError(f"there is no {noun} to change; give the whole list")
+    names = [
+        table.key if isinstance(table, Movement) else getattr(table, "id", str(number))
+        for number, table in enumerate(tables, start=1)
+    ]
+    # An id may hold dots, so the longest one that fits is meant.
+    fitting = [name for name in (*names, "*") if f"{path}.".startswith(f"{name}.")]
+    if not fitting:
+        try:
+            require("", noun, path.partition(".")[0], names)
+        except InputError as error:
+            raise InputError(str(error).removeprefix(": ")) from None
+    chosen = max(fitting, key=len)
+    rest = path[len(chosen) + 1 :]
+    if not rest:
+        raise InputError(f"name one of its keys: {', '.join(keys_of(type(tables[0])))}")
+    return tuple(
+        _set_in_table(table, rest, value) if chosen in (name, "*") else table
+        for name, table in zip(names, tables, strict=True)
+    )
+
+
+def _from_text(text: str, model: type[Section], name: str) -> object:
+    """What a typed value stands for. The schema itself reads numbers, units and booleans."""
+    field = model.model_fields[name]
+    if field.default is None and text.lower() in ("none", "null"):
+        return None
+    is_list = get_origin(field.annotation) is tuple
+    if text.startswith(('"', "'")) or (is_list and text.startswith("[")):
+        try:
+            return tomllib.loads(f"value = {text}")["value"]
+        except (tomllib.TOMLDecodeError, RecursionError):
+            raise InputError(f"{text[:60]} is not a TOML value") from None
+    return [part.strip() for part in text.split(",") if part.strip()] if is_list else text

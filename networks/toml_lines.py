@@ -1,0 +1,92 @@
+"""Where things stand in a TOML file, which `tomllib` does not tell."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+
+Location = tuple[str | int, ...]
+
+_TOKEN = re.compile(
+    r'#[^\n]*|"""(?:\\.|[^\\])*?"{3,5}|\'\'\'.*?\'{3,5}|"(?:\\.|[^"\\])*"|\'[^\']*\''
+    r"|[\[\]{},=\n]|[^\s\[\]{},=#\"']+",
+    re.DOTALL,
+)
+
+
+def line_of(text: str, location: Location) -> int | None:
+    """The line of a key or list item in valid TOML, or else of the closest table around it."""
+    best, best_at = 0, None
+    for found, at in _Walk(text).document():
+        if len(found) > best and found == location[: len(found)]:
+            best, best_at = len(found), at
+            if found == location:
+                break
+    return None if best_at is None else text.count("\n", 0, best_at) + 1
+
+
+class _Walk:
+    """Yields each table, key and list item with its offset in the text."""
+
+    def __init__(self, text: str) -> None:
+        self._tokens = (m for m in _TOKEN.finditer(text) if not m[0].startswith("#"))
+        self._token, self._at = "", 0
+        self._advance()
+
+    def document(self) -> Iterator[tuple[Location, int]]:
+        table: Location = ()
+        counts: Counter[Location] = Counter()
+        while self._skip("\n"):
+            if self._token != "[":
+                yield from self._pair(table)
+                continue
+            at = self._at
+            self._advance()
+            is_item = self._token == "["
+            self._skip("[")
+            *outer, name = self._key("]")
+            table = ()
+            for part in outer:
+                table = (*table, part)
+                table += (counts[table] - 1,) if counts[table] else ()
+            table = (*table, name)
+            if is_item:
+                counts[table] += 1
+                table = (*table, counts[table] - 1)
+            yield table, at
+            self._skip("]")
+
+    def _pair(self, table: Location) -> Iterator[tuple[Location, int]]:
+        location = (*table, *self._key("="))
+        self._advance()
+        yield from self._value(location)
+
+    def _value(self, location: Location) -> Iterator[tuple[Location, int]]:
+        yield location, self._at
+        opening = self._token
+        self._advance()
+        if opening not in ("[", "{"):
+            while self._token not in ("", "\n", ",", "]", "}"):  # a date and its time
+                self._advance()
+            return
+        index = 0
+        while self._skip("\n", ",") and self._token not in ("]", "}"):
+            yield from self._value((*location, index)) if opening == "[" else self._pair(location)
+            index += 1
+        self._advance()
+
+    def _key(self, until: str) -> list[str]:
+        parts: list[str] = []
+        while self._token not in ("", until):
+            quoted = self._token[0] in "\"'"
+            parts += [self._token[1:-1]] if quoted else filter(None, self._token.split("."))
+            self._advance()
+        return parts
+
+    def _skip(self, *tokens: str) -> bool:
+        while self._token in tokens:
+            self._advance()
+        return bool(self._token)
+
+    def _advance(self) -> None:
+        match = next(self._tokens, None)
+        self._token, self._at = (match[0], match.start()) if match else ("", self._at)
