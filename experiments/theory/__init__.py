@@ -1,0 +1,1 @@
+"""The queueing theory of Lioris, Pedarsani, Tascikaraoglu and Varaiya, by its equations."""

@@ -1,0 +1,63 @@
+"""A scenario as a fluid network: what the queue engine tends to as gain and demand grow."""
+
+from collections import defaultdict
+
+from roadside.experiments.theory.fluid import FluidNetwork, Queue, Route
+from roadside.networks.errors import InputError
+from roadside.networks.network import Network
+from roadside.networks.signals import Signal
+from roadside.networks.turning import turnings
+
+
+def fluid_limit(network: Network) -> FluidNetwork:
+    """A queue for each movement, in order, under the fixed plans and with infinite storage.
+
+    Demand is at the stop lines from time 0, whereas the engine's must first cross its entry link.
+    """
+    scenario = network.scenario
+    if scenario.turn_periods or any(d.route or d.flow_vph is None for d in scenario.demand):
+        raise InputError("the fluid model needs steady flows and turn ratios, not routes or times")
+    (turning,) = turnings(network)
+    entering_vps: dict[str, float] = defaultdict(float)
+    for demand in scenario.demand:
+        entering_vps[demand.entry_link] += (demand.flow_vph or 0.0) / 3600
+    shares = {
+        way.id: turning.ratios[way.id] * (1 - turning.exit_ratios[way.approach.id])
+        for way in network.ways.values()
+    }
+    signals = {node: signal for signal in scenario.signals for node in signal.node_ids}
+    queues, routes = [], []
+    for source, way in enumerate(network.ways.values()):
+        signal, saturation_vps = signals.get(way.node), network.saturation_flow_vph(way) / 3600
+        cycle_s = signal.cycle_s if signal else 1.0
+        greens_s: tuple[tuple[float, float], ...] = ((0.0, cycle_s),)
+        if signal and not (way.movement.right_on_red or way.movement.uncontrolled):
+            greens_s = _greens_s(signal, way.id, scenario.queue_model.lost_time == "paper")
+        elif not signal and way.approach.sign == "stop" and not way.movement.right_on_red:
+            saturation_vps /= len({other.approach.id for other in network.ways_at[way.node]})
+        arrival_vps = entering_vps[way.approach.id] * shares[way.id]
+        queues.append(Queue(saturation_vps, cycle_s, greens_s, arrival_vps))
+        travel_s = network.lengths_m[way.departure.id] / way.departure.speed_mps
+        routes += [
+            Route(source, network.way_index[onward.id], shares[onward.id], travel_s)
+            for onward in network.ways_from[way.departure.id]
+        ]
+    return FluidNetwork(tuple(queues), tuple(routes))
+
+
+def _greens_s(
+    signal: Signal, way_id: str, paper_lost_time: bool
+) -> tuple[tuple[float, float], ...]:
+    groups = {group.id for group in signal.groups if way_id in group.movements + group.permitted}
+    greens_s, start_s = [], signal.offset_s
+    for index, stage in enumerate(signal.stages):
+        following = signal.stages[(index + 1) % len(signal.stages)]
+        lost_s = signal.intergreen_s(index)
+        if paper_lost_time:
+            lost_s = lost_s if stage.all_red_s is None else stage.all_red_s
+        elif groups & set(stage.groups) & set(following.groups):
+            lost_s = 0.0
+        if groups & set(stage.groups):
+            greens_s.append((start_s, max(stage.split_s - lost_s, 0.0)))
+        start_s += stage.split_s
+    return tuple(greens_s)
