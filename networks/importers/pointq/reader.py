@@ -1,0 +1,68 @@
+"""A scenario from a folder of PointQ files."""
+
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from roadside.networks.errors import InputError
+from roadside.networks.importers.pointq.places import Places, read_places
+from roadside.networks.importers.pointq.records import OUTSIDE, Records
+from roadside.networks.importers.pointq.roads import build_roads
+from roadside.networks.importers.pointq.signals import build_signal
+from roadside.networks.importers.remarks import Remarks, counted
+from roadside.networks.network import Network
+from roadside.networks.scenario import Scenario
+from roadside.networks.settings import QueueModel
+from roadside.networks.validation import validate
+
+_DURATION_S = 10_800.0  # as in the paper
+
+
+def import_pointq(folder: Path) -> Scenario:
+    """A valid scenario whose notes say what was read, assumed and left out."""
+    if not folder.is_dir():
+        raise InputError(f"{folder}: it is not a folder; PointQ keeps a network in several files")
+    remarks = Remarks()
+    records = Records(folder, remarks)
+    places = read_places(folder, records.roads, remarks)
+    try:
+        scenario = _convert(records, places, remarks, folder.resolve().name)
+        validate(scenario)
+    except InputError as error:
+        raise InputError(f"{folder}: {error}") from None
+    except ValidationError as error:
+        fault = error.errors()[0]
+        field = ".".join(map(str, fault["loc"]))
+        raise InputError(
+            f"{folder}: {error.title.lower()} {field} of {fault['input']!r:.40}: {fault['msg']}"
+        ) from None
+    return scenario
+
+
+def _convert(records: Records, places: Places, remarks: Remarks, name: str) -> Scenario:
+    network = Network(build_roads(records, places, remarks))
+    movements = {way.id: way.movement for way in network.ways.values()}
+    signals = []
+    for node, ways in network.ways_at.items():
+        if ways and node not in records.plans:
+            remarks.add("Nodes without stages have no signal", node)
+    for node, plan in records.plans.items():
+        signal, controlled = build_signal(node, plan, network, remarks)
+        signals.append(signal)
+        movements |= {movement.key: movement for movement in controlled}
+    nodes = {node for road in records.roads.values() for node in road[:2]} - {OUTSIDE}
+    summary = (
+        f"Read PointQ: {counted(len(nodes), 'node')}, {counted(len(network.links), 'link')}, "
+        f"{counted(len(movements), 'movement')}, {sum(records.demand_vph.values()):,.0f} vph."
+    )
+    return network.scenario.model_copy(
+        update={
+            "name": name,
+            "description": "Imported from PointQ.",
+            "duration_s": _DURATION_S,
+            "notes": (summary, *remarks.lines()),
+            "queue_model": QueueModel(lost_time="paper"),
+            "movements": tuple(movements.values()),
+            "signals": tuple(signals),
+        }
+    )

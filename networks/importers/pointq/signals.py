@@ -1,0 +1,105 @@
+"""Signals from PointQ's stages, with the clearances and right of way that it does without."""
+
+from itertools import combinations
+
+from roadside.networks.importers.pointq.records import Plan, key
+from roadside.networks.importers.remarks import Remarks
+from roadside.networks.junctions import Way, gives_way, may_filter
+from roadside.networks.network import Network
+from roadside.networks.scenario import Movement
+from roadside.networks.signals import Signal, SignalGroup, Stage
+
+# The ITE yellow: a second to react, and the time to stop at 10 ft/s².
+_REACTION_S, _BRAKING_MPS2 = 1.0, 3.05
+_SHORTEST_YELLOW_S, _RED_CLEARANCE_S, _MIN_GREEN_S = 3.0, 1.0, 5.0
+
+
+def build_signal(
+    node: str, plan: Plan, network: Network, remarks: Remarks
+) -> tuple[Signal, list[Movement]]:
+    """The signal and its movements. A group is what one approach shows in the same stages."""
+    stages = [[key(pair) for pair in period.movements] for period in plan.periods]
+    splits_s = [period.green_s + period.all_red_s for period in plan.periods]
+    waits_for = _waits_for(stages, network)
+    members: dict[tuple[str, tuple[int, ...]], list[Way]] = {}
+    movements = []
+    for way in network.ways_at[node]:
+        served = tuple(index for index, stage in enumerate(stages) if way.id in stage)
+        if served:
+            members.setdefault((way.approach.id, served), []).append(way)
+        else:
+            remarks.add("Right turns that are in no stage became slip lanes", way.id)
+        update = {"uncontrolled": not served, "yields_to": _yields_to(way, waits_for, network)}
+        movements.append(way.movement.model_copy(update=update))
+        if update["yields_to"]:
+            remarks.add(
+                "These cross others in their stage, and give way on the micro engine", way.id
+            )
+    groups, shown = [], []
+    for number, ((_, served), ways) in enumerate(members.items(), start=1):
+        group = SignalGroup(
+            id=str(number),
+            movements=tuple(way.id for way in ways if way.id not in waits_for),
+            permitted=tuple(way.id for way in ways if way.id in waits_for),
+            **_timing(node, ways[0].approach.speed_mps, min(splits_s), remarks),
+        )
+        groups.append(group)
+        shown.append(served)
+    signal = Signal(
+        id=node,
+        offset_s=plan.offset_s,
+        groups=tuple(groups),
+        stages=tuple(
+            Stage(
+                groups=tuple(g.id for g, served in zip(groups, shown, strict=True) if i in served),
+                split_s=splits_s[i],
+                all_red_s=period.all_red_s,
+            )
+            for i, period in enumerate(plan.periods)
+        ),
+    )
+    return _with_feasible_minimums(signal), movements
+
+
+def _waits_for(stages: list[list[str]], network: Network) -> dict[str, list[Way]]:
+    """For each movement that meets others in a stage, those that go first."""
+    waits_for: dict[str, list[Way]] = {}
+    for stage in stages:
+        for first, second in combinations((network.ways[way_id] for way_id in stage), 2):
+            if second.id in network.foes[first.id]:
+                own, foe = (first, second) if gives_way(first, second) else (second, first)
+                waits_for.setdefault(own.id, []).append(foe)
+    return waits_for
+
+
+def _yields_to(
+    way: Way, waits_for: dict[str, list[Way]], network: Network
+) -> tuple[str, ...] | None:
+    """None where the rules of the road already cover every meeting."""
+    ahead = waits_for.get(way.id, [])
+    if all(may_filter(way, foe) for foe in ahead):
+        return None
+    foes = (network.ways[foe_id] for foe_id in network.foes[way.id])
+    return tuple(foe.id for foe in foes if foe in ahead or gives_way(way, foe))
+
+
+def _timing(node: str, speed_mps: float, split_s: float, remarks: Remarks) -> dict[str, float]:
+    yellow_s = max(round(_REACTION_S + speed_mps / (2 * _BRAKING_MPS2), 1), _SHORTEST_YELLOW_S)
+    remarks.add(
+        "PointQ has no yellows. They were derived from the speeds and, with "
+        f"{_RED_CLEARANCE_S:g} s of red clearance, come out of the greens unless the paper's "
+        "lost-time rule applies",
+        f"{yellow_s:g} s",
+    )
+    fit = min(0.75 * split_s / (yellow_s + _RED_CLEARANCE_S), 1.0)
+    if fit < 1:
+        remarks.add("Clearances were cut to fit a short stage, which is unsafe, at nodes", node)
+    return {"yellow_s": yellow_s * fit, "red_clearance_s": _RED_CLEARANCE_S * fit}
+
+
+def _with_feasible_minimums(signal: Signal) -> Signal:
+    groups = tuple(
+        group.model_copy(update={"min_green_s": min(_MIN_GREEN_S, *signal.greens_s(group.id))})
+        for group in signal.groups
+    )
+    return signal.model_copy(update={"groups": groups})
