@@ -30,6 +30,8 @@ class RoadsideModel(mesa.Model):  # type: ignore[misc]
     sooner, call `close()` or use it in a `with` block. `record` turns on `take_log`.
     """
 
+    running: bool
+
     def __init__(
         self,
         scenario: ScenarioSource = "crossing",

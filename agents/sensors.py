@@ -32,7 +32,7 @@ class QueueSensors:
         self._to_link = np.array([network.link_index[way.departure.id] for way in ways], np.intp)
         self._heard_s: dict[tuple[int, int], float] = {}
         self._read_s = -1.0
-        self._reading = np.empty(0), np.empty(0)
+        self._reading: tuple[Floats, Floats] = np.empty(0), np.empty(0)
 
     def hear(self, batch: BsmBatch) -> None:
         if self._share is None:
@@ -47,7 +47,7 @@ class QueueSensors:
         if time_s != self._read_s:
             queues = self._queues(time_s)
             links = np.bincount(self._from_link, self._ratios * queues, len(self._network.links))
-            self._read_s, self._reading = time_s, (queues, links[self._to_link])
+            self._read_s, self._reading = time_s, (queues, links[self._to_link].astype(float))
         return self._reading
 
     def _queues(self, time_s: float) -> Floats:

@@ -1,4 +1,4 @@
-"""Saturation flow, measured as in the field: a standing queue leaves on green, cycle after cycle."""
+"""Saturation flow, measured as in the field: a standing queue leaves, green after green."""
 
 from typing import Any
 
@@ -26,7 +26,8 @@ def saturation(
     result = human = run(scenario, **options)
     settings = result.summary["settings"]
     if settings["cacc"] or settings["acc"]:
-        human = run(scenario, **options | {"cacc": 0, "acc": 0})
+        options.update(cacc=0, acc=0)
+        human = run(scenario, **options)
     flow_vph, human_vph = (float(r.movements["saturation_flow_vph"][0]) for r in (result, human))
     if not (flow_vph > 0 and human_vph > 0):
         raise InputError(f"green: fewer than five vehicles leave in {green_s:g} s")

@@ -1,4 +1,4 @@
-"""The flags that several commands share. They stay text here; `RunOptions` reads and checks them."""
+"""The flags that several commands share. They stay text here, for `RunOptions` to read."""
 
 from pathlib import Path
 from typing import Annotated, Any

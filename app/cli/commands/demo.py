@@ -1,8 +1,10 @@
 """`roadside demo`."""
 
+from typing import Any
+
 from roadside.cli import options as flags
 
-_CASES = (
+_CASES: tuple[tuple[str, dict[str, Any]], ...] = (
     ("Humans", {"demand": 1}),
     ("Humans", {"demand": 2}),
     ("CACC, paper", {"demand": 2, "cacc": 1, "preset": "paper"}),
