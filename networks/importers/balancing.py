@@ -1,0 +1,239 @@
+"""Demand and turn ratios that reproduce turning volumes.
+
+Counts at neighbouring intersections never agree. Where more traffic arrives on a link than was
+counted at its stop line, a *sink* takes the surplus off mid-block; where less, a *source* makes it
+up. Traffic crosses links that were not counted by given shares, or else straight on.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.sparse import coo_array, eye_array
+from scipy.sparse.linalg import splu
+
+from roadside.networks.errors import InputError
+from roadside.networks.importers.remarks import counted
+from roadside.networks.junctions import Way
+from roadside.networks.network import Network
+from roadside.networks.scenario import Demand, FlowPeriod, Scenario, TurnPeriod
+
+MAX_VOLUME_VPH = 20_000.0
+# What a freeway lane carries at best. More at a stop line is not an hourly count.
+LANE_LIMIT_VPH = 2400.0
+
+_NEGLIGIBLE_VPH = 0.005
+_BALANCED = "Volumes between intersections are balanced mid-block"
+
+
+@dataclass(frozen=True)
+class Background:
+    """What holds on the links that were not counted."""
+
+    ratios: Mapping[str, float] = field(default_factory=dict)
+    exit_ratios: Mapping[str, float] = field(default_factory=dict)
+    entering_vph: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class _Balance:
+    ratios: dict[str, float]
+    exit_ratios: dict[str, float]
+    entering_vph: dict[str, float]
+    sinks_vph: dict[str, float]
+
+
+def lane_groups(ways: Sequence[Way]) -> list[tuple[list[Way], set[int]]]:
+    """The movements of one approach that share lanes, with those lanes."""
+    groups: list[tuple[list[Way], set[int]]] = []
+    for way in sorted(ways, key=lambda way: way.lanes):
+        if not groups or groups[-1][1].isdisjoint(way.lanes):
+            groups.append(([], set()))
+        groups[-1][0].append(way)
+        groups[-1][1].update(way.lanes)
+    return groups
+
+
+def impossible_nodes(network: Network, volumes_vph: Mapping[str, float]) -> list[str]:
+    """The nodes where some lanes are given more than they could carry if they never stopped."""
+    nodes = (
+        group[0].node
+        for ways in network.ways_from.values()
+        for group, lanes in lane_groups(ways)
+        if sum(volumes_vph.get(way.id, 0) for way in group) > LANE_LIMIT_VPH * len(lanes)
+    )
+    return list(dict.fromkeys(nodes))
+
+
+def with_volumes(
+    network: Network,
+    periods: Sequence[tuple[float, Mapping[str, float]]],
+    duration_s: float,
+    background: Background,
+) -> Scenario:
+    """The network's scenario with its demand and ratios replaced, and a note of the balancing.
+
+    Each period is its start and the volumes by movement. All name the same movements.
+    """
+    for _, volumes_vph in periods:
+        for way_id, volume_vph in volumes_vph.items():
+            if volume_vph > MAX_VOLUME_VPH:
+                raise InputError(
+                    f"movement {way_id!r}: {volume_vph:,.0f} vph is beyond the limit of "
+                    f"{MAX_VOLUME_VPH:,.0f}"
+                )
+    balancer = _Balancer(network, {network.ways[w].approach.id for w in periods[0][1]}, background)
+    starts_s = [start_s for start_s, _ in periods]
+    balances = [balancer.balance(volumes_vph) for _, volumes_vph in periods]
+    scenario, first = network.scenario, balances[0]
+    links = (
+        link.model_copy(update={"exit_ratio": first.exit_ratios[link.id]})
+        for link in scenario.links
+    )
+    movements = (m.model_copy(update={"ratio": first.ratios[m.key]}) for m in scenario.movements)
+    turn_periods = (
+        TurnPeriod(
+            start_s=start_s,
+            ratios=_changed(before.ratios, now.ratios),
+            exit_ratios=_changed(before.exit_ratios, now.exit_ratios),
+        )
+        for start_s, before, now in zip(starts_s[1:], balances, balances[1:], strict=False)
+    )
+    demand = (
+        _demand(link_id, starts_s, flows_vph)
+        for link_id in network.links
+        if any(flows_vph := [round(b.entering_vph.get(link_id, 0), 2) for b in balances])
+    )
+    weights = list(np.diff([*starts_s, duration_s]) / duration_s)
+    notes = (note for note in scenario.notes if not note.startswith(_BALANCED))
+    return scenario.model_copy(
+        update={
+            "duration_s": duration_s,
+            "links": tuple(links),
+            "movements": tuple(movements),
+            "demand": tuple(demand),
+            "turn_periods": tuple(p for p in turn_periods if p.ratios or p.exit_ratios),
+            "notes": (*notes, *_note(network, balances, weights)),
+        }
+    )
+
+
+class _Balancer:
+    def __init__(self, network: Network, counted_links: set[str], background: Background) -> None:
+        self.network = network
+        self.counted = counted_links
+        self.ratios: dict[str, float] = {}
+        for ways in network.ways_from.values():
+            self.ratios |= _shares(ways, background.ratios) or _straight_on(ways)
+        self.exit_ratios = {
+            link: 0.0 if link in counted_links else background.exit_ratios.get(link, 0.0)
+            for link in network.links
+        }
+        self.feeders: dict[str, list[Way]] = {link: [] for link in network.links}
+        for way in network.ways.values():
+            self.feeders[way.departure.id].append(way)
+        self._open_closed_loops()
+        self.lead_ins = {
+            link: self._lead_in(link) for link in network.links if link in self.counted
+        }
+        replaced = {link for chain in self.lead_ins.values() for link in chain}
+        self.kept_vph = {
+            link: vph for link, vph in background.entering_vph.items() if link not in replaced
+        }
+        self.solve = splu(self._propagation().tocsc()).solve
+
+    def balance(self, volumes_vph: Mapping[str, float]) -> _Balance:
+        network, index = self.network, self.network.link_index
+        joining_vph = np.zeros(len(index))
+        for link, vph in self.kept_vph.items():
+            joining_vph[index[link]] += vph
+        for way_id, vph in volumes_vph.items():
+            joining_vph[index[network.ways[way_id].departure.id]] += vph
+        arriving_vph = self.solve(joining_vph)
+        balance = _Balance(dict(self.ratios), dict(self.exit_ratios), dict(self.kept_vph), {})
+        for link, chain in self.lead_ins.items():
+            ways = network.ways_from[link]
+            balance.ratios.update(_shares(ways, volumes_vph))
+            arriving = float(arriving_vph[index[link]])
+            surplus_vph = arriving - sum(volumes_vph.get(way.id, 0) for way in ways)
+            if surplus_vph > _NEGLIGIBLE_VPH:
+                balance.exit_ratios[link] = round(surplus_vph / arriving, 6)
+                balance.sinks_vph[link] = surplus_vph
+            elif surplus_vph < -_NEGLIGIBLE_VPH:
+                balance.entering_vph[chain[-1]] = -surplus_vph
+        return balance
+
+    def _passing(self, way: Way) -> float:
+        """The share of an uncounted link's traffic that takes this movement."""
+        link = way.approach.id
+        return 0.0 if link in self.counted else self.ratios[way.id] * (1 - self.exit_ratios[link])
+
+    def _lead_in(self, link: str) -> list[str]:
+        """A link and the bends before it, so that its source can sit at the start of the block."""
+        chain = [link]
+        while len(feeders := self.feeders[chain[-1]]) == 1 and self._passing(feeders[0]) == 1:
+            chain.append(feeders[0].approach.id)
+        return chain
+
+    def _open_closed_loops(self) -> None:
+        """End trips on uncounted links from which traffic would circle for ever."""
+        ways_from = self.network.ways_from
+        pending = [
+            link
+            for link, ways in ways_from.items()
+            if not ways or link in self.counted or self.exit_ratios[link] > 0
+        ]
+        draining = set(pending)
+        while pending:
+            for way in self.feeders[pending.pop()]:
+                if way.approach.id not in draining and self._passing(way) > 0:
+                    draining.add(way.approach.id)
+                    pending.append(way.approach.id)
+        self.exit_ratios |= {link: 1.0 for link in ways_from if link not in draining}
+
+    def _propagation(self) -> coo_array:
+        """The matrix that turns each link's flow into what joins it from counts and entries."""
+        index, ways = self.network.link_index, self.network.ways.values()
+        onto = [index[way.departure.id] for way in ways]
+        off = [index[way.approach.id] for way in ways]
+        passing = coo_array(([self._passing(w) for w in ways], (onto, off)), (len(index),) * 2)
+        return eye_array(len(index)) - passing
+
+
+def _shares(ways: Sequence[Way], weights: Mapping[str, float]) -> dict[str, float]:
+    total = sum(weights.get(way.id, 0) for way in ways)
+    return {way.id: round(weights.get(way.id, 0) / total, 6) for way in ways} if total else {}
+
+
+def _straight_on(ways: Sequence[Way]) -> dict[str, float]:
+    """Everything goes through; where nothing can, it divides by the number of lanes."""
+    chosen = [way for way in ways if way.turn == "through"]
+    chosen = chosen or [way for way in ways if way.turn != "u-turn"] or list(ways)
+    return _shares(ways, {way.id: len(way.lanes) for way in chosen})
+
+
+def _changed(before: dict[str, float], now: dict[str, float]) -> dict[str, float]:
+    return {key: value for key, value in now.items() if value != before[key]}
+
+
+def _demand(link: str, starts_s: list[float], flows_vph: list[float]) -> Demand:
+    if max(flows_vph) > 4 * MAX_VOLUME_VPH:
+        raise InputError(f"link {link!r}: {max(flows_vph):,.0f} vph is more than a road carries")
+    if len(set(flows_vph)) == 1:
+        return Demand(link=link, flow_vph=flows_vph[0])
+    steps = zip(starts_s, flows_vph, strict=True)
+    return Demand(link=link, profile=tuple(FlowPeriod(start_s=s, flow_vph=f) for s, f in steps))
+
+
+def _note(network: Network, balances: list[_Balance], weights: Sequence[float]) -> list[str]:
+    inner = {way.departure.id for way in network.ways.values()}
+    sources = [{k: vph for k, vph in b.entering_vph.items() if k in inner} for b in balances]
+    sinks = [balance.sinks_vph for balance in balances]
+    if not any(sources + sinks):
+        return []
+
+    def describe(noun: str, flows: list[dict[str, float]]) -> str:
+        mean_vph = sum(w * sum(f.values()) for w, f in zip(weights, flows, strict=True))
+        return f"{counted(len(set().union(*flows)), noun)} ({mean_vph:,.0f} vph)"
+
+    return [f"{_BALANCED} by {describe('source', sources)} and {describe('sink', sinks)}."]

@@ -1,0 +1,137 @@
+"""A scenario whose demand and turn ratios come from counts."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from pathlib import Path
+
+from roadside.networks.errors import InputError
+from roadside.networks.importers.balancing import (
+    LANE_LIMIT_VPH,
+    Background,
+    impossible_nodes,
+    with_volumes,
+)
+from roadside.networks.importers.counts.clock import clock_text
+from roadside.networks.importers.counts.intervals import Timeline, timeline
+from roadside.networks.importers.counts.matching import by_node, ways_by_name
+from roadside.networks.importers.counts.rows import read_rows
+from roadside.networks.importers.remarks import Remarks, counted
+from roadside.networks.importers.tables import Table, read_tables
+from roadside.networks.junctions import Way
+from roadside.networks.network import Network
+from roadside.networks.scenario import Scenario
+from roadside.networks.turning import turnings
+from roadside.networks.validation import validate
+
+_Periods = list[tuple[float, dict[str, float]]]
+
+
+def apply_counts(scenario: Scenario, path: Path) -> Scenario:
+    """The scenario with the counts of a CSV or .xlsx file as its demand, lasting as they do.
+
+    Notes are added that say what was read, assumed and left out.
+    """
+    network, tables = validate(scenario), read_tables(path)
+    try:
+        result = _apply(network, tables)
+        validate(result)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return result
+
+
+def _apply(network: Network, tables: list[Table]) -> Scenario:
+    remarks = Remarks()
+    readings = by_node(network, read_rows(tables, remarks), remarks)
+    counts = timeline(readings, remarks)
+    periods = _volumes(network, list(readings), counts, remarks)
+    for _, volumes_vph in periods:
+        for node in impossible_nodes(network, volumes_vph):
+            remarks.add(
+                f"Check the interval: counts are over {LANE_LIMIT_VPH:,.0f} vph a lane", node
+            )
+    duration_s = float(counts.duration_s or network.scenario.duration_s)
+    result = with_volumes(network, periods, duration_s, _background(network))
+    _remark_on_the_rest(network, periods[0][1], result, remarks)
+    warmup_s = result.warmup_s
+    if warmup_s >= duration_s:
+        remarks.add(f"Left out the warm-up of {warmup_s:g} s, which would outlast the counts")
+        warmup_s = 0.0
+    summary = f"Read counts at {counted(len(readings), 'intersection')}"
+    if counts.clock_s is not None:
+        start, end = (clock_text(counts.clock_s + s) for s in (0, duration_s))
+        summary += f" in {counted(len(periods), 'interval')}, from {start} (0 s) to {end}"
+    notes = (*result.notes, f"{summary}.", *remarks.lines())
+    return result.model_copy(update={"warmup_s": warmup_s, "notes": notes})
+
+
+def _volumes(network: Network, nodes: list[str], counts: Timeline, remarks: Remarks) -> _Periods:
+    """Each period's flows by movement, for every movement of every counted approach."""
+    sources: dict[str, tuple[str, str]] = {}
+    for node in nodes:
+        peaks_vph: dict[str, float] = defaultdict(float)
+        for _, flows in counts.periods:
+            for name, flow_vph in flows.get(node, {}).items():
+                peaks_vph[name] = max(peaks_vph[name], flow_vph)
+        named = ways_by_name(network, node, peaks_vph, remarks) if peaks_vph else {}
+        for name, peak_vph in peaks_vph.items():
+            if name in named:
+                sources[named[name].id] = node, name
+            elif peak_vph:
+                remarks.add(
+                    "Left out counts of movements that the scenario lacks",
+                    f"{node} {name} (up to {peak_vph:,.0f} vph)",
+                )
+    if not sources:
+        raise InputError("none of the movements that it counts is in the scenario")
+    links = dict.fromkeys(network.ways[way_id].approach.id for way_id in sources)
+    unused = [way.id for link in links for way in network.ways_from[link] if way.id not in sources]
+    for way_id in unused:
+        remarks.add("Movements without a count, on a counted approach, have no traffic", way_id)
+    return [
+        (
+            start_s,
+            dict.fromkeys(unused, 0.0)
+            | {way: flows.get(node, {}).get(name, 0.0) for way, (node, name) in sources.items()},
+        )
+        for start_s, flows in counts.periods
+    ]
+
+
+def _background(network: Network) -> Background:
+    """The scenario's own mean demand. Routes become the turn ratios of links that have none."""
+    scenario, own = network.scenario, turnings(network)[0]
+    entering_vph: dict[str, float] = defaultdict(float)
+    routed_vph: dict[str, float] = defaultdict(float)
+    ending_vph: dict[str, float] = defaultdict(float)
+    for demand in scenario.demand:
+        flow_vph = demand.mean_flow_vph(scenario.duration_s)
+        entering_vph[demand.entry_link] += flow_vph
+        for way in network.route_ways(demand.route):
+            routed_vph[way.id] += flow_vph
+        if demand.route:
+            ending_vph[demand.route[-1]] += flow_vph
+    ratios, exit_ratios = dict(own.ratios), dict(own.exit_ratios)
+    for link, ways in network.ways_from.items():
+        total_vph = ending_vph[link] + sum(routed_vph[way.id] for way in ways)
+        if ways and total_vph and not any(ratios[way.id] for way in ways):
+            ratios |= {way.id: routed_vph[way.id] / total_vph for way in ways}
+            exit_ratios[link] = round(ending_vph[link] / total_vph, 6)
+    return Background(ratios, exit_ratios, entering_vph)
+
+
+def _remark_on_the_rest(
+    network: Network, volumes_vph: Mapping[str, float], result: Scenario, remarks: Remarks
+) -> None:
+    def is_uncounted(way: Way) -> bool:
+        return way.id not in volumes_vph and len(network.ways_at[way.node]) > 2
+
+    for way in filter(is_uncounted, network.ways.values()):
+        remarks.add(
+            "Approaches without counts keep the scenario's own mean demand and turn ratios, at",
+            way.node,
+        )
+    if any(demand.route for demand in network.scenario.demand):
+        remarks.add("Routes gave way to turn ratios")
+    if any(demand.vehicle_length_m for demand in network.scenario.demand):
+        remarks.add(f"Every vehicle is now {result.drivers.length_m:g} m long")

@@ -1,0 +1,151 @@
+"""Which node a table means by an intersection, and which movement by NBL."""
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Hashable, Mapping, Sequence
+
+from scipy.optimize import linear_sum_assignment
+
+from roadside.networks import geometry
+from roadside.networks.errors import InputError
+from roadside.networks.importers.counts.rows import Reading
+from roadside.networks.importers.remarks import Remarks
+from roadside.networks.importers.tables import squash
+from roadside.networks.junctions import Way
+from roadside.networks.network import Network
+
+# The direction of travel, anticlockwise from east.
+_COMPASS_DEG = {"EB": 0, "NE": 45, "NB": 90, "NW": 135, "WB": 180, "SW": 225, "SB": 270, "SE": 315}
+_PLAIN_DEG, _FURTHEST_DEG = 30, 65
+_BETWEEN_STREETS = re.compile(r"[&@/]| and | at ", re.IGNORECASE)
+_NUMBERED = re.compile(r"(?:int|intersection|node|signal)?[ #]*0*(\d+)(?:[.,]0+)?", re.IGNORECASE)
+
+
+def by_node(
+    network: Network, readings: Sequence[Reading], remarks: Remarks
+) -> dict[str, list[Reading]]:
+    """A table may cover more than the scenario does, but not only other places."""
+    directory = _Directory(network)
+    labels: dict[tuple[str, str], str | None] = {}
+    found: dict[str, list[Reading]] = defaultdict(list)
+    for reading in readings:
+        label = reading.intersection, reading.sheet
+        if label not in labels:
+            labels[label] = directory.node_of(reading)
+        if node := labels[label]:
+            found[node].append(reading)
+        else:
+            remarks.add("Left out intersections that the scenario lacks", label[0] or label[1])
+    if not found:
+        first = readings[0]
+        known = ", ".join(directory.likely[:5]) or "none"
+        if not first.intersection:
+            raise InputError(f"{first.place}: it names no intersection; the scenario has {known}")
+        raise InputError(
+            f"{first.place}: the scenario has no intersection {first.intersection[:60]!r}, nor "
+            f"any other in the table; its own include {known}"
+        )
+    return found
+
+
+class _Directory:
+    def __init__(self, network: Network) -> None:
+        self.junctions = dict.fromkeys(node for node, ways in network.ways_at.items() if ways)
+        signals = network.scenario.signals
+        self.likely = [node for s in signals for node in s.node_ids] or list(self.junctions)
+        self.by_id: dict[Hashable, list[str]] = defaultdict(list)
+        self.by_name: dict[Hashable, list[str]] = defaultdict(list)
+        for node in self.junctions:
+            self.by_id[_loosely(node)].append(node)
+            if name := network.nodes[node].name:
+                self.by_name[_streets(name)].append(node)
+        self.by_signal: dict[Hashable, list[str]] = {
+            _loosely(signal.id): list(signal.node_ids) for signal in signals
+        }
+
+    def node_of(self, reading: Reading) -> str | None:
+        label = reading.intersection or reading.sheet
+        if label in self.junctions:
+            return label
+        loose = _loosely(label)
+        nodes = self.by_id.get(loose) or self.by_signal.get(loose)
+        nodes = nodes or self.by_name.get(_streets(label), [])
+        if len(nodes) > 1:
+            raise InputError(
+                f"{reading.place}: {label!r} could be node {nodes[0]!r} or {nodes[1]!r}"
+            )
+        if not nodes and not reading.intersection and len(self.likely) == 1:
+            return self.likely[0]
+        return nodes[0] if nodes else None
+
+
+def _loosely(label: str) -> str:
+    numbered = _NUMBERED.fullmatch(label)
+    return numbered[1] if numbered else label.casefold()
+
+
+def _streets(name: str) -> frozenset[str]:
+    return frozenset(map(squash, _BETWEEN_STREETS.split(name)))
+
+
+def ways_by_name(
+    network: Network, node: str, totals: Mapping[str, float], remarks: Remarks
+) -> dict[str, Way]:
+    """A node's movements by names such as NBL. `totals` has the names that were counted."""
+    ways = network.ways_at[node]
+    # A Synchro import carries the file's own names, which hold however the roads are skewed.
+    own = {way.id.removeprefix(f"{node}."): way for way in ways}
+    if all(re.fullmatch(r"(NB|SB|EB|WB|NE|NW|SE|SW)(L2?|T|R2?|U)", name) for name in own):
+        return own
+    return {
+        direction + turn: way
+        for direction, link in _approaches(ways, totals, remarks).items()
+        for turn, way in _turns(network, network.ways_from[link]).items()
+    }
+
+
+def _approaches(
+    ways: Sequence[Way], totals: Mapping[str, float], remarks: Remarks
+) -> dict[str, str]:
+    """Pair directions with links so that, together, they lie closest to the compass."""
+    headings_rad = {way.approach.id: way.approach_rad for way in ways}
+    links, directions = list(headings_rad), sorted({name[:2] for name in totals})
+    used = {name[:2] for name, total in totals.items() if total}
+
+    def off_deg(direction: str, link: str) -> float:
+        return abs(math.remainder(math.degrees(headings_rad[link]) - _COMPASS_DEG[direction], 360))
+
+    def cost(direction: str, link: str) -> float:
+        off = off_deg(direction, link)
+        # Tables are padded with zeros for legs that do not exist.
+        return 1000 if off > _FURTHEST_DEG else off + _FURTHEST_DEG * (direction not in used)
+
+    paired = {}
+    costs = [[cost(direction, link) for link in links] for direction in directions]
+    for row, column in zip(*linear_sum_assignment(costs), strict=True):
+        direction, link = directions[row], links[column]
+        if (off := off_deg(direction, link)) <= _FURTHEST_DEG:
+            paired[direction] = link
+            if off > _PLAIN_DEG:
+                remarks.add(
+                    "Skewed approaches took the nearest direction",
+                    f"link {link} is {direction} ({off:.0f}° off)",
+                )
+    return paired
+
+
+def _turns(network: Network, ways: Sequence[Way]) -> dict[str, Way]:
+    """Of two turns to one side the sharper is L2 or R2; of two ways ahead the straighter is T."""
+
+    def deflection_rad(way: Way) -> float:
+        leaving_rad = geometry.heading_rad(network.edges[way.departure.id], at_end=False)
+        return geometry.deflection_rad(way.approach_rad, leaving_rad)
+
+    named: dict[str, Way] = {}
+    for way in sorted(ways, key=lambda way: abs(deflection_rad(way))):
+        name = way.turn[0].upper()
+        if name == "T" and name in named:
+            name = "L" if deflection_rad(way) > deflection_rad(named["T"]) else "R"
+        named.setdefault(f"{name}2" if name in named else name, way)
+    return named

@@ -1,0 +1,103 @@
+"""One approach's lane groups: which lanes each turn uses, and which of them are bays."""
+
+from dataclasses import dataclass
+
+from roadside.networks.errors import InputError
+from roadside.networks.importers.utdf.records import Records
+from roadside.networks.scenario import Turn
+
+DIRECTIONS = ("NB", "SB", "EB", "WB", "NE", "NW", "SE", "SW")
+# From the kerb outwards, as lanes are numbered.
+TURNS: dict[str, Turn] = {
+    "R2": "right",
+    "R": "right",
+    "T": "through",
+    "L": "left",
+    "L2": "left",
+    "U": "u-turn",
+}
+
+_MAX_LANES = 10
+_MAX_BAY_LANES = 4
+_SHARES_LEFT, _SHARES_RIGHT = 1, 2
+
+
+@dataclass
+class LaneGroup:
+    """A column of [Lanes]. `host` is the group whose lane it borrows when it has none."""
+
+    column: str
+    turn: Turn
+    to_node: str
+    volume_vph: float
+    own_lanes: range
+    lanes: set[int]
+    host: "LaneGroup | None" = None
+
+
+@dataclass(frozen=True)
+class Bay:
+    lanes: int = 0
+    length_m: float | None = None
+
+
+def lane_groups(records: Records, direction: str) -> list[LaneGroup]:
+    """An approach's turns from the kerb outwards. One that is not allowed has no lanes."""
+    groups: list[LaneGroup] = []
+    count = 0
+    for suffix, turn in TURNS.items():
+        column = direction + suffix
+        if not any(records.text(record, column) for record in ("Dest Node", "Lanes", "Volume")):
+            continue
+        own = range(count, count + records.whole("Lanes", column, 0, (0, _MAX_LANES)))
+        count = own.stop
+        growth = records.number("Growth", column, 100, (0, 1000)) / 100
+        volume_vph = records.number("Volume", column, 0) * growth
+        to_node = records.node("Dest Node", column)
+        groups.append(LaneGroup(column, turn, to_node, volume_vph, own, set(own)))
+    if count > _MAX_LANES:
+        raise InputError(f"{records.place('Lanes', direction)}: more than {_MAX_LANES} lanes")
+    for index, group in enumerate(groups):
+        shared = records.whole("Shared", group.column, 0, (0, 3))
+        if group.own_lanes and shared & _SHARES_LEFT:
+            _share(group, group.own_lanes[-1], groups[index + 1 :])
+        if group.own_lanes and shared & _SHARES_RIGHT:
+            _share(group, group.own_lanes[0], groups[:index][::-1])
+    for group in groups:
+        if group.volume_vph and not group.lanes and count:
+            # Counted, so it happens: from the nearest lane on its side.
+            lane = min(group.own_lanes.start, count - 1)
+            group.lanes = {lane}
+            group.host = next(other for other in groups if lane in other.own_lanes)
+    return groups
+
+
+def _share(host: LaneGroup, lane: int, neighbours: list[LaneGroup]) -> None:
+    for group in neighbours:
+        if group.own_lanes:
+            group.lanes.add(lane)
+            return
+        # Synchro lists U-turns everywhere, and counts a lane shared with through as through.
+        if group.volume_vph or group.turn in ("left", "right"):
+            group.lanes.add(lane)
+            group.host = host
+
+
+def bays(
+    records: Records, groups: list[LaneGroup], unit_m: float, link_m: float
+) -> tuple[Bay, Bay]:
+    """The right and left bays. One as long as its link is a full lane, and one lane always is."""
+    spare = groups[-1].own_lanes.stop - 1
+    found = []
+    for turns in (("right",), ("left", "u-turn")):
+        lanes, length_m = 0, 0.0
+        for group in groups:
+            storage_m = records.number("Storage", group.column, 0) * unit_m
+            if group.turn in turns and group.own_lanes and 0 < storage_m < link_m:
+                stored = records.whole("StLanes", group.column, 0) or _MAX_LANES
+                lanes += min(stored, len(group.own_lanes))
+                length_m = max(length_m, storage_m)
+        lanes = min(lanes, spare, _MAX_BAY_LANES)
+        spare -= lanes
+        found.append(Bay(lanes, round(length_m, 2)) if lanes else Bay())
+    return found[0], found[1]

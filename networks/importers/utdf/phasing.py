@@ -1,0 +1,128 @@
+"""Which phases serve which movements, and who gives way among those that are green together."""
+
+from dataclasses import dataclass, field
+
+from roadside.networks.importers.remarks import Remarks
+from roadside.networks.importers.utdf.lanes import LaneGroup
+from roadside.networks.importers.utdf.records import Records
+from roadside.networks.importers.utdf.roads import Roads
+from roadside.networks.importers.utdf.timing import Timing
+from roadside.networks.junctions import Way, gives_way, may_filter
+from roadside.networks.network import Network
+from roadside.networks.scenario import Movement
+
+_FREE = "-1"
+_CHANNELS = dict(enumerate(["none", "yield", "free", "stop", "signal"]))
+_FIRST_TO_YIELD = ["u-turn", "right", "left", "through"]
+
+
+@dataclass
+class Service:
+    """The phases in which one movement goes. With none, it is under no light."""
+
+    way: Way
+    protected: set[str] = field(default_factory=set)
+    permitted: set[str] = field(default_factory=set)
+    borrowed: bool = False
+    right_on_red: bool = False
+    yields_to: list[str] | None = None
+
+    @property
+    def phases(self) -> set[str]:
+        return self.protected | self.permitted
+
+    def filters_through(self, foe: "Service") -> bool:
+        if self.yields_to is None:
+            return may_filter(self.way, foe.way)
+        return foe.way.id in self.yields_to
+
+    def movement(self) -> Movement:
+        return self.way.movement.model_copy(
+            update={
+                "uncontrolled": not self.phases,
+                "right_on_red": self.right_on_red and bool(self.phases),
+                "yields_to": None if self.yields_to is None else tuple(self.yields_to),
+            }
+        )
+
+
+def services(
+    roads: Roads, network: Network, nodes: list[str], timing: Timing, remarks: Remarks
+) -> dict[str, Service]:
+    """The service of every movement at one controller's nodes."""
+    in_use = {phase.id for phase in timing.phases}
+    found = {
+        way.id: _service(roads, way, in_use, remarks)
+        for node in nodes
+        for way in network.ways_at[node]
+    }
+    concurrent = timing.concurrent()
+    for own in found.values():
+        for foe in (found[foe_id] for foe_id in network.foes[own.way.id]):
+            for own_phase, foe_phase in concurrent:
+                if own_phase in own.phases and foe_phase in foe.phases:
+                    _settle(network, (own, own_phase), (foe, foe_phase), remarks)
+    return found
+
+
+def _service(roads: Roads, way: Way, in_use: set[str], remarks: Remarks) -> Service:
+    service = Service(way)
+    if way.id in roads.turns:
+        approach, group = roads.turns[way.id]
+        records = roads.utdf.lanes[approach.node]
+        if way.turn == "right":
+            service.right_on_red = records.flag("Allow RTOR", group.column, 1)
+            channel = records.code("Right Channeled", group.column, _CHANNELS, 0)
+            if channel in ("yield", "free", "stop"):
+                if channel == "stop":
+                    remarks.add("Slip lanes with a stop sign only give way", way.id)
+                return service
+        through = [other for other in approach.groups if other.turn == "through"]
+        for source in filter(None, [group, group.host, *through]):
+            protected, permitted = (_phases(records, source, r) for r in ("Phase", "PermPhase"))
+            if _FREE in protected | permitted:
+                return service
+            if (protected | permitted) - in_use:
+                remarks.add("Left out phases that a turn names but the plan does not time", way.id)
+            service.protected, service.permitted = protected & in_use, permitted & in_use
+            if service.phases:
+                service.borrowed = source is not group
+                if service.borrowed and source is not group.host:
+                    remarks.add("Turns without a phase go with their through movement", way.id)
+                # Listed both ways, a phase is permitted only if something is there to yield to.
+                service.permitted -= service.protected
+                return service
+    remarks.add("Movements without a phase are under no light, and give way", way.id)
+    return service
+
+
+def _phases(records: Records, group: LaneGroup, record: str) -> set[str]:
+    numbers = (records.whole(f"{record}{n}", group.column, 0, (-1, 99)) for n in range(1, 5))
+    return {str(number) for number in numbers if number}
+
+
+def _settle(
+    network: Network, first: tuple[Service, str], second: tuple[Service, str], remarks: Remarks
+) -> None:
+    """Make one of two movements that meet on green give way. Synchro allows such plans."""
+    pairs = [(first, second[0]), (second, first[0])]
+    if any(phase in own.permitted and own.filters_through(foe) for (own, phase), foe in pairs):
+        return
+
+    def standing(pair: tuple[tuple[Service, str], Service]) -> tuple[bool, bool, bool, int]:
+        (own, phase), foe = pair
+        turn = _FIRST_TO_YIELD.index(own.way.turn)
+        return not own.filters_through(foe), phase in own.protected, not own.borrowed, turn
+
+    (own, phase), foe = min(pairs, key=standing)
+    if not (own.borrowed and own.filters_through(foe)):
+        remarks.add("Movements that meet another on green give way to it", own.way.id)
+    own.protected.discard(phase)
+    own.permitted.add(phase)
+    if not own.filters_through(foe):
+        if own.yields_to is None:
+            others = (network.ways[foe_id] for foe_id in network.foes[own.way.id])
+            own.yields_to = [
+                w.id for w in others if may_filter(own.way, w) and gives_way(own.way, w)
+            ]
+        own.yields_to.append(foe.way.id)

@@ -1,0 +1,163 @@
+"""A scenario from a combined UTDF file."""
+
+from collections import Counter
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from roadside.networks.errors import InputError
+from roadside.networks.importers.balancing import (
+    LANE_LIMIT_VPH,
+    Background,
+    impossible_nodes,
+    lane_groups,
+    with_volumes,
+)
+from roadside.networks.importers.remarks import Remarks, counted
+from roadside.networks.importers.tables import Table, read_tables
+from roadside.networks.importers.utdf.records import SECTIONS, Records, Utdf, parse, section_name
+from roadside.networks.importers.utdf.roads import Roads
+from roadside.networks.importers.utdf.signals import build_signal, controlled_nodes
+from roadside.networks.network import Network
+from roadside.networks.scenario import Scenario
+from roadside.networks.validation import validate
+
+# Records that are not modelled, by what is lost when one of them is not zero.
+_LEFT_OUT = {
+    "Peds": "pedestrians",
+    "Bicycles": "bicycles",
+    "BusStops": "bus stops",
+    "HeavyVehicles": "heavy vehicles",
+    "Midblock": "mid-block percentages",
+    "Turning Speed": "turning speeds",
+    "Width": "lane widths",
+    "PHF": "peak-hour factors (volumes are steady over the hour)",
+}
+
+
+def looks_like_utdf(path: Path) -> bool:
+    """Whether a file has the section headings of UTDF. An unreadable one does not."""
+    try:
+        return _utdf_table(read_tables(path)) is not None
+    except InputError:
+        return False
+
+
+def import_utdf(path: Path) -> Scenario:
+    """A valid scenario whose notes say what was read, assumed and left out."""
+    table = _utdf_table(read_tables(path))
+    try:
+        if table is None:
+            raise InputError("it has no [Nodes] section; export a combined UTDF file from Synchro")
+        scenario = _convert(parse(table), path.stem)
+        validate(scenario)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except ValidationError as error:
+        fault = error.errors()[0]
+        field = ".".join(map(str, fault["loc"]))
+        raise InputError(f"{path}: {error.title.lower()} {field}: {fault['msg']}") from None
+    return scenario
+
+
+def _utdf_table(tables: list[Table]) -> Table | None:
+    return next((t for t in tables if any(section_name(row) in SECTIONS for row in t.rows)), None)
+
+
+def _convert(utdf: Utdf, name: str) -> Scenario:
+    remarks = Remarks()
+    controllers = controlled_nodes(utdf, remarks)
+    roads = Roads(utdf, {node for nodes in controllers.values() for node in nodes}, remarks)
+    network = Network(roads.scenario)
+    movements = {movement.key: movement for movement in roads.scenario.movements}
+    signals = []
+    for signal_id, nodes in controllers.items():
+        signal, controlled = build_signal(signal_id, nodes, roads, network, remarks)
+        signals.append(signal)
+        movements |= {movement.key: movement for movement in controlled}
+    saved = " ".join(utdf.settings.text(part) for part in ("ScenarioDate", "ScenarioTime"))
+    scenario = roads.scenario.model_copy(
+        update={
+            "name": name,
+            "description": f"Imported from Synchro. {saved}".strip(),
+            "movements": tuple(movements.values()),
+            "signals": tuple(signals),
+        }
+    )
+    network = Network(scenario)
+    volumes_vph = _volumes(roads, remarks)
+    for node in impossible_nodes(network, volumes_vph):
+        _limit_to_capacity(network, node, volumes_vph, remarks)
+    _remark_on_what_is_left_out(utdf, remarks)
+    scenario = with_volumes(network, [(0.0, volumes_vph)], scenario.duration_s, Background())
+    notes = (*_summary(roads, scenario), *scenario.notes, *remarks.lines())
+    return scenario.model_copy(update={"notes": notes})
+
+
+def _volumes(roads: Roads, remarks: Remarks) -> dict[str, float]:
+    """The volumes by movement. An intersection with nothing but zeros was not counted."""
+    with_counts = {approach.node for approach, group in roads.turns.values() if group.volume_vph}
+    volumes_vph = {}
+    for way_id, (approach, group) in roads.turns.items():
+        if approach.node in with_counts:
+            volumes_vph[way_id] = group.volume_vph
+        else:
+            remarks.add("Traffic goes straight on at intersections without volumes", approach.node)
+    return volumes_vph
+
+
+def _limit_to_capacity(
+    network: Network, node: str, volumes_vph: dict[str, float], remarks: Remarks
+) -> None:
+    """Taken as they stand, such volumes would jam every neighbour whose counts are sound."""
+    signal = next((s for s in network.scenario.signals if node in s.node_ids), None)
+    for link in dict.fromkeys(way.approach.id for way in network.ways_at[node]):
+        for ways, lanes in lane_groups(network.ways_from[link]):
+            main = max(ways, key=lambda way: volumes_vph[way.id])
+            capacity_vph = network.saturation_flow_vph(main) * len(lanes) / len(main.lanes)
+            if signal and not main.movement.uncontrolled:
+                serving = (g.id for g in signal.groups if main.id in g.movements + g.permitted)
+                capacity_vph *= min(
+                    sum(sum(signal.greens_s(g)) for g in serving) / signal.cycle_s, 1
+                )
+            stated_vph = sum(volumes_vph[way.id] for way in ways)
+            if stated_vph > capacity_vph:
+                for way in ways:
+                    volumes_vph[way.id] *= capacity_vph / stated_vph
+                remarks.add(
+                    f"Node {node} has over {LANE_LIMIT_VPH:,.0f} vph in a lane, which cannot be an "
+                    "hourly count. Its lane groups were cut to their capacity",
+                    f"{main.id} from {stated_vph:,.0f} to {capacity_vph:,.0f} vph",
+                )
+
+
+def _remark_on_what_is_left_out(utdf: Utdf, remarks: Remarks) -> None:
+    def is_used(section: dict[str, Records], record: str) -> bool:
+        cells = (r.text(record, column) for r in section.values() for column in r.filled(record))
+        return any(cell.strip("0.,") for cell in cells)
+
+    lost = [what for record, what in _LEFT_OUT.items() if is_used(utdf.lanes, record)]
+    if is_used(utdf.links, "Grade"):
+        lost.append("grades")
+    if is_used(utdf.phases, "PedCalls"):
+        lost.append("pedestrian calls")
+    lost += [f"section [{name}]" for name in utdf.other_sections]
+    if lost:
+        remarks.add(f"Left out: {', '.join(lost)}")
+
+
+def _summary(roads: Roads, scenario: Scenario) -> list[str]:
+    kinds = Counter(roads.kinds.values())
+    signals = scenario.signals
+    shared = sum(len(signal.node_ids) - 1 for signal in signals)
+    coordinated = sum(bool(signal.coordinated) for signal in signals)
+    fixed = sum(signal.control == "fixed" for signal in signals)
+    return [
+        f"Read UTDF in {'metres and km/h' if roads.utdf.metric else 'feet and mph'}: "
+        f"{counted(len(scenario.nodes), 'node')}, {counted(len(scenario.links), 'link')}, "
+        f"{counted(len(scenario.movements), 'movement')}.",
+        f"{counted(kinds['signal'], 'signal')}: {len(signals)} with a controller "
+        f"({fixed} pretimed, {len(signals) - fixed - coordinated} actuated, "
+        f"{coordinated} coordinated), {shared} on a neighbour's controller, "
+        f"{kinds['signal'] - len(signals) - shared} without a plan.",
+    ]

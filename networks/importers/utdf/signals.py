@@ -1,0 +1,125 @@
+"""Signals from a UTDF file's timing plans."""
+
+from collections.abc import Mapping
+from typing import Literal
+
+from roadside.networks.errors import InputError
+from roadside.networks.importers.remarks import Remarks
+from roadside.networks.importers.utdf.detection import detectors
+from roadside.networks.importers.utdf.phasing import Service, services
+from roadside.networks.importers.utdf.records import Utdf
+from roadside.networks.importers.utdf.roads import NODE_KINDS, Roads
+from roadside.networks.importers.utdf.timing import Phase, Timing
+from roadside.networks.network import Network
+from roadside.networks.scenario import Movement
+from roadside.networks.signals import Signal, SignalGroup
+
+_CONTROL_TYPES = dict(enumerate(["pretimed", "actuated", "semi-actuated", "coordinated"]))
+_RECALLS = dict(enumerate(["none", "min", "pedestrian", "max", "rest in walk"]))
+_MAX_NODES = 8
+
+
+def controlled_nodes(utdf: Utdf, remarks: Remarks) -> dict[str, list[str]]:
+    """The signalised nodes that each timing plan runs."""
+    signalised = {
+        n for n, r in utdf.nodes.items() if r.code("Node", "TYPE", NODE_KINDS) == "signal"
+    }
+    if signalised and not utdf.plans:
+        raise InputError("it has signals but nothing in [Timeplans]; is it cut short?")
+    for node in utdf.phases:
+        if node not in utdf.plans:
+            raise InputError(f"[Timeplans] has nothing for node {node}, which is in [Phases]")
+    owners: dict[str, str] = {}
+    controllers: dict[str, list[str]] = {}
+    for plan_id, plan in utdf.plans.items():
+        for node in dict.fromkeys([plan_id, *(plan.node(f"Node {n}") for n in range(_MAX_NODES))]):
+            if node in signalised:
+                if owners.setdefault(node, plan_id) != plan_id:
+                    raise InputError(f"{plan.title}: plan {owners[node]} runs node {node} too")
+                controllers.setdefault(plan_id, []).append(node)
+            elif node:
+                remarks.add("Left out timing plans for nodes that are not signals", node)
+        if plan_id in controllers and plan_id not in utdf.phases:
+            raise InputError(f"[Phases] has nothing for signal {plan_id}; is the file cut short?")
+    return controllers
+
+
+def build_signal(
+    signal_id: str, nodes: list[str], roads: Roads, network: Network, remarks: Remarks
+) -> tuple[Signal, list[Movement]]:
+    """A signal, and its movements with their rules of right of way."""
+    plan = roads.utdf.plans[signal_id]
+    control = plan.code("Control Type", "DATA", _CONTROL_TYPES)
+    timing = Timing(signal_id, plan, roads.utdf.phases[signal_id], remarks)
+    served = services(roads, network, nodes, timing, remarks)
+    phases = sorted(timing.phases, key=lambda phase: int(phase.id))
+    signal = Signal(
+        id=signal_id,
+        nodes=() if nodes == [signal_id] else tuple(nodes),
+        control="fixed" if control == "pretimed" else "actuated",
+        offset_s=timing.offset_s,
+        groups=tuple(_group(phase, timing, control, served) for phase in phases),
+        stages=timing.stages,
+        rings=tuple(tuple(tuple(p.id for p in part) for part in ring) for ring in timing.rings),
+        coordinated=tuple(p.id for p in timing.reference) if control == "coordinated" else (),
+    )
+    groups = {group.id: _fitted(signal, group, timing, remarks) for group in signal.groups}
+    for group in groups.values():
+        if not group.movements and not group.permitted:
+            remarks.add(
+                "Phases without vehicles (pedestrians, rail, spare) keep their time in a fixed "
+                "plan, and run under actuation only on recall",
+                signal_id,
+            )
+        if timing.records.number("TimeToReduce", f"D{group.id}", 0):
+            remarks.add("Left out gap reduction", signal_id)
+    loops = detectors(roads, served, groups, remarks)
+    signal = signal.model_copy(update={"groups": tuple(groups.values()), "detectors": loops})
+    return signal, [service.movement() for service in served.values()]
+
+
+def _group(
+    phase: Phase, timing: Timing, control: str, served: Mapping[str, Service]
+) -> SignalGroup:
+    records, column = timing.records, phase.column
+    max_green_s = records.number("MaxGreen", column)
+    min_green_s = max(records.number("MinGreen", column, within=(0, 600)), 0.1)
+    stated = records.code("Recall", column, _RECALLS, 0)
+    recall: Literal["none", "min", "max"] = "min"
+    if control == "pretimed":
+        # Synchro writes max recall on them all, which would leave actuation nothing to decide.
+        recall = "min" if phase in timing.reference else "none"
+    elif stated == "max":
+        recall = "max"
+    elif stated == "none" and (control == "actuated" or phase not in timing.reference):
+        recall = "none"
+    elif stated in ("pedestrian", "rest in walk"):
+        crossing_s = sum(records.number(part, column, 0) for part in ("Walk", "DontWalk"))
+        min_green_s = max(min_green_s, min(crossing_s, max_green_s, 600))
+    return SignalGroup(
+        id=phase.id,
+        movements=tuple(key for key, service in served.items() if phase.id in service.protected),
+        permitted=tuple(key for key, service in served.items() if phase.id in service.permitted),
+        yellow_s=phase.yellow / 10,
+        red_clearance_s=phase.red / 10,
+        min_green_s=min_green_s,
+        max_green_s=max_green_s,
+        passage_s=records.number("VehExt", column, 2, (0, 60)),
+        recall=recall,
+        split_s=phase.split / 10,
+    )
+
+
+def _fitted(signal: Signal, group: SignalGroup, timing: Timing, remarks: Remarks) -> SignalGroup:
+    """Synchro accepts a split that is too short for its minimum green; a controller does not."""
+    green_s = round(min(*signal.greens_s(group.id), group.max_green_s or 0), 1)
+    if green_s <= 0:
+        place = timing.records.place("End", f"D{group.id}")
+        raise InputError(f"{place}: the clearances that end with this split leave it no green")
+    if green_s >= group.min_green_s:
+        return group
+    remarks.add(
+        "Minimum greens were cut to fit their splits",
+        f"signal {signal.id} phase {group.id} ({group.min_green_s:g} to {green_s:g} s)",
+    )
+    return group.model_copy(update={"min_green_s": green_s})

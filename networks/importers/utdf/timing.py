@@ -1,0 +1,168 @@
+"""A ring-barrier plan: its phases in time, and the stages that they form.
+
+Times are whole tenths of a second, as in a controller, so that splits add up exactly.
+"""
+
+import re
+from dataclasses import dataclass
+from itertools import pairwise
+
+from roadside.networks.errors import InputError
+from roadside.networks.importers.remarks import Remarks
+from roadside.networks.importers.utdf.records import Records
+from roadside.networks.signals import Stage
+
+_PHASE_COLUMN = re.compile(r"D[1-9]\d?")
+_REFERENCES = dict(enumerate(["last green", "yellow", "red", "first green", "don't walk"]))
+
+
+@dataclass
+class Phase:
+    """`start` is the start of green on the system clock; `split` includes the clearance."""
+
+    id: str
+    barrier: int
+    ring: int
+    position: int
+    yellow: int
+    red: int
+    split: int
+    start: int = 0
+
+    @property
+    def column(self) -> str:
+        return f"D{self.id}"
+
+
+class Timing:
+    """`stages` begin at `offset_s`, the moment from which all the reference phases are green."""
+
+    def __init__(self, node: str, plan: Records, records: Records, remarks: Remarks) -> None:
+        self.plan, self.records = plan, records
+        self.cycle = _tenths(plan.number("Cycle Length", within=(1, 3600)))
+        columns = [c for c in records.filled("MaxGreen") if _PHASE_COLUMN.fullmatch(c)]
+        phases = [self._phase(column) for column in columns if records.number("MaxGreen", column)]
+        if not phases:
+            raise InputError(f"{records.place('MaxGreen')}: no phase has one")
+        self.phases = sorted(phases, key=lambda p: (p.barrier, p.ring, p.position))
+        self.rings = [
+            [
+                [p for p in self.phases if (p.ring, p.barrier) == (ring, barrier)]
+                for barrier in sorted({p.barrier for p in phases})
+            ]
+            for ring in sorted({p.ring for p in phases})
+        ]
+        named = divmod(plan.whole("Reference Phase", default=0), 100)
+        self.reference = [p for p in self.phases if int(p.id) in named]
+        if not self.reference:
+            remarks.add("The reference phase is not in use, so the first phase stands in", node)
+            self.reference = self.phases[:1]
+        self._place_phases(node, remarks)
+        self._check()
+        first = self._last_to_turn_green()
+        self.offset_s = first / 10
+        changes = {(t - first) % self.cycle for p in phases for t in (p.start, p.start + p.split)}
+        self.stages = tuple(
+            Stage(groups=self._timing_at(first + begin), split_s=(end - begin) / 10)
+            for begin, end in pairwise([*sorted(changes), self.cycle])
+        )
+
+    def concurrent(self) -> list[tuple[str, str]]:
+        """The pairs of phases that the plan, or an actuated controller, may run together."""
+        together = [set(stage.groups) for stage in self.stages]
+        return [
+            (a.id, b.id)
+            for index, a in enumerate(self.phases)
+            for b in self.phases[index:]
+            if (a.barrier == b.barrier and a.ring != b.ring)
+            or any({a.id, b.id} <= groups for groups in together)
+        ]
+
+    def _phase(self, column: str) -> Phase:
+        records, number = self.records, int(column[1:])
+        # Without a BRP record, the standard dual ring.
+        standard = 100 * ((number - 1) // 2 % 2 + 1) + 10 * ((number + 3) // 4) + 2 - number % 2
+        code = records.whole("BRP", column, standard if number <= 8 else None, (111, 999))
+        yellow = _tenths(records.number("Yellow", column, within=(0.1, 30)))
+        red = _tenths(records.number("AllRed", column, within=(0, 30)))
+        green = _tenths(records.number("MaxGreen", column, within=(0.1, 3600)))
+        barrier, ring, position = map(int, str(code))
+        return Phase(str(number), barrier, ring, position, yellow, red, green + yellow + red)
+
+    def _place_phases(self, node: str, remarks: Remarks) -> None:
+        """Start and End overrule the offset, as they do when Synchro reads the file."""
+        offset = _tenths(self.plan.number("Offset", default=0, within=(-3600, 3600)))
+        if self.records.filled("Start") or self.records.filled("End"):
+            for phase in self.phases:
+                start, end = (
+                    _tenths(self.records.number(record, phase.column, within=(0, 3600)))
+                    for record in ("Start", "End")
+                )
+                phase.start = start % self.cycle
+                phase.split = (end - start) % self.cycle or self.cycle
+            if (self._reference_point() - offset) % self.cycle and self.plan.text("Offset"):
+                remarks.add("Offset disagrees with the phases' Start times, which were used", node)
+            return
+        self._lay_out_rings()
+        shift = offset - self._reference_point()
+        for phase in self.phases:
+            phase.start = (phase.start + shift) % self.cycle
+
+    def _lay_out_rings(self) -> None:
+        """Phases follow one another, and a ring's last one holds until the barrier."""
+        time = 0
+        for barrier in zip(*self.rings, strict=True):
+            end = time + max(sum(phase.split for phase in ring) for ring in barrier)
+            for ring in filter(None, barrier):
+                start = time
+                for phase in ring:
+                    phase.start, start = start, start + phase.split
+                ring[-1].split += end - start
+            time = end
+        if time != self.cycle:
+            raise InputError(
+                f"{self.plan.place('Cycle Length')}: it is {self.cycle / 10:g} s, "
+                f"but the splits add up to {time / 10:g} s"
+            )
+
+    def _reference_point(self) -> int:
+        """The moment on the system clock that the file's offset describes."""
+        last = self._last_to_turn_green()
+        starts = [last - (last - phase.start) % self.cycle for phase in self.reference]
+        point = self.plan.code("Referenced To", "DATA", _REFERENCES, 0)
+        if point in ("last green", "first green"):
+            return last if point == "last green" else min(starts)
+        ends = []
+        for start, phase in zip(starts, self.reference, strict=True):
+            # To Synchro, red begins when the all-red clearance is over.
+            end = start + phase.split - (0 if point == "red" else phase.yellow + phase.red)
+            if point == "don't walk":
+                end -= _tenths(self.records.number("DontWalk", phase.column, 0))
+            ends.append(end)
+        return min(ends)
+
+    def _last_to_turn_green(self) -> int:
+        wanted = {phase.id for phase in self.reference}
+        starts = [phase.start for phase in self.reference]
+        return next((s for s in starts if wanted <= set(self._timing_at(s))), max(starts))
+
+    def _timing_at(self, time: int) -> tuple[str, ...]:
+        timing = (p.id for p in self.phases if (time - p.start) % self.cycle < p.split)
+        return tuple(sorted(timing, key=int))
+
+    def _check(self) -> None:
+        for phase in self.phases:
+            place = self.records.place("End", phase.column)
+            if phase.split <= phase.yellow + phase.red:
+                raise InputError(f"{place}: a split of {phase.split / 10:g} s leaves no green")
+            timing = self._timing_at(phase.start)
+            for other in self.phases:
+                if other is not phase and other.ring == phase.ring and other.id in timing:
+                    raise InputError(
+                        f"{place}: phases {other.id} and {phase.id} of one ring overlap in a "
+                        f"cycle of {self.cycle / 10:g} s"
+                    )
+
+
+def _tenths(seconds: float) -> int:
+    return round(seconds * 10)
