@@ -1,0 +1,117 @@
+"""Actuation for a signal without rings: its stages in order, skipping those with no call."""
+
+from collections.abc import Mapping
+from itertools import accumulate
+
+from roadside.broker.messages import Command, IntersectionMap
+from roadside.controllers.cabinet import Termination
+from roadside.controllers.coordination import Coordinator, Slot, coordinated_stage
+from roadside.controllers.phases import POLL_S, Phase
+from roadside.controllers.steps import LONG_AGO, NEVER, Steps
+
+
+class StageRing:
+    """Timers belong to groups. A stage ends once every group that would lose its green may."""
+
+    def __init__(self, intersection: IntersectionMap, phases: Mapping[str, Phase]) -> None:
+        steps = self._steps = Steps(intersection)
+        self._poll = steps.at_least(POLL_S)
+        self._splits_s = intersection.plan.splits_s
+        self._phases = list(phases.values())
+        self._groups = intersection.stages
+        self._stages = [[phases[group] for group in stage] for stage in intersection.stages]
+        self._stage = coordinated_stage(intersection) if intersection.plan.coordinated else 0
+        self._coordinator = None
+        if intersection.plan.coordinated:
+            self._coordinator = Coordinator(intersection, _slots(intersection), [self._stage])
+        self._force_off: int | None = None
+        self._started = False
+        self._terminations: dict[str, Termination] = {}
+
+    def run(self, now: int) -> int:
+        """Do what is due. Returns the step at which to look again."""
+        if not self._started:
+            self._started = True
+            for phase in self._stages[self._stage]:
+                phase.begin_green(now)
+        green, following = self._stages[self._stage], self._following(now)
+        ending = green if following is None else self._leaving(self._stage, following)
+        coordinator, earliest = self._coordinator, now
+        opposed_at = NEVER if following is None else min(p.called_at for p in self._phases)
+        if coordinator and following is not None:
+            opposed_at = LONG_AGO
+        if coordinator and self._stage in coordinator.coordinated:
+            earliest = max(now, coordinator.yield_point(self._stage, now))
+            ends = [phase.hold_green(now, opposed_at, earliest) for phase in ending]
+        else:
+            ends = [phase.time_green(now, opposed_at, self._force_off) for phase in ending]
+        if following is None:
+            return earliest if earliest > now else max(min(ends, default=now), now + self._poll)
+        if (end := max([earliest, *ends])) > now:
+            # A call for a stage in between could end other groups sooner.
+            is_next = following == (self._stage + 1) % len(self._stages)
+            return end if is_next or earliest > now else min(end, now + self._poll)
+        return self._change_to(following, ending, now)
+
+    def command(self, seq: int, wake_s: float) -> Command:
+        terminations, self._terminations = self._terminations, {}
+        return Command(seq=seq, stage=self._stage, wake_s=wake_s, terminations=terminations or None)
+
+    def _leaving(self, stage: int, other: int) -> list[Phase]:
+        kept = self._stages[other]
+        return [phase for phase in self._stages[stage] if phase not in kept]
+
+    def _following(self, now: int) -> int | None:
+        """The next stage with a call, unless the one after it serves the same calls better."""
+        count, coordinator = len(self._stages), self._coordinator
+        chosen: int | None = None
+        served: set[Phase] = set()
+        for ahead in range(self._stage + 1, self._stage + count):
+            stage = ahead % count
+            calls = {phase for phase in self._stages[stage] if phase.called_at != NEVER}
+            is_coordinated = coordinator is not None and stage in coordinator.coordinated
+            if not is_coordinated and not (calls and self._permitted(stage, now)):
+                continue
+            if chosen is not None and not (
+                calls > served
+                or (calls == served and self._splits_s[stage] > self._splits_s[chosen])
+            ):
+                break
+            chosen, served = stage, calls
+            if is_coordinated:
+                break
+        return chosen
+
+    def _permitted(self, stage: int, now: int) -> bool:
+        if self._coordinator is None:
+            return True
+        lost = self._steps.intergreen(self._groups[self._stage], self._groups[stage])
+        return self._coordinator.permits(stage, now, now + lost)
+
+    def _change_to(self, stage: int, ending: list[Phase], now: int) -> int:
+        start = now + self._steps.intergreen(self._groups[self._stage], self._groups[stage])
+        for phase in ending:
+            if phase.termination:
+                self._terminations[phase.id] = phase.termination
+            phase.end_green(now)
+        for phase in self._leaving(stage, self._stage):
+            phase.begin_green(start)
+        for phase in self._stages[stage]:
+            phase.termination = None
+        self._stage = stage
+        if self._coordinator:
+            self._force_off = self._coordinator.force_off(stage, start)
+        soonest = min((phase.min_ends for phase in self._stages[stage]), default=start)
+        return max(soonest, start, now + 1)
+
+
+def _slots(intersection: IntersectionMap) -> dict[int, Slot]:
+    plan, stages, steps = intersection.plan, intersection.stages, Steps(intersection)
+    slots = {}
+    for index, start_s in enumerate(accumulate(plan.splits_s[:-1], initial=plan.offset_s)):
+        stage = stages[index]
+        lost = steps.intergreen(stage, stages[(index + 1) % len(stages)])
+        min_green = max((steps.min_green[group] for group in stage), default=0)
+        green_s = max(plan.splits_s[index] - steps.seconds(lost), intersection.step_s)
+        slots[index] = Slot(start_s, green_s, steps.seconds(min_green))
+    return slots
