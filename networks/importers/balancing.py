@@ -43,7 +43,7 @@ class _Balance:
     sinks_vph: dict[str, float]
 
 
-def lane_groups(ways: Sequence[Way]) -> list[tuple[list[Way], set[int]]]:
+def _lane_groups(ways: Sequence[Way]) -> list[tuple[list[Way], set[int]]]:
     """The movements of one approach that share lanes, with those lanes."""
     groups: list[tuple[list[Way], set[int]]] = []
     for way in sorted(ways, key=lambda way: way.lanes):
@@ -54,15 +54,14 @@ def lane_groups(ways: Sequence[Way]) -> list[tuple[list[Way], set[int]]]:
     return groups
 
 
-def impossible_nodes(network: Network, volumes_vph: Mapping[str, float]) -> list[str]:
-    """The nodes where some lanes are given more than they could carry if they never stopped."""
-    nodes = (
-        group[0].node
+def impossible_lane_groups(network: Network, volumes_vph: Mapping[str, float]) -> list[list[Way]]:
+    """The movements whose lanes are given more than they could carry if they never stopped."""
+    return [
+        group
         for ways in network.ways_from.values()
-        for group, lanes in lane_groups(ways)
+        for group, lanes in _lane_groups(ways)
         if sum(volumes_vph.get(way.id, 0) for way in group) > LANE_LIMIT_VPH * len(lanes)
-    )
-    return list(dict.fromkeys(nodes))
+    ]
 
 
 def with_volumes(
@@ -70,10 +69,12 @@ def with_volumes(
     periods: Sequence[tuple[float, Mapping[str, float]]],
     duration_s: float,
     background: Background,
+    limits_vph: Mapping[str, float],
 ) -> Scenario:
     """The network's scenario with its demand and ratios replaced, and a note of the balancing.
 
     Each period is its start and the volumes by movement. All name the same movements.
+    `limits_vph` is the most that some of them can pass on to the next link.
     """
     for _, volumes_vph in periods:
         for way_id, volume_vph in volumes_vph.items():
@@ -84,7 +85,7 @@ def with_volumes(
                 )
     balancer = _Balancer(network, {network.ways[w].approach.id for w in periods[0][1]}, background)
     starts_s = [start_s for start_s, _ in periods]
-    balances = [balancer.balance(volumes_vph) for _, volumes_vph in periods]
+    balances = [balancer.balance(volumes_vph, limits_vph) for _, volumes_vph in periods]
     scenario, first = network.scenario, balances[0]
     links = (
         link.model_copy(update={"exit_ratio": first.exit_ratios[link.id]})
@@ -142,13 +143,17 @@ class _Balancer:
         }
         self.solve = splu(self._propagation().tocsc()).solve
 
-    def balance(self, volumes_vph: Mapping[str, float]) -> _Balance:
+    def balance(
+        self, volumes_vph: Mapping[str, float], limits_vph: Mapping[str, float]
+    ) -> _Balance:
         network, index = self.network, self.network.link_index
         joining_vph = np.zeros(len(index))
         for link, vph in self.kept_vph.items():
             joining_vph[index[link]] += vph
         for way_id, vph in volumes_vph.items():
-            joining_vph[index[network.ways[way_id].departure.id]] += vph
+            joining_vph[index[network.ways[way_id].departure.id]] += min(
+                vph, limits_vph.get(way_id, vph)
+            )
         arriving_vph = self.solve(joining_vph)
         balance = _Balance(dict(self.ratios), dict(self.exit_ratios), dict(self.kept_vph), {})
         for link, chain in self.lead_ins.items():

@@ -8,7 +8,7 @@ from roadside.networks.errors import InputError
 from roadside.networks.importers.balancing import (
     LANE_LIMIT_VPH,
     Background,
-    impossible_nodes,
+    impossible_lane_groups,
     with_volumes,
 )
 from roadside.networks.importers.counts.clock import clock_text
@@ -46,12 +46,13 @@ def _apply(network: Network, tables: list[Table]) -> Scenario:
     counts = timeline(readings, remarks)
     periods = _volumes(network, list(readings), counts, remarks)
     for _, volumes_vph in periods:
-        for node in impossible_nodes(network, volumes_vph):
+        for ways in impossible_lane_groups(network, volumes_vph):
             remarks.add(
-                f"Check the interval: counts are over {LANE_LIMIT_VPH:,.0f} vph a lane", node
+                f"Check the interval: counts are over {LANE_LIMIT_VPH:,.0f} vph a lane",
+                ways[0].node,
             )
     duration_s = float(counts.duration_s or network.scenario.duration_s)
-    result = with_volumes(network, periods, duration_s, _background(network))
+    result = with_volumes(network, periods, duration_s, _background(network), {})
     _remark_on_the_rest(network, periods[0][1], result, remarks)
     warmup_s = result.warmup_s
     if warmup_s >= duration_s:

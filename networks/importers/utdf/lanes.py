@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from roadside.networks.errors import InputError
+from roadside.networks.importers.balancing import MAX_VOLUME_VPH
 from roadside.networks.importers.utdf.records import Records
 from roadside.networks.scenario import Turn
 
@@ -51,8 +52,8 @@ def lane_groups(records: Records, direction: str) -> list[LaneGroup]:
             continue
         own = range(count, count + records.whole("Lanes", column, 0, (0, _MAX_LANES)))
         count = own.stop
-        growth = records.number("Growth", column, 100, (0, 1000)) / 100
-        volume_vph = records.number("Volume", column, 0) * growth
+        growth = records.number("Growth", column, 100, (0, 500)) / 100
+        volume_vph = records.number("Volume", column, 0, (0, MAX_VOLUME_VPH)) * growth
         to_node = records.node("Dest Node", column)
         groups.append(LaneGroup(column, turn, to_node, volume_vph, own, set(own)))
     if count > _MAX_LANES:

@@ -6,18 +6,12 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from roadside.networks.errors import InputError
-from roadside.networks.importers.balancing import (
-    LANE_LIMIT_VPH,
-    Background,
-    impossible_nodes,
-    lane_groups,
-    with_volumes,
-)
 from roadside.networks.importers.remarks import Remarks, counted
 from roadside.networks.importers.tables import Table, read_tables
 from roadside.networks.importers.utdf.records import SECTIONS, Records, Utdf, parse, section_name
 from roadside.networks.importers.utdf.roads import Roads
 from roadside.networks.importers.utdf.signals import build_signal, controlled_nodes
+from roadside.networks.importers.utdf.volumes import with_demand
 from roadside.networks.network import Network
 from roadside.networks.scenario import Scenario
 from roadside.networks.validation import validate
@@ -84,51 +78,10 @@ def _convert(utdf: Utdf, name: str) -> Scenario:
             "signals": tuple(signals),
         }
     )
-    network = Network(scenario)
-    volumes_vph = _volumes(roads, remarks)
-    for node in impossible_nodes(network, volumes_vph):
-        _limit_to_capacity(network, node, volumes_vph, remarks)
+    scenario = with_demand(validate(scenario), roads, remarks)
     _remark_on_what_is_left_out(utdf, remarks)
-    scenario = with_volumes(network, [(0.0, volumes_vph)], scenario.duration_s, Background())
     notes = (*_summary(roads, scenario), *scenario.notes, *remarks.lines())
     return scenario.model_copy(update={"notes": notes})
-
-
-def _volumes(roads: Roads, remarks: Remarks) -> dict[str, float]:
-    """The volumes by movement. An intersection with nothing but zeros was not counted."""
-    with_counts = {approach.node for approach, group in roads.turns.values() if group.volume_vph}
-    volumes_vph = {}
-    for way_id, (approach, group) in roads.turns.items():
-        if approach.node in with_counts:
-            volumes_vph[way_id] = group.volume_vph
-        else:
-            remarks.add("Traffic goes straight on at intersections without volumes", approach.node)
-    return volumes_vph
-
-
-def _limit_to_capacity(
-    network: Network, node: str, volumes_vph: dict[str, float], remarks: Remarks
-) -> None:
-    """Taken as they stand, such volumes would jam every neighbour whose counts are sound."""
-    signal = next((s for s in network.scenario.signals if node in s.node_ids), None)
-    for link in dict.fromkeys(way.approach.id for way in network.ways_at[node]):
-        for ways, lanes in lane_groups(network.ways_from[link]):
-            main = max(ways, key=lambda way: volumes_vph[way.id])
-            capacity_vph = network.saturation_flow_vph(main) * len(lanes) / len(main.lanes)
-            if signal and not main.movement.uncontrolled:
-                serving = (g.id for g in signal.groups if main.id in g.movements + g.permitted)
-                capacity_vph *= min(
-                    sum(sum(signal.greens_s(g)) for g in serving) / signal.cycle_s, 1
-                )
-            stated_vph = sum(volumes_vph[way.id] for way in ways)
-            if stated_vph > capacity_vph:
-                for way in ways:
-                    volumes_vph[way.id] *= capacity_vph / stated_vph
-                remarks.add(
-                    f"Node {node} has over {LANE_LIMIT_VPH:,.0f} vph in a lane, which cannot be an "
-                    "hourly count. Its lane groups were cut to their capacity",
-                    f"{main.id} from {stated_vph:,.0f} to {capacity_vph:,.0f} vph",
-                )
 
 
 def _remark_on_what_is_left_out(utdf: Utdf, remarks: Remarks) -> None:
