@@ -35,5 +35,8 @@ def schedule(agenda: Agenda, timer: int, due_s: float) -> None:
     node = (len(agenda.due_s) + timer) // 2
     while node:
         left, right = agenda.winners[2 * node], agenda.winners[2 * node + 1]
-        agenda.winners[node] = left if agenda.due_s[left] <= agenda.due_s[right] else right
+        winner = left if agenda.due_s[left] <= agenda.due_s[right] else right
+        if winner == agenda.winners[node] != timer:
+            break  # nothing above can tell the difference
+        agenda.winners[node] = winner
         node //= 2

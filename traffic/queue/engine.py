@@ -103,10 +103,15 @@ class QueueEngine:
         return cast(Table[Trip], trips)
 
     def stuck_links(self) -> list[int]:
+        """A long wait counts only on or before a full link. Elsewhere it is just a long red."""
         state = self._state
-        still_s = state.clock[0].now_s - state.servers["moved_s"]
-        stuck = np.flatnonzero((state.counts["queue"] > 0) & (still_s >= _GRIDLOCK_S))
-        return sorted(set(state.lines["link"][stuck].tolist()))
+        full = state.roads["room"] <= 0
+        if not full.any():
+            return []
+        links = state.lines["link"][: len(state.servers)]
+        still = state.clock[0].now_s - state.servers["moved_s"] >= _GRIDLOCK_S
+        stuck = still & (state.counts["queue"] > 0) & (full[links] | full[state.servers["to_link"]])
+        return sorted(set(links[stuck].tolist()))
 
     def _drain_edges(self) -> None:
         self._edges.append(self._state.edges[: self._edge_count[0]].copy())

@@ -123,6 +123,12 @@ def test_a_full_link_blocks_its_feeders_and_is_reported_as_gridlock():
     assert engine.totals.finished > 20
 
 
+def test_a_long_red_with_room_to_spare_is_no_gridlock():
+    engine = start(road(cars(0)), finite=True)
+    show(engine, [RED] * 3, 1000)
+    assert (engine.counts[0].queue, engine.stuck_links()) == (1, [])
+
+
 def test_blocked_feeders_take_turns():
     demand = [{"link": link, "flow": 1800} for link in "as"]
     engine = start(road(demand, storage=2), finite=True)
