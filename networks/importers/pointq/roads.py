@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from roadside.networks.capacity import movement_volumes_vph
 from roadside.networks.geometry import deflection_rad, heading_rad
 from roadside.networks.importers.pointq.places import Places, ends
 from roadside.networks.importers.pointq.records import Records, Road
@@ -14,7 +15,8 @@ from roadside.networks.scenario import Demand, Link, Movement, Node, Scenario, T
 from roadside.networks.units import MPH_MPS
 
 _LANE_VPH = 1800.0
-_BAY_M = 60.0
+# A bay holds twice what arrives in two minutes, and leaves some of its link for changing lanes.
+_SHORTEST_BAY_M, _BAY_H, _CAR_M, _BAY_SHARE = 60.0, 4 / 60, 6.5, 0.6
 _NO_LIMIT_VEH = 1_000_000
 _USUAL_MPS, _FAST_MPS = 30 * MPH_MPS, 55 * MPH_MPS
 _ONE_ROAD_RAD, _APART_RAD = math.radians(10), math.radians(0.5)
@@ -69,6 +71,7 @@ def _link(link_id: str, road: Road, places: Places, remarks: Remarks) -> Link:
 def _with_lanes(network: Network, remarks: Remarks) -> Scenario:
     """In PointQ each movement has a queue of its own, so each turn gets a bay."""
     turns = {way: turn for ways in network.ways_from.values() for way, turn in _turns(ways).items()}
+    volumes_vph = movement_volumes_vph(network)
     needed = {link.id: link.lanes for link in network.links.values()}
     bays: dict[str, dict[str, float]] = {link_id: {} for link_id in network.links}
     for link_id, ways in network.ways_from.items():
@@ -81,9 +84,10 @@ def _with_lanes(network: Network, remarks: Remarks) -> Scenario:
                 needed[link_id] = max(needed[link_id], lanes)
                 continue
             bay = bays[link_id]
-            bay[f"{side}_bay_m"] = round(min(_BAY_M, 0.6 * network.lengths_m[link_id]), 1)
+            bay_m = max(_SHORTEST_BAY_M, volumes_vph[way.id] * _BAY_H * _CAR_M / lanes)
+            bay[f"{side}_bay_m"] = round(min(bay_m, _BAY_SHARE * network.lengths_m[link_id]), 1)
             bay[f"{side}_bay_lanes"] = max(bay.get(f"{side}_bay_lanes", 1), lanes)
-            remarks.add(f"Each turn was given a bay, up to {_BAY_M:g} m long, on links", link_id)
+            remarks.add("Each turn was given a bay, sized for its traffic, on links", link_id)
     for link in network.links.values():
         if needed[link.id] > link.lanes:
             remarks.add(
