@@ -1,0 +1,86 @@
+"""Random towns that are hard to drive in: short blocks, lane drops, bays, lorries, every control."""
+
+import random
+from itertools import accumulate, product
+
+from roadside import Scenario
+
+_HEADINGS = {"E": (1, 0), "N": (0, 1), "W": (-1, 0), "S": (0, -1)}
+_LEFT_OF = dict(zip("ENWS", "NWSE", strict=True))
+
+
+def random_town(seed, size=3):
+    rng = random.Random(seed)
+    span = range(size + 2)
+    xs, ys = (list(accumulate(rng.choice([35, 50, 90, 200]) for _ in span)) for _ in "xy")
+    inner = set(product(span[1:-1], repeat=2))
+    nodes, links, movements, demand, signals = {}, {}, [], [], []
+
+    def link(start, end):
+        for i, j in (start, end):
+            jitter = {"x": xs[i] + rng.uniform(-5, 5), "y": ys[j] + rng.uniform(-5, 5)}
+            nodes.setdefault((i, j), {"id": f"{i}{j}", **jitter})
+        if (start, end) not in links:
+            a, b = nodes[start]["id"], nodes[end]["id"]
+            road = {"lanes": rng.choice([1, 1, 2, 3]), "speed": rng.choice([8, 14, 14, 22])}
+            for bay in ("left_bay", "right_bay"):
+                if end in inner and rng.random() < 0.3:
+                    road[bay] = rng.choice([10, 25, 60])
+            links[start, end] = {"id": f"{a}-{b}", "from": a, "to": b, **road}
+        return links[start, end]
+
+    for i, j in sorted(inner):
+        control = rng.choice(["signal", "signal", "none", "yield", "stop", "all-way"])
+        groups = {axis: {"id": axis, "movements": [], "permitted": []} for axis in ("EW", "NS")}
+        for heading, (dx, dy) in _HEADINGS.items():
+            approach = link((i - dx, j - dy), (i, j))
+            if control == "all-way" or (control in ("yield", "stop") and heading in "NS"):
+                approach["sign"] = control.replace("all-way", "stop")
+            if (i - dx, j - dy) not in inner:
+                demand.append({"link": approach["id"], "flow": rng.choice([50, 200, 500])})
+                lorries = {"flow": 20, "vehicle_length": rng.choice([7, 12, 18])}
+                demand.append({"link": approach["id"], **lorries})
+            left = _LEFT_OF[heading]
+            for onward, ratio in ((heading, 0.6), (left, 0.2), (_LEFT_OF[_LEFT_OF[left]], 0.2)):
+                ex, ey = _HEADINGS[onward]
+                departure = link((i, j), (i + ex, j + ey))
+                turn = "through" if onward == heading else "left" if onward == left else "right"
+                movement = {"from": approach["id"], "to": departure["id"], "turn": turn}
+                on_red = control == "signal" and turn == "right" and rng.random() < 0.5
+                movements.append({**movement, "ratio": ratio, "right_on_red": on_red})
+                group = groups["EW" if heading in "EW" else "NS"]
+                served = group["permitted" if turn == "left" else "movements"]
+                served.append(f"{approach['id']}>{departure['id']}")
+        if control == "signal":
+            for group in groups.values():
+                group.update(yellow=rng.choice([3, 4, 5]), red_clearance=rng.choice([0, 1, 2]))
+            stages = [{"groups": [axis], "split": rng.randint(15, 45)} for axis in groups]
+            timing = {"offset": rng.randint(0, 60), "stages": stages}
+            signals.append({"id": f"{i}{j}", "groups": list(groups.values()), **timing})
+    return Scenario.model_validate(
+        {
+            "format": 1,
+            "duration": 600,
+            "nodes": list(nodes.values()),
+            "links": list(links.values()),
+            "movements": movements,
+            "demand": demand,
+            "signals": signals,
+        }
+    )
+
+
+def random_options(seed):
+    rng = random.Random(-seed)
+    cacc, acc = rng.choice([(0, 0), (1, 0), (0, 1), (0.5, 0), (0.4, 0.3)])
+    return {
+        "bus": "memory",
+        "seed": seed,
+        "cacc": cacc,
+        "acc": acc,
+        "preset": rng.choice(["paper", "field", "commercial"]),
+        "control": rng.choice(["fixed", "max-pressure"]),
+        "loss": rng.choice([0, 0, 0.5]),
+        "step_s": rng.choice([0.1, 0.1, 0.2]),
+        "demand": rng.choice([0.5, 1, 3]),
+    }
