@@ -1,6 +1,8 @@
 """The controller's side of the protocol: wait for the MAP, then answer each observation."""
 
+import math
 import threading
+import time
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 
@@ -21,6 +23,7 @@ Start = Callable[[IntersectionMap], Decide]
 _MAX_EDGES = 10_000
 # Windows does not interrupt a wait on a lock for Ctrl-C.
 _POLL_S = 0.25
+_HINT_AFTER_S = 5.0
 
 
 @dataclass
@@ -50,7 +53,7 @@ class ControllerClient:
     `start` and what it returns are called on the thread that calls `run`, and their exceptions end
     it. If they fall behind, they get only the newest observation, with every detector edge since
     the last. `tell` gets one line for each thing that the user should know, and `listen` maps
-    further topic filters to handlers: both are called on another thread, and must not raise.
+    further topic filters to handlers: both may be called on another thread, and must not raise.
     """
 
     def __init__(
@@ -74,11 +77,15 @@ class ControllerClient:
         self._due: dict[str, tuple[_Post, Observation]] = {}
         self._state: str | None = None
         self._run_seen = self._ended = False
+        self._hint_at = math.inf
 
-        # Wildcards, because a broker sends a message once for each filter that matches it.
-        own = [topics.status, *map(topics.every, ("map", "observation", "event"))]
-        filters = list(dict.fromkeys([*own, *self._listen]))
-        self._link = Link(endpoint, filters, self._on_packet, self._on_change)
+        filters = [topics.status, topics.every("map"), *self._listen]
+        for kind in ("observation", "event"):
+            if intersections is None:
+                filters.append(topics.every(kind))
+            else:
+                filters += [topics.of(name, kind) for name in intersections]
+        self._link = Link(endpoint, list(dict.fromkeys(filters)), self._on_packet, self._on_change)
 
     def run(self, wait_s: float = 0.0) -> ClientCounts:
         """Serve until the run finishes, or `stop`. Waits up to `wait_s` for a broker to listen."""
@@ -105,7 +112,18 @@ class ControllerClient:
         with self._changed:
             while not (self._due or self._ended):
                 self._changed.wait(_POLL_S)
+                if time.monotonic() > self._hint_at:
+                    self._hint_at = math.inf
+                    self._name_the_unheard()
             return None if self._ended else self._due.pop(next(iter(self._due)))
+
+    def _name_the_unheard(self) -> None:
+        heard = {name for name, post in self._posts.items() if post.latest}
+        for name in sorted((self._wanted or set()) - heard):
+            if name in self._posts:
+                self._tell(f"signal {name!r} sends no observations: run it with --external")
+            else:
+                self._tell(f"signal {name!r} has no MAP in this run: check its id")
 
     def _answer(self, post: _Post, observation: Observation) -> None:
         if observation.seq == post.answered_seq:
@@ -145,10 +163,13 @@ class ControllerClient:
 
     def _on_status(self, status: Status, *, retained: bool) -> None:
         if status.state in ("waiting", "running"):
+            if self._state in (None, "lost"):
+                self._hint_at = time.monotonic() + _HINT_AFTER_S
             self._run_seen = True
         elif retained and not self._run_seen:
             return  # Left by an earlier run.
         if status.state == "finished":
+            self._name_the_unheard()
             self.stop()
         elif status.state == "lost" and self._state != "lost":
             self._tell("the emulator has gone: waiting for it, or for a new run")

@@ -7,14 +7,20 @@ import logging
 import os
 import ssl
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, Self
 
+from amqtt.adapters import BufferReader
 from amqtt.broker import Broker
+from amqtt.mqtt.connack import NOT_AUTHORIZED, ConnackPacket
+from amqtt.mqtt.connect import ConnectPacket
 
 from roadside.broker.background import BackgroundLoop
 from roadside.broker.endpoint import PASSWORD_VARIABLE, USERNAME_VARIABLE, Endpoint, Login
+from roadside.broker.streams import BoundedWriter, PacketReader
 from roadside.networks.errors import InputError, RoadsideError
 
+_HELLO_S = 10.0
 _SHUTDOWN_S = 2.0
 
 # amqtt logs each dropped client, and its state machines each transition.
@@ -24,28 +30,27 @@ for _name in ("amqtt", "transitions"):
 
 
 class _GuardedBroker(Broker):  # type: ignore[misc]
-    """amqtt with one login, and without its leak of retained messages. Needs the pinned version."""
+    """amqtt without its leaks of sessions and retained messages. Needs the pinned version."""
 
-    def __init__(self, login: Login | None) -> None:
+    def __init__(self) -> None:
         # The listener is ours: amqtt's own neither tells its port nor closes every socket.
         super().__init__({"listeners": {"default": {"type": "external"}}, "plugins": {}})
-        self._login = login
 
-    async def _authenticate(self, session: Any, _listener: Any) -> bool:
-        if self._login is None:
-            return True
-        given = f"{session.username or ''}\0{session.password or ''}"
-        wanted = f"{self._login.username}\0{self._login.password}"
-        return hmac.compare_digest(given.encode(), wanted.encode())
+    async def _authenticate(self, *_: Any) -> bool:
+        return True  # `_admits` has done it.
 
-    async def _handle_client_session(self, reader: Any, writer: Any, *rest: Any) -> None:
-        session, handler = rest[:2]
-        if await self._authenticate(session, None):
-            await super()._handle_client_session(reader, writer, *rest)
-        else:
-            # amqtt would keep a session for the refused client for ever.
-            handler.attach(session, reader, writer)
-            await handler.mqtt_connack_authorize(False)
+    async def _handle_client_session(
+        self, reader: PacketReader, writer: BoundedWriter, session: Any, handler: Any, *rest: Any
+    ) -> None:
+        queues = session.delivered_message_queue, self._broadcast_queue
+        reader.backlog = lambda: sum(queue.qsize() for queue in queues)
+        try:
+            await super()._handle_client_session(reader, writer, session, handler, *rest)
+        finally:
+            # After a publish to an invalid topic, amqtt leaves the session running.
+            await handler.stop()
+            if self._get_handler(session) is handler and session.transitions.is_connected():
+                session.transitions.disconnect()
 
     async def _publish_retained_messages_for_subscription(
         self, subscription: tuple[str, int], session: Any
@@ -56,11 +61,33 @@ class _GuardedBroker(Broker):  # type: ignore[misc]
             await super()._publish_retained_messages_for_subscription(subscription, session)
 
 
+async def _admits(login: Login, connect_packet: bytes) -> bool:
+    """Checked ahead of amqtt, which first ends the session of any client with the same id."""
+    connect = await ConnectPacket.from_stream(BufferReader(connect_packet))
+    given = f"{connect.username or ''}\0{connect.password or ''}"
+    wanted = f"{login.username}\0{login.password}"
+    return hmac.compare_digest(given.encode(), wanted.encode())
+
+
 def _is_loopback(host: str) -> bool:
     try:
         return ipaddress.ip_address(host).is_loopback
     except ValueError:
         return False
+
+
+def serving_context(certificate: Path, key: Path | None) -> ssl.SSLContext:
+    """TLS for a broker, from PEM files. The key may be in the certificate's file."""
+    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    files = f"{certificate} and {key}" if key else str(certificate)
+    try:
+        # An empty password, or OpenSSL would ask for one on the terminal.
+        context.load_cert_chain(certificate, key, password="")
+    except ssl.SSLError:
+        raise InputError(f"{files}: not a PEM certificate with its unencrypted key") from None
+    except OSError as error:
+        raise InputError(f"{files}: cannot read the certificate: {error.strerror}") from None
+    return context
 
 
 class EmbeddedBroker:
@@ -83,20 +110,19 @@ class EmbeddedBroker:
                 f"so it needs a login: set {USERNAME_VARIABLE} and {PASSWORD_VARIABLE}"
             )
         self._clients: dict[asyncio.Task[None], asyncio.StreamWriter] = {}
+        self._login = login
         self._closed = False
         self.loop = BackgroundLoop()
         try:
-            port = self.loop.start(self._start(host, port, login, tls)).result()
+            port = self.loop.start(self._start(host, port, tls)).result()
         except BaseException:
             self.loop.close()
             raise
         self.endpoint = Endpoint(host, port, tls, login)
         self.url = self.endpoint.url
 
-    async def _start(
-        self, host: str, port: int, login: Login | None, tls: ssl.SSLContext | None
-    ) -> int:
-        self._broker = _GuardedBroker(login)
+    async def _start(self, host: str, port: int, tls: ssl.SSLContext | None) -> int:
+        self._broker = _GuardedBroker()
         await self._broker.start()
         try:
             self._server = await asyncio.start_server(self._accept, host, port, ssl=tls)
@@ -113,8 +139,13 @@ class EmbeddedBroker:
         task.add_done_callback(self._clients.pop)
 
     async def _serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        packets, replies = PacketReader(reader), BoundedWriter(writer)
         try:
-            await self._broker.stream_connected(reader, writer, "default")
+            hello = await asyncio.wait_for(packets.peek(), _HELLO_S)
+            if self._login is None or await _admits(self._login, hello):
+                await self._broker.external_connected(packets, replies, "default")
+            else:
+                await ConnackPacket.build(0, NOT_AUTHORIZED).to_stream(replies)
         except Exception:  # Whatever one client sends ends only its own connection.
             logging.getLogger("amqtt").debug("dropped a client", exc_info=True)
         finally:

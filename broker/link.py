@@ -216,6 +216,6 @@ def _explain(error: Exception) -> str:
     if "CERTIFICATE_VERIFY_FAILED" in text:
         reason = text.partition("verify failed: ")[2].partition(" (_ssl")[0]
         return f"its certificate is not trusted: {reason} (check {CA_FILE_VARIABLE})"
-    if text == "Operation timed out":
+    if any(sign in text.lower() for sign in ("operation timed out", "reset by peer", "ssl")):
         return "it did not answer as an MQTT broker (check the port, and mqtt:// or mqtts://)"
     return text.rpartition("] ")[2] or type(error).__name__

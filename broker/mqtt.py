@@ -255,7 +255,8 @@ class MqttBus:
         key = packet[:2]
         with self._changed:
             if packet.retain:
-                self._foreign += 1
+                # A retained MAP is the emulator's own, from an earlier run or connection.
+                self._foreign += kind != "map"
             elif items := self._awaited.get(key):
                 items.pop().echo = packet.payload
                 self._heard_at = time.monotonic()

@@ -1,0 +1,36 @@
+"""`roadside broker`: the embedded broker alone."""
+
+import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from roadside.cli.beside import PasswordFile, until_stopped
+
+
+def command(
+    host: Annotated[
+        str, typer.Option(help="The address to listen on. Beyond loopback it needs a login.")
+    ] = "127.0.0.1",
+    port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes a free port.")] = 1883,
+    username: Annotated[
+        str | None, typer.Option(help="The one user. Default: $ROADSIDE_MQTT_USERNAME.")
+    ] = None,
+    password_file: PasswordFile = None,
+    cert_file: Annotated[Path | None, typer.Option(help="A PEM certificate, for TLS.")] = None,
+    key_file: Annotated[Path | None, typer.Option(help="The certificate's PEM key.")] = None,
+) -> None:
+    """Run an MQTT broker until Ctrl-C, for runs and controllers to share. Prints its URL."""
+    from roadside.broker.embedded import EmbeddedBroker, serving_context
+    from roadside.broker.endpoint import find_login
+    from roadside.networks.errors import InputError
+
+    if key_file and not cert_file:
+        raise InputError("--key-file needs --cert-file")
+    tls = serving_context(cert_file, key_file) if cert_file else None
+    login = find_login(username, password_file)
+    with EmbeddedBroker(host, port, login=login, tls=tls) as broker, until_stopped():
+        print(broker.url, flush=True)
+        while True:
+            time.sleep(3600)

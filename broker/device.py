@@ -1,0 +1,56 @@
+"""What the bridges to a device share. A device keeps its own clock and times its own clearances."""
+
+import threading
+from collections.abc import Callable, Mapping
+
+from roadside.broker.messages import Colour, Command, IntersectionMap, Observation
+
+#: Lights that a device broadcast longer ago than this are not passed on.
+STALE_S = 1.0
+
+
+def number_in(name: str, lowest: int, highest: int) -> int | None:
+    """The whole number that `name` is, written in the usual way, if it lies in the range."""
+    plain = name.isascii() and name.isdecimal() and len(name) < 10 and str(int(name)) == name
+    return int(name) if plain and lowest <= int(name) <= highest else None
+
+
+class Troubles:
+    """Tells of each trouble when it starts, changes or ends, and not ten times a second."""
+
+    def __init__(self, tell: Callable[[str], None]) -> None:
+        self._tell = tell
+        self._current: dict[str, str] = {}
+        self._lock = threading.Lock()
+
+    def report(self, subject: str, cause: str) -> None:
+        with self._lock:
+            if self._current.get(subject) != cause:
+                self._current[subject] = cause
+                self._tell(f"{subject}: {cause}")
+
+    def clear(self, subject: str) -> None:
+        with self._lock:
+            if self._current.pop(subject, None):
+                self._tell(f"{subject}: working again")
+
+
+def relay(
+    colours: Mapping[str, Colour],
+    intersection: IntersectionMap,
+    observation: Observation,
+    troubles: Troubles,
+) -> Command | None:
+    """The command that shows a device's lights, and asks for the very next observation.
+
+    With no light at all there is none, so that the emulator falls back as for a dead controller.
+    """
+    subject = f"the lights of signal {intersection.id!r}"
+    if not colours:
+        troubles.report(subject, "the device shows none, so nothing is commanded")
+        return None
+    if dark := [group for group in intersection.groups if group not in colours]:
+        troubles.report(subject, f"the device shows none for the groups {dark}, which stay red")
+    else:
+        troubles.clear(subject)
+    return Command(groups=dict(colours), wake_s=observation.time_s + intersection.step_s)

@@ -1,0 +1,107 @@
+"""JSON Schemas and an AsyncAPI document, from the message models.
+
+`python -m roadside.broker.schemas docs/schemas` writes them.
+"""
+
+import json
+import sys
+from pathlib import Path
+from typing import Any
+
+from pydantic.json_schema import GenerateJsonSchema, models_json_schema
+
+from roadside.broker.codec import MODELS
+from roadside.broker.messages import Message, Status
+from roadside.broker.topics import ROOT
+from roadside.networks.atomic import open_atomic
+
+_MODELS: dict[str, type[Message]] = {"status": Status, **MODELS}
+_RETAINED = ("status", "map")
+_PARAMETERS = {
+    "run": "The run's id, percent-encoded",
+    "id": "The intersection's id, percent-encoded",
+}
+
+
+class _Draft7(GenerateJsonSchema):
+    """AsyncAPI's schemas are draft 7, which is also what most validators read."""
+
+    schema_dialect = "http://json-schema.org/draft-07/schema#"
+
+    def field_title_should_be_set(self, schema: Any) -> bool:
+        return False
+
+    def tuple_schema(self, schema: Any) -> dict[str, Any]:
+        described = super().tuple_schema(schema)
+        described["items"] = described.pop("prefixItems")
+        return described
+
+    def model_schema(self, schema: Any) -> dict[str, Any]:
+        described = super().model_schema(schema)
+        if schema["cls"] is MODELS["command"]:
+            # On the wire `seq` is needed, and a validator in the model demands one of the two.
+            del described["properties"]["seq"]["default"]
+            described["required"] = ["seq"]
+            described["oneOf"] = [
+                {"required": [name], "properties": {name: {"not": {"type": "null"}}}}
+                for name in ("stage", "groups")
+            ]
+        return described
+
+
+def json_schema(kind: str) -> dict[str, Any]:
+    schema = _MODELS[kind].model_json_schema(
+        ref_template="#/definitions/{model}", schema_generator=_Draft7
+    )
+    if "$defs" in schema:
+        schema["definitions"] = schema.pop("$defs")
+    return {"$schema": _Draft7.schema_dialect, **schema}
+
+
+def asyncapi() -> dict[str, Any]:
+    references, definitions = models_json_schema(
+        [(model, "validation") for model in _MODELS.values()],
+        ref_template="#/components/schemas/{model}",
+        schema_generator=_Draft7,
+    )
+    channels, operations = {}, {}
+    for kind, model in _MODELS.items():
+        path = kind if kind == "status" else f"intersection/{{id}}/{kind}"
+        address = f"{ROOT}/{{run}}/{path}"
+        channels[kind] = {
+            "address": address,
+            "parameters": {
+                name: {"description": text}
+                for name, text in _PARAMETERS.items()
+                if f"{{{name}}}" in address
+            },
+            "messages": {kind: {"payload": references[model, "validation"]}},
+        }
+        operations[kind] = {
+            "action": "receive" if kind == "command" else "send",
+            "channel": {"$ref": f"#/channels/{kind}"},
+            "bindings": {"mqtt": {"qos": 0, "retain": kind in _RETAINED}},
+        }
+    return {
+        "asyncapi": "3.0.0",
+        "info": {
+            "title": "Roadside",
+            "version": ROOT.rpartition("/v")[2],
+            "description": "What the emulator sends and receives over MQTT 3.1.1.",
+        },
+        "defaultContentType": "application/json",
+        "channels": channels,
+        "operations": operations,
+        "components": {"schemas": definitions["$defs"]},
+    }
+
+
+def documents() -> dict[str, dict[str, Any]]:
+    """Each document, by its file name."""
+    return {"asyncapi.json": asyncapi()} | {f"{k}.schema.json": json_schema(k) for k in _MODELS}
+
+
+if __name__ == "__main__":
+    for name, document in documents().items():
+        with open_atomic(Path(sys.argv[1]) / name) as file:
+            file.write(json.dumps(document, indent=2) + "\n")

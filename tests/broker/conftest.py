@@ -1,0 +1,55 @@
+import os
+import sys
+
+import pytest
+
+from roadside.broker.embedded import EmbeddedBroker
+from roadside.cli.main import main
+from support.mosquitto import Mosquitto
+
+
+class Embedded:
+    """The embedded broker, with the face of `Mosquitto`."""
+
+    def __init__(self):
+        self._broker = EmbeddedBroker()
+        self.url, self.port = self._broker.url, self._broker.endpoint.port
+
+    def start(self):
+        self._broker = EmbeddedBroker(port=self.port)
+
+    def stop(self):
+        self._broker.close()
+
+
+@pytest.fixture(autouse=True)
+def no_login_from_the_environment(monkeypatch):
+    for name in list(os.environ):
+        if name.startswith(("ROADSIDE_MQTT_", "ROADSIDE_SNMP_")):
+            monkeypatch.delenv(name)
+
+
+@pytest.fixture(params=["embedded", "mosquitto"])
+def broker(request, tmp_path):
+    server = Embedded() if request.param == "embedded" else Mosquitto(tmp_path).start()
+    yield server
+    server.stop()
+
+
+@pytest.fixture
+def mosquitto(tmp_path):
+    with Mosquitto(tmp_path) as server:
+        yield server
+
+
+@pytest.fixture
+def cli(monkeypatch, capsys):
+    """Calls `roadside` in process, and gives its exit status, output and error output."""
+
+    def call(*arguments):
+        monkeypatch.setattr(sys, "argv", ["roadside", *map(str, arguments)])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        return (ended.value.code, *capsys.readouterr())
+
+    return call

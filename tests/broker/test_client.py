@@ -1,0 +1,137 @@
+import json
+import threading
+from contextlib import closing, contextmanager
+from types import SimpleNamespace
+
+import pytest
+
+from roadside.broker.bus import Envelope
+from roadside.broker.client import ControllerClient
+from roadside.broker.connect import open_bus
+from roadside.broker.endpoint import parse_endpoint
+from roadside.broker.messages import Command, Edge, Event, Status
+from roadside.broker.topics import Topics
+from support.bus import Peer, crossing_map, observation, serving
+from support.mosquitto import wait_until
+
+TOPICS = Topics("test")
+
+
+def counting(_intersection):
+    """Asks for stage 0, then 1, then 2: a command tells how often it has decided."""
+    stages = iter(range(10**6))
+    return lambda _observation: Command(stage=next(stages))
+
+
+@contextmanager
+def bench(url, start=counting, **options):
+    """A client, and paho in the emulator's place."""
+    told = []
+    client = ControllerClient(parse_endpoint(url), "test", start, tell=told.append, **options)
+    with serving(client, told) as result, Peer(url, TOPICS.every("command")) as peer:
+
+        def ask(seq, name="1", **changes):
+            before = len(peer.messages)
+            peer.publish(TOPICS.of(name, "observation"), observation(seq, **changes))
+            return json.loads(peer.wait_for("/command", before + 1)[-1])
+
+        for name in ("1", "a/b"):
+            peer.publish(TOPICS.of(name, "map"), crossing_map(id=name), retain=True)
+        yield SimpleNamespace(client=client, result=result, peer=peer, told=told, ask=ask)
+
+
+def test_a_repeated_observation_gets_the_same_command_without_a_second_decision(broker):
+    with bench(broker.url) as b:
+        answers = [b.ask(seq) for seq in (0, 0, 1, 1, 2)]
+    assert answers == [{"seq": n, "stage": n} for n in (0, 0, 1, 1, 2)]
+    assert (b.client.counts.answered, b.client.counts.repeated) == (3, 2)
+
+
+def test_each_intersection_has_its_own_controller(mosquitto):
+    with bench(mosquitto.url) as b:
+        assert [b.ask(0)["stage"], b.ask(1)["stage"], b.ask(0, "a/b")["stage"]] == [0, 1, 0]
+        assert b.peer.messages[-1].topic == "roadside/v1/test/intersection/a%2Fb/command"
+
+
+def test_only_the_named_intersections_are_answered_and_a_wrong_id_is_told(mosquitto):
+    with bench(mosquitto.url, intersections=["a/b", "7"]) as b:
+        b.peer.publish(TOPICS.of("1", "observation"), observation(5))
+        assert b.ask(0, "a/b") == {"seq": 0, "stage": 0}
+        b.peer.publish(TOPICS.status, Status(state="finished"))
+        assert b.result.result(60).answered == 1
+    assert b.told[-1] == "signal '7' has no MAP in this run: check its id"
+
+
+def test_a_new_run_starts_afresh_but_a_repeated_map_does_not(mosquitto):
+    with bench(mosquitto.url) as b:
+        b.ask(0)
+        b.peer.publish(TOPICS.of("1", "map"), crossing_map())
+        b.peer.publish(TOPICS.status, Status(state="lost"))
+        b.peer.publish(TOPICS.status, Status(state="running"))
+        assert b.ask(1)["stage"] == 1
+        assert [b.ask(0)["stage"], b.ask(1)["stage"]] == [0, 1]
+        b.peer.publish(TOPICS.of("1", "map"), crossing_map(step_s=0.2))
+        assert b.ask(1)["stage"] == 0
+
+
+def test_what_an_earlier_run_left_neither_ends_the_client_nor_is_answered(mosquitto):
+    with Peer(mosquitto.url) as earlier:
+        earlier.publish(TOPICS.status, Status(state="finished"), retain=True)
+        earlier.publish(TOPICS.of("1", "map"), crossing_map(), retain=True)
+        earlier.publish(TOPICS.of("1", "observation"), observation(0), retain=True)
+    with bench(mosquitto.url) as b:
+        assert b.ask(1) == {"seq": 1, "stage": 0}
+
+
+def test_a_slow_controller_gets_the_newest_observation_with_every_edge(mosquitto):
+    seen, go_on = [], threading.Event()
+
+    def slow(observed):
+        seen.append(observed)
+        go_on.wait(60)
+        return Command(stage=0)
+
+    edges = [Edge(detector="1", on=bool(seq % 2), time_s=seq / 10) for seq in range(4)]
+    with bench(mosquitto.url, lambda _: slow) as b:
+        for seq in (0, 1, 2, 2, 3):
+            b.peer.publish(TOPICS.of("1", "observation"), observation(seq, edges=[edges[seq]]))
+            wait_until(lambda: seen)
+        wait_until(lambda: b.client.counts.skipped == 2)
+        go_on.set()
+        b.peer.wait_for("/command", 2)
+    assert [(o.seq, o.edges) for o in seen] == [(0, edges[:1]), (3, edges[1:])]
+
+
+def test_malformed_messages_and_events_are_told_as_plain_text(mosquitto):
+    with bench(mosquitto.url) as b:
+        b.peer.publish(TOPICS.of("1", "observation"), "{")
+        b.peer.publish(TOPICS.of("1", "event"), Event(time_s=2, kind="refused", cause="a\x1b\nb"))
+        b.ask(0)
+    assert "ignored a malformed message" in b.told[1]
+    assert b.told[2] == "signal '1' at 2 s, refused: a??b"
+
+
+def test_a_controller_that_raises_ends_the_client(mosquitto):
+    with bench(mosquitto.url, lambda _: lambda _: 1 / 0) as b:
+        b.peer.publish(TOPICS.of("1", "observation"), observation(0))
+        with pytest.raises(ZeroDivisionError):
+            b.result.result(60)
+
+
+def test_client_and_bus_carry_on_after_a_broker_restart_and_end_together(broker):
+    told = []
+    client = ControllerClient(parse_endpoint(broker.url), "test", counting, tell=told.append)
+
+    def answer_to(seq):
+        bus.publish(Envelope("1", "observation", observation(seq)))
+        return [item.command for item in bus.receive_commands(0.1) if item.command.seq == seq]
+
+    with serving(client, told) as result:
+        with closing(open_bus("mqtt", broker=broker.url, run_id="test")) as bus:
+            bus.publish(Envelope("1", "map", crossing_map()))
+            bus.exchange()
+            assert wait_until(lambda: answer_to(0))[0].stage == 0
+            broker.stop()
+            broker.start()
+            assert wait_until(lambda: answer_to(1))[0].stage == 1
+        assert result.result(60).answered == 2

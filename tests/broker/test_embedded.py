@@ -1,0 +1,150 @@
+import signal
+import socket
+import subprocess
+import sys
+from contextlib import suppress
+
+import pytest
+
+from roadside.broker import embedded, streams
+from roadside.broker.embedded import EmbeddedBroker
+from roadside.broker.endpoint import Login
+from support.bus import Peer
+from support.mosquitto import make_certificate, program, wait_until
+
+
+@pytest.fixture
+def server():
+    with EmbeddedBroker() as broker:
+        yield broker
+
+
+def publisher(url, *options):
+    address = ["-h", "127.0.0.1", "-p", url.rpartition(":")[2]]
+    return [program("mosquitto_pub"), *address, *options]
+
+
+def topics_that_reach_a_newcomer(server):
+    with Peer(server.url, "private/#") as owner:
+        owner.publish("private/map", "retained", retain=True)
+        owner.wait_for("private/map")
+        with Peer(server.url, "public") as newcomer:
+            owner.publish("public", "hello")
+            newcomer.wait_for("public")
+            return [message.topic for message in newcomer.messages]
+
+
+def test_a_new_client_gets_no_retained_message_that_only_others_subscribed_to(server):
+    assert topics_that_reach_a_newcomer(server) == ["public"]
+
+
+def test_amqtt_still_needs_the_guard_on_retained_messages(server, monkeypatch):
+    monkeypatch.delattr(embedded._GuardedBroker, "_publish_retained_messages_for_subscription")
+    assert topics_that_reach_a_newcomer(server) == ["private/map", "public"]
+
+
+def test_a_client_that_publishes_and_leaves_at_once_loses_nothing(server):
+    lines = [str(n).encode() for n in range(500)]
+    with Peer(server.url, "#") as peer:
+        will = ("--will-topic", "will", "--will-payload", "died")
+        command = publisher(server.url, "-t", "lines", "-l", *will)
+        subprocess.run(command, input=b"\n".join(lines) + b"\n", check=True)
+        assert peer.wait_for("lines", 500) == lines
+        for _ in range(10):
+            subprocess.run(publisher(server.url, "-t", "once", "-m", "x", *will), check=True)
+        peer.wait_for("once", 10)
+        assert not peer.payloads("will")
+
+
+def test_a_packet_above_the_limit_ends_only_its_own_connection(server):
+    with Peer(server.url, "#") as peer:
+        command = publisher(server.url, "-t", "big", "-s", "-q", "1")
+        fits, too_big = (b"x" * (streams.MAX_PACKET_BYTES + n) for n in (-100, 100))
+        assert subprocess.run(command, input=too_big, capture_output=True).returncode != 0
+        subprocess.run(command, input=fits, check=True)
+        assert peer.wait_for("big") == [fits]
+
+
+def test_a_subscriber_that_stops_reading_is_dropped_and_others_go_on(server, monkeypatch):
+    monkeypatch.setattr(streams, "MAX_UNREAD_BYTES", 2**21)
+    with Peer(server.url, "#") as stalled, Peer(server.url, "#") as reading:
+        stalled.client.loop_stop()
+        for count in range(1, 61):
+            reading.publish("bulk", b"x" * 500_000)
+            reading.wait_for("bulk", count)
+        connection, received = stalled.client.socket(), 0
+        connection.settimeout(60)
+        with suppress(ConnectionResetError):
+            while data := connection.recv(2**20):
+                received += len(data)
+        assert received < 60 * 500_000
+
+
+@pytest.mark.parametrize(
+    "first_bytes", [b"GET / HTTP/1.1\r\n\r\n", b"\x10\xff\xff\xff\xff\xff", b""]
+)
+def test_a_client_that_does_not_speak_mqtt_is_dropped(server, monkeypatch, first_bytes):
+    monkeypatch.setattr(embedded, "_HELLO_S", 0.1)
+    with socket.create_connection(("127.0.0.1", server.endpoint.port), timeout=60) as stranger:
+        stranger.sendall(first_bytes)
+        assert stranger.recv(100) == b""
+
+
+def test_a_refused_login_does_not_disturb_the_client_with_the_same_id():
+    with (
+        EmbeddedBroker(login=Login("me", "right")) as server,
+        Peer(server.url, "news", login=("me", "right"), client_id="same") as peer,
+    ):
+        command = publisher(server.url, "-t", "news", "-u", "me")
+        refused = subprocess.run(
+            [*command, "-m", "no", "-P", "wrong", "-i", "same"], capture_output=True, text=True
+        )
+        assert "not authorised" in refused.stderr
+        subprocess.run([*command, "-m", "yes", "-P", "right"], check=True)
+        assert peer.wait_for("news") == [b"yes"]
+
+
+@pytest.mark.parametrize("host", ["0.0.0.0", "::", "", "192.0.2.1", "bench.example"])
+def test_listening_beyond_loopback_needs_a_login(cli, monkeypatch, host):
+    monkeypatch.setattr(embedded, "BackgroundLoop", lambda: pytest.fail("it went on to listen"))
+    status, _, error = cli("broker", "--host", host)
+    assert status == 2
+    assert "needs a login" in error
+    status, _, error = cli("broker", "--host", host, "--username", "me")
+    assert status == 2
+    assert "no password" in error
+
+
+def test_a_port_in_use_is_one_line(cli, server):
+    port = server.endpoint.port
+    cause = f"roadside: the broker cannot listen on 127.0.0.1:{port}: Address already in use\n"
+    assert cli("broker", "--port", port) == (1, "", cause)
+
+
+def test_a_file_that_is_no_certificate_is_named(cli, tmp_path):
+    (file := tmp_path / "broker.crt").write_text("not a certificate")
+    status, _, error = cli("broker", "--port", 0, "--cert-file", file)
+    assert status == 2
+    assert error.startswith(f"roadside: {file}: not a PEM certificate")
+
+
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM])
+def test_roadside_broker_serves_until_it_is_told_to_stop(tmp_path, ending):
+    certificate, key = make_certificate(tmp_path)
+    (password := tmp_path / "password").write_text("word\n")
+    command = [sys.executable, "-m", "roadside", "broker", "--port", "0", "--username", "me"]
+    command += ["--password-file", password, "--cert-file", certificate, "--key-file", key]
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    ) as process:
+        try:
+            url = process.stdout.readline().strip()
+            assert url.startswith("mqtts://127.0.0.1:")
+            with Peer(url, "echo", login=("me", "word"), ca_file=certificate) as peer:
+                peer.publish("echo", "hello")
+                peer.wait_for("echo")
+                process.send_signal(ending)
+                wait_until(lambda: process.poll() is not None)
+        finally:
+            process.kill()
+        assert (process.returncode, process.stderr.read()) == (0, "")
