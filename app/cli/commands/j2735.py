@@ -1,0 +1,80 @@
+"""`roadside j2735`: a run's messages as J2735, and a device's SPaT as a controller."""
+
+from datetime import UTC, datetime
+from typing import Annotated, Any
+
+import typer
+
+from roadside.cli.beside import BrokerUrl, CaFile, PasswordFile, RunName, Wait, tell, until_stopped
+from roadside.networks.errors import InputError
+
+_MAX_LATITUDE_DEG = 85
+
+
+def _topic(what: str, kind: str) -> Any:
+    default = f"roadside/v1/{{run}}/j2735/{{id}}/{kind}"
+    return typer.Option(metavar="TOPIC", help=f"{what} Default: {default}")
+
+
+def command(
+    broker: BrokerUrl,
+    run_id: RunName = "default",
+    spat_topic: Annotated[str | None, _topic("Where SPaT goes; '' for nowhere.", "spat")] = None,
+    map_topic: Annotated[str | None, _topic("Where MAP goes; '' for nowhere.", "map")] = None,
+    bsm_topic: Annotated[str | None, _topic("Where BSMs go; '' for nowhere.", "bsm")] = None,
+    drive: Annotated[
+        list[str] | None,
+        typer.Option(metavar="ID", help="Let a device's SPaT run this signal. Repeatable."),
+    ] = None,
+    device_topic: Annotated[str | None, _topic("Where the device's SPaT is.", "device")] = None,
+    origin: Annotated[
+        str, typer.Option(metavar="LAT,LON", help="Where the scenario's (0, 0) is, in degrees.")
+    ] = "0,0",
+    start: Annotated[
+        str | None, typer.Option(metavar="TIME", help="The UTC time of 0 s. Default: as if live.")
+    ] = None,
+    password_file: PasswordFile = None,
+    ca_file: CaFile = None,
+    wait_s: Wait = 0,
+) -> None:
+    """Publish a run's SPaT, MAP and BSMs as J2735 UPER, and let a device's SPaT drive a signal."""
+    from roadside.broker.endpoint import parse_endpoint
+    from roadside.broker.j2735.gateway import Gateway
+    from roadside.broker.j2735.translate import Origin
+    from roadside.cli.options import given
+
+    if device_topic is not None and not drive:
+        raise InputError("--device-topic needs --drive ID, the signal that the device runs")
+    gateway = Gateway(
+        parse_endpoint(broker, password_file=password_file, ca_file=ca_file),
+        run_id,
+        origin=Origin(*_degrees(origin)),
+        topics=given(spat=spat_topic, map=map_topic, bsm=bsm_topic, device=device_topic),
+        drive=list(dict.fromkeys(drive or ())),
+        start_ms=None if start is None else _utc_ms(start),
+        tell=tell,
+    )
+    with until_stopped():
+        gateway.run(wait_s)
+    print("sent {spat} SPaT, {map} MAP and {bsm} BSM; refused {refused}".format(**gateway.counts))
+
+
+def _degrees(text: str) -> tuple[float, float]:
+    try:
+        latitude, longitude = map(float, text.split(","))
+        if abs(latitude) <= _MAX_LATITUDE_DEG and abs(longitude) <= 180:
+            return latitude, longitude
+    except ValueError:
+        pass
+    raise InputError(
+        f"--origin {text!r}: write LAT,LON in degrees, as 34.14,-118.03, "
+        f"with a latitude within {_MAX_LATITUDE_DEG} of the equator"
+    )
+
+
+def _utc_ms(text: str) -> int:
+    try:
+        moment = datetime.fromisoformat(text)
+    except ValueError:
+        raise InputError(f"--start {text!r}: write a time as 2025-06-01T08:00:00Z") from None
+    return round(1000 * moment.replace(tzinfo=moment.tzinfo or UTC).timestamp())

@@ -1,0 +1,206 @@
+"""A process beside the emulator that says its messages again in J2735, and hears a device's."""
+
+import re
+import time
+from collections import Counter
+from collections.abc import Callable, Collection, Mapping
+from functools import partial
+from typing import Any
+
+from roadside.broker.client import ControllerClient, Decide
+from roadside.broker.codec import MODELS, MalformedError, decode
+from roadside.broker.device import STALE_S, Troubles, relay
+from roadside.broker.endpoint import Endpoint
+from roadside.broker.j2735 import dsrc
+from roadside.broker.j2735.frames import BSM, MAP, SPAT, decode_frame, encode_frame, from_hex
+from roadside.broker.j2735.translate import Origin, Translator, intersection_number, read_colours
+from roadside.broker.link import Packet
+from roadside.broker.messages import BsmBatch, Command, IntersectionMap, Message, Observation, Spat
+from roadside.broker.topics import ROOT, Topics, escape
+from roadside.networks.errors import InputError
+
+#: `{run}` and `{id}` stand for the run's and the intersection's ids. "device" is what is heard.
+DEFAULT_TOPICS = {
+    kind: f"{ROOT}/{{run}}/j2735/{{id}}/{kind}" for kind in ("spat", "map", "bsm", "device")
+}
+_MAP_EVERY_S = 1.0
+
+
+class _Site:
+    """One intersection in one run."""
+
+    def __init__(self, intersection: IntersectionMap, origin: Origin) -> None:
+        self.intersection = intersection
+        self.translator = Translator(intersection, origin)
+        self.map_frame: bytes | None = None
+        self.map_due_s = self.time_s = 0.0
+
+
+class Gateway:
+    """Publishes frames on `topics` (an empty one: not at all), and lets devices `drive` signals.
+
+    `start_ms` is the UTC time of the run's time 0. By default the first frame is stamped as now.
+    """
+
+    def __init__(
+        self,
+        endpoint: Endpoint,
+        run_id: str,
+        *,
+        origin: Origin,
+        topics: Mapping[str, str] | None = None,
+        drive: Collection[str] = (),
+        start_ms: int | None = None,
+        tell: Callable[[str], None],
+    ) -> None:
+        dsrc.load()
+        self.counts: Counter[str] = Counter(dict.fromkeys(("spat", "map", "bsm", "refused"), 0))
+        self._origin, self._tell, self._troubles = origin, tell, Troubles(tell)
+        self._fixed_start_ms = self._start_ms = start_ms
+        self._templates = {
+            kind: _checked(kind, template).replace("{run}", escape(run_id))
+            for kind, template in {**DEFAULT_TOPICS, **(topics or {})}.items()
+        }
+        self._sites: dict[str, _Site] = {}
+        self._heard: dict[str, tuple[float, Any]] = {}
+
+        run = Topics(run_id)
+        kinds = ("map", "spat", "bsm") if self._templates["bsm"] else ("map", "spat")
+        listen: dict[str, Callable[[Packet], None]]
+        listen = {run.every(kind): self._on_emulator for kind in kinds}
+        self._driven: dict[str, list[str]] = {}
+        for name in drive:
+            topic = self._device_topic(name)
+            self._driven.setdefault(topic, []).append(name)
+            listen[topic] = self._on_device
+        self._client = ControllerClient(
+            endpoint, run_id, self._start, intersections=drive, tell=tell, listen=listen
+        )
+
+    def run(self, wait_s: float = 0.0) -> Counter[str]:
+        """Serve until the run finishes. Returns the frames sent of each kind, and those refused."""
+        self._client.run(wait_s)
+        return self.counts
+
+    def stop(self) -> None:
+        self._client.stop()
+
+    def _topic(self, kind: str, name: str) -> str:
+        return self._templates[kind].replace("{id}", escape(name))
+
+    def _device_topic(self, name: str) -> str:
+        topic = self._topic("device", name)
+        if not topic:
+            raise InputError("a device cannot drive a signal without a topic")
+        for kind in ("spat", "map", "bsm"):
+            pattern = re.escape(self._templates[kind]).replace(re.escape("{id}"), "[^/]+")
+            if re.fullmatch(pattern, topic):
+                raise InputError(f"the gateway would hear itself: {topic} is its {kind} topic too")
+        return topic
+
+    def _start(self, intersection: IntersectionMap) -> Decide:
+        return partial(self._decide, intersection)
+
+    def _decide(self, intersection: IntersectionMap, observation: Observation) -> Command | None:
+        subject = f"the device of signal {intersection.id!r}"
+        heard_at, spat = self._heard.get(intersection.id, (0.0, None))
+        if spat is None or time.monotonic() - heard_at > STALE_S:
+            topic = self._topic("device", intersection.id)
+            self._troubles.report(subject, f"no SPaT on {topic} for {STALE_S:g} s")
+            return None
+        try:
+            colours = read_colours(spat, intersection)
+        except MalformedError as error:
+            self._troubles.report(subject, f"cannot use its SPaT: {error}")
+            return None
+        self._troubles.clear(subject)
+        return relay(colours, intersection, observation, self._troubles)
+
+    # What follows runs on the link's thread.
+
+    def _on_device(self, packet: Packet) -> None:
+        try:
+            if packet.retain:
+                raise MalformedError("it is retained, so it may be of any age")
+            data = packet.payload
+            frame = decode_frame(from_hex(data.decode("latin-1")) if data[:1] == b"0" else data)
+        except MalformedError as error:
+            self._refuse(packet, error)
+            return
+        # A roadside unit may send its MAP and BSMs on the same topic.
+        if frame.message_id == SPAT:
+            for name in self._driven[packet.topic]:
+                self._heard[name] = time.monotonic(), frame.value
+
+    def _on_emulator(self, packet: Packet) -> None:
+        name, kind = self._client.topics.parse(packet.topic) or ("", "")
+        if not packet.payload or (packet.retain and kind != "map"):
+            return
+        try:
+            self._forward(name, decode(MODELS[kind], packet.payload))
+        except (ValueError, LookupError, OverflowError) as error:  # Also a MAP at odds with itself.
+            self._refuse(packet, error)
+
+    def _refuse(self, packet: Packet, error: Exception) -> None:
+        self.counts["refused"] += 1
+        self._troubles.report(f"refused a message on {packet.topic!r}", str(error))
+
+    def _forward(self, name: str, message: Message) -> None:
+        site = self._sites.get(name)
+        if isinstance(message, IntersectionMap):
+            if site is None or site.intersection != message:
+                self._add_site(name, message)
+        elif site and isinstance(message, Spat):
+            self._forward_spat(name, site, message)
+        elif site and isinstance(message, BsmBatch):
+            start_ms = self._run_start_ms(message.time_s)
+            self._send("bsm", name, BSM, list(site.translator.bsms(message, start_ms)))
+
+    def _run_start_ms(self, time_s: float) -> int:
+        if self._start_ms is None:
+            self._start_ms = 100 * round(10 * (time.time() - time_s))
+        return self._start_ms
+
+    def _add_site(self, name: str, intersection: IntersectionMap) -> None:
+        number = intersection_number(name)
+        for other in self._sites.keys() - {name}:
+            if intersection_number(other) == number:
+                self._tell(
+                    f"signals {other!r} and {name!r} share the J2735 id {number}: rename one"
+                )
+        if name in self._sites:
+            self._start_ms = self._fixed_start_ms
+        site = self._sites[name] = _Site(intersection, self._origin)
+        if self._templates["map"]:
+            site.map_frame = encode_frame(MAP, site.translator.map_data())
+
+    def _forward_spat(self, name: str, site: _Site, spat: Spat) -> None:
+        if spat.time_s < site.time_s:  # A new run.
+            self._start_ms = self._fixed_start_ms
+            for each in self._sites.values():
+                each.map_due_s = each.time_s = 0.0
+        site.time_s = spat.time_s
+        if site.map_frame and spat.time_s >= site.map_due_s:
+            site.map_due_s = spat.time_s + _MAP_EVERY_S - 1e-6
+            self.counts["map"] += 1
+            self._client.send([Packet(self._topic("map", name), site.map_frame)])
+        if self._templates["spat"]:
+            start_ms = self._run_start_ms(spat.time_s)
+            self._send("spat", name, SPAT, [site.translator.spat(spat, start_ms)])
+
+    def _send(self, kind: str, name: str, message_id: int, values: list[Any]) -> None:
+        topic = self._topic(kind, name)
+        self._client.send([Packet(topic, encode_frame(message_id, value)) for value in values])
+        self.counts[kind] += len(values)
+
+
+def _checked(kind: str, template: str) -> str:
+    literal = template.replace("{run}", "").replace("{id}", "")
+    if set(literal) & set("+#{}") or literal.startswith("$") or not literal.isprintable():
+        raise InputError(
+            f"the {kind} topic {template!r} may hold {{run}} and {{id}}, "
+            "but no other braces, wildcard, control character or leading $"
+        )
+    if re.fullmatch(f"{ROOT}/[^/]+/(status|intersection/.*)", template):
+        raise InputError(f"the {kind} topic {template!r} is one of the emulator's own")
+    return template

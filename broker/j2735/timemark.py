@@ -1,0 +1,19 @@
+"""TimeMark: tenths of a second into the current or the next UTC hour."""
+
+UNKNOWN = 36111
+HOUR_MS = 3_600_000
+# A mark this little behind the reader's clock is a late message, not one about the next hour.
+_LATE_MS = 60_000
+#: The furthest ahead that `seconds_until` reads a mark as meant.
+HORIZON_MS = HOUR_MS - _LATE_MS - 100
+
+
+def time_mark(utc_ms: int) -> int:
+    return (utc_ms + 50) % HOUR_MS // 100
+
+
+def seconds_until(mark: int, utc_ms: int) -> float | None:
+    """The time left at `utc_ms`, which is negative if the mark has just passed. None if unknown."""
+    if mark >= HOUR_MS // 100:
+        return None
+    return ((100 * mark - utc_ms + _LATE_MS) % HOUR_MS - _LATE_MS) / 1000
