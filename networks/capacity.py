@@ -1,11 +1,12 @@
 """Volumes and nominal capacities of movements, worked out without simulating."""
 
-from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from math import exp
+from math import exp, expm1
 
 import numpy as np
+from numpy.typing import NDArray
 
 from roadside.networks.junctions import Way, gives_way, may_filter
 from roadside.networks.network import Network
@@ -35,12 +36,7 @@ class MovementLoad:
 def movement_volumes_vph(network: Network) -> dict[str, float]:
     """Each movement's mean demand over the scenario's duration, from ratios and routes."""
     duration_s = network.scenario.duration_s
-    periods = [turning for turning in turnings(network) if turning.start_s < duration_s]
-    ends_s = [*(turning.start_s for turning in periods[1:]), duration_s]
-    volumes_vph = np.zeros(len(network.ways))
-    for turning, end_s in zip(periods, ends_s, strict=True):
-        if end_s > turning.start_s:
-            volumes_vph += _turning_vehicles(network, turning, end_s) * 3600 / duration_s
+    volumes_vph = turning_volumes_vph(network, turnings(network), 0, duration_s)
     by_links = {(way.approach.id, way.departure.id): way.id for way in network.ways.values()}
     totals_vph = dict(zip(network.ways, volumes_vph.tolist(), strict=True))
     for demand in network.scenario.demand:
@@ -48,6 +44,19 @@ def movement_volumes_vph(network: Network) -> dict[str, float]:
         for links in pairwise(demand.route):
             totals_vph[by_links[links]] += flow_vph
     return totals_vph
+
+
+def turning_volumes_vph(
+    network: Network, periods: Sequence[Turning], start_s: float, end_s: float
+) -> NDArray[np.float64]:
+    """Each movement's flow of the vehicles that turn by ratio and set out between two times."""
+    vehicles = np.zeros(len(network.ways))
+    ends_s = [*(turning.start_s for turning in periods[1:]), end_s]
+    for turning, until_s in zip(periods, ends_s, strict=True):
+        from_s, to_s = max(turning.start_s, start_s), min(until_s, end_s)
+        if from_s < to_s:
+            vehicles += _turning_vehicles(network, turning, from_s, to_s)
+    return vehicles * 3600 / (end_s - start_s)
 
 
 def demand_vph(network: Network) -> float:
@@ -74,13 +83,14 @@ def movement_loads(network: Network, demand: float = 1.0) -> list[MovementLoad]:
     return [loads[way_id] for way_id in network.ways]
 
 
-def _turning_vehicles(network: Network, turning: Turning, end_s: float) -> np.ndarray:
-    """How many of the vehicles that set out in one turn period take each movement."""
+def _turning_vehicles(
+    network: Network, turning: Turning, start_s: float, end_s: float
+) -> NDArray[np.float64]:
     ways, index = network.ways.values(), network.link_index
     arriving = np.zeros(len(index))
     for demand in network.scenario.demand:
         if demand.link is not None:
-            before = turning.start_s and turning.start_s * demand.mean_flow_vph(turning.start_s)
+            before = start_s and start_s * demand.mean_flow_vph(start_s)
             arriving[index[demand.link]] += (end_s * demand.mean_flow_vph(end_s) - before) / 3600
     before_link = np.array([index[way.approach.id] for way in ways], np.intp)
     after_link = np.array([index[way.departure.id] for way in ways], np.intp)
@@ -141,7 +151,7 @@ def _capacity_vph(
 def _gap_flow_vph(opposing_vph: float, critical_gap_s: float) -> float:
     """Harders' capacity of a stream that crosses random traffic."""
     rate = opposing_vph / 3600
-    return max(opposing_vph * exp(-rate * critical_gap_s) / -np.expm1(-rate * _FOLLOW_UP_S), 1.0)
+    return max(opposing_vph * exp(-rate * critical_gap_s) / -expm1(-rate * _FOLLOW_UP_S), 1.0)
 
 
 def _lane_ratios(ways: list[Way], usage: dict[str, float]) -> dict[str, float]:
@@ -155,10 +165,8 @@ def _lane_ratios(ways: list[Way], usage: dict[str, float]) -> dict[str, float]:
     while choices:
         lanes = sorted(set().union(*choices.values()))
         runs = [set(lanes[a:b]) for b in range(1, len(lanes) + 1) for a in range(b)]
-        needs: dict[int, float] = defaultdict(float)
-        for number, run in enumerate(runs):
-            needs[number] = sum(usage[w] for w, own in choices.items() if own <= run) / len(run)
-        fullest = max(needs, key=lambda number: (needs[number], len(runs[number])))
+        needs = [sum(usage[w] for w in choices if choices[w] <= run) / len(run) for run in runs]
+        fullest = max(range(len(runs)), key=lambda number: (needs[number], len(runs[number])))
         ratios |= {way: needs[fullest] for way, own in choices.items() if own <= runs[fullest]}
         choices = {way: own - runs[fullest] for way, own in choices.items() if way not in ratios}
     return ratios

@@ -77,7 +77,7 @@ def _read(path: Path) -> Scenario:
     if type(version) is int and version > FORMAT:
         raise refusal(
             ("format",),
-            f"format {version} is from a newer Roadside; this one reads format {FORMAT}. Upgrade it",
+            f"format {version} needs a newer Roadside; this one reads format {FORMAT}",
         )
     data.setdefault("name", path.stem)
     try:
@@ -114,7 +114,7 @@ def _parse(path: Path, text: str) -> dict[str, Any]:
 
 
 def _hint(line: str) -> str:
-    if re.search("[“”„‘’]", line):
+    if re.search("[\u2018-\u201e]", line):
         return ' (use straight quotes: ")'
     if unquoted := re.search(r"=\s*([\d.]+ ?[a-z%][a-z/]*)", line):
         return f' (a value with a unit needs quotes: "{unquoted[1]}")'

@@ -1,7 +1,7 @@
 """Changes to a scenario by dotted key, such as `radio.loss` or `signals.1.offset`."""
 
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import get_origin
 
 from pydantic import ValidationError
@@ -11,17 +11,6 @@ from roadside.networks.faults import first_fault, keys_of, unknown_key
 from roadside.networks.network import require
 from roadside.networks.scenario import Movement, Scenario
 from roadside.networks.section import Section, file_key
-
-
-def parse_overrides(pairs: Iterable[str]) -> dict[str, object]:
-    """Read the KEY=VALUE texts of `--set`."""
-    overrides: dict[str, object] = {}
-    for pair in pairs:
-        key, equals, value = pair.partition("=")
-        if not equals or not key.strip():
-            raise InputError(f"--set {pair}: write KEY=VALUE, as in radio.loss=10%")
-        overrides[key.strip()] = value.strip()
-    return overrides
 
 
 def apply_overrides(scenario: Scenario, overrides: Mapping[str, object]) -> Scenario:

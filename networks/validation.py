@@ -32,6 +32,19 @@ def validate(scenario: Scenario) -> Network:
     return network
 
 
+def validate_as_run(scenario: Scenario) -> Network:
+    """As `validate`, with the cycles stretched by the scenario's `control.cycle_scale`."""
+    scale = scenario.control.cycle_scale
+    scaled = {
+        "signals": tuple(signal.with_cycle_scale(scale) for signal in scenario.signals),
+        "control": scenario.control.model_copy(update={"cycle_scale": 1.0}),
+    }
+    try:
+        return validate(scenario.model_copy(update=scaled))
+    except InputError as error:
+        raise InputError(f"at cycle scale {scale:g}, {error}") if scale != 1 else error from None
+
+
 def conflicting_movements(
     network: Network, first: SignalGroup, second: SignalGroup
 ) -> tuple[str, str] | None:

@@ -16,25 +16,9 @@ NAMES = ("crossing", "corridor", "arterial", "grid:4x4")
 MAX_GRID_SIDE = 50
 MIN_SPACING_M, MAX_SPACING_M = 60.0, 5000.0
 
-_ARTERIAL_BLOCKS_M = (420, 360, 540, 380, 610, 450, 340, 500, 720, 400, 370, 560, 430, 650, 390)
-_ARTERIAL_SIDES_VPH = (
-    340,
-    360,
-    325,
-    370,
-    350,
-    330,
-    365,
-    345,
-    375,
-    335,
-    355,
-    320,
-    360,
-    340,
-    370,
-    335,
-)
+# The arterial's blocks, and the flow each way on its side streets.
+_BLOCKS_M = (420, 360, 540, 380, 610, 450, 340, 500, 720, 400, 370, 560, 430, 650, 390)
+_SIDES_VPH = (340, 360, 325, 370, 350, 330, 365, 345, 375, 335, 355, 320, 360, 340, 370, 335)
 _TURNS = {"left_vph": 50.0, "right_vph": 60.0, "left_bay_m": 90.0, "right_bay_m": 70.0}
 
 
@@ -43,7 +27,7 @@ def is_builtin(name: str) -> bool:
 
 
 def builtin_scenario(name: str, spacing: object = None) -> Scenario:
-    """The scenario of this name. `spacing` is the distance between signals, with or without unit."""
+    """The scenario of this name. `spacing` is the distance between signals, as in a file."""
     if name in ("crossing", "arterial"):
         if spacing is not None:
             raise InputError(f"spacing: {name} has none to set; corridor and grid do")
@@ -84,10 +68,10 @@ def corridor(spacing_m: float = 400.0) -> Scenario:
 
 
 def arterial() -> Scenario:
-    places_m = accumulate(_ARTERIAL_BLOCKS_M, initial=0)
+    places_m = accumulate(_BLOCKS_M, initial=0)
     return street_grid(
         [Street(flow_vph=1600, lanes=2, name="Main Street")],
-        [_side_street(*side) for side in zip(places_m, _ARTERIAL_SIDES_VPH, strict=True)],
+        [_side_street(*side) for side in zip(places_m, _SIDES_VPH, strict=True)],
         Design(cycle_s=100, entry_m=350, **_TURNS),
         name="arterial",
         description="Sixteen coordinated signals at unequal distances, each with a side street.",

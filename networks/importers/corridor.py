@@ -1,0 +1,173 @@
+"""A corridor cut out of a larger scenario, with the volumes that it had there."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from itertools import groupby, pairwise
+from operator import itemgetter
+
+import networkx as nx
+import numpy as np
+
+from roadside.networks.capacity import demand_vph, turning_volumes_vph
+from roadside.networks.errors import InputError
+from roadside.networks.importers.remarks import counted
+from roadside.networks.junctions import Way
+from roadside.networks.network import Network, require
+from roadside.networks.scenario import Demand, FlowPeriod, Scenario, TurnPeriod
+from roadside.networks.turning import turnings
+from roadside.networks.validation import validate
+
+# Approaches are followed back through bends and lane changes until they are this long.
+_APPROACH_M = 200.0
+_MAX_PERIODS = 200
+_BIN_S = 900
+
+
+def cut_corridor(scenario: Scenario, names: Sequence[str]) -> Scenario:
+    """Keep the named nodes or signals, the shortest road from each to the next, and every leg.
+
+    Traffic that came from elsewhere now enters on those legs.
+    """
+    network = validate(scenario)
+    inside = _junctions(network, names)
+    ways = {way.id: way for node in inside for way in network.ways_at[node]}
+    if not ways:
+        raise InputError(f"--nodes: no movement passes through {', '.join(map(repr, names))}")
+    ways |= {way.id: way for way in _lead_ins(network, inside, list(ways.values()))}
+    links = {link.id for way in ways.values() for link in (way.approach, way.departure)}
+    approaches = {way.approach.id for way in ways.values()}
+    nodes = {n for i in links for n in (network.links[i].from_node, network.links[i].to_node)}
+    demand = [*_own_demand(network, ways, approaches), *_inflows(network, ways, approaches)]
+    cut = scenario.model_copy(
+        update={
+            "nodes": tuple(node for node in scenario.nodes if node.id in nodes),
+            # A length that was derived would change with the junctions that are gone.
+            "links": tuple(
+                link.model_copy(update={"length_m": round(network.lengths_m[link.id], 2) or None})
+                for link in scenario.links
+                if link.id in links
+            ),
+            "movements": tuple(
+                movement.model_copy(
+                    update={
+                        "yields_to": movement.yields_to
+                        and tuple(foe for foe in movement.yields_to if foe in ways)
+                    }
+                )
+                for movement in scenario.movements
+                if movement.key in ways
+            ),
+            "demand": tuple(demand),
+            "turn_periods": tuple(
+                TurnPeriod(
+                    start_s=period.start_s,
+                    ratios={w: r for w, r in period.ratios.items() if w in ways},
+                    exit_ratios={i: r for i, r in period.exit_ratios.items() if i in links},
+                )
+                for period in scenario.turn_periods
+            ),
+            "signals": tuple(s for s in scenario.signals if s.node_ids[0] in inside),
+        }
+    )
+    note = (
+        f"Cut to {counted(len(inside), 'junction')} with {counted(len(cut.signals), 'signal')} "
+        f"and {counted(len(links), 'link')}. {demand_vph(validate(cut)):,.0f} vph enter at its "
+        "edges, as they set out and without the bunching of the signals before them."
+    )
+    return cut.model_copy(update={"notes": (*scenario.notes, note)})
+
+
+def _junctions(network: Network, names: Sequence[str]) -> set[str]:
+    signals = {signal.id: signal.node_ids for signal in network.scenario.signals}
+    for name in names:
+        require("--nodes", "node or signal", name, signals.keys() | network.nodes.keys())
+    named = [name if name in network.nodes else signals[name][0] for name in names]
+    roads = nx.DiGraph()
+    roads.add_nodes_from(network.nodes)
+    roads.add_weighted_edges_from(
+        (link.from_node, link.to_node, network.lengths_m[link.id] / link.speed_mps)
+        for link in network.links.values()
+    )
+    inside = set(named)
+    for ends in pairwise(named):
+        paths = [
+            nx.bidirectional_dijkstra(roads, *pair)
+            for pair in (ends, ends[::-1])
+            if nx.has_path(roads, *pair)
+        ]
+        if not paths:
+            raise InputError(f"--nodes: no road joins {ends[0]!r} and {ends[1]!r}")
+        # The other carriageway belongs to the corridor; a detour round a one-way street does not.
+        quickest_s = min(time_s for time_s, _ in paths)
+        inside.update(n for time_s, path in paths if time_s <= 1.5 * quickest_s for n in path)
+    return inside.union(*(nodes for nodes in signals.values() if not inside.isdisjoint(nodes)))
+
+
+def _lead_ins(network: Network, inside: set[str], ways: list[Way]) -> Iterator[Way]:
+    """The movements that only lengthen an approach, so that its queue has room."""
+    feeders: dict[str, list[Way]] = defaultdict(list)
+    for way in network.ways.values():
+        feeders[way.departure.id].append(way)
+    signalled = inside.union(*(signal.node_ids for signal in network.scenario.signals))
+    exits = {way.departure.id for way in ways}
+    for link in {way.approach.id: way.approach for way in ways}.values():
+        length_m = network.lengths_m[link.id]
+        while length_m < _APPROACH_M and link.from_node not in signalled:
+            before = [way for way in feeders[link.id] if way.turn != "u-turn"]
+            if len(before) != 1 or before[0].approach.id in exits:
+                break
+            if network.ways_from[before[0].approach.id] != before:
+                break
+            yield before[0]
+            link = before[0].approach
+            length_m += network.lengths_m[link.id]
+
+
+def _own_demand(network: Network, ways: dict[str, Way], approaches: set[str]) -> list[Demand]:
+    """What sets out in the corridor, and each stretch of a route that passes through it."""
+    kept = []
+    departures_s: dict[tuple[tuple[str, ...], float | None], list[float]] = defaultdict(list)
+    for demand in network.scenario.demand:
+        if not demand.route:
+            kept += [demand] * (demand.link in approaches)
+            continue
+        for within, group in groupby(network.route_ways(demand.route), lambda way: way.id in ways):
+            if within:
+                stretch = list(group)
+                route = (stretch[0].approach.id, *(way.departure.id for way in stretch))
+                if demand.departures_s:
+                    departures_s[route, demand.vehicle_length_m] += demand.departures_s
+                else:
+                    kept.append(demand.model_copy(update={"route": route}))
+    return kept + [
+        Demand(route=route, departures_s=tuple(sorted(times_s)), vehicle_length_m=length_m)
+        for (route, length_m), times_s in departures_s.items()
+    ]
+
+
+def _inflows(network: Network, ways: dict[str, Way], approaches: set[str]) -> Iterator[Demand]:
+    """Demand for the vehicles that turn by ratio onto an approach from outside."""
+    scenario, periods = network.scenario, turnings(network)
+    turning = [demand for demand in scenario.demand if demand.link]
+    changes_s = {period.start_s for period in periods}
+    changes_s |= {period.start_s for demand in turning for period in demand.profile}
+    if any(demand.departures_s for demand in turning):
+        changes_s.update(range(0, int(scenario.duration_s), _BIN_S))
+    starts_s = sorted(at_s for at_s in changes_s if at_s < scenario.duration_s)
+    starts_s = starts_s[:: len(starts_s) // _MAX_PERIODS + 1]
+    spans_s = pairwise([*starts_s, scenario.duration_s])
+    volumes_vph = np.array([turning_volumes_vph(network, periods, *span) for span in spans_s])
+    feeders: dict[str, list[int]] = defaultdict(list)
+    for index, way in enumerate(network.ways.values()):
+        if way.id not in ways and way.departure.id in approaches:
+            feeders[way.departure.id].append(index)
+    for link_id, indices in feeders.items():
+        flows_vph = volumes_vph[:, indices].sum(axis=1).round(2).tolist()
+        steps = [
+            next(run) for _, run in groupby(zip(starts_s, flows_vph, strict=True), itemgetter(1))
+        ]
+        if len(steps) > 1:
+            profile = tuple(FlowPeriod(start_s=at_s, flow_vph=vph) for at_s, vph in steps)
+            yield Demand(link=link_id, profile=profile)
+        elif flows_vph[0]:
+            yield Demand(link=link_id, flow_vph=flows_vph[0])

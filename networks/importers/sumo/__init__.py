@@ -1,0 +1,1 @@
+"""Networks, signal programs and demand from SUMO."""

@@ -1,0 +1,239 @@
+"""What a `.net.xml` file says."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from roadside.networks.errors import InputError
+from roadside.networks.importers.sumo.documents import Element, elements
+
+MAX_EDGES = 100_000
+
+Point = tuple[float, float]
+_ROAD_FUNCTIONS = ("normal", "connector")
+
+
+@dataclass(frozen=True, slots=True)
+class Permissions:
+    allow: frozenset[str]
+    disallow: frozenset[str]
+
+    def admits(self, vehicle_class: str) -> bool:
+        if self.allow:
+            return vehicle_class in self.allow or "all" in self.allow
+        return vehicle_class not in self.disallow and "all" not in self.disallow
+
+
+@dataclass(slots=True)
+class Lane:
+    id: str
+    speed_mps: float
+    length_m: float
+    width_m: float
+    permissions: Permissions
+    shape_m: list[Point]
+
+
+@dataclass(slots=True)
+class Edge:
+    id: str
+    from_junction: str
+    to_junction: str
+    name: str
+    lanes: list[Lane]
+
+
+@dataclass(slots=True, eq=False)
+class Connection:
+    """From one lane to another. `via` is the lanes inside the junction, if the net has them."""
+
+    from_edge: Edge
+    to_edge: Edge
+    from_lane: int
+    to_lane: int
+    direction: str
+    state: str
+    signal: str | None
+    signal_index: int
+    permissions: Permissions
+    via: list[Lane] = field(default_factory=list)
+    yields_to: list["Connection"] = field(default_factory=list)
+
+    def admits(self, vehicle_class: str) -> bool:
+        lanes = self.from_edge.lanes[self.from_lane], self.to_edge.lanes[self.to_lane], *self.via
+        return all(part.permissions.admits(vehicle_class) for part in (self, *lanes))
+
+
+@dataclass(slots=True)
+class Junction:
+    id: str
+    kind: str
+    place_m: Point
+    name: str
+
+
+@dataclass
+class Net:
+    """A net for left-hand traffic is mirrored from east to west."""
+
+    left_hand: bool
+    edges: dict[str, Edge] = field(default_factory=dict)
+    junctions: dict[str, Junction] = field(default_factory=dict)
+    connections: list[Connection] = field(default_factory=list)
+    programs: list[Element] = field(default_factory=list)
+    crossings: int = 0
+
+
+def read_net(path: Path) -> Net:
+    stream = elements(path)
+    root = next(stream)
+    if root.tag != "net":
+        raise InputError(
+            f"{path}: it is not a SUMO network: it starts with <{root.tag}>, not <net>"
+        )
+    reader = _Reader(Net(root.text("lefthand", "").lower() in ("true", "1")))
+    for element in stream:
+        reader.take(element)
+    if not reader.net.edges:
+        raise InputError(f"{path}: it has no edges")
+    return reader.finish()
+
+
+class _Reader:
+    def __init__(self, net: Net) -> None:
+        self.net = net
+        self._inner: dict[str, list[Lane]] = {}
+        self._ends: list[Element] = []
+        self._junctions: list[Element] = []
+        self._connections: list[Element] = []
+        self._permissions: dict[tuple[str, str], Permissions] = {}
+
+    def take(self, element: Element) -> None:
+        if element.tag == "edge":
+            self._take_edge(element)
+        elif element.tag == "junction" and element.text("type", "") != "internal":
+            self._junctions.append(element)
+        elif element.tag == "connection":
+            self._connections.append(element)
+        elif element.tag == "tlLogic":
+            self.net.programs.append(element)
+
+    def finish(self) -> Net:
+        for element in self._junctions:
+            x_m, y_m = (element.number(axis, least=-1e8) for axis in "xy")
+            self.net.junctions[element.text("id")] = Junction(
+                element.text("id"),
+                element.text("type", ""),
+                (-x_m if self.net.left_hand else x_m, y_m),
+                element.text("name", ""),
+            )
+        for element in self._ends:
+            for end in ("from", "to"):
+                if element.text(end) not in self.net.junctions:
+                    raise element.error(f"there is no junction {element.text(end)!r}")
+        self._connect()
+        leaving: dict[str, list[Connection]] = defaultdict(list)
+        for connection in self.net.connections:
+            leaving[connection.from_edge.lanes[connection.from_lane].id].append(connection)
+        for element in self._junctions:
+            lanes = element.text("incLanes", "").split()
+            _rank(element, [connection for lane in lanes for connection in leaving[lane]])
+        return self.net
+
+    def _take_edge(self, element: Element) -> None:
+        edge_id, function = element.text("id"), element.text("function", "normal")
+        if edge_id in self.net.edges or edge_id in self._inner:
+            raise element.error("it is defined twice")
+        lanes = [self._lane(lane, function in _ROAD_FUNCTIONS) for lane in element.all("lane")]
+        if not lanes:
+            raise element.error("it has no lanes; build the network with netconvert first")
+        if function not in _ROAD_FUNCTIONS:
+            self._inner[edge_id] = lanes
+            self.net.crossings += function == "crossing"
+            return
+        if len(self.net.edges) >= MAX_EDGES:
+            raise element.error(f"the network has more than the limit of {MAX_EDGES:,} edges")
+        ends = element.text("from"), element.text("to")
+        self.net.edges[edge_id] = Edge(edge_id, *ends, element.text("name", ""), lanes)
+        element.children.clear()
+        self._ends.append(element)
+
+    def _lane(self, element: Element, with_shape: bool) -> Lane:
+        shape_m = []
+        for point in element.text("shape").split() if with_shape else ():
+            x, _, rest = point.partition(",")
+            x_m, y_m = (element.to_number("shape", v, -1e8) for v in (x, rest.partition(",")[0]))
+            shape_m.append((-x_m if self.net.left_hand else x_m, y_m))
+        return Lane(
+            element.text("id"),
+            element.number("speed"),
+            element.number("length"),
+            element.number("width", 3.2, least=-1),
+            self._permissions_of(element),
+            shape_m,
+        )
+
+    def _permissions_of(self, element: Element) -> Permissions:
+        key = element.text("allow", ""), element.text("disallow", "")
+        if key not in self._permissions:
+            self._permissions[key] = Permissions(*(frozenset(names.split()) for names in key))
+        return self._permissions[key]
+
+    def _connect(self) -> None:
+        edges = self.net.edges
+        inner_lanes = {lane.id: lane for lanes in self._inner.values() for lane in lanes}
+        # A turn that waits inside the junction has a second inner lane after the first.
+        onward = {
+            self._lane_at(element, "from").id: element.text("via", "")
+            for element in self._connections
+            if element.text("from") in self._inner
+        }
+        for element in self._connections:
+            self._lane_at(element, "from")
+            self._lane_at(element, "to")
+            if element.text("from") not in edges or element.text("to") not in edges:
+                continue
+            before, after = edges[element.text("from")], edges[element.text("to")]
+            if before.to_junction != after.from_junction:
+                raise element.error(f"edges {before.id!r} and {after.id!r} do not meet")
+            signal_index = element.index("linkIndex", -1) if "tl" in element else -1
+            connection = Connection(
+                before,
+                after,
+                element.index("fromLane"),
+                element.index("toLane"),
+                element.text("dir", ""),
+                element.text("state", "M"),
+                element.text("tl") if signal_index >= 0 else None,
+                signal_index,
+                self._permissions_of(element),
+            )
+            via = element.text("via", "")
+            while via:
+                if via not in inner_lanes or inner_lanes[via] in connection.via:
+                    raise element.error(f"there is no way through by lane {via!r}")
+                connection.via.append(inner_lanes[via])
+                via = onward.get(via, "")
+            self.net.connections.append(connection)
+
+    def _lane_at(self, element: Element, end: str) -> Lane:
+        edge_id, index = element.text(end), element.index(f"{end}Lane")
+        edge = self.net.edges.get(edge_id)
+        lanes = edge.lanes if edge else self._inner.get(edge_id)
+        if lanes is None:
+            raise element.error(f"there is no edge {edge_id!r}")
+        if index >= len(lanes):
+            raise element.error(f"edge {edge_id!r} has no lane {index}")
+        return lanes[index]
+
+
+def _rank(junction: Element, connections: list[Connection]) -> None:
+    """A request's `response` has a 1, counted from the right, for each connection to wait for."""
+    for request in junction.all("request"):
+        index, response = request.index("index"), request.text("response")
+        if index >= len(connections):
+            continue  # a pedestrian crossing
+        if len(response) < len(connections) or response.strip("01"):
+            raise request.error(f"its response needs a 0 or 1 for {len(connections)} connections")
+        bits = zip(connections, reversed(response), strict=False)
+        connections[index].yields_to = [other for other, bit in bits if bit == "1"]

@@ -1,0 +1,185 @@
+"""Links and movements from a net's edges and connections."""
+
+import math
+from collections import defaultdict
+from collections.abc import Collection
+from statistics import fmean
+
+from roadside.networks.errors import InputError
+from roadside.networks.importers.remarks import Remarks, counted
+from roadside.networks.importers.sumo.net import Connection, Edge, Net, Point
+from roadside.networks.scenario import Link, Movement, Node, Turn
+
+CAR = "passenger"
+
+_MAX_LANES = 10
+_SHORTEST_M = 0.1
+_TURNS: dict[str, Turn] = {"s": "through", "l": "left", "r": "right", "t": "u-turn"}
+_MIRRORED = str.maketrans("lr", "rl")
+
+Pair = tuple[str, str]
+
+
+class Roads:
+    """An edge keeps the lanes that cars may use, or with none those of the other `classes`.
+
+    `connections` has, for each pair of edges, the connections that its movement stands for.
+    """
+
+    def __init__(self, net: Net, classes: Collection[str], remarks: Remarks) -> None:
+        self.net = net
+        self._remarks = remarks
+        self._lanes: dict[str, list[int]] = {}
+        for edge in net.edges.values():
+            for admitted in ((CAR,), classes):
+                lanes = [
+                    index
+                    for index, lane in enumerate(edge.lanes)
+                    if any(map(lane.permissions.admits, admitted))
+                ]
+                if lanes:
+                    self._lanes[edge.id] = lanes
+                    break
+        if not self._lanes:
+            raise InputError("no edge is open to motor vehicles")
+        self.admitted: dict[Pair, set[str]] = defaultdict(set)
+        self.connections: dict[Pair, list[Connection]] = {}
+        by_pair: dict[Pair, list[Connection]] = defaultdict(list)
+        for connection in net.connections:
+            if users := {name for name in (CAR, *classes) if connection.admits(name)}:
+                by_pair[pair_of(connection)].append(connection)
+                self.admitted[pair_of(connection)] |= users
+        for pair, connections in by_pair.items():
+            self.connections[pair] = [c for c in connections if c.admits(CAR)] or connections
+        self._has_inner_lanes = any(connection.via for connection in net.connections)
+        self.links = {edge: self._link(net.edges[edge]) for edge in self._lanes}
+        self._remark_on_what_is_left_out()
+
+    def nodes(self) -> tuple[Node, ...]:
+        used = {node for link in self.links.values() for node in (link.from_node, link.to_node)}
+        return tuple(
+            Node(
+                id=junction.id, x_m=junction.place_m[0], y_m=junction.place_m[1], name=junction.name
+            )
+            for junction in self.net.junctions.values()
+            if junction.id in used
+        )
+
+    def signed_links(self) -> tuple[Link, ...]:
+        """The links, with the sign that the states of their connections stand for."""
+        states: dict[str, set[str]] = defaultdict(set)
+        for (edge, _), connections in self.connections.items():
+            states[edge].update(connection.state for connection in connections)
+        signs = {edge: "stop" for edge, found in states.items() if found <= {"s", "w"}}
+        signs |= {edge: "yield" for edge, found in states.items() if found == {"m"}}
+        return tuple(
+            link.model_copy(update={"sign": signs.get(link.id, "none")})
+            for link in self.links.values()
+        )
+
+    def movements(self) -> dict[Pair, Movement]:
+        return {pair: self._movement(pair) for pair in self.connections}
+
+    def _link(self, edge: Edge) -> Link:
+        lanes = [edge.lanes[index] for index in self._lanes[edge.id]]
+        if len(lanes) > _MAX_LANES:
+            raise InputError(f"edge {edge.id!r}: it has more than the limit of {_MAX_LANES} lanes")
+        if len({lane.speed_mps for lane in lanes}) > 1:
+            self._remarks.add("The fastest lane's speed limit holds for the whole edge", edge.id)
+        shape_m = self._left_edge(edge)
+        length_m = lanes[0].length_m
+        if not self._has_inner_lanes:
+            # There a lane's length reaches to the middle of the junction, and ours must not.
+            length_m = min(length_m, round(sum(map(math.dist, shape_m, shape_m[1:])), 2))
+        return Link(
+            id=edge.id,
+            from_node=edge.from_junction,
+            to_node=edge.to_junction,
+            lanes=len(lanes),
+            speed_mps=self._speed_mps(max(lane.speed_mps for lane in lanes), edge.id),
+            length_m=max(length_m, _SHORTEST_M),
+            shape_m=tuple(shape_m),
+            name=edge.name,
+        )
+
+    def _speed_mps(self, speed_mps: float, place: str) -> float:
+        if not 0.5 <= speed_mps <= 70:
+            self._remarks.add("Speed limits were brought within 0.5 to 70 m/s", place)
+        return min(max(speed_mps, 0.5), 70)
+
+    def _left_edge(self, edge: Edge) -> list[Point]:
+        lane = edge.lanes[self._lanes[edge.id][-1]]
+        points = [complex(*point) for point in lane.shape_m]
+        points = [p for p, q in zip(points, [None, *points], strict=False) if p != q]
+        if len(points) < 2 or (len(points) == 2 and abs(points[1] - points[0]) < _SHORTEST_M):
+            start, end = (self.net.junctions[j] for j in (edge.from_junction, edge.to_junction))
+            span = complex(*end.place_m) - complex(*start.place_m) or 1
+            points = [points[0], points[0] + _SHORTEST_M * span / abs(span)]
+        ahead = [(q - p) / abs(q - p) for p, q in zip(points, points[1:], strict=False)]
+        tangents = [
+            (a + b) / 2 for a, b in zip([ahead[0], *ahead], [*ahead, ahead[-1]], strict=True)
+        ]
+        half_m = (lane.width_m if lane.width_m > 0 else 3.2) / 2
+        shifted = (p + 1j * half_m * t for p, t in zip(points, tangents, strict=True))
+        return [(round(point.real, 2), round(point.imag, 2)) for point in shifted]
+
+    def _movement(self, pair: Pair) -> Movement:
+        connections = self.connections[pair]
+        lanes = sorted(
+            {
+                (self._lane(pair[0], c.from_lane), self._lane(pair[1], c.to_lane))
+                for c in connections
+            }
+        )
+        foes = dict.fromkeys(pair_of(foe) for c in connections for foe in c.yields_to)
+        # At a zipper or an all-way stop, whoever comes first goes first.
+        takes_turns = connections[0].state in ("Z", "w")
+        direction = connections[0].direction.lower()
+        paths = [connection.via for connection in connections if connection.via]
+        length_m = speed_mps = None
+        if paths:
+            length_m = round(fmean(sum(lane.length_m for lane in path) for path in paths), 2)
+            length_m = max(length_m, _SHORTEST_M)
+            speed_mps = round(fmean(min(lane.speed_mps for lane in path) for path in paths), 2)
+            speed_mps = self._speed_mps(speed_mps, key_of(pair))
+        return Movement(
+            from_link=pair[0],
+            to_link=pair[1],
+            turn=_TURNS.get(direction.translate(_MIRRORED) if self.net.left_hand else direction),
+            lanes=tuple(lane for lane, _ in lanes),
+            to_lanes=tuple(lane for _, lane in lanes),
+            yields_to=tuple(
+                key_of(foe)
+                for foe in foes
+                if foe in self.connections and foe[0] != pair[0] and not takes_turns
+            ),
+            length_m=length_m,
+            speed_mps=speed_mps,
+        )
+
+    def _lane(self, edge: str, index: int) -> int:
+        """Our number for a lane, or for the nearest one that is kept."""
+        kept = self._lanes[edge]
+        return min(range(len(kept)), key=lambda lane: abs(kept[lane] - index))
+
+    def _remark_on_what_is_left_out(self) -> None:
+        net = self.net
+        lanes = sum(len(net.edges[edge].lanes) - len(kept) for edge, kept in self._lanes.items())
+        lost = [
+            (len(net.edges) - len(self._lanes), "edge", "closed to cars (paths, rail)"),
+            (lanes, "lane", "closed to cars (sidewalks, bike and bus lanes)"),
+            (net.crossings, "pedestrian crossing", ""),
+        ]
+        for number, noun, which in lost:
+            if number:
+                self._remarks.add("Left out", f"{counted(number, noun)} {which}".strip())
+        if net.left_hand:
+            self._remarks.add("Traffic drives on the left there, so the map is mirrored")
+
+
+def pair_of(connection: Connection) -> Pair:
+    return connection.from_edge.id, connection.to_edge.id
+
+
+def key_of(pair: Pair) -> str:
+    return f"{pair[0]}>{pair[1]}"

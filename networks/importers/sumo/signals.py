@@ -1,0 +1,125 @@
+"""Signals that show what a net's programs show, wherever that is safe."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+
+from roadside.networks.importers.remarks import Remarks
+from roadside.networks.importers.sumo.net import Connection
+from roadside.networks.importers.sumo.programs import Program
+from roadside.networks.importers.sumo.roads import Pair, Roads, key_of
+from roadside.networks.importers.sumo.staging import Planner
+from roadside.networks.junctions import Way
+from roadside.networks.network import Network
+from roadside.networks.scenario import Movement
+from roadside.networks.signals import Signal
+
+_PRECEDENCE = ("u-turn", "left", "right", "through")
+
+
+class Signals:
+    """Takes from `roads` the movements that never get a green, so make it before routing."""
+
+    def __init__(self, roads: Roads, programs: Mapping[str, Program], remarks: Remarks) -> None:
+        self._programs, self._remarks = programs, remarks
+        votes: dict[str, Counter[str]] = defaultdict(Counter)
+        for connection in (c for found in roads.connections.values() for c in found):
+            node = connection.from_edge.to_junction
+            if connection.signal in programs:
+                votes[node][connection.signal] += 1
+            elif connection.signal:
+                remarks.add("Signals with no program (off, or for rail) are left out", node)
+        self._signal_at = {node: count.most_common(1)[0][0] for node, count in votes.items()}
+        self._colours: dict[str, dict[str, str]] = defaultdict(dict)
+        for pair, connections in list(roads.connections.items()):
+            self._read_colours(roads, pair, connections)
+
+    def build(
+        self, network: Network, begin_s: float
+    ) -> tuple[tuple[Signal, ...], tuple[Movement, ...]]:
+        """The signals, and the network's movements with what the signals change about them."""
+        movements = {way.id: way.movement for way in network.ways.values()}
+        nodes: dict[str, list[str]] = defaultdict(list)
+        for node, signal_id in self._signal_at.items():
+            nodes[signal_id].append(node)
+        signals = []
+        for signal_id, colours in self._colours.items():
+            program = self._programs[signal_id]
+            yields = self._settle_right_of_way(network, signal_id, colours)
+            for way in (way for node in nodes[signal_id] for way in network.ways_at[node]):
+                movements[way.id] = way.movement.model_copy(
+                    update={
+                        "yields_to": tuple(yields.get(way.id, way.movement.yields_to or ())),
+                        "uncontrolled": way.id not in colours,
+                        "right_on_red": "s" in colours.get(way.id, ""),
+                    }
+                )
+            plan = Planner(program, colours, self._remarks).plan()
+            offset_s = 0.0 if program.offset_s is None else program.offset_s - begin_s
+            cycle_s = sum(stage.split_s for stage in plan.stages)
+            signals.append(
+                Signal(
+                    id=signal_id,
+                    nodes=() if nodes[signal_id] == [signal_id] else tuple(nodes[signal_id]),
+                    control="actuated" if program.actuated else "fixed",
+                    offset_s=round((offset_s + plan.start_s) % cycle_s, 3),
+                    groups=plan.groups,
+                    stages=plan.stages,
+                )
+            )
+        return tuple(signals), tuple(movements.values())
+
+    def _read_colours(self, roads: Roads, pair: Pair, connections: list[Connection]) -> None:
+        signal_id = self._signal_at.get(connections[0].from_edge.to_junction)
+        if signal_id is None:
+            return
+        if any(c.signal not in (None, signal_id) for c in connections):
+            self._remarks.add("A junction's second signal is left out", key_of(pair))
+        program = self._programs[signal_id]
+        indices = sorted({c.signal_index for c in connections if c.signal == signal_id})
+        if not indices:
+            return
+        if indices[-1] >= len(program.phases[0].state):
+            raise program.source.error(f"its states have no letter for link {indices[-1]}")
+        columns = ["".join(phase.state[index] for phase in program.phases) for index in indices]
+        letters = max(columns, key=lambda column: (column.lower().count("g"), column.count("g")))
+        if len({column.lower() for column in columns}) > 1:
+            self._remarks.add("Lanes of one movement share its longest green", key_of(pair))
+        if "g" in letters.lower():
+            self._colours[signal_id][key_of(pair)] = letters
+        elif set(letters) == {"r"}:
+            self._remarks.add("Movements that never get a green are left out", key_of(pair))
+            del roads.connections[pair]
+        else:
+            self._remarks.add("Movements with no green but a flashing light give way", key_of(pair))
+
+    def _settle_right_of_way(
+        self, network: Network, signal_id: str, colours: dict[str, str]
+    ) -> dict[str, dict[str, None]]:
+        """Of two paths that meet on green, one must give way. Returns whom each gives way to."""
+        ways = network.ways
+        yields = {way: dict.fromkeys(ways[way].movement.yields_to or ()) for way in colours}
+        pairs = [(a, b) for a in colours for b in network.foes[a] if b in colours and a < b]
+
+        def minor_first(pair: tuple[str, str]) -> list[str]:
+            def rank(way: Way) -> tuple[bool, int]:
+                return yields[way.id].keys().isdisjoint(pair), _PRECEDENCE.index(way.turn)
+
+            return sorted(pair, key=lambda way_id: rank(ways[way_id]))
+
+        for pair in pairs:
+            minor, major = minor_first(pair)
+            together = list(zip(colours[minor], colours[major], strict=True))
+            if ("G", "G") in together:
+                colours[minor] = "".join("g" if a == b == "G" else a for a, b in together)
+                self._remarks.add(
+                    "Where two protected greens cross or merge, the lesser movement gives way",
+                    signal_id,
+                )
+        for pair in pairs:
+            minor, major = minor_first(pair)
+            together = list(zip(colours[minor], colours[major], strict=True))
+            if ("g", "G") in together or ("g", "g") in together:
+                yields[minor][major] = None
+            if ("G", "g") in together:
+                yields[major][minor] = None
+        return yields

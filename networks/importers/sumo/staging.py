@@ -1,0 +1,223 @@
+"""From the colours of movements, phase by phase, to signal groups and stages.
+
+A *green* is one unbroken stretch of a cycle, with the yellow after it. Each becomes a group, so
+that it has one yellow and one red clearance. A movement that is protected for part of its green
+is in two groups. A *change* leads from one stage to the next: some greens end together, and once
+they have cleared, others start together. Times are in milliseconds from the first phase's start.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from itertools import accumulate, pairwise
+from typing import NamedTuple
+
+from roadside.networks.importers.remarks import Remarks
+from roadside.networks.importers.sumo.programs import Program
+from roadside.networks.signals import SignalGroup, Stage
+
+_YELLOW_MS = 3000
+_MAX_CLEARANCE_MS = 30_000
+# While other greens go on, a longer pause than this is a stage and not a red clearance.
+_LONGEST_ALL_RED_MS = 6000
+_MIN_GREEN_MS = 5000
+_SHORTEST_GREEN_MS = 1000
+
+
+class _Green(NamedTuple):
+    start_ms: int
+    length_ms: int
+    yellow_ms: int
+
+
+@dataclass
+class _Change:
+    yellow_at_ms: int
+    green_at_ms: int
+    ending: list[_Green] = field(default_factory=list)
+    starting: list[_Green] = field(default_factory=list)
+
+
+class Plan(NamedTuple):
+    """`start_s` is when the first stage starts, from the start of the first phase."""
+
+    groups: tuple[SignalGroup, ...]
+    stages: tuple[Stage, ...]
+    start_s: float
+
+
+class Planner:
+    """`colours` has for each movement a letter for each phase: G, g, y or r. All have a green."""
+
+    def __init__(self, program: Program, colours: Mapping[str, str], remarks: Remarks) -> None:
+        self._program, self._remarks = program, remarks
+        self._starts_ms = [0, *accumulate(phase.duration_ms for phase in program.phases)]
+        self._cycle_ms = self._starts_ms[-1]
+        self._protected: dict[_Green, list[str]] = defaultdict(list)
+        self._permitted: dict[_Green, list[str]] = defaultdict(list)
+        self._yellows_ms = {
+            (green.start_ms + green.length_ms) % self._cycle_ms: green.yellow_ms
+            for letters in colours.values()
+            for green in self._stretches(letters, "Gg")
+            if green.yellow_ms
+        }
+        for movement, letters in colours.items():
+            self._add(movement, letters)
+
+    def plan(self) -> Plan:
+        cycle_ms = self._cycle_ms
+        greens = sorted({*self._protected, *self._permitted})
+        ids = {green: str(number) for number, green in enumerate(greens, start=1)}
+        origin_ms, changes = self._changes([g for g in greens if g.length_ms < cycle_ms])
+        showing = {g for g in greens if (origin_ms - g.start_ms) % cycle_ms < g.length_ms}
+        steady = showing - {green for change in changes for green in change.ending}
+        starts_ms = [change.green_at_ms for change in changes] or [-origin_ms]
+        stages, timed = [], dict.fromkeys(steady, (cycle_ms, 0))
+        began_ms = {green: c.green_at_ms for c in changes for green in c.starting}
+        for index, (start_ms, end_ms) in enumerate(pairwise([*starts_ms, starts_ms[0] + cycle_ms])):
+            if changes:
+                change = changes[index]
+                showing = showing.difference(change.ending).union(change.starting)
+                for green in change.ending:
+                    red_ms = change.green_at_ms - change.yellow_at_ms - green.yellow_ms
+                    timed[green] = ((change.yellow_at_ms - began_ms[green]) % cycle_ms, red_ms)
+            if end_ms <= start_ms:
+                raise self._program.source.error("its phases are too short for safe clearances")
+            split_s = (end_ms - start_ms if changes else min(cycle_ms, 3_600_000)) / 1000
+            stages.append(Stage(groups=tuple(ids[g] for g in sorted(showing)), split_s=split_s))
+        first = min(range(len(stages)), key=lambda i: (origin_ms + starts_ms[i]) % cycle_ms)
+        return Plan(
+            tuple(self._group(ids[green], green, *timed[green]) for green in greens),
+            (*stages[first:], *stages[:first]),
+            (origin_ms + starts_ms[first]) % cycle_ms / 1000,
+        )
+
+    def _stretches(self, letters: str, lit: str) -> Iterator[_Green]:
+        """The stretches of the cycle in which one of the `lit` letters shows."""
+        count, phases = len(letters), self._program.phases
+        if not letters.strip(lit):
+            yield _Green(0, self._cycle_ms, _YELLOW_MS)
+        for first in range(count):
+            if letters[first] in lit and letters[first - 1] not in lit:
+                index, lengths_ms = first, [0, 0]
+                for part, shown in enumerate((lit, "y")):
+                    while letters[index % count] in shown:
+                        lengths_ms[part] += phases[index % count].duration_ms
+                        index += 1
+                yield _Green(
+                    self._starts_ms[first], lengths_ms[0], min(lengths_ms[1], _MAX_CLEARANCE_MS)
+                )
+
+    def _add(self, movement: str, letters: str) -> None:
+        arrows = set(self._stretches(letters, "G"))
+        for green in self._stretches(letters, "Gg"):
+            if not green.yellow_ms:
+                self._remark("A green that ends with no yellow gives up to 3 s for one")
+            (self._protected if green in arrows else self._permitted)[
+                self._with_yellow(green)
+            ].append(movement)
+            arrows.discard(green)
+        for arrow in sorted(arrows):
+            # Where the permitted green goes on, it hides the yellow that the arrow is given.
+            end_ms = (arrow.start_ms + arrow.length_ms) % self._cycle_ms
+            if not arrow.yellow_ms and end_ms in self._yellows_ms:
+                arrow = arrow._replace(yellow_ms=self._yellows_ms[end_ms])
+            self._protected[self._with_yellow(arrow)].append(movement)
+
+    def _with_yellow(self, green: _Green) -> _Green:
+        if green.yellow_ms:
+            return green
+        yellow_ms = max(min(_YELLOW_MS, green.length_ms // 2), 1)
+        return _Green(green.start_ms, green.length_ms - yellow_ms, yellow_ms)
+
+    def _changes(self, greens: list[_Green]) -> tuple[int, list[_Change]]:
+        """A quiet moment of the cycle, and the changes with their times from it."""
+        cycle_ms = self._cycle_ms
+        events: dict[tuple[int, bool], list[_Green]] = defaultdict(list)
+        for green in greens:
+            events[green.start_ms, True].append(green)
+            events[(green.start_ms + green.length_ms) % cycle_ms, False].append(green)
+        times_ms = sorted({at_ms for at_ms, _ in events})
+        # Just before the greens that end after the longest wait, every clearance is over.
+        waits = [
+            ((at_ms - before_ms - 1) % cycle_ms, at_ms)
+            for before_ms, at_ms in pairwise([*times_ms[-1:], *times_ms])
+            if (at_ms, False) in events
+        ]
+        origin_ms = max(waits, default=(0, 1))[1] - 1
+        showing = {g for g in (*self._protected, *self._permitted) if self._shows(g, origin_ms)}
+        changes: list[_Change] = []
+        for at_ms, starts in sorted(((at - origin_ms) % cycle_ms, s) for at, s in events):
+            found = events[(at_ms + origin_ms) % cycle_ms, starts]
+            if starts:
+                self._start(changes, at_ms, found, others_go_on=bool(showing))
+                showing.update(found)
+            else:
+                self._end(changes, at_ms, found)
+                showing.difference_update(found)
+        return origin_ms, changes
+
+    def _shows(self, green: _Green, at_ms: int) -> bool:
+        return (at_ms - green.start_ms) % self._cycle_ms < green.length_ms
+
+    def _end(self, changes: list[_Change], at_ms: int, greens: list[_Green]) -> None:
+        yellow_ms = max(green.yellow_ms for green in greens)
+        last = changes[-1] if changes else None
+        if last and last.starting and at_ms <= last.green_at_ms:
+            at_ms = last.green_at_ms + _SHORTEST_GREEN_MS
+            self._remark_on_overlap()
+        if last and at_ms + yellow_ms <= last.green_at_ms:
+            last.ending += greens
+            self._remark_on_overlap()
+        else:
+            changes.append(_Change(at_ms, at_ms + yellow_ms, ending=list(greens)))
+
+    def _start(
+        self, changes: list[_Change], at_ms: int, greens: list[_Green], others_go_on: bool
+    ) -> None:
+        last = changes[-1]
+        pause_ms = at_ms - last.green_at_ms
+        again = set(greens).intersection(last.ending)
+        longest_ms = _LONGEST_ALL_RED_MS if others_go_on else _MAX_CLEARANCE_MS // 2
+        if pause_ms > (0 if last.starting or again else longest_ms):
+            changes.append(_Change(at_ms, at_ms, starting=list(greens)))
+            return
+        if pause_ms < 0:
+            self._remark_on_overlap()
+        if again:
+            self._remark("A yellow that leads straight back to the same green is shown as green")
+        last.green_at_ms = max(at_ms, last.green_at_ms)
+        last.ending = [green for green in last.ending if green not in again]
+        last.starting += [green for green in greens if green not in again]
+
+    def _group(self, group_id: str, green: _Green, green_ms: int, red_ms: int) -> SignalGroup:
+        actuation: dict[str, object] = {}
+        min_ms = _MIN_GREEN_MS
+        if self._program.actuated:
+            starts = zip(self._starts_ms, self._program.phases, strict=False)
+            phases = [phase for start_ms, phase in starts if self._shows(green, start_ms)]
+            min_ms = max(sum(phase.min_ms for phase in phases), _SHORTEST_GREEN_MS)
+            actuation = {
+                "max_green_s": min(max(sum(p.max_ms for p in phases), min_ms) / 1000, 3600),
+                "passage_s": min(self._program.passage_s, 60),
+                "recall": "min",  # SUMO skips no phase
+            }
+        return SignalGroup.model_validate(
+            {
+                "id": group_id,
+                "movements": self._protected.get(green, ()),
+                "permitted": self._permitted.get(green, ()),
+                "yellow_s": green.yellow_ms / 1000,
+                "red_clearance_s": red_ms / 1000,
+                "min_green_s": min(min_ms, green_ms, 600_000) / 1000,
+                **actuation,
+            }
+        )
+
+    def _remark_on_overlap(self) -> None:
+        self._remark(
+            "Changes of light that fall within another group's yellow were moved to its ends"
+        )
+
+    def _remark(self, remark: str) -> None:
+        self._remarks.add(remark, self._program.source.text("id"))

@@ -1,0 +1,124 @@
+"""A valid scenario's size, and what in it deserves a second look."""
+
+import re
+from collections.abc import Sequence
+
+from roadside.networks.capacity import MovementLoad, demand_vph
+from roadside.networks.detectors import detectors_of
+from roadside.networks.importers.remarks import Remarks, counted
+from roadside.networks.network import Network
+from roadside.networks.signals import Detector, Signal, yellow_needed_s
+from roadside.networks.units import MPH_MPS
+
+# Turning traffic reaches the stop line no faster than this, whatever the limit.
+_TURN_APPROACH_MPS = 25 * MPH_MPS
+# Agencies round their yellows, so only a larger shortfall is worth a warning.
+_YELLOW_TOLERANCE_S = 0.5
+_STOPS_SHORT_M = 1.0
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+
+
+def overview(network: Network, demand: float = 1.0) -> dict[str, object]:
+    scenario = network.scenario
+    return {
+        "name": scenario.name,
+        "signals": len(scenario.signals),
+        "links": len(scenario.links),
+        "movements": len(scenario.movements),
+        "demand_vph": round(demand * demand_vph(network), 1),
+        "duration_s": scenario.duration_s,
+    }
+
+
+def describe(network: Network, demand: float = 1.0) -> str:
+    scenario = network.scenario
+    return (
+        f"{counted(len(scenario.signals), 'signal')}, {counted(len(scenario.links), 'link')}, "
+        f"{counted(len(scenario.movements), 'movement')}, "
+        f"{demand * demand_vph(network):,.0f} vph for {scenario.duration_s / 60:.4g} min"
+    )
+
+
+def printable(text: str) -> str:
+    """Text from a file, without the characters that would steer a terminal."""
+    return _CONTROL_CHARACTERS.sub(" ", text)
+
+
+def warnings(network: Network, loads: Sequence[MovementLoad]) -> list[str]:
+    """The scenario's own notes, then a line for each kind of doubt."""
+    remarks = Remarks()
+    for load in sorted(loads, key=lambda load: -load.volume_to_capacity):
+        if load.volume_to_capacity > 1:
+            remarks.add(
+                "Demand is above the capacity with human drivers",
+                f"{load.way.id} (v/c {load.volume_to_capacity:.2f})",
+            )
+    if not demand_vph(network):
+        remarks.add("No vehicle sets out")
+    _review_roads(network, remarks)
+    used = {load.way.id for load in loads if load.volume_vph}
+    for signal in network.scenario.signals:
+        _review_yellows(network, signal, remarks)
+        if signal.control == "actuated" or signal.detectors:
+            _review_detection(network, signal, used, remarks)
+    return [*network.scenario.notes, *remarks.lines()]
+
+
+def _review_roads(network: Network, remarks: Remarks) -> None:
+    scenario = network.scenario
+    fed = {way.departure.id for way in network.ways.values()}
+    fed |= {demand.entry_link for demand in scenario.demand}
+    signalled = {node for signal in scenario.signals for node in signal.node_ids}
+    for link in scenario.links:
+        if link.to_node in signalled and not network.ways_from[link.id] and link.id in fed:
+            remarks.add("No movement serves these approaches, so trips end at the signal", link.id)
+        if max(link.left_bay_m or 0, link.right_bay_m or 0) > network.lengths_m[link.id] + 1:
+            remarks.add("A bay is longer than its link, and is cut to fit", link.id)
+    for number, demand in enumerate(scenario.demand, start=1):
+        first_s = min(demand.departures_s or [p.start_s for p in demand.profile], default=0)
+        if first_s >= scenario.duration_s:
+            remarks.add("Demand starts only after the end of the run", f"demand {number}")
+
+
+def _review_yellows(network: Network, signal: Signal, remarks: Remarks) -> None:
+    for group in signal.groups:
+        ways = [network.ways[way_id] for way_id in (*group.movements, *group.permitted)]
+        speeds_mps = (
+            min(way.approach.speed_mps, 70 if way.turn == "through" else _TURN_APPROACH_MPS)
+            for way in ways
+        )
+        needed_s = yellow_needed_s(max(speeds_mps, default=0))
+        ends = any(group.id not in stage.groups for stage in signal.stages)
+        if ends and group.yellow_s < needed_s - _YELLOW_TOLERANCE_S:
+            remarks.add(
+                "The yellow is too short for the speed, so some can neither stop nor pass in time",
+                f"signal {signal.id} group {group.id} ({group.yellow_s:g} s, needs {needed_s:.1f})",
+            )
+
+
+def _review_detection(network: Network, signal: Signal, used: set[str], remarks: Remarks) -> None:
+    detectors = detectors_of(network, signal)
+    called = {group for detector in detectors for group in detector.groups}
+    called |= {g.id for g in signal.groups if g.recall != "none" or g.id in signal.coordinated}
+    for group in signal.groups:
+        if group.recall != "none" or group.id in signal.coordinated:
+            continue
+        place = f"signal {signal.id} group {group.id}"
+        own = [detector for detector in detectors if group.id in detector.groups]
+        others = (g for g in signal.groups if g.id in called)
+        served = {way for g in others for way in (*g.movements, *g.permitted)}
+        if used.intersection((*group.movements, *group.permitted)) - served:
+            remarks.add("With no detector or recall, actuated control never serves", place)
+        elif own and not any(_sees_a_queue(network, detector) for detector in own):
+            remarks.add(
+                "A short detector lies in the gap between queued cars, so a call can be missed",
+                f"{place} (detector {own[0].id})",
+            )
+
+
+def _sees_a_queue(network: Network, detector: Detector) -> bool:
+    """Whether some car of a standing queue of ordinary cars is over the loop."""
+    drivers = network.scenario.drivers
+    spacing_m = drivers.length_m + drivers.standstill_gap_m
+    into_place_m = (detector.setback_m - _STOPS_SHORT_M) % spacing_m
+    return into_place_m < drivers.length_m or into_place_m + detector.length_m > spacing_m
