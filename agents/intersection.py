@@ -2,27 +2,36 @@
 
 import math
 from collections import deque
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import mesa
 import numpy as np
 
+from roadside.agents.supervisor import Supervisor
 from roadside.broker.bus import Envelope, Kind
 from roadside.broker.messages import Advice, Command, Edge, Event, Message, Observation, Spat
+from roadside.controllers.base import Controller
+from roadside.controllers.cabinet import Cabinet
 from roadside.controllers.lights import Lights
+from roadside.controllers.mapping import build_map
+from roadside.controllers.remote_host import consult
 from roadside.controllers.steps import NEVER
 from roadside.controllers.wiring import equip
-from roadside.networks.errors import InputError
 from roadside.networks.signals import Signal
 
 if TYPE_CHECKING:
     from roadside.agents.model import RoadsideModel
 
 _EVENTS_KEPT = 200
+# In real time a command can be a tick or two late through no fault of the controller.
+_JITTER_S = 0.3
 
 
 class Intersection(mesa.Agent):  # type: ignore[misc]
-    """One signal. `latest` holds the last message of each kind that it sent."""
+    """One signal. `latest` holds the last message of each kind that it sent.
+
+    An `external` signal has no `controller`: the switchboard leaves it `answers` from a remote one.
+    """
 
     model: "RoadsideModel"
 
@@ -32,9 +41,21 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
         scenario = network.scenario
         self.id, self.index = signal.id, index
         paper_rule = options.engine == "queue" and scenario.queue_model.lost_time == "paper"
-        self.map, self.controller, self.cabinet = equip(
-            network, signal, options.control, options.step_s, paper_rule
-        )
+        self.external = "all" in options.external or signal.id in options.external
+        self.controller: Controller | None = None
+        if self.external:
+            self.map = build_map(network, signal, options.step_s)
+            self.cabinet = Cabinet(
+                self.map,
+                scenario.control.on_violation,
+                tolerance_s=_JITTER_S if options.realtime else 0.0,
+            )
+        else:
+            self.map, self.controller, self.cabinet = equip(
+                network, signal, options.control, options.step_s, paper_rule
+            )
+        self.supervisor = Supervisor(self.cabinet, scenario.control.timeout_s, self._report)
+        self.answers: list[Command] = []
         self.events: deque[Event] = deque(maxlen=_EVENTS_KEPT)
         self.latest: dict[Kind, Message] = {}
         self.advice = Advice(
@@ -48,6 +69,14 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
         self._lights = Lights(self.map, on_red)
         self._shown: list[int] = []
         self._seq = 0
+        self._changed = False
+
+    @property
+    def mode(self) -> Literal["local", "remote", "fallback", "flash"]:
+        """Who runs the lights."""
+        if self.cabinet.in_flash:
+            return "flash"
+        return "fallback" if self.supervisor.on_plan else "remote" if self.external else "local"
 
     @property
     def states(self) -> dict[str, str]:
@@ -61,7 +90,7 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
 
     @property
     def next_step(self) -> int:
-        change_s = self.cabinet.next_change_s
+        change_s = min(self.cabinet.next_change_s, self.supervisor.plan_wake_s)
         change = NEVER if change_s == math.inf else round(change_s * self.model.steps_per_s)
         return min(self.wake_step, change)
 
@@ -85,13 +114,35 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
             downstream=downstream,
         )
 
+    def reset(self) -> None:
+        """Take the signal out of flash, as a technician would. Call it between steps."""
+        if self.cabinet.in_flash:
+            self.supervisor.reset(self.model.time_s, "reset by hand")
+            self.model.wake(self)
+
+    def ask_remote(self) -> Observation:
+        """Publish the observation that a controller in this process would be given now."""
+        self._changed |= self.cabinet.update(self.model.time_s)
+        observation = self._next_observation(queues=True, detectors=True)
+        self.publish("observation", observation)
+        return observation
+
     def act(self, step: int) -> bool:
         """Do what is due. Returns whether there is news for SPaT."""
-        time_s = self.model.time_s
-        changed = self.cabinet.update(time_s)
+        time_s, cabinet, controller = self.model.time_s, self.cabinet, self.controller
+        changed = cabinet.update(time_s)
         if step >= self.wake_step:
-            self._obey(self._consult(), step)
-            changed |= self.cabinet.update(time_s)
+            if controller is None:
+                changed |= self._obey_remote(step)
+            else:
+                observation = self.latest["observation"] = self._next_observation(
+                    queues=controller.reads_queues, detectors=controller.reads_detectors
+                )
+                self._obey(consult(controller, observation), step)
+            changed |= cabinet.update(time_s)
+        if self.supervisor.plan_wake_s <= time_s + 1e-6:
+            self.supervisor.run_plan(self.observe(queues=False))
+            changed |= cabinet.update(time_s)
         if changed:
             self._show_lights()
         return changed
@@ -104,32 +155,46 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
         self.latest[kind] = message
         self.model.bus.publish(Envelope(self.id, kind, message))
 
-    def _consult(self) -> Command:
-        controller = self.controller
-        edges = self.model.detectors.take_edges(self.index) if controller.reads_detectors else None
-        observation = self.latest["observation"] = self.observe(
-            queues=controller.reads_queues, edges=edges
-        )
-        self._seq += 1
-        decision = controller.decide(observation)
-        if isinstance(decision, Command):
-            return decision
-        if isinstance(decision, int | np.integer) and decision >= 0:
-            return Command(stage=int(decision))
-        raise InputError(
-            f"signal {self.id!r} at {observation.time_s:g} s: {type(controller).__name__}.decide "
-            f"returned {decision!r}, not a stage index or a Command"
-        )
+    def tell(self, event: Event) -> None:
+        """Publish an event that the run's journal has already."""
+        self.events.append(event)
+        self.publish("event", event)
 
-    def _obey(self, command: Command, step: int) -> None:
+    def _report(self, event: Event) -> None:
+        self.model.journal.note(self.id, event)
+        self.tell(event)
+
+    def _next_observation(self, *, queues: bool, detectors: bool) -> Observation:
+        edges = self.model.detectors.take_edges(self.index) if detectors else None
+        observation = self.observe(queues=queues, edges=edges)
+        self._seq += 1
+        return observation
+
+    def _obey(self, command: Command, step: int) -> bool:
         model = self.model
         self.latest["command"] = command
-        for event in self.cabinet.apply(command, model.time_s):
-            self.events.append(event)
-            self.publish("event", event)
+        obeyed = self.supervisor.obey(command, model.time_s)
         wake_s = model.time_s + 1 if command.wake_s is None else command.wake_s
+        if not obeyed:
+            wake_s = min(wake_s, model.time_s + 1)
         wake_s = min(max(wake_s, 0.0), model.network.scenario.duration_s + 1)
         self.wake_step = max(math.ceil(wake_s * model.steps_per_s - 1e-6), step + 1)
+        return obeyed
+
+    def _obey_remote(self, step: int) -> bool:
+        """Returns whether the lights had changed before the controller was asked."""
+        model, counts = self.model, self.model.bus.counts
+        answers, self.answers = self.answers, []
+        self.wake_step = step + model.steps_per_s
+        for command in answers:
+            if self._obey(command, step):
+                counts.delivered += 1
+            else:
+                counts.rejected += 1
+        if model.pacer:
+            self.wake_step = step + model.pacer.tick_steps
+        changed, self._changed = self._changed, False
+        return changed
 
     def _show_lights(self) -> None:
         shown = self._lights.shown(self.cabinet.states)

@@ -1,6 +1,7 @@
 """How one run differs from its scenario. The command line and Python share these options."""
 
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
@@ -16,6 +17,7 @@ Advisor = Callable[[IntersectionMap, Observation], Advice]
 
 # Above this the CACC law's time gap spans under two steps; below, delays outgrow their buffers.
 _COARSEST_STEP_S, _FINEST_STEP_S = 0.2, 0.025
+_PRIVATE = ("broker", "password_file", "ca_file")
 
 
 class RunOptions(BaseModel):
@@ -26,8 +28,12 @@ class RunOptions(BaseModel):
     engine: Literal["micro", "queue"] = "micro"
     bus: Literal["mqtt", "memory"] | None = None
     broker: str | None = Field(default=None, repr=False)
+    password_file: Path | None = Field(default=None, repr=False)
+    ca_file: Path | None = Field(default=None, repr=False)
     run_id: str = Field(default="default", min_length=1, max_length=200)
     control: str | type[Controller] = "plan"
+    external: tuple[str, ...] = ()
+    realtime: bool = False
     cacc: Share = 0.0
     acc: Share = 0.0
     preset: Literal["paper", "field", "commercial"] = "paper"
@@ -42,6 +48,12 @@ class RunOptions(BaseModel):
     overrides: dict[str, Any] = Field(default_factory=dict)
     laws: dict[Literal["human", "acc", "cacc"], Callable[..., float]] = Field(default_factory=dict)
     advisor: Advisor | None = None
+
+    @field_validator("external", mode="before")
+    @classmethod
+    def _as_ids(cls, given: object) -> object:
+        ids = [given] if isinstance(given, str | int) else given or ()
+        return tuple(dict.fromkeys(map(str, ids))) if isinstance(ids, list | tuple) else ids
 
     @field_validator("step_s")
     @classmethod
@@ -63,19 +75,26 @@ class RunOptions(BaseModel):
                 "gain and infinite storage are inputs of the queue engine; "
                 "on the micro engine the gain comes from cacc and acc"
             )
+        if self.external and self.bus == "memory":
+            raise ValueError("a remote controller cannot reach the memory bus: use the mqtt bus")
+        if (self.password_file or self.ca_file) and not self.broker:
+            raise ValueError("a password file or a CA file needs the URL of a broker")
         return self
 
     @property
     def transport(self) -> Literal["mqtt", "memory"]:
-        return self.bus or ("mqtt" if self.engine == "micro" or self.broker else "memory")
+        outward = self.broker or self.external or self.realtime
+        return self.bus or ("mqtt" if self.engine == "micro" or outward else "memory")
 
     def as_settings(self) -> dict[str, Any]:
         """The options as plain data for a result. The broker's URL may hold a secret."""
-        settings = {name: _plain(value) for name, value in self if name != "broker"}
+        settings = {name: _plain(value) for name, value in self if name not in _PRIVATE}
         return settings | {"bus": self.transport}
 
 
 def _plain(value: object) -> object:
+    if isinstance(value, tuple):
+        return list(value)
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
     return getattr(value, "__name__", type(value).__name__) if callable(value) else value

@@ -6,7 +6,7 @@ from pathlib import Path
 from roadside.agents.options import RunOptions
 from roadside.networks.errors import InputError
 from roadside.networks.loading import load_scenario
-from roadside.networks.network import Network
+from roadside.networks.network import Network, require
 from roadside.networks.scenario import Scenario
 from roadside.networks.validation import validate
 from roadside.traffic.arrivals import draw_arrivals
@@ -32,6 +32,11 @@ def prepare_network(source: ScenarioSource, options: RunOptions) -> Network:
     scenario = load_scenario(source, overrides)
     if options.engine == "queue" and scenario.control.queues == "bsm":
         raise InputError("control.queues: the queue engine has no BSMs to estimate queues from")
+    for signal_id in options.external:
+        if signal_id != "all":
+            require("external", "signal", signal_id, [signal.id for signal in scenario.signals])
+        elif not scenario.signals:
+            raise InputError("external: the scenario has no signals")
     duration_s = options.duration_s or scenario.duration_s
     warmup_s = options.warmup_s
     if warmup_s is None:  # a shortened run keeps the same share of warm-up

@@ -29,7 +29,7 @@ def run(
     """Run a scenario. The keywords are the options of `roadside run`, such as `cacc=0.5`.
 
     `out` is a folder for the result files. `watch` is called with the model before the first
-    step, and then about every 30 simulated seconds.
+    step, and then about every 30 simulated seconds, or every second in real time.
     """
     folder = None if out is None else output_folder(out)
     with RoadsideModel(scenario, record=folder is not None, **options) as model:
@@ -43,8 +43,10 @@ async def run_async(
 ) -> Result:
     """`run` in a thread of its own. Cancelling the task stops the run and its broker."""
     cancelled = threading.Event()
+    started: list[RoadsideModel] = []
 
     def watch_or_stop(model: RoadsideModel) -> None:
+        started[:] = [model]
         if cancelled.is_set():
             raise asyncio.CancelledError
         if watch:
@@ -54,6 +56,9 @@ async def run_async(
         return await asyncio.to_thread(run, scenario, watch=watch_or_stop, **options)
     finally:
         cancelled.set()
+        # It may be waiting for a controller or for the clock, and not looking at the flag.
+        if started and started[0].running:
+            await asyncio.shield(asyncio.to_thread(started[0].close))
 
 
 def output_folder(out: str | Path) -> Path:
@@ -76,7 +81,7 @@ def _drive(
             watch(model)
         if not model.running:
             return Result(model, time.perf_counter() - started_s)
-        until_s = model.time_s + _STRIDE_S
+        until_s = model.time_s + (1 if model.pacer else _STRIDE_S)
         while diagram and model.running and diagram_from_s < until_s > model.time_s + 1e-6:
             model.advance_to(model.time_s + 1)
             diagram.sample()

@@ -28,6 +28,11 @@ def write_run_report(path: Path, result: Result, diagram: TimeSpace | None) -> N
     page.headlines(Headline(*row) for row in rows[:4])
     for caution in cautions(summary):
         page.note(caution, "warning")
+    if listed := summary["events"]["listed"]:
+        page.heading("Events")
+        caption = f"{len(listed):,} of {sum(summary['events']['counts'].values()):,}"
+        events = pd.DataFrame(listed, columns=["time_s", "signal", "kind", "cause"])
+        page.table(events.fillna(""), caption, folded=len(listed) > 24)
     if diagram and len(diagram.snapshots) > 1:
         page.heading("Time-space diagram")
         caption = f"The end of the run, from link {diagram.links[0]} to link {diagram.links[-1]}."
@@ -46,7 +51,7 @@ def write_run_report(path: Path, result: Result, diagram: TimeSpace | None) -> N
 
 def _settings(summary: dict[str, Any]) -> pd.DataFrame:
     settings = {"version": summary["version"], **summary["settings"]}
-    given = [(name, str(value)) for name, value in settings.items() if value not in (None, {})]
+    given = [(name, str(value)) for name, value in settings.items() if value not in (None, {}, [])]
     return pd.DataFrame(given, columns=["Setting", "Value"])
 
 

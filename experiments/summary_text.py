@@ -2,12 +2,20 @@
 
 from typing import Any
 
+from roadside.agents.supervisor import RESET_HOLD_S
+
 Summary = dict[str, Any]
 
 _SAFETY = {
     "collisions": "Collisions",
     "red_light_entries": "Red-light entries",
     "conflicting_greens": "Conflicting greens",
+}
+_EVENTS = {
+    "violation": "Conflict monitor violations",
+    "fallback": "Fall-backs",
+    "refused": "Refused commands",
+    "connection": "Changes in the broker's connection",
 }
 
 
@@ -20,8 +28,13 @@ def describe(summary: Summary) -> str:
     fleet = f"{settings['cacc']:.0%} CACC, {settings['acc']:.0%} ACC ({summary['preset']} preset)"
     if summary["engine"] == "queue":
         fleet = f"queue engine at gain {settings['gain']:g}"
+    control = f"{settings['control']} control"
+    if "all" in settings["external"]:
+        control = "remote control"
+    elif settings["external"]:
+        control += f" with signal {_some(settings['external'])} remote"
     return (
-        f"{fleet}, demand ×{settings['demand']:g}, {settings['control']} control, "
+        f"{fleet}, demand ×{settings['demand']:g}, {control}, "
         f"{summary['duration_s']:g} s with {summary['warmup_s']:g} s of warm-up, "
         f"seed {settings['seed']}"
     )
@@ -50,16 +63,44 @@ def figure_rows(summary: Summary) -> list[tuple[str, str, str]]:
             f"{messages['delivered']:,} delivered, {messages['rejected']:,} rejected "
             f"({summary['settings']['bus']} bus)",
         ),
+        *_timing_rows(summary),
         ("Wall time", number(summary["wall_s"], ",.1f", "s"), f"{speed:,.1f} times real time"),
         ("Digest", summary["digest"][:12], "of every trip record"),
     ]
+
+
+def _timing_rows(summary: Summary) -> list[tuple[str, str, str]]:
+    rows = []
+    if remote := summary["remote"]:
+        detail = (
+            f"of {remote['observations']:,} observations; "
+            f"{remote['missed_deadlines']:,} missed deadlines"
+        )
+        rows.append(("Remote answers", number(remote["answered"]), detail))
+        rows.append(_percentile_row("Observation to command", remote["observation_to_command_ms"]))
+    if realtime := summary["realtime"]:
+        detail = f"at {realtime['rate_hz']} Hz; {realtime['missed_deadlines']:,} missed deadlines"
+        rows.append(("Real-time ticks", number(realtime["ticks"]), detail))
+        rows.append(_percentile_row("Lag", realtime["lag_ms"]))
+    return rows
+
+
+def _percentile_row(name: str, times_ms: dict[str, float] | None) -> tuple[str, str, str]:
+    if times_ms is None:
+        return name, number(None), ""
+    detail = f"99th percentile; median {times_ms['p50']:,.1f}, worst {times_ms['max']:,.1f}"
+    return name, number(times_ms["p99"], ",.1f", "ms"), detail
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:8]) + (", …" if len(names) > 8 else "")
 
 
 def cautions(summary: Summary) -> list[str]:
     """What a reader must know before trusting the means."""
     found = [f"{name}: {summary[key]:,}." for key, name in _SAFETY.items() if summary[key]]
     if gridlock := summary["gridlock"]:
-        links = ", ".join(gridlock["links"][:8]) + (", …" if len(gridlock["links"]) > 8 else "")
+        links = _some(gridlock["links"])
         found.append(f"Gridlock: from {gridlock['time_s']:g} s, traffic stood still on {links}.")
     vehicles = summary["vehicles"]
     if vehicles["waiting_to_enter"] > max(20, 0.01 * vehicles["generated"]):
@@ -67,4 +108,28 @@ def cautions(summary: Summary) -> list[str]:
             f"Demand is above capacity: {vehicles['waiting_to_enter']:,} vehicles still wait to "
             "enter, so delay grows with the length of the run."
         )
+    return found + _control_cautions(summary)
+
+
+def _control_cautions(summary: Summary) -> list[str]:
+    events, found = summary["events"], []
+    for kind, name in _EVENTS.items():
+        if count := events["counts"][kind]:
+            first = next(event for event in events["listed"] if event["kind"] == kind)
+            place = "" if first["signal"] is None else f"signal {first['signal']!r} at "
+            found.append(
+                f"{name}: {count:,}. The first, {place}{first['time_s']:g} s: {first['cause']}."
+            )
+    if summary["in_flash"]:
+        found.append(
+            f"In flash at the end: signal {_some(summary['in_flash'])}. A controller resets its "
+            f"signal by commanding every group red for {RESET_HOLD_S:g} s."
+        )
+    if (realtime := summary["realtime"]) and realtime["missed_deadlines"]:
+        found.append(
+            f"The run fell behind real time in {realtime['missed_deadlines']:,} ticks, "
+            f"by up to {realtime['lag_ms']['max']:,.0f} ms."
+        )
+    if lost := summary["messages"]["lost"]:
+        found.append(f"Messages that the broker did not return, so no vehicle heard: {lost:,}.")
     return found

@@ -23,6 +23,20 @@ ScenarioName = Annotated[
 Engine = Annotated[Text, _flag("engine", "micro|queue", "Car-following (default) or point queues.")]
 Bus = Annotated[Text, _flag("bus", "mqtt|memory", "How messages travel. Results are the same.")]
 Broker = Annotated[Text, _flag("broker", "URL", "mqtt://HOST:PORT, in place of the embedded one.")]
+PasswordFile = Annotated[
+    Path | None,
+    _flag("password-file", "FILE", "The broker's password. Default: $ROADSIDE_MQTT_PASSWORD."),
+]
+CaFile = Annotated[
+    Path | None, _flag("ca-file", "FILE", "The PEM certificates to trust for mqtts://.")
+]
+External = Annotated[
+    list[str] | None,
+    _flag("external", "ID", "Hand a signal, or all, to a remote controller. Repeatable."),
+]
+Realtime = Annotated[
+    bool, typer.Option("--realtime", help="Keep to the wall clock, at 10 Hz, for hardware.")
+]
 RunId = Annotated[Text, _flag("run-id", "NAME", "The run's name in topics. Default: default.")]
 Control = Annotated[
     Text,

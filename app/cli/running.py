@@ -1,7 +1,12 @@
 """A run as the terminal shows it."""
 
+import logging
+import shlex
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
+from roadside.agents.journal import LOGGER
 from roadside.agents.model import RoadsideModel
 from roadside.cli.display import progress_bar, say
 from roadside.experiments.result import Result
@@ -9,11 +14,35 @@ from roadside.experiments.run import run
 
 
 def run_with_progress(label: str, scenario: str, *, name_broker: bool, **options: Any) -> Result:
-    with progress_bar(label) as show:
+    with progress_bar(label) as show, _events_shown():
 
         def watch(model: RoadsideModel) -> None:
             if name_broker and model.time_s == 0 and model.bus.address:
-                say(f"Broker {model.bus.address}, run {model.options.run_id}", "dim", stderr=True)
+                _introduce(model, model.bus.address)
             show(model.time_s, model.network.scenario.duration_s)
 
         return run(scenario, watch=watch, **options)
+
+
+def _introduce(model: RoadsideModel, address: str) -> None:
+    run_id = model.options.run_id
+    say(f"Broker {address}, run {run_id}", "dim", stderr=True)
+    if model.options.external:
+        words = ["roadside", "controller", "max-pressure", "--broker", address]
+        words += [] if run_id == "default" else ["--run-id", run_id]
+        say(f"To try a built-in controller: {shlex.join(words)}", "dim", stderr=True)
+
+
+class _Terminal(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage(), "yellow", stderr=True)
+
+
+@contextmanager
+def _events_shown() -> Iterator[None]:
+    handler = _Terminal()
+    LOGGER.addHandler(handler)
+    try:
+        yield
+    finally:
+        LOGGER.removeHandler(handler)

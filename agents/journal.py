@@ -1,0 +1,46 @@
+"""A run's events: all are counted, and the first few are listed and logged."""
+
+import logging
+from collections import Counter
+from typing import Any, get_args
+
+from roadside.broker.messages import Event
+
+LOGGER = logging.getLogger("roadside.events")
+
+_KINDS = get_args(Event.model_fields["kind"].annotation)
+_LISTED_OF_A_SORT = 20
+_LOGGED_OF_A_SORT = 5
+_SORTS_LISTED = 20
+
+
+class Journal:
+    """Refusals are sorted by the words before their colon, so a flood of one hides no other."""
+
+    def __init__(self) -> None:
+        self._counts = dict.fromkeys(_KINDS, 0)
+        self._sorts: Counter[str] = Counter()
+        self._listed: list[dict[str, Any]] = []
+
+    def note(self, signal_id: str | None, event: Event) -> None:
+        """`signal_id` is None for what concerns the whole run."""
+        self._counts[event.kind] += 1
+        sort: str = event.kind
+        if sort == "refused" and (words := event.cause.partition(":")[0]):
+            sort = words if words in self._sorts or len(self._sorts) < _SORTS_LISTED else sort
+        self._sorts[sort] += 1
+        count = self._sorts[sort]
+        if count <= _LISTED_OF_A_SORT:
+            self._listed.append({"signal": signal_id, **event.model_dump()})
+        logged = _LOGGED_OF_A_SORT if event.kind == "refused" else _LISTED_OF_A_SORT
+        if count <= logged:
+            last = " (more of these are only counted)" if count == logged else ""
+            LOGGER.warning("%s%s", describe_event(self._listed[-1]), last)
+
+    def figures(self) -> dict[str, Any]:
+        return {"counts": dict(self._counts), "listed": list(self._listed)}
+
+
+def describe_event(listed: dict[str, Any]) -> str:
+    place = "The run" if listed["signal"] is None else f"Signal {listed['signal']!r}"
+    return f"{place} at {listed['time_s']:g} s, {listed['kind']}: {listed['cause']}"

@@ -1,0 +1,97 @@
+"""Who runs a signal: its controller, the fall-back plan, or nobody, in flash."""
+
+import math
+from collections.abc import Callable
+
+from roadside.broker.messages import Command, Event, Observation
+from roadside.controllers.cabinet import Cabinet
+from roadside.controllers.fixed import FixedTime
+
+#: Longer than an all-red that a controller would show in passing, so a reset is no accident.
+RESET_HOLD_S = 10.0
+
+_ROUNDING_S = 1e-6
+
+
+class Supervisor:
+    """Passes commands to the cabinet, and brings in the scenario's fixed plan when they fail.
+
+    After a violation the plan runs for a whole cycle before the controller may take over.
+    """
+
+    def __init__(self, cabinet: Cabinet, timeout_s: float, report: Callable[[Event], None]) -> None:
+        self._cabinet, self._timeout_s, self._report = cabinet, timeout_s, report
+        self._plan: FixedTime | None = None
+        #: When `run_plan` is next due.
+        self.plan_wake_s = math.inf
+        self._barred_until_s = 0.0
+        self._refused_since_s: float | None = None
+        self._all_red_since_s: float | None = None
+
+    @property
+    def on_plan(self) -> bool:
+        return self._plan is not None
+
+    def obey(self, command: Command, time_s: float) -> bool:
+        """Whether the command now governs the lights."""
+        if self._cabinet.in_flash:
+            self._watch_for_reset(command, time_s)
+        elif time_s < self._barred_until_s:
+            return False
+        events = self._cabinet.apply(command, time_s)
+        if events or self._cabinet.in_flash:
+            for event in events:
+                self._handle(event)
+            return False
+        self._refused_since_s = None
+        if self._plan is not None:
+            self._plan, self.plan_wake_s = None, math.inf
+            self._report(Event(time_s=time_s, kind="takeover", cause="the controller is in charge"))
+        return True
+
+    def fall_back(self, time_s: float, cause: str) -> None:
+        """A signal in flash stays in flash."""
+        if self._cabinet.in_flash:
+            cause += ": the signal stays in flash"
+        elif self._plan is None:
+            self._plan, self.plan_wake_s = FixedTime(self._cabinet.intersection), time_s
+            cause += ": the fixed plan takes over"
+        else:
+            return
+        self._all_red_since_s = None
+        self._report(Event(time_s=time_s, kind="fallback", cause=cause))
+
+    def run_plan(self, observation: Observation) -> None:
+        if self._plan is not None:
+            command = self._plan.decide(observation)
+            # Without `next_stage`: SPaT must not promise what a takeover could undo.
+            self._cabinet.apply(Command(stage=command.stage), observation.time_s)
+            self.plan_wake_s = command.wake_s or math.inf
+
+    def reset(self, time_s: float, cause: str) -> None:
+        self._cabinet.leave_flash(time_s)
+        self._all_red_since_s = None
+        self._report(Event(time_s=time_s, kind="takeover", cause=f"out of flash: {cause}"))
+
+    def _handle(self, event: Event) -> None:
+        time_s, cabinet = event.time_s, self._cabinet
+        self._report(event)
+        if cabinet.in_flash:
+            if event.kind == "violation":
+                self._plan, self.plan_wake_s = None, math.inf
+        elif event.kind == "violation":
+            self._barred_until_s = time_s + sum(cabinet.intersection.plan.splits_s)
+            until = f"commands are ignored until {self._barred_until_s:g} s, after a violation"
+            self.fall_back(time_s, until)
+        elif self._refused_since_s is None:
+            self._refused_since_s = time_s
+        elif time_s - self._refused_since_s >= self._timeout_s - _ROUNDING_S:
+            self.fall_back(time_s, f"every command for {self._timeout_s:g} s was refused")
+
+    def _watch_for_reset(self, command: Command, time_s: float) -> None:
+        if command.groups is None or any(colour != "red" for colour in command.groups.values()):
+            self._all_red_since_s = None
+        elif self._all_red_since_s is None:
+            self._all_red_since_s = time_s
+        elif time_s - self._all_red_since_s >= RESET_HOLD_S - _ROUNDING_S:
+            self.reset(time_s, f"the controller held every group red for {RESET_HOLD_S:g} s")

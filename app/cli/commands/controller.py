@@ -1,0 +1,52 @@
+"""`roadside controller`: a controller in a process of its own."""
+
+from typing import Annotated
+
+import typer
+
+from roadside.cli import options as flags
+
+
+def command(
+    control: Annotated[
+        str,
+        typer.Argument(
+            metavar="NAME", help="fixed, actuated, max-pressure, mp4, mp6, or file.py:Class."
+        ),
+    ],
+    signals: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--signal", metavar="ID", help="A signal to run. Repeatable. Default: all external."
+        ),
+    ] = None,
+    broker: Annotated[
+        str, typer.Option(metavar="URL", help="The broker that the run uses.")
+    ] = "mqtt://127.0.0.1:1883",
+    password_file: flags.PasswordFile = None,
+    ca_file: flags.CaFile = None,
+    run_id: flags.RunId = None,
+    wait: Annotated[
+        float, typer.Option(min=0, metavar="S", help="How long to wait for the broker to listen.")
+    ] = 10.0,
+) -> None:
+    """Run signals of a `roadside run --external` over MQTT, until that run finishes."""
+    from functools import partial
+
+    from roadside.broker.client import ControllerClient
+    from roadside.broker.endpoint import parse_endpoint
+    from roadside.cli.display import say
+    from roadside.controllers.registry import controller_class
+    from roadside.controllers.remote_host import consult
+
+    chosen = controller_class(control)
+    client = ControllerClient(
+        parse_endpoint(broker, password_file=password_file, ca_file=ca_file),
+        run_id or "default",
+        lambda intersection: partial(consult, chosen(intersection)),
+        intersections=None if not signals or "all" in signals else signals,
+        tell=partial(say, stderr=True),
+    )
+    counts = client.run(wait)
+    skipped = f", and skipped {counts.skipped:,} to keep up" if counts.skipped else ""
+    say(f"The run has finished. {control} answered {counts.answered:,} observations{skipped}.")

@@ -1,0 +1,86 @@
+"""The emulator's record of a remote controller: what it was asked, and which answers count."""
+
+from dataclasses import dataclass
+
+from roadside.broker.messages import Command
+
+_REMEMBERED = 1024
+
+
+@dataclass(slots=True)
+class _Asked:
+    sent_s: float
+    copies: int = 1
+    answers: int = 0
+
+
+class RemoteLine:
+    """Matches commands to observations by `seq`. Times are those of `time.monotonic()`.
+
+    In lockstep only the latest observation can be answered. In real time, so can any that is
+    newer than the last one answered and no older than `timeout_s`.
+    """
+
+    def __init__(self, timeout_s: float, *, lockstep: bool) -> None:
+        self.timeout_s = timeout_s
+        self.latest_seq = -1
+        self.answered_seq = -1
+        self.answers = 0
+        #: Whether an answer, however late, has come since this was last cleared.
+        self.alive = False
+        self._lockstep = lockstep
+        self._open = False
+        self._asked: dict[int, _Asked] = {}
+        self._accepted: list[Command] = []
+
+    @property
+    def is_answered(self) -> bool:
+        return self.answered_seq == self.latest_seq
+
+    def ask(self, seq: int, sent_s: float, *, binding: bool) -> None:
+        """In lockstep, an answer to an observation that is not `binding` only shows life."""
+        self.latest_seq, self._open = seq, binding
+        self._asked[seq] = _Asked(sent_s)
+        self._asked.pop(seq - _REMEMBERED, None)
+
+    def repeat(self) -> None:
+        self._asked[self.latest_seq].copies += 1
+
+    def take_commands(self) -> list[Command]:
+        """The answers that count, in order. In lockstep it is now too late for one."""
+        commands, self._accepted, self._open = self._accepted, [], False
+        return commands
+
+    def judge(self, command: Command, arrived_s: float) -> float | str | None:
+        """The seconds that an accepted answer took, or why it is refused.
+
+        None is a further answer to an observation that was repeated, which is nobody's fault.
+        """
+        seq, latest = command.seq, self.latest_seq
+        if seq > latest:
+            return f"unknown seq: no observation {seq} was sent; the latest is {latest}"
+        stale = f"stale command: seq {seq} came when the latest observation was {latest}"
+        asked = self._asked.get(seq)
+        if asked is None:
+            return stale
+        asked.answers += 1
+        if asked.answers > asked.copies:
+            return f"duplicate command: seq {seq} was answered already"
+        if asked.answers > 1:
+            return None
+        took_s = arrived_s - asked.sent_s
+        if took_s < 0:
+            asked.answers = 0
+            return f"unknown seq: the command came before observation {seq} was sent"
+        self.alive = True
+        if self._lockstep:
+            if not (self._open and seq == latest):
+                return f"stale command: the run did not wait for seq {seq}, and has gone on"
+        elif seq < self.answered_seq:
+            return f"stale command: seq {seq} came after the answer to seq {self.answered_seq}"
+        elif took_s > self.timeout_s:
+            return f"stale command: seq {seq} took {took_s:.1f} s, over the timeout"
+        self.answered_seq = seq
+        self.answers += 1
+        self._accepted.append(command)
+        return took_s

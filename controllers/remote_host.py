@@ -1,0 +1,39 @@
+"""Calls a `Controller` class, in the same way inside the emulator and in a process of its own."""
+
+import traceback
+from numbers import Integral
+from pathlib import Path
+
+from roadside.broker.messages import Command, Observation
+from roadside.controllers.base import Controller
+from roadside.networks.errors import InputError, RoadsideError
+
+
+def consult(controller: Controller, observation: Observation) -> Command:
+    """The controller's decision. A fault in its code is named in one line."""
+    try:
+        decision: object = controller.decide(observation)
+    except RoadsideError:
+        raise
+    except Exception as error:
+        raise RoadsideError(f"{_place(controller, observation)} raised {_name(error)}") from error
+    if isinstance(decision, Command):
+        return decision
+    if isinstance(decision, Integral) and int(decision) >= 0:
+        return Command(seq=observation.seq, stage=int(decision))
+    raise InputError(
+        f"{_place(controller, observation)} returned {decision!r}, not a stage index or a Command"
+    )
+
+
+def _place(controller: Controller, observation: Observation) -> str:
+    name = type(controller).__name__
+    return f"signal {controller.intersection.id!r} at {observation.time_s:g} s: {name}.decide"
+
+
+def _name(error: Exception) -> str:
+    # The first frame is `consult`. The user's fault is the last line in the file of the second.
+    frames = traceback.extract_tb(error.__traceback__)
+    own = [frame for frame in frames if frame.filename == frames[:2][-1].filename][-1]
+    cause = " ".join(str(error).split())
+    return f"{type(error).__name__} at {Path(own.filename).name}:{own.lineno}: {cause}"
