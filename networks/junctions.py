@@ -1,14 +1,16 @@
 """How movements meet: their turn, their lanes, which ones cross, and who gives way."""
 
+import cmath
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from roadside.networks.errors import InputError
-from roadside.networks.geometry import Polyline, deflection_rad, heading_rad
+from roadside.networks.geometry import LANE_WIDTH_M, Polyline, deflection_rad, heading_rad
 from roadside.networks.scenario import Link, Movement, Turn
 
 _RIGHT_OF_WAY = {"stop": 0, "yield": 1, "none": 2}
+_OUTSIDE_M = 3.0
 
 # A lane's place on a circle around its junction. Two paths cross if their ends interleave there.
 Port = tuple[float, int, str, int]
@@ -86,6 +88,30 @@ def leg_bearings(
         twins = arriving.get((link.from_node, link.to_node), [])
         close = [twin for twin in twins if abs(deflection_rad(twin, bearing)) < math.pi / 4]
         bearings[link.id, False] = close[0] if close else bearing
+    return bearings | _surveyed_bearings(links, edges)
+
+
+def _surveyed_bearings(
+    links: Sequence[Link], edges: Mapping[str, Polyline]
+) -> dict[tuple[str, bool], float]:
+    """At a junction whose links all have shapes, the bearings of the places where they end.
+
+    Headings cannot order its legs: the two carriageways of a divided road are near parallel.
+    """
+    ends: dict[str, dict[tuple[str, bool], complex]] = {}
+    drawn = {node for link in links if not link.shape_m for node in (link.from_node, link.to_node)}
+    for link in links:
+        for node, arrives in ((link.from_node, False), (link.to_node, True)):
+            if node not in drawn:
+                ahead = cmath.rect(1, heading_rad(edges[link.id], at_end=arrives))
+                # In the inner lane and a little way out, since some junctions have no extent.
+                step_m = complex(-_OUTSIDE_M if arrives else _OUTSIDE_M, -LANE_WIDTH_M / 2)
+                end = complex(*edges[link.id][-1 if arrives else 0])
+                ends.setdefault(node, {})[link.id, arrives] = end + ahead * step_m
+    bearings = {}
+    for places in ends.values():
+        centre = sum(places.values()) / len(places)
+        bearings |= {leg: cmath.phase(at - centre) % math.tau for leg, at in places.items()}
     return bearings
 
 

@@ -17,7 +17,7 @@ _SOURCE_HELP = (
 def command(
     source: Annotated[str, typer.Argument(metavar="PATH", help=_SOURCE_HELP)],
     out: Annotated[Path, typer.Option("--out", "-o", metavar="FILE", help="The TOML to write.")],
-    more_routes: Annotated[list[Path] | None, typer.Argument(metavar="", hidden=True)] = None,
+    more_routes: Annotated[list[Path] | None, typer.Argument(metavar="ROUTES", hidden=True)] = None,
     routes: Annotated[
         list[Path] | None, typer.Option(metavar="FILE...", help="SUMO route or additional files.")
     ] = None,

@@ -157,7 +157,8 @@ def _convert(name: str, setup: _Setup, net: Net, trips: Trips, remarks: Remarks)
 def _summary(scenario: Scenario, trips: Trips, begin_s: float) -> list[str]:
     actuated = sum(signal.control == "actuated" for signal in scenario.signals)
     lines = [
-        f"Read SUMO: {counted(len(scenario.nodes), 'node')}, {counted(len(scenario.links), 'link')}, "
+        f"Read SUMO: {counted(len(scenario.nodes), 'node')}, "
+        f"{counted(len(scenario.links), 'link')}, "
         f"{counted(len(scenario.movements), 'movement')}, "
         f"{counted(len(scenario.signals), 'signal')} ({actuated} actuated)."
     ]

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Collection
+from itertools import groupby, pairwise
 from statistics import fmean
 
 from roadside.networks.errors import InputError
@@ -110,12 +111,12 @@ class Roads:
     def _left_edge(self, edge: Edge) -> list[Point]:
         lane = edge.lanes[self._lanes[edge.id][-1]]
         points = [complex(*point) for point in lane.shape_m]
-        points = [p for p, q in zip(points, [None, *points], strict=False) if p != q]
+        points = [point for point, _ in groupby(points)]
         if len(points) < 2 or (len(points) == 2 and abs(points[1] - points[0]) < _SHORTEST_M):
             start, end = (self.net.junctions[j] for j in (edge.from_junction, edge.to_junction))
             span = complex(*end.place_m) - complex(*start.place_m) or 1
             points = [points[0], points[0] + _SHORTEST_M * span / abs(span)]
-        ahead = [(q - p) / abs(q - p) for p, q in zip(points, points[1:], strict=False)]
+        ahead = [(q - p) / abs(q - p) for p, q in pairwise(points)]
         tangents = [
             (a + b) / 2 for a, b in zip([ahead[0], *ahead], [*ahead, ahead[-1]], strict=True)
         ]
