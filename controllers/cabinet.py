@@ -29,8 +29,9 @@ ChangeKind = Literal[
 
 ALL_RED_AFTER_FLASH_S = 6.0
 _LATEST_WAKE_S = 1e9
-# Timers that fall on one step run in this order.
-_TO_RED, _TO_GREEN = range(2)
+# Timers that fall on one step run in this order. Two of them are set only for the log.
+_MIN_COMPLETE, _TO_RED, _CLEAR, _TO_GREEN = range(4)
+_LOGGED_AS: tuple[ChangeKind, ...] = ("min-complete", "red-clearance", "clear", "green")
 
 
 class Change(NamedTuple):
@@ -83,7 +84,6 @@ class Cabinet:
         self._timers: list[tuple[int, int, str]] = []
         self._retry_at = NEVER
         self._due = NEVER
-        self._now = 0
         self._told_of_flash = False
         self._changed = True
         self._timing: dict[str, GroupState] | None = None
@@ -145,11 +145,9 @@ class Cabinet:
         return self._timing
 
     def take_changes(self) -> list[Change]:
-        """What was recorded up to the last `update` and not yet taken, in order of time."""
-        now_s = self._steps.seconds(self._now)
-        changes = sorted(self._changes, key=lambda change: change.time_s)
-        self._changes = [change for change in changes if change.time_s > now_s]
-        return changes[: len(changes) - len(self._changes)]
+        """What was recorded since the last call, in order of time."""
+        changes, self._changes = self._changes, []
+        return changes
 
     def _unknown_name(self, command: Command) -> str | None:
         count = len(self._stages)
@@ -241,8 +239,7 @@ class Cabinet:
             if group in self._terminations:
                 self._log(now, group, self._terminations[group])
             self._log(now, group, "yellow")
-            self._log(red_at, group, "red-clearance")
-            self._log(self._clear_at[group], group, "clear")
+            heappush(self._timers, (self._clear_at[group], _CLEAR, group))
 
     def _begin_green(self, group: str, now: int) -> None:
         states = self.states
@@ -252,8 +249,7 @@ class Cabinet:
             if states[foe] != "red":
                 self.conflicting_greens += 1
         if self.record:
-            self._log(now, group, "green")
-            self._log(self._active[group], group, "min-complete")
+            heappush(self._timers, (now + self._steps.min_green[group], _MIN_COMPLETE, group))
 
     def _show_all(self, indication: Indication, kind: ChangeKind, now: int) -> None:
         for group in self.states:
@@ -266,7 +262,7 @@ class Cabinet:
         self._changes.append(Change(self._steps.seconds(step), group, kind))
 
     def _run_until(self, time_s: float) -> int:
-        now = self._now = round(time_s * self._steps.per_s)
+        now = round(time_s * self._steps.per_s)
         if now >= self._due:
             self._run_timers(now)
         return now
@@ -279,9 +275,12 @@ class Cabinet:
                 _, action, group = heappop(timers)
                 if action == _TO_GREEN:
                     self._begin_green(group, due)
-                else:
+                    self._changed, self._timing = True, None
+                elif action == _TO_RED:
                     self.states[group] = "red"
-                self._changed, self._timing = True, None
+                    self._changed, self._timing = True, None
+                if self.record:
+                    self._log(due, group, _LOGGED_AS[action])
             elif self._retry_at <= now:
                 self._serve(self._retry_at)
             else:

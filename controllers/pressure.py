@@ -24,6 +24,10 @@ class _PressureController(Controller):
         super().__init__(intersection)
         self._steps = Steps(intersection)
         self._clearance = max(self._steps.clearance.values())
+        self._min_green = [
+            max((self._steps.min_green[group] for group in stage), default=0)
+            for stage in intersection.stages
+        ]
         self._max_wait = math.floor(intersection.plan.max_wait_s * self._steps.per_s)
         self._flows_vph: list[dict[str, float]] = [{} for _ in intersection.stages]
         self._stages_of: dict[str, list[int]] = {}
@@ -112,7 +116,8 @@ class SlottedMaxPressure(_PressureController):
         super().__init__(intersection)
         self._slot_s = sum(intersection.plan.splits_s) / self.slots
         self._slot = 0
-        self._min_green = [_min_green(self._steps, stage) for stage in intersection.stages]
+        slot = self._slot_s * self._steps.per_s
+        self._turn = math.ceil(math.ceil((self._clearance + max(self._min_green)) / slot) * slot)
 
     def _choose(self, observation: Observation, now: int) -> tuple[int, int]:
         pressures = self._pressures(observation.queues, observation.downstream)
@@ -121,7 +126,7 @@ class SlottedMaxPressure(_PressureController):
         if not self._clearance:
             return stage, wake
         self._note_waits(observation.queues, now)
-        if (overdue := self._overdue(pressures, now, wake - now, 0)) is not None:
+        if (overdue := self._overdue(pressures, now, self._turn, self._turn)) is not None:
             stage = overdue
         elif current is not None and pressures[current] >= pressures[stage] - _TIE:
             stage = current
@@ -168,7 +173,6 @@ class MaxPressure(_PressureController):
         steps = self._steps
         self._review = steps.at_least(self.review_s)
         self._stall = steps.at_least(self.stall_s)
-        self._min_green = [_min_green(steps, stage) for stage in intersection.stages]
         self._splits = [steps.at_least(split_s) for split_s in intersection.plan.splits_s]
         self._turn = max(self._clearance + max(self._min_green), self._review)
         self._split_ends = 0
@@ -237,7 +241,3 @@ class MaxPressure(_PressureController):
             elif now - moved_at >= self._stall:
                 blocked[movement] = (queue, downstream[movement])
             progress[movement] = (queue, moved_at)
-
-
-def _min_green(steps: Steps, stage: list[str]) -> int:
-    return max((steps.min_green[group] for group in stage), default=0)

@@ -13,6 +13,9 @@ from roadside.controllers.phases import POLL_S, Phase
 from roadside.controllers.ring_plan import RingPlan
 from roadside.controllers.steps import NEVER, Steps
 
+# The least red that a phase shows between its yellow and its own next green.
+_RED_REVERT_S = 2.0
+
 
 class _Ring:
     """With no `green` and no `chosen` phase, it rests in red."""
@@ -60,9 +63,8 @@ class RingBarrier:
         for ring in self._rings:
             if ring.yellow and ring.red_at <= now:
                 # A late observation must not shorten the red clearance.
-                clear_at = now + self._steps.red_clearance[ring.yellow.id]
                 for other in self._rings if self._crossing else [ring]:
-                    other.clear_at = max(other.clear_at, clear_at)
+                    other.clear_at += now - ring.red_at
                 del self._colours[ring.yellow.id]
                 ring.yellow = None
         for ring in self._rings:
@@ -152,9 +154,13 @@ class RingBarrier:
             if ring.green:
                 self._end_green(ring, ring.green, now)
         self._enter(side)
+        clear_at = start
         for ring in self._rings:
-            ring.clear_at = start
             ring.chosen = next(iter(self._calls(ring.ahead, now, start)), None)
+            if ring.chosen and ring.chosen is ring.yellow:
+                clear_at = max(clear_at, ring.red_at + self._steps.at_least(_RED_REVERT_S))
+        for ring in self._rings:
+            ring.clear_at = clear_at
 
     def _enter(self, side: int) -> None:
         self._side, self._crossing = side, True

@@ -34,23 +34,25 @@ class StageRing:
             self._started = True
             for phase in self._stages[self._stage]:
                 phase.begin_green(now)
-        green, following = self._stages[self._stage], self._following(now)
-        ending = green if following is None else self._leaving(self._stage, following)
         coordinator, earliest = self._coordinator, now
-        opposed_at = NEVER if following is None else min(p.called_at for p in self._phases)
-        if coordinator and following is not None:
-            opposed_at = LONG_AGO
-        if coordinator and self._stage in coordinator.coordinated:
-            earliest = max(now, coordinator.yield_point(self._stage, now))
+        holds = coordinator is not None and self._stage in coordinator.coordinated
+        if coordinator and holds:
+            earliest = coordinator.yield_point(self._stage, now)
+        if earliest > now:
+            return earliest
+        following = self._following(now)
+        if following is None:
+            for phase in self._stages[self._stage]:
+                phase.termination = None
+            return now + self._poll
+        ending = self._leaving(self._stage, following)
+        opposed_at = LONG_AGO if coordinator else min([p.called_at for p in self._phases])
+        if holds:
             ends = [phase.hold_green(now, opposed_at, earliest) for phase in ending]
         else:
             ends = [phase.time_green(now, opposed_at, self._force_off) for phase in ending]
-        if following is None:
-            return earliest if earliest > now else max(min(ends, default=now), now + self._poll)
-        if (end := max([earliest, *ends])) > now:
-            # A call for a stage in between could end other groups sooner.
-            is_next = following == (self._stage + 1) % len(self._stages)
-            return end if is_next or earliest > now else min(end, now + self._poll)
+        if later := [end for end in ends if end > now]:
+            return min(later)
         return self._change_to(following, ending, now)
 
     def command(self, seq: int, wake_s: float) -> Command:

@@ -1,0 +1,190 @@
+"""A four-leg NEMA junction, a test bench for its controller, and a judge of its lights."""
+
+from itertools import groupby
+
+from roadside.broker.messages import Edge, Observation
+from roadside.controllers.cabinet import Cabinet
+from roadside.controllers.mapping import build_map
+from roadside.networks.scenario import Scenario
+from roadside.networks.validation import validate
+
+LEGS = {"N": (0, 300), "E": (300, 0), "S": (0, -300), "W": (-300, 0)}
+# Phases 2 and 6 run east and west; each odd phase is the left turn that opposes the next one.
+MOVEMENTS = {
+    "1": "ES", "2": "WE", "3": "SW", "4": "NS", "5": "WN", "6": "EW", "7": "NE", "8": "SN",
+}  # fmt: skip
+STAGES = [(["2", "6"], 35), (["3", "7"], 15), (["4", "8"], 25), (["1", "5"], 15)]
+TERMINATIONS = ("gap-out", "max-out", "force-off")
+RINGS = [[["1", "2"], ["3", "4"]], [["5", "6"], ["7", "8"]]]
+
+
+def scenario(groups=None, stages=STAGES, flows_vph=None, settings=None, **signal):
+    """`groups` holds settings by phase, with "*" for all. A movement is named for its phase."""
+    groups = groups or {}
+    used = sorted({group for stage, _ in stages for group in stage})
+    links = [{"id": f"{leg}-out", "from_node": "1", "to_node": leg} for leg in LEGS]
+    links += [
+        {"id": f"{leg}-in", "from_node": leg, "to_node": "1", "left_bay_m": 100} for leg in LEGS
+    ]
+    routes = {g: [f"{MOVEMENTS[g][0]}-in", f"{MOVEMENTS[g][1]}-out"] for g in used}
+    return Scenario.model_validate(
+        {
+            "format": 1,
+            "nodes": [
+                {"id": node, "x_m": x_m, "y_m": y_m}
+                for node, (x_m, y_m) in {"1": (0, 0), **LEGS}.items()
+            ],
+            "links": links,
+            "movements": [
+                {"id": f"m{g}", "from_link": route[0], "to_link": route[1]}
+                for g, route in routes.items()
+            ],
+            "demand": [
+                {"route": routes[g], "departures_s" if isinstance(q, list) else "flow_vph": q}
+                for g, q in (flows_vph or {}).items()
+            ],
+            "signals": [
+                {
+                    "id": "1",
+                    "groups": [
+                        {
+                            "id": g,
+                            "movements": [f"m{g}"],
+                            **groups.get("*", {}),
+                            **groups.get(g, {}),
+                        }
+                        for g in used
+                    ],
+                    "stages": [{"groups": stage, "split_s": split} for stage, split in stages],
+                    **signal,
+                }
+            ],
+            **(settings or {}),
+        }
+    )
+
+
+def junction(*arguments, step_s=0.1, **keywords):
+    """The MAP of `scenario`."""
+    network = validate(scenario(*arguments, **keywords))
+    return build_map(network, network.scenario.signals[0], step_s)
+
+
+class Film:
+    """What each group showed in each step. It judges from that alone, and shares no code."""
+
+    def __init__(self, intersection):
+        self.map = intersection
+        self.frames = []
+
+    def add(self, states):
+        self.frames.append(dict(states))
+
+    def spells(self, group):
+        """(indication, first step, step after the last) for each stretch of one indication."""
+        start = 0
+        for shown, run in groupby(frame[group] for frame in self.frames):
+            end = start + len(list(run))
+            yield shown, start, end
+            start = end
+
+    def times(self, group, indication="green"):
+        """The start and end, in seconds, of each stretch of an indication."""
+        return [
+            (round(start * self.map.step_s, 6), round(end * self.map.step_s, 6))
+            for shown, start, end in self.spells(group)
+            if shown == indication
+        ]
+
+    def faults(self):
+        found = []
+        spells = {group: list(self.spells(group)) for group in self.map.groups}
+        # From the start of each green to the end of its red clearance.
+        claims = {group: [] for group in spells}
+        for group, own in spells.items():
+            times = self.map.clearances[group]
+            least_s = {"green": times.min_green_s, "yellow": times.yellow_s}
+            follows = {"green": ["yellow"], "yellow": ["red"], "red": ["green", "flash"]}
+            if not times.yellow_s:
+                follows["green"] = ["red"]
+            if not times.red_clearance_s:
+                follows["yellow"] = ["red", "green", "flash"]
+            for index, (shown, start, end) in enumerate(own):
+                if end < len(self.frames):
+                    after = own[index + 1][0]
+                    if after not in follows.get(shown, ["red"]):
+                        found.append(f"{group}: {shown} to {after} at step {end}")
+                    if (end - start) * self.map.step_s < least_s.get(shown, 0) - 1e-9:
+                        found.append(f"{group}: short {shown} at step {end}")
+                if shown in ("green", "flash"):
+                    claims[group].append([shown, start, end])
+                elif shown == "yellow" and claims[group]:
+                    claims[group][-1][2] = end + times.red_clearance_s / self.map.step_s - 1e-6
+        for a, b in [*self.map.conflicts, *((group, group) for group in spells)]:
+            found += [
+                f"{a} and {b} conflict at step {max(first[1], second[1])}"
+                for first in claims[a]
+                for second in claims[b]
+                if first is not second
+                and "green" in (first[0], second[0])
+                and max(first[1], second[1]) < min(first[2], second[2])
+            ]
+        return found
+
+
+class Bench:
+    """Runs a controller and a cabinet against scripted detectors and queues, with no traffic."""
+
+    def __init__(self, control, intersection, cabinet=None):
+        self.map = intersection
+        self.controller = control(intersection)
+        self.cabinet = cabinet or Cabinet(intersection, record=True)
+        self.film = Film(intersection)
+        self.decisions = 0
+
+    def run(self, until_s, occupied=None, queues=None, downstream=None, observed=None):
+        """`occupied` maps detectors to (on, off) times, or is a function like the others.
+
+        The functions take the time and the lights. `observed` overrules the controller's wake time.
+        """
+        wake_s, edges = 0.0, []
+        states = {detector.id: False for detector in self.map.detectors}
+        for step in range(round(until_s / self.map.step_s)):
+            time_s = round(step * self.map.step_s, 6)
+            self.cabinet.update(time_s)
+            lights = self.cabinet.states
+            if callable(occupied):
+                held = occupied(time_s, lights)
+            else:
+                spans = (occupied or {}).items()
+                held = {d for d, times in spans if any(a <= time_s < b for a, b in times)}
+            for detector, on in states.items():
+                if on != (detector in held):
+                    states[detector] = not on
+                    edges.append(Edge(detector=detector, on=not on, time_s=time_s))
+            waiting = queues(time_s, lights) if queues else {}
+            if observed(time_s) if observed else time_s >= wake_s - 1e-9:
+                observation = Observation(
+                    seq=self.decisions,
+                    time_s=time_s,
+                    groups=lights,
+                    detectors=states,
+                    edges=edges,
+                    queues=waiting,
+                    downstream=downstream(time_s, lights) if downstream else {},
+                )
+                command = self.controller.decide(observation)
+                assert command.seq == self.decisions
+                assert self.cabinet.apply(command, time_s) == []
+                wake_s, edges = command.wake_s, []
+                self.decisions += 1
+            self.film.add(self.cabinet.states)
+        assert self.film.faults() == []
+        self.changes = self.cabinet.take_changes()
+        return self
+
+    def greens(self, group):
+        return self.film.times(group)
+
+    def terminations(self, group):
+        return [c.kind for c in self.changes if c.group == group and c.kind in TERMINATIONS]
