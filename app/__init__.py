@@ -16,6 +16,9 @@ if TYPE_CHECKING:
     from roadside.experiments.run import run as run
     from roadside.experiments.run import run_async as run_async
     from roadside.experiments.saturation import saturation as saturation
+    from roadside.experiments.sweep.api import find_capacity as find_capacity
+    from roadside.experiments.sweep.api import sweep as sweep
+    from roadside.experiments.sweep.summary import summarise as summarise
     from roadside.networks.errors import InputError as InputError
     from roadside.networks.errors import RoadsideError as RoadsideError
     from roadside.networks.loading import load_scenario as load_scenario
@@ -36,11 +39,14 @@ _HOMES = {
     "RoadsideModel": "agents.model",
     "Scenario": "networks.scenario",
     "Vehicle": "agents.vehicle",
+    "find_capacity": "experiments.sweep.api",
     "load_scenario": "networks.loading",
     "run": "experiments.run",
     "run_async": "experiments.run",
     "saturation": "experiments.saturation",
     "save_scenario": "networks.loading",
+    "summarise": "experiments.sweep.summary",
+    "sweep": "experiments.sweep.api",
 }
 
 if not TYPE_CHECKING:

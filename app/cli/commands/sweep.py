@@ -1,0 +1,152 @@
+"""`roadside sweep`."""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from roadside.cli import options as flags
+from roadside.networks.errors import InputError, RoadsideError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_INTERRUPTED = 130
+_OPTION_OF_FLAG = {"duration": "duration_s", "warmup": "warmup_s", "step": "step_s"}
+_SHOWN = ("capacity_vph", "capacity_demand", "throughput_vph", "mean_delay_s", "mean_queue_sum")
+
+
+def command(
+    scenario: flags.ScenarioName,
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="Runs are saved here. The same command resumes.")
+    ],
+    seeds: Annotated[
+        int | None, typer.Option(metavar="N", help="Runs of each setting. Default: 5.")
+    ] = None,
+    cacc: flags.Cacc = None,
+    acc: flags.Acc = None,
+    preset: flags.Preset = None,
+    demand: flags.Demand = None,
+    control: flags.Control = None,
+    engine: flags.Engine = None,
+    gain: flags.Gain = None,
+    storage: flags.Storage = None,
+    loss: flags.Loss = None,
+    duration: flags.Duration = None,
+    warmup: flags.Warmup = None,
+    step: flags.Step = None,
+    bus: flags.Bus = None,
+    broker: flags.Broker = None,
+    password_file: flags.PasswordFile = None,
+    ca_file: flags.CaFile = None,
+    run_id: flags.RunId = None,
+    seed: Annotated[
+        flags.Text, typer.Option(metavar="N", help="The first seed, or a list.")
+    ] = None,
+    settings: flags.Set = None,
+    baseline: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=VALUE", help="What to compare with, as control=fixed."),
+    ] = None,
+    capacity: Annotated[
+        bool,
+        typer.Option("--capacity", help="Find the highest demand that each setting serves."),
+    ] = False,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="Processes. Default: one a core.")
+    ] = None,
+    scheduler: Annotated[
+        flags.Text, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
+    as_json: flags.Json = False,
+) -> None:
+    """Run every combination of the options' values, and report means with 95% intervals.
+
+    Any run option or --set key takes a list (0,25%,50%) or a range (0:1:0.25).
+    """
+    from roadside.cli.display import say
+    from roadside.experiments.sweep.api import find_capacity, sweep
+
+    options = flags.given(
+        cacc=cacc,
+        acc=acc,
+        preset=preset,
+        demand=demand,
+        control=control,
+        engine=engine,
+        gain=gain,
+        storage=storage,
+        loss=loss,
+        duration_s=duration,
+        warmup_s=warmup,
+        step_s=step,
+        bus=bus,
+        broker=broker,
+        password_file=password_file,
+        ca_file=ca_file,
+        run_id=run_id,
+        seed=seed,
+        overrides=flags.overrides(settings),
+    )
+    compared = _baseline(baseline or [])
+    options |= {"seeds": seeds, "baseline": compared, "workers": workers, "scheduler": scheduler}
+    try:
+        with _progress(scenario) as progress:
+            study = find_capacity if capacity else sweep
+            results = study(scenario, out=out, progress=progress, **options)
+    except KeyboardInterrupt:
+        say(f"Stopped. Finished runs are saved in {out}; the same command resumes.", stderr=True)
+        raise typer.Exit(_INTERRUPTED) from None
+    _show(results, compared, as_json=as_json)
+    made, resumed = results.attrs["made"], results.attrs["resumed"]
+    say(f"{made:,} runs made, {resumed:,} resumed. Report: {out / 'report.html'}", stderr=as_json)
+    if (results["status"] == "failed").any():
+        raise RoadsideError("some runs failed; the same command tries them again")
+
+
+def _baseline(pairs: list[str]) -> dict[str, str]:
+    chosen = {}
+    for pair in pairs:
+        key, equals, value = (part.strip() for part in pair.partition("="))
+        if not equals:
+            raise InputError(f"--baseline {pair}: write KEY=VALUE, as in control=fixed")
+        chosen[_OPTION_OF_FLAG.get(key, key)] = value
+    return chosen
+
+
+@contextmanager
+def _progress(label: str) -> Iterator[Callable[[int, int], None]]:
+    """The bar has a thread, so it starts with the first result: after the workers have forked."""
+    from roadside.cli.display import progress_bar
+
+    with ExitStack() as stack:
+        bars: list[Callable[[float, float], None]] = []
+
+        def show(done: int, total: int) -> None:
+            if not bars:
+                bars.append(stack.enter_context(progress_bar(label)))
+            bars[0](done, total)
+
+        yield show
+
+
+def _show(results: "pd.DataFrame", baseline: dict[str, str], *, as_json: bool) -> None:
+    import json
+
+    from roadside.cli.display import print_json, print_table
+    from roadside.experiments.sweep.summary import axes_of, summarise
+    from roadside.experiments.sweep.wording import readable
+
+    summary, axes = summarise(results, baseline), axes_of(results)
+    if as_json:
+        failed = int((results["status"] == "failed").sum())
+        rows = json.loads(summary.to_json(orient="records"))
+        print_json({**results.attrs, "failed": failed, "axes": axes, "summary": rows})
+        return
+    measures = [name for name in _SHOWN if name in summary]
+    table = readable(summary, axes, measures)
+    numbers = range(len(axes), len(axes) + len(measures))
+    print_table(table.to_numpy().tolist(), list(table.columns), right=numbers)

@@ -1,0 +1,1 @@
+"""Many runs: grids of settings, replications, capacity searches, and their reports."""

@@ -1,0 +1,240 @@
+"""From what was asked for to the checked settings of a sweep.
+
+An axis is an option that takes several values. A setting is one value of each axis, and is run
+once for each seed.
+"""
+
+import logging
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from itertools import product
+from numbers import Integral
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from roadside.agents.options import RunOptions, parse_options
+from roadside.agents.setup import ScenarioSource, prepare_network
+from roadside.controllers.registry import BUILT_IN, controller_class
+from roadside.experiments.sweep.task import PRIVATE, PackedScenario, Task
+from roadside.experiments.sweep.user_code import UserCode, name_of, pack
+from roadside.experiments.sweep.values import MAX_RUNS, as_number, is_list, tidy, values_of
+from roadside.networks.errors import InputError
+from roadside.networks.loading import load_scenario
+from roadside.networks.scenario import Scenario
+
+Scenarios = ScenarioSource | Iterable[ScenarioSource]
+Cases = Mapping[str, Mapping[str, Any]]
+
+DEFAULT_SEEDS = 5
+_NEVER_SPLIT = (*PRIVATE, "run_id", "external")
+
+
+class Setting(NamedTuple):
+    labels: dict[str, Any]
+    task: Task
+
+
+@dataclass(frozen=True)
+class Grid:
+    """`axes` holds the labels of each axis, and `fixed` those of what was given once."""
+
+    axes: dict[str, list[Any]]
+    fixed: dict[str, Any]
+    settings: list[Setting]
+    seeds: list[int]
+
+
+@dataclass(frozen=True)
+class _Axis:
+    name: str
+    values: list[Any]
+    varies: bool
+    is_override: bool = False
+
+    @property
+    def column(self) -> str:
+        clashes = self.is_override and self.name in RunOptions.model_fields
+        return f"scenario.{self.name}" if clashes else self.name
+
+
+def build_grid(
+    scenario: Scenarios,
+    options: Mapping[str, Any],
+    cases: Cases | None,
+    seeds: int | Iterable[int] | None,
+) -> Grid:
+    """Every setting is checked here, so that a mistake in the last does not wait for the first."""
+    options = dict(options)
+    seed_list = _seeds(seeds, options.pop("seed", None))
+    axes = _axes(scenario, options, cases)
+    count = math.prod(len(axis.values) for axis in axes) * len(seed_list)
+    if count > MAX_RUNS:
+        raise InputError(f"the sweep has {count:,} runs; the limit is {MAX_RUNS:,}")
+    labels = {axis.column: _labels(axis) for axis in axes}
+    varying = [axis.column for axis in axes if axis.varies]
+    packer, settings, overfull = _Packer(), [], 0
+    for picks in product(*(range(len(axis.values)) for axis in axes)):
+        chosen = {a.column: labels[a.column][i] for a, i in zip(axes, picks, strict=True)}
+        own = {column: chosen[column] for column in varying}
+        given = _given([(a, a.values[i]) for a, i in zip(axes, picks, strict=True)], cases or {})
+        if {"acc", "cacc"} <= own.keys() and own["acc"] + own["cacc"] > 1 + 1e-9:
+            overfull += 1
+            continue
+        try:
+            settings.append(Setting(own, packer.task(given)))
+        except InputError as error:
+            raise InputError(f"at {describe(own)}: {error}" if own else str(error)) from None
+    if not settings:
+        raise InputError("the cacc and acc shares add up to more than 1 in every setting")
+    if overfull:
+        message = "Left out %d settings whose cacc and acc shares add up to more than 1."
+        logging.getLogger("roadside").warning(message, overfull)
+    hidden = {*varying, *PRIVATE}
+    fixed = {column: values[0] for column, values in labels.items() if column not in hidden}
+    return Grid({column: labels[column] for column in varying}, fixed, settings, seed_list)
+
+
+def describe(labels: Mapping[Any, Any]) -> str:
+    return ", ".join(f"{name}={show(label)}" for name, label in labels.items())
+
+
+def show(label: object) -> str:
+    return f"{label:.10g}" if isinstance(label, float) else str(label)
+
+
+def _seeds(seeds: int | Iterable[int] | None, first: object) -> list[int]:
+    def checked(given: object) -> list[int]:
+        return [parse_options({"seed": seed}).seed for seed in values_of("seed", given)]
+
+    listed = checked(1 if first is None else first)
+    if seeds is not None and (len(listed) > 1 or (is_list(seeds) and first is not None)):
+        raise InputError("seed: with seeds, give the first seed only, and how many there are")
+    if is_list(seeds):
+        listed = checked(seeds)
+    elif len(listed) == 1:
+        count = DEFAULT_SEEDS if seeds is None else seeds
+        if not isinstance(count, Integral) or not 1 <= int(count) <= MAX_RUNS:
+            raise InputError(f"seeds: {count!r} is not a count from 1 to {MAX_RUNS:,}")
+        listed = list(range(listed[0], listed[0] + int(count)))
+    _refuse_repeats("seed", listed)
+    return listed
+
+
+def _axes(scenario: Scenarios, options: dict[str, Any], cases: Cases | None) -> list[_Axis]:
+    def axis(name: str, given: object, *, is_override: bool = False) -> _Axis:
+        whole = name in _NEVER_SPLIT or (name == "scenario" and _is_file(given))
+        values = [given] if whole else values_of(name, given)
+        return _Axis(name, values, len(values) > 1 or (is_list(given) and not whole), is_override)
+
+    axes = [axis("scenario", scenario)]
+    if cases is not None:
+        tables = isinstance(cases, Mapping) and all(isinstance(c, Mapping) for c in cases.values())
+        if not tables:
+            raise InputError('cases: name each one, as in {"half": {"cacc": 0.5}}')
+        axes.append(axis("case", list(cases)))
+    for name, given in options.items():
+        if name != "overrides":
+            axes.append(axis(name, given))
+        elif isinstance(given, Mapping):
+            axes += [axis(key, values, is_override=True) for key, values in given.items()]
+        else:
+            raise InputError('overrides: give values by key, as in {"radio.loss": [0, 0.2]}')
+    return axes
+
+
+def _is_file(given: object) -> bool:
+    return isinstance(given, str) and "," in given and Path(given).is_file()
+
+
+def _labels(axis: _Axis) -> list[Any]:
+    """What stands for each value in tables: numbers as numbers, and code by its name."""
+    labels = [_label(axis, value) for value in axis.values]
+    if not all(isinstance(label, int | float) for label in labels):
+        labels = [show(label) for label in labels]
+    seen: Counter[Any] = Counter()
+    for index, value in enumerate(axis.values):
+        if callable(value) or isinstance(value, Mapping | Scenario):  # whose names may be alike
+            seen[label := labels[index]] += 1
+            labels[index] = label if seen[label] == 1 else f"{label} #{seen[label]}"
+    _refuse_repeats(axis.name, labels)
+    return labels
+
+
+def _label(axis: _Axis, value: Any) -> Any:
+    if value is None or (axis.name == "laws" and value == {}):
+        return "none"
+    if isinstance(value, Scenario):
+        return value.name
+    if axis.is_override:
+        number = as_number(value)
+        return number if number is not None else value if isinstance(value, bool) else str(value)
+    if axis.name in ("scenario", "case", *_NEVER_SPLIT):
+        return str(value)
+    fitting = {"engine": "queue" if axis.name in ("gain", "storage") else "micro"}
+    parsed = getattr(parse_options(fitting | {axis.name: value}), axis.name)
+    if axis.name == "laws":
+        return ", ".join(f"{kind}: {name_of(law)}" for kind, law in parsed.items())
+    return name_of(parsed) if callable(parsed) else tidy(parsed)
+
+
+def _refuse_repeats(name: str, labels: list[Any]) -> None:
+    label, count = Counter(labels).most_common(1)[0]
+    if count > 1:
+        raise InputError(f"{name}: {show(label)} is given twice")
+
+
+def _given(chosen: list[tuple[_Axis, Any]], cases: Cases) -> dict[str, Any]:
+    """One setting's keywords. A case may replace a fixed option, but not one that is swept."""
+    given = {axis.name: value for axis, value in chosen if not axis.is_override}
+    overrides = {axis.name: value for axis, value in chosen if axis.is_override}
+    name = given.pop("case", None)
+    case = {} if name is None else dict(cases[name])
+    own = dict(case.pop("overrides", {}))
+    swept = [a.name for a, _ in chosen if a.varies and a.name in (own if a.is_override else case)]
+    if swept or "seed" in case:
+        raise InputError(f"case {name!r}: it sets {(swept or ['seed'])[0]}, which the sweep varies")
+    return given | case | {"overrides": overrides | own}
+
+
+class _Packer:
+    """Packs each scenario and each piece of code once, however many settings share it."""
+
+    def __init__(self) -> None:
+        self._scenarios: dict[str, tuple[Scenario, PackedScenario]] = {}
+        self._code: dict[int, UserCode] = {}
+
+    def task(self, given: dict[str, Any]) -> Task:
+        source, overrides = given.pop("scenario"), given.pop("overrides")
+        if given.get("external"):
+            raise InputError(
+                "external: a sweep has no remote controller; give its class as control"
+            )
+        if given.get("bus") is None and not given.get("broker"):
+            given["bus"] = "memory"
+        checked = parse_options(given)
+        scenario, packed = self._scenario(source, overrides)
+        prepare_network(scenario, checked)
+        options = {name: tidy(value) for name, value in checked if name != "overrides"}
+        if isinstance(checked.control, str) and checked.control not in ("plan", *BUILT_IN):
+            options["control"] = controller_class(checked.control)
+        options |= {
+            name: self._pack(name, code) for name, code in options.items() if callable(code)
+        }
+        options["laws"] = {kind: self._pack("laws", law) for kind, law in checked.laws.items()}
+        return Task(packed, options, overrides)
+
+    def _scenario(self, source: Any, overrides: dict[str, Any]) -> tuple[Scenario, PackedScenario]:
+        if not isinstance(source, str | Path | Scenario):
+            raise InputError(f"scenario: {source!r} is not a file, a name or a Scenario")
+        key = f"{id(source) if isinstance(source, Scenario) else source!r} {overrides!r}"
+        if key not in self._scenarios:
+            scenario = load_scenario(source, overrides)
+            self._scenarios[key] = scenario, PackedScenario.of(scenario)
+        return self._scenarios[key]
+
+    def _pack(self, option: str, code: object) -> UserCode:
+        if id(code) not in self._code:
+            self._code[id(code)] = pack(option, code)
+        return self._code[id(code)]

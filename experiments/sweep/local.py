@@ -1,0 +1,124 @@
+"""Worker processes on this machine.
+
+The pools of the standard library lose every run when one worker dies, outlive a parent that is
+killed, and run the user's script again in each worker. These do none of that.
+"""
+
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+from collections import deque
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, suppress
+from multiprocessing.connection import Connection, wait
+from types import ModuleType
+from typing import Any
+
+from roadside.agents.options import parse_options
+from roadside.agents.setup import build_engine, prepare_network
+from roadside.experiments.sweep.task import Record, Task, execute
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class LocalWorkers:
+    """Up to `count` processes, started when there is work. With 0, runs are made in this one."""
+
+    def __init__(self, count: int) -> None:
+        self._count = count
+        self._processes: dict[Connection, Any] = {}
+        self._compiled: set[tuple[str, ...]] = set()
+
+    def run(self, tasks: Sequence[Task]) -> Iterator[tuple[Task, Record]]:
+        """Each task with its record, as they finish."""
+        self._compile(tasks)
+        if self._count == 0:
+            yield from ((task, execute(task)) for task in tasks)
+            return
+        waiting, retried = deque(tasks), set()
+        busy: dict[Connection, Task] = {}
+        self._hand_out(waiting, busy)
+        while busy:
+            ready = wait(list(busy))
+            pipe = next(pipe for pipe in busy if pipe in ready)
+            task = busy.pop(pipe)
+            try:
+                record = pipe.recv()
+            except (EOFError, OSError):
+                record = task.record("failed", error=f"its worker died twice ({self._end(pipe)})")
+                if task.key not in retried:  # the cause may lie outside the run
+                    retried.add(task.key)
+                    waiting.appendleft(task)
+                    record = None
+            self._hand_out(waiting, busy)
+            if record:
+                yield task, record
+
+    def close(self) -> None:
+        for pipe in list(self._processes):
+            self._processes[pipe].kill()
+            self._end(pipe)
+
+    def _compile(self, tasks: Sequence[Task]) -> None:
+        """Here, once, and not in every worker. It also refuses a bad law before any run."""
+        for task in tasks:
+            kind = (task.options["engine"], *(law.hash for law in task.options["laws"].values()))
+            if kind not in self._compiled:
+                options = parse_options(task.run_options() | {"demand": 0})
+                network = prepare_network(task.scenario.unpack(), options)
+                build_engine(network, options, detect=False)
+                self._compiled.add(kind)
+
+    def _hand_out(self, waiting: deque[Task], busy: dict[Connection, Task]) -> None:
+        while len(self._processes) < min(self._count, len(busy) + len(waiting)):
+            self._start()
+        for pipe in self._processes:
+            if waiting and pipe not in busy:
+                busy[pipe] = waiting.popleft()
+                with suppress(OSError):  # a dead worker is noticed when its answer is read
+                    pipe.send(busy[pipe])
+
+    def _start(self) -> None:
+        # A fork saves the two seconds of imports, but is safe only without other threads.
+        can_fork = sys.platform == "linux" and threading.active_count() == 1
+        context: Any = multiprocessing.get_context("fork" if can_fork else "spawn")
+        ours, theirs = context.Pipe()
+        process = context.Process(target=_serve, args=(theirs,), daemon=True)
+        with ExitStack() as undo:
+            if not can_fork:  # a spawned process runs its parent's script, if it can find one
+                undo.callback(sys.modules.__setitem__, "__main__", sys.modules["__main__"])
+                sys.modules["__main__"] = ModuleType("__main__")
+            if threading.current_thread() is threading.main_thread():
+                # Ctrl-C is the parent's to handle, even while a worker is still importing.
+                handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+                undo.callback(signal.signal, signal.SIGINT, handler)
+            process.start()
+            self._processes[ours] = process
+        theirs.close()
+
+    def _end(self, pipe: Connection) -> str:
+        """Clear a worker away, and say how it ended."""
+        process = self._processes.pop(pipe)
+        pipe.close()
+        process.join()
+        code = process.exitcode
+        return f"signal {-code}" if code < 0 else f"exit status {code}"
+
+
+def _serve(pipe: Connection) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    sys.stdout = sys.stderr  # what a user's code prints must not get into `--json`
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    with suppress(EOFError, OSError):
+        while True:
+            pipe.send(execute(pipe.recv()))
+
+
+def _end_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)

@@ -1,0 +1,86 @@
+"""Gets the results of tasks: from disk where they were saved, or else from workers."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, Self
+
+from roadside.experiments.run import output_folder
+from roadside.experiments.sweep.cluster import ClusterWorkers
+from roadside.experiments.sweep.grid import Setting
+from roadside.experiments.sweep.local import LocalWorkers, usable_cores
+from roadside.experiments.sweep.store import FIGURES, Store
+from roadside.experiments.sweep.task import Record, Task
+from roadside.networks.errors import InputError
+
+Progress = Callable[[int, int], None]
+Row = dict[str, Any]
+
+_MAX_WORKERS = 1024
+_ALWAYS_NAMED = ("engine", "preset", "control", "cacc", "acc", "demand", "gain")
+
+
+class Runner:
+    """`made` counts the runs that it had to make, and `resumed` those that it found saved."""
+
+    def __init__(
+        self, out: str | Path | None, workers: int | None, scheduler: Any, progress: Progress | None
+    ) -> None:
+        if scheduler is not None and workers is not None:
+            raise InputError("workers: with a scheduler, the cluster decides how many there are")
+        count = usable_cores() if workers is None else workers
+        if not isinstance(count, int) or not 0 <= count <= _MAX_WORKERS:
+            raise InputError(f"workers: {count!r} is not a count from 0 to {_MAX_WORKERS}")
+        self.folder = None if out is None else output_folder(out)
+        self._store = None if self.folder is None else Store(self.folder)
+        self._workers = LocalWorkers(count) if scheduler is None else ClusterWorkers(scheduler)
+        self._progress = progress
+        self._outcomes: dict[str, Row] = {}
+        self.made = self.resumed = 0
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._workers.close()
+
+    def rows(self, runs: Sequence[Setting], still_to_come: int = 0) -> list[Row]:
+        """A row for each run, in their order. `still_to_come` is for the progress only."""
+        missing = []
+        for key, task in {run.task.key: run.task for run in runs}.items():
+            if key in self._outcomes:
+                continue
+            if self._store and (record := self._store.load(task)):
+                self._outcomes[key] = _outcome(record)
+                self.resumed += 1
+            else:
+                missing.append(task)
+        total = len(self._outcomes) + len(missing) + still_to_come
+        for task, record in self._workers.run(missing):
+            if self._store:
+                self._store.save(task, record)
+            self._outcomes[task.key] = _outcome(record)
+            self.made += 1
+            if self._progress:
+                self._progress(len(self._outcomes), total)
+        return [self._row(*run) for run in runs]
+
+    def unrelated(self) -> int:
+        """How many runs in the folder were made with other settings or other code."""
+        return len(self._store.keys() - self._outcomes.keys()) if self._store else 0
+
+    def _row(self, labels: Row, task: Task) -> Row:
+        row = {**labels, "seed": task.options["seed"], **self._outcomes[task.key]}
+        row.setdefault("scenario", task.scenario.name)
+        for name in _ALWAYS_NAMED:
+            row.setdefault(name, getattr(task.options[name], "name", task.options[name]))
+        return row | {"run": task.key}
+
+
+def _outcome(record: Record) -> Row:
+    figures = record.get("result", {})
+    return {
+        "status": record["status"],
+        **{name: figures.get(name) for name in FIGURES},
+        "error": record.get("error", ""),
+        "version": record["version"],
+    }

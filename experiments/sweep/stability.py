@@ -1,0 +1,34 @@
+"""Whether a run settled down, or its queues kept growing."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+# A settled count of n vehicles wanders by about √n, as a Poisson count does.
+_DEVIATIONS = 3.0
+_LEAST_RISE = 10.0
+
+
+class Growth(NamedTuple):
+    rate_vph: float | None
+    keeps_growing: bool
+
+
+def queue_growth(series: pd.DataFrame, warmup_s: float) -> Growth:
+    """The trend in the vehicles on the network or waiting to enter it.
+
+    The time after the warm-up is cut in three. The first quarter of a run never counts, since an
+    empty network fills even under light demand.
+    """
+    times_s = series["time_s"].to_numpy()
+    late = times_s >= max(warmup_s, times_s[-1] / 4)
+    if late.sum() < 3:
+        return Growth(None, False)
+    present = (series["on_network"] + series["waiting_to_enter"]).to_numpy()
+    first, middle, last = (part.mean() for part in np.array_split(present[late], 3))
+    first_s, _, last_s = (part.mean() for part in np.array_split(times_s[late], 3))
+    beyond_chance = last - first > max(_DEVIATIONS * math.sqrt(first), _LEAST_RISE)
+    rate_vph = 3600 * (last - first) / (last_s - first_s)
+    return Growth(float(rate_vph), bool(first < middle < last and beyond_chance))

@@ -1,0 +1,58 @@
+"""Finished runs on disk. Each file is named for all that its result depends on."""
+
+import json
+import logging
+from pathlib import Path
+
+from roadside.experiments.sweep.task import Record, Task
+from roadside.networks.atomic import open_atomic
+from roadside.networks.loading import save_scenario
+
+FIGURES = (
+    *("throughput_vph", "mean_delay_s", "mean_travel_time_s", "mean_queue_sum"),
+    *("saturation_flow_vph", "arrivals_vph", "growth_vph", "collisions", "red_light_entries"),
+    *("conflicting_greens", "vehicle_updates", "wall_s", "digest"),
+)
+
+
+class Store:
+    """`runs/KEY.json` holds a run, and `scenarios/HASH.toml` the scenario that it names."""
+
+    def __init__(self, folder: Path) -> None:
+        self._runs, self._scenarios = folder / "runs", folder / "scenarios"
+        self._runs.mkdir(exist_ok=True)
+
+    def keys(self) -> set[str]:
+        return {path.stem for path in self._runs.glob("*.json")}
+
+    def load(self, task: Task) -> Record | None:
+        """The finished run, if there is one. A run that failed is tried again."""
+        path = self._runs / f"{task.key}.json"
+        try:
+            record: Record = json.loads(path.read_bytes())
+            if record["status"] == "failed":
+                return None
+            if _is_whole(record) and task.identity().items() <= record.items():
+                return record
+        except FileNotFoundError:
+            return None
+        except (ValueError, LookupError, TypeError, RecursionError):
+            pass
+        logging.getLogger("roadside").warning("%s is damaged, so that run is repeated.", path)
+        return None
+
+    def save(self, task: Task, record: Record) -> None:
+        scenario = self._scenarios / f"{task.scenario.hash}.toml"
+        if not scenario.exists():
+            save_scenario(task.scenario.unpack(), scenario)
+        with open_atomic(self._runs / f"{task.key}.json") as file:
+            file.write(json.dumps(record, indent=2) + "\n")
+
+
+def _is_whole(record: Record) -> bool:
+    numbers = [record["result"][name] for name in FIGURES if name != "digest"]
+    return (
+        record["status"] in ("ok", "growing", "gridlock")
+        and isinstance(record["result"]["digest"], str)
+        and all(isinstance(number, int | float | None) for number in numbers)
+    )

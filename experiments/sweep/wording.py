@@ -1,0 +1,66 @@
+"""A sweep's results in words, the same for the terminal and the report."""
+
+import math
+from collections.abc import Iterable
+
+import pandas as pd
+
+from roadside.experiments.sweep.grid import describe, show
+from roadside.experiments.sweep.summary import MEASURES, axes_of
+
+SHARES = ("cacc", "acc", "loss", "radio.loss")
+
+_CAUTIONS = {
+    "growing": "had queues that kept growing. Their delay and queues depend on the run's length",
+    "gridlock": "gridlocked. Their figures describe a jam",
+    "out of range": "found no demand at which queues begin to grow. They are in no mean",
+}
+
+
+def cautions(results: pd.DataFrame) -> list[str]:
+    """What a reader must know before trusting the means."""
+    noun = "searches" if "capacity_vph" in results else "runs"
+
+    def of_all(chosen: "pd.Series[bool]") -> str:
+        return f"{chosen.sum():,} of {len(results):,} {noun}"
+
+    found = [
+        f"{of_all(chosen)} {text}."
+        for status, text in _CAUTIONS.items()
+        if (chosen := results["status"] == status).any()
+    ]
+    if (collided := results["collisions"] > 0).any():
+        found.append(f"{of_all(collided)} had collisions.")
+    if (failed := results["status"] == "failed").any():
+        first = results[failed].to_dict("records")[0]
+        place = describe({name: first[name] for name in (*axes_of(results), "seed")})
+        found.append(f"{of_all(failed)} failed. The first, at {place}: {first['error']}")
+    return found
+
+
+def label_text(axis: str, label: object) -> str:
+    return (
+        f"{100 * label:.4g}%" if axis in SHARES and isinstance(label, int | float) else show(label)
+    )
+
+
+def readable(
+    summary: pd.DataFrame, axes: list[str], measures: Iterable[str], *, differences: bool = False
+) -> pd.DataFrame:
+    """The summary as text, with each mean beside its interval."""
+    table = {axis: [label_text(axis, label) for label in summary[axis]] for axis in axes}
+    for name in measures:
+        column, sign = (f"{name}_diff", "+") if differences else (name, "")
+        digits = 0 if name.endswith("_vph") else 2 if name == "capacity_demand" else 1
+        pairs = zip(summary[column], summary[f"{column}_ci95"], strict=True)
+        table[MEASURES[name]] = [_interval(*pair, sign, digits) for pair in pairs]
+    if summary["flag"].any():
+        table["Flag"] = list(summary["flag"])
+    return pd.DataFrame(table)
+
+
+def _interval(mean: float, half_width: float, sign: str, digits: int) -> str:
+    if math.isnan(mean):
+        return "–"
+    spread = "" if math.isnan(half_width) else f" ± {half_width:,.{digits}f}"
+    return f"{mean:{sign},.{digits}f}{spread}"
