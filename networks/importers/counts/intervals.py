@@ -56,7 +56,7 @@ def timeline(readings: Mapping[str, Sequence[Reading]], remarks: Remarks) -> Tim
         raise InputError(
             f"it has more than {MAX_PERIODS:,} intervals; add them up into longer ones"
         )
-    periods = []
+    periods: list[tuple[int, dict[str, dict[str, float]]]] = []
     for start_s, end_s in pairwise(edges_s):
         latest = {node: _latest(own, start_s) for node, own in shifted.items()}
         missing = [n for n, i in latest.items() if not 0 <= start_s - i.start_s < i.length_s]

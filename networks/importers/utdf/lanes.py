@@ -34,6 +34,7 @@ class LaneGroup:
     own_lanes: range
     lanes: set[int]
     host: "LaneGroup | None" = None
+    lane_is_assumed: bool = False
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,7 @@ def lane_groups(records: Records, direction: str) -> list[LaneGroup]:
         if group.volume_vph and not group.lanes and count:
             # Counted, so it happens: from the nearest lane on its side.
             lane = min(group.own_lanes.start, count - 1)
-            group.lanes = {lane}
+            group.lanes, group.lane_is_assumed = {lane}, True
             group.host = next(other for other in groups if lane in other.own_lanes)
     return groups
 

@@ -8,25 +8,14 @@ from pydantic import ValidationError
 from roadside.networks.errors import InputError
 from roadside.networks.importers.remarks import Remarks, counted
 from roadside.networks.importers.tables import Table, read_tables
-from roadside.networks.importers.utdf.records import SECTIONS, Records, Utdf, parse, section_name
+from roadside.networks.importers.utdf.records import SECTIONS, Utdf, parse, section_name
 from roadside.networks.importers.utdf.roads import Roads
 from roadside.networks.importers.utdf.signals import build_signal, controlled_nodes
+from roadside.networks.importers.utdf.unused import remark_on_unused
 from roadside.networks.importers.utdf.volumes import with_demand
 from roadside.networks.network import Network
 from roadside.networks.scenario import Scenario
 from roadside.networks.validation import validate
-
-# Records that are not modelled, by what is lost when one of them is not zero.
-_LEFT_OUT = {
-    "Peds": "pedestrians",
-    "Bicycles": "bicycles",
-    "BusStops": "bus stops",
-    "HeavyVehicles": "heavy vehicles",
-    "Midblock": "mid-block percentages",
-    "Turning Speed": "turning speeds",
-    "Width": "lane widths",
-    "PHF": "peak-hour factors (volumes are steady over the hour)",
-}
 
 
 def looks_like_utdf(path: Path) -> bool:
@@ -79,24 +68,9 @@ def _convert(utdf: Utdf, name: str) -> Scenario:
         }
     )
     scenario = with_demand(validate(scenario), roads, remarks)
-    _remark_on_what_is_left_out(utdf, remarks)
+    remark_on_unused(utdf, remarks)
     notes = (*_summary(roads, scenario), *scenario.notes, *remarks.lines())
     return scenario.model_copy(update={"notes": notes})
-
-
-def _remark_on_what_is_left_out(utdf: Utdf, remarks: Remarks) -> None:
-    def is_used(section: dict[str, Records], record: str) -> bool:
-        cells = (r.text(record, column) for r in section.values() for column in r.filled(record))
-        return any(cell.strip("0.,") for cell in cells)
-
-    lost = [what for record, what in _LEFT_OUT.items() if is_used(utdf.lanes, record)]
-    if is_used(utdf.links, "Grade"):
-        lost.append("grades")
-    if is_used(utdf.phases, "PedCalls"):
-        lost.append("pedestrian calls")
-    lost += [f"section [{name}]" for name in utdf.other_sections]
-    if lost:
-        remarks.add(f"Left out: {', '.join(lost)}")
 
 
 def _summary(roads: Roads, scenario: Scenario) -> list[str]:

@@ -115,6 +115,7 @@ def section_name(row: Row) -> str | None:
 
 
 def parse(table: Table) -> Utdf:
+    table.refuse_cut_short(table.rows[-1])
     sections = _split(table)
     for name in SECTIONS[:4]:
         if name not in sections:

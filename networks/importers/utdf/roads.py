@@ -194,6 +194,8 @@ class Roads:
 
     def _movements(self, approach: Approach) -> list[Movement]:
         if self.kinds[approach.node] == "external":
+            for group in approach.groups:
+                self._leave_out(approach, group)
             return []
         if not approach.groups:
             return self._unlisted_movements(approach)
@@ -212,6 +214,9 @@ class Roads:
             if departure.id in movements:
                 place = records.place("Dest Node", group.column)
                 raise InputError(f"{place}: another turn also leads to node {group.to_node}")
+            if group.lane_is_assumed:
+                remark = "Turns with a volume but no lane use the nearest one"
+                self.remarks.add(remark, approach.movement_id(group))
             saturation_vph = records.number("SatFlow", group.column, 0, (0, 100_000))
             movements[departure.id] = Movement(
                 id=approach.movement_id(group),
@@ -227,31 +232,38 @@ class Roads:
 
     def _unlisted_movements(self, approach: Approach) -> list[Movement]:
         """Onward along every other road: a bend has no lane groups."""
-        bend = self.kinds[approach.node] == "bend"
-        if not bend:
-            self.remarks.add("Approaches without lane groups allow every turn", approach.link_id)
-        lanes = tuple(range(self.links[approach.link_id].lanes))
-        through = LaneGroup("", "through", "", 0, range(len(lanes)), set(lanes))
-        return [
-            Movement(
-                from_link=approach.link_id,
-                to_link=link.id,
-                turn="through" if bend else None,
-                lanes=lanes if bend else (),
-                to_lanes=self._through_lanes(through, link) if bend else (),
-            )
-            for link in self.leaving[approach.node]
-            if link.to_node != approach.from_node
-        ]
+        link = self.links[approach.link_id]
+        onward = [after for after in self.leaving[approach.node] if after.to_node != link.from_node]
+        if self.kinds[approach.node] == "bend":
+            return [self._round_bend(link, after) for after in onward]
+        self.remarks.add("Approaches without lane groups allow every turn", link.id)
+        return [Movement(from_link=link.id, to_link=after.id) for after in onward]
+
+    def _round_bend(self, link: Link, departure: Link) -> Movement:
+        """Bends are where roads widen before a junction: the outer lanes feed the new ones."""
+        lanes: tuple[int, ...] = ()
+        to_lanes: tuple[int, ...] = ()
+        if departure.lanes > link.lanes:
+            skipped = self._kerb_lanes_to_skip(link.lanes, departure)
+            lanes = tuple(min(max(n - skipped, 0), link.lanes - 1) for n in range(departure.lanes))
+            to_lanes = tuple(departure.full_lanes)
+        return Movement(
+            from_link=link.id, to_link=departure.id, turn="through", lanes=lanes, to_lanes=to_lanes
+        )
 
     def _through_lanes(self, group: LaneGroup, departure: Link) -> tuple[int, ...]:
-        """Keep through traffic out of a lane that only turns right at the next junction."""
-        spare = departure.lanes - len(group.lanes)
-        ahead = [g.lanes for g in self._approach_of(departure).groups if g.turn == "through"]
-        if group.turn != "through" or spare <= 0 or not ahead or not ahead[0]:
+        skipped = self._kerb_lanes_to_skip(len(group.lanes), departure)
+        if group.turn != "through" or not skipped:
             return ()
-        skipped = min(min(ahead[0]) - departure.full_lanes.start, spare)
-        return tuple(departure.full_lanes[skipped:][: len(group.lanes)]) if skipped > 0 else ()
+        return tuple(departure.full_lanes[skipped:][: len(group.lanes)])
+
+    def _kerb_lanes_to_skip(self, lanes: int, departure: Link) -> int:
+        """Keep through traffic out of a lane that only turns right at the next junction."""
+        groups = self._approach_of(departure).groups
+        ahead = [lane for group in groups if group.turn == "through" for lane in group.lanes]
+        return max(
+            min(min(ahead, default=0) - departure.full_lanes.start, departure.lanes - lanes), 0
+        )
 
     def _leave_out(self, approach: Approach, group: LaneGroup) -> None:
         if group.volume_vph:

@@ -71,8 +71,8 @@ def build_signal(
                 "plan, and run under actuation only on recall",
                 signal_id,
             )
-        if timing.records.number("TimeToReduce", f"D{group.id}", 0):
-            remarks.add("Left out gap reduction", signal_id)
+    if not timing.records.filled("Recall"):
+        remarks.add("Phases have no Recall record, so none is on recall", signal_id)
     loops = detectors(roads, served, groups, remarks)
     signal = signal.model_copy(update={"groups": tuple(groups.values()), "detectors": loops})
     return signal, [service.movement() for service in served.values()]

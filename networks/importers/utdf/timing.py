@@ -90,7 +90,7 @@ class Timing:
         return Phase(str(number), barrier, ring, position, yellow, red, green + yellow + red)
 
     def _place_phases(self, node: str, remarks: Remarks) -> None:
-        """Start and End overrule the offset, as they do when Synchro reads the file."""
+        """Start and End overrule the offset and MaxGreen, which need not fill a split."""
         offset = _tenths(self.plan.number("Offset", default=0, within=(-3600, 3600)))
         if self.records.filled("Start") or self.records.filled("End"):
             for phase in self.phases:
@@ -103,6 +103,7 @@ class Timing:
             if (self._reference_point() - offset) % self.cycle and self.plan.text("Offset"):
                 remarks.add("Offset disagrees with the phases' Start times, which were used", node)
             return
+        remarks.add("Phases have no Start and End, so splits come from MaxGreen", node)
         self._lay_out_rings()
         shift = offset - self._reference_point()
         for phase in self.phases:

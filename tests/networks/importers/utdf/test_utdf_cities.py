@@ -1,0 +1,113 @@
+"""Two cities' Synchro exports. Expected values come from the files, not from the importer."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from roadside.controllers.registry import BUILT_IN
+from roadside.experiments.event_log import RUN_START
+from roadside.experiments.run import run
+from roadside.networks.importers.utdf.reader import import_utdf
+from support.data import public_data
+from support.synchro import records
+
+GREEN, YELLOW, RED_CLEARANCE, CLEAR = 1, 8, 10, 11
+EQUIPPED_AND_PRESSURE = [{"cacc": 0.5}, {"cacc": 1.0}, {"control": "max-pressure"}]
+
+
+def source(city):
+    return public_data(f"utdf/{city}.csv")
+
+
+@cache
+def imported(city):
+    return import_utdf(source(city))
+
+
+def numbers(city, section, record):
+    rows = records(source(city), section, record).items()
+    return {(node, column): float(text) for node, row in rows for column, text in row.items()}
+
+
+def assert_safe(summary):
+    assert summary["vehicles"]["finished"] > 0
+    assert (summary["collisions"], summary["conflicting_greens"]) == (0, 0)
+
+
+@pytest.mark.parametrize(("city", "count"), [("bullhead", 8), ("tempe", 243)])
+def test_every_signal_has_its_controller_and_cycle(city, count):
+    kinds = records(source(city), "Nodes", "TYPE")
+    signals = imported(city).signals
+    controlled = sorted(node for signal in signals for node in signal.node_ids)
+    assert controlled == sorted(node for node, kind in kinds.items() if kind == "0")
+    assert len(controlled) == count
+    cycles_s = {(signal.id, "DATA"): signal.cycle_s for signal in signals}
+    assert cycles_s == pytest.approx(numbers(city, "Timeplans", "Cycle Length"))
+
+
+def test_tempes_offsets_agree_with_its_phase_times_at_every_reference_point():
+    assert not [note for note in imported("tempe").notes if "Offset" in note]
+
+
+def test_bullhead_turning_volumes_and_timing_are_the_files(tmp_path):
+    result = run(imported("bullhead"), bus="memory", out=tmp_path)
+    assert_safe(result.summary)
+    volumes = numbers("bullhead", "Lanes", "Volume")
+    counted = np.array(list(volumes.values()))
+    flows = result.movements.set_index("movement").flow_vph
+    simulated = flows[[f"{node}.{column}" for node, column in volumes]].to_numpy()
+    geh = np.sqrt(2 * (simulated - counted) ** 2 / (simulated + counted))
+    assert len(geh) == 72
+    assert np.mean(geh < 5) >= 0.85
+
+    log = pd.read_csv(tmp_path / "events.csv", parse_dates=["TimeStamp"])
+    log["time_s"] = (log.TimeStamp - RUN_START).dt.total_seconds()
+    # The run joins each plan part of the way through a cycle.
+    times_s = log[log.time_s > 80].groupby(["DeviceId", "Parameter", "EventId"]).time_s
+    cycles_s = numbers("bullhead", "Timeplans", "Cycle Length")
+    starts_s, ends_s, yellows_s, reds_s = (
+        numbers("bullhead", "Phases", record) for record in ("Start", "End", "Yellow", "AllRed")
+    )
+    for key, start_s in starts_s.items():
+        node, phase, cycle_s = int(key[0]), int(key[1][1:]), cycles_s[key[0], "DATA"]
+        # Phases that end together turn yellow together, as the longest clearance needs.
+        ending = [k for k in ends_s if k[0] == key[0] and ends_s[k] == ends_s[key]]
+        yellow_at_s = ends_s[key] - max(yellows_s[k] + reds_s[k] for k in ending)
+        expected_s = {
+            GREEN: start_s,
+            YELLOW: yellow_at_s,
+            RED_CLEARANCE: yellow_at_s + yellows_s[key],
+            CLEAR: yellow_at_s + yellows_s[key] + reds_s[key],
+        }
+        for event, at_s in expected_s.items():
+            seen_s = times_s.get_group((node, phase, event)).to_numpy()
+            assert len(seen_s) >= 3500 // cycle_s
+            assert np.diff(seen_s) == pytest.approx(cycle_s, abs=0.11), (key, event)
+            off_s = (seen_s - at_s + cycle_s / 2) % cycle_s - cycle_s / 2
+            assert off_s == pytest.approx(0, abs=0.11), (key, event)
+
+
+@pytest.mark.parametrize("options", EQUIPPED_AND_PRESSURE, ids=str)
+def test_bullhead_is_safe_with_platoons_and_under_max_pressure(options):
+    assert_safe(run(imported("bullhead"), bus="memory", duration_s=900, **options).summary)
+
+
+def test_tempe_runs_a_quarter_of_an_hour_without_a_collision():
+    assert_safe(run(imported("tempe"), bus="memory", duration_s=900).summary)
+
+
+@pytest.mark.parametrize("options", EQUIPPED_AND_PRESSURE, ids=str)
+def test_tempe_is_safe_with_platoons_and_under_max_pressure(options):
+    assert_safe(run(imported("tempe"), bus="memory", duration_s=60, **options).summary)
+
+
+@pytest.mark.parametrize("control", BUILT_IN)
+@pytest.mark.parametrize(
+    ("city", "engine", "duration_s"),
+    [("bullhead", "micro", 300), ("bullhead", "queue", 300), ("tempe", "queue", 60)],
+)
+def test_every_controller_runs(city, engine, duration_s, control):
+    options = {"engine": engine, "control": control, "duration_s": duration_s}
+    assert_safe(run(imported(city), bus="memory", **options).summary)
