@@ -1,0 +1,1 @@
+"""The case study of Lioris, Pedarsani, Tascikaraoglu and Varaiya, run again."""

@@ -1,0 +1,70 @@
+"""The runs of the study: the paper's fifteen, and a few that lift its assumptions."""
+
+from typing import Literal, NamedTuple
+
+from roadside.experiments.paper.published import CONTROLS, GAINS
+from roadside.networks.scenario import Scenario
+from roadside.networks.settings import QueueModel
+
+TOP_GAIN = GAINS[-1]
+SPEED_UP = 1.5  # six decisions a cycle in place of four
+
+_ANY_GREEN_S = 0.1
+
+
+class Case(NamedTuple):
+    """The defaults are the paper's assumptions."""
+
+    control: str
+    gain: float
+    demand: float
+    storage: Literal["finite", "infinite"] = "infinite"
+    lost_time: Literal["clearances", "paper"] = "paper"
+    cycle_scale: float = 1.0
+
+    def applied_to(self, scenario: Scenario) -> Scenario:
+        signals = scenario.signals
+        if self.cycle_scale != 1:
+            # The paper knows no minimum greens, and they would refuse most shorter cycles.
+            minimum = {"min_green_s": _ANY_GREEN_S}
+            signals = tuple(
+                signal.with_cycle_scale(self.cycle_scale).model_copy(
+                    update={"groups": tuple(g.model_copy(update=minimum) for g in signal.groups)}
+                )
+                for signal in signals
+            )
+        return scenario.model_copy(
+            update={
+                "signals": signals,
+                "queue_model": QueueModel(lost_time=self.lost_time, storage=self.storage),
+                "control": scenario.control.model_copy(update={"queues": "sensors"}),
+            }
+        )
+
+
+def scaled(control: str, gain: float) -> Case:
+    """One of the paper's cases: demand and saturation flows grow alike."""
+    return Case(control, gain, gain)
+
+
+def _shortened(case: Case) -> Case:
+    return case._replace(cycle_scale=1 / SPEED_UP)
+
+
+def _real(case: Case) -> Case:
+    return case._replace(lost_time="clearances")
+
+
+_FIXED = scaled("fixed", TOP_GAIN)
+_WITH_SPARE = _real(Case("fixed", TOP_GAIN, 2.0))
+
+PAPER = [scaled(control, gain) for gain in GAINS for control in CONTROLS]
+# Each pair is a case and the same with faster switching.
+SLOTS = [(scaled("mp4", gain), scaled("mp6", gain)) for gain in GAINS]
+REAL_SLOTS = _real(SLOTS[-1][0]), _real(SLOTS[-1][1])
+CYCLES = _FIXED, _shortened(_FIXED)
+REAL_CYCLES = _WITH_SPARE, _shortened(_WITH_SPARE)
+FASTER = [*SLOTS, REAL_SLOTS, CYCLES, REAL_CYCLES]
+FINITE = [case._replace(storage="finite") for case in (*CYCLES, *SLOTS[-1])]
+
+ALL = list(dict.fromkeys([*PAPER, *(case for pair in FASTER for case in pair), *FINITE]))

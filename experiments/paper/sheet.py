@@ -1,0 +1,53 @@
+"""One table of the study, as numbers for a CSV file and as text for the report."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from roadside.experiments.statistics import Estimate
+
+
+class Column(NamedTuple):
+    """`key` heads it in the CSV file and `heading` in the report. Labels have no `spec`."""
+
+    key: str
+    heading: str
+    spec: str = ""
+
+
+@dataclass(frozen=True)
+class Sheet:
+    caption: str
+    columns: Sequence[Column]
+    rows: Sequence[Sequence[Any]]
+
+    @property
+    def labels(self) -> int:
+        """How many leading columns say what a row is."""
+        return max((i + 1 for i, column in enumerate(self.columns) if not column.spec), default=0)
+
+    def frame(self) -> pd.DataFrame:
+        """An estimate takes two columns: its mean, and half its 95% interval as `…_ci95`."""
+        records = []
+        for row in self.rows:
+            record = {}
+            for column, cell in zip(self.columns, row, strict=True):
+                record[column.key] = cell.mean if isinstance(cell, Estimate) else cell
+                if isinstance(cell, Estimate):
+                    record[f"{column.key}_ci95"] = cell.half_width
+            records.append(record)
+        return pd.DataFrame(records)
+
+    def shown(self) -> pd.DataFrame:
+        """Without the columns that have nothing to show."""
+        texts = [
+            [
+                None if cell is None else format(cell, column.spec)
+                for column, cell in zip(self.columns, row, strict=True)
+            ]
+            for row in self.rows
+        ]
+        headings = [column.heading for column in self.columns]
+        return pd.DataFrame(texts, columns=headings).dropna(axis="columns", how="all")

@@ -1,0 +1,87 @@
+"""`reproduce_paper`: the whole study, from a scenario to its tables and report."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pandas as pd
+
+from roadside.agents.options import parse_options
+from roadside.agents.setup import ScenarioSource
+from roadside.experiments.paper import examples, published, tables
+from roadside.experiments.paper.differences import differences
+from roadside.experiments.paper.report import build_page
+from roadside.experiments.paper.runs import Progress, run_cases
+from roadside.experiments.paper.verdicts import Verdict, verdicts
+from roadside.experiments.report.spreadsheet import write_csv
+from roadside.experiments.run import output_folder
+from roadside.networks.capacity import movement_volumes_vph
+from roadside.networks.errors import InputError
+from roadside.networks.loading import load_scenario
+from roadside.networks.scenario import Scenario
+from roadside.networks.validation import validate
+
+_MAX_SEEDS, _MAX_WORKERS = 100, 256
+_SHORTEST_S = 60.0
+
+
+@dataclass(frozen=True)
+class Reproduction:
+    """`tables` holds what the CSV files do, by their names without the suffix."""
+
+    verdicts: list[Verdict]
+    differences: list[str]
+    tables: dict[str, pd.DataFrame] = field(repr=False)
+
+
+def reproduce_paper(
+    network: ScenarioSource = "arterial",
+    *,
+    seeds: int = 3,
+    duration_s: float | str | None = None,
+    workers: int = 1,
+    out: str | Path | None = None,
+    progress: Progress | None = None,
+) -> Reproduction:
+    """Run the paper's case study on a scenario, with the queue engine.
+
+    Runs last three hours, or the scenario's own duration if its demand varies over time. `out` is
+    a folder for the report and the CSV files. `progress` is told the runs done and their number.
+    """
+    for name, count, most in (("seeds", seeds, _MAX_SEEDS), ("workers", workers, _MAX_WORKERS)):
+        if not (isinstance(count, int) and 1 <= count <= most):
+            raise InputError(f"{name}: it must be a whole number from 1 to {most}, not {count!r}")
+    scenario = _prepared(load_scenario(network), duration_s)
+    folder = None if out is None else output_folder(out)
+    runs = run_cases(scenario, seeds, workers, progress)
+    sheets = {
+        "table1": tables.table_1(runs),
+        "table2": tables.table_2(runs),
+        "table3": tables.table_3(runs),
+        "shorter_cycle": tables.shorter_cycle(runs),
+        "storage_example": examples.storage_sheet(),
+        "finite_storage": tables.finite_storage(runs),
+        "models": examples.models_sheet(),
+    }
+    frames = {name: sheet.frame() for name, sheet in sheets.items()}
+    frames |= {"queues": tables.queues_over_time(runs), "runs": tables.every_run(runs)}
+    found = Reproduction(verdicts(runs), differences(runs), frames)
+    if folder is not None:
+        for name, frame in frames.items():
+            write_csv(folder / f"{name}.csv", frame.round(6))
+        build_page(runs, sheets, found.verdicts, found.differences).write(folder / "report.html")
+    return found
+
+
+def _prepared(scenario: Scenario, duration_s: float | str | None) -> Scenario:
+    steady = all(demand.flow_vph is not None for demand in scenario.demand)
+    usual_s = published.DURATION_S if steady else scenario.duration_s
+    duration_s = parse_options({"duration_s": duration_s}).duration_s or usual_s
+    if duration_s < _SHORTEST_S:
+        raise InputError(f"duration: the study needs runs of {_SHORTEST_S:g} s at least")
+    scenario = scenario.model_copy(update={"duration_s": duration_s, "warmup_s": 0.0})
+    network = validate(scenario)
+    volumes_vph = movement_volumes_vph(network)
+    nodes = {node for signal in scenario.signals for node in signal.node_ids}
+    if sum(volumes_vph[way.id] for way in network.ways.values() if way.node in nodes) < 1:
+        raise InputError(f"{scenario.name}: the study needs a signal with traffic, and it has none")
+    return scenario
