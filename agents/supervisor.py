@@ -75,6 +75,9 @@ class Supervisor:
 
     def _handle(self, event: Event) -> None:
         time_s, cabinet = event.time_s, self._cabinet
+        if cabinet.in_flash and event.kind == "refused" and "flash" in event.cause:
+            how = f"{event.cause}: command every group red for {RESET_HOLD_S:g} s"
+            event = event.model_copy(update={"cause": how})
         self._report(event)
         if cabinet.in_flash:
             if event.kind == "violation":

@@ -1,0 +1,108 @@
+"""Does `arterial` hold 10 Hz in real time with all 16 signals remote, on mosquitto?
+
+python benchmarks/realtime.py [--quick] [--control NAME] [--cacc SHARE]
+"""
+
+import argparse
+import getpass
+import json
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from roadside import RoadsideModel
+
+TARGET_P99_MS = 25.0
+_EXIT_S = 30.0
+
+
+@contextmanager
+def started(*command: str) -> Iterator["subprocess.Popen[str]"]:
+    with subprocess.Popen(
+        command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
+    ) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def await_line(process: "subprocess.Popen[str]", words: str) -> None:
+    seen = []
+    for line in process.stderr or ():
+        if words in line:
+            return
+        seen.append(line)
+    sys.exit(f"{process.args!r} did not start:\n{''.join(seen)}")
+
+
+@contextmanager
+def mosquitto() -> Iterator[str]:
+    """The URL of a broker on a free loopback port."""
+    program = shutil.which("mosquitto", path=f"{os.environ.get('PATH', '')}{os.pathsep}/usr/sbin")
+    if program is None:
+        sys.exit("This benchmark needs mosquitto.")
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    with tempfile.TemporaryDirectory() as folder:
+        settings = Path(folder, "mosquitto.conf")
+        settings.write_text(
+            f"user {getpass.getuser()}\nlistener {port} 127.0.0.1\n"
+            "allow_anonymous true\nset_tcp_nodelay true\n"
+        )
+        with started(program, "-c", str(settings)) as broker:
+            await_line(broker, " running")
+            yield f"mqtt://127.0.0.1:{port}"
+
+
+def measure(duration_s: float, control: str, cacc: float) -> dict[str, Any]:
+    command = (sys.executable, "-m", "roadside", "controller", control, "--broker")
+    with mosquitto() as url, started(*command, url) as controller:
+        await_line(controller, "connected")
+        options = {"external": "all", "realtime": True, "cacc": cacc, "duration_s": duration_s}
+        with RoadsideModel("arterial", broker=url, **options) as model:
+            cpu_before_s = time.process_time()
+            model.advance_to(duration_s)
+            cpu_s = time.process_time() - cpu_before_s
+        controller.communicate(timeout=_EXIT_S)
+    summary = model.summary()
+    realtime, remote = summary["realtime"], summary["remote"]
+    latency_ms = remote["observation_to_command_ms"]
+    held = not realtime["missed_deadlines"] and not summary["events"]["counts"]["fallback"]
+    return {
+        "signals": len(remote["signals"]),
+        "control": control,
+        "cacc": cacc,
+        "duration_s": duration_s,
+        **realtime,
+        "observations": remote["observations"],
+        "answered": remote["answered"],
+        "late_answers": remote["missed_deadlines"],
+        "observation_to_command_ms": latency_ms,
+        "emulator_cpu_ms_per_tick": round(1000 * cpu_s / realtime["ticks"], 2),
+        "events": summary["events"]["counts"],
+        "collisions": summary["collisions"],
+        "target_met": held and latency_ms is not None and latency_ms["p99"] < TARGET_P99_MS,
+    }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="10 s, and not 5 minutes")
+    parser.add_argument("--control", default="actuated")
+    parser.add_argument("--cacc", type=float, default=0.5)
+    given = parser.parse_args()
+    print(json.dumps(measure(10 if given.quick else 300, given.control, given.cacc), indent=2))
+
+
+if __name__ == "__main__":
+    main()
