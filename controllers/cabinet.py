@@ -7,6 +7,7 @@ it; a request that still waits for a minimum green can be replaced.
 
 import math
 from collections.abc import Collection, Mapping
+from functools import lru_cache
 from heapq import heappop, heappush
 from typing import Literal, NamedTuple
 
@@ -312,9 +313,12 @@ class Cabinet:
             elif group in active:
                 end, certain = active[group] - steps.min_green[group], True
             else:
-                end, certain = max([free_at[g] for g in self._waits_for[group]]), False
-            end_s = end / steps.per_s
-            timing[group] = GroupState(
-                state=state, min_end_s=end_s, max_end_s=end_s if certain else None
-            )
+                end, certain = max(map(free_at.__getitem__, self._waits_for[group])), False
+            timing[group] = _group_state(state, end / steps.per_s, certain)
         return timing
+
+
+@lru_cache(maxsize=4096)
+def _group_state(state: Indication, end_s: float, certain: bool) -> GroupState:
+    """Most groups share their state with others, or keep it from the SPaT before."""
+    return GroupState(state=state, min_end_s=end_s, max_end_s=end_s if certain else None)

@@ -10,6 +10,7 @@ from collections import deque
 from collections.abc import Sequence
 
 from roadside.broker.messages import IntersectionMap, MapDetector, Observation
+from roadside.controllers.approaches import unseen_movements
 from roadside.controllers.cabinet import Termination
 from roadside.controllers.steps import LONG_AGO, NEVER, Steps
 
@@ -184,9 +185,13 @@ def _recall(intersection: IntersectionMap, group: str) -> str:
         return "min"
     # The first car may stop short of a loop that ends this near the line.
     usable = [d for d in intersection.detectors if d.setback_m + d.length_m > _STOP_BAR_M]
-    watched = _watched(usable)
+    watched, unseen = _watched(usable), unseen_movements(intersection)
     for movement in intersection.movements:
-        if group in (movement.protected or movement.permitted) and not any(
+        if group not in (movement.protected or movement.permitted):
+            continue
+        if movement.id in unseen:
+            return "max"
+        if not any(
             plan.actuation[other].recall != "none"
             or other in plan.coordinated
             or any((movement.from_link, lane, other) in watched for lane, _ in movement.connections)

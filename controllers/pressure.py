@@ -1,22 +1,21 @@
 """Max pressure: in the paper's equal slots, or running free."""
 
 import math
-from collections.abc import Mapping
 from typing import ClassVar
 
-from roadside.broker.messages import Command, IntersectionMap, Observation
+from roadside.broker.messages import Command, IntersectionMap, MapMovement, Observation
+from roadside.controllers.approaches import can_be_held_up, is_green, unseen_movements
 from roadside.controllers.base import Controller
 from roadside.controllers.steps import Steps
+
+Queues = dict[str, float]
 
 # Pressures are in vehicles x vph. Sums that differ by less than this are a tie.
 _TIE = 1e-6
 
 
 class _PressureController(Controller):
-    """Pressures and waits. A movement belongs to the stages that protect it, else that permit it.
-
-    Were a protected-permitted turn to count for both, its arrow could never win.
-    """
+    """Pressures and waits."""
 
     reads_detectors = False
 
@@ -32,11 +31,10 @@ class _PressureController(Controller):
         self._flows_vph: list[dict[str, float]] = [{} for _ in intersection.stages]
         self._stages_of: dict[str, list[int]] = {}
         for movement in intersection.movements:
-            groups = set(movement.protected or movement.permitted)
-            for index, stage in enumerate(intersection.stages):
-                if groups.intersection(stage):
-                    self._flows_vph[index][movement.id] = movement.saturation_flow_vph
-                    self._stages_of.setdefault(movement.id, []).append(index)
+            for index in _stages_serving(intersection, movement):
+                self._flows_vph[index][movement.id] = movement.saturation_flow_vph
+                self._stages_of.setdefault(movement.id, []).append(index)
+        self._unseen = unseen_movements(intersection) if self._clearance else []
         self._stage: int | None = None
         self._wake = 0
         self._seen_at: int | None = None
@@ -46,17 +44,18 @@ class _PressureController(Controller):
     def decide(self, observation: Observation) -> Command:
         now = self._steps.at(observation.time_s)
         if self._stage is None or now >= self._wake:
-            self._stage, self._wake = self._choose(observation, now)
+            queues = observation.queues
+            if self._unseen:  # a car is taken to wait there always
+                queues = queues | {m: queues.get(m) or 1.0 for m in self._unseen}
+            self._stage, self._wake = self._choose(queues, observation.downstream, now)
         wake_s = self._wake / self._steps.per_s
         return Command(seq=observation.seq, stage=self._stage, wake_s=wake_s)
 
-    def _choose(self, observation: Observation, now: int) -> tuple[int, int]:
+    def _choose(self, queues: Queues, downstream: Queues, now: int) -> tuple[int, int]:
         """The stage to serve, and the step of the next decision."""
         raise NotImplementedError
 
-    def _pressures(
-        self, queues: Mapping[str, float], downstream: Mapping[str, float]
-    ) -> list[float]:
+    def _pressures(self, queues: Queues, downstream: Queues) -> list[float]:
         pressures = []
         for flows_vph in self._flows_vph:
             pressure = 0.0
@@ -65,7 +64,7 @@ class _PressureController(Controller):
             pressures.append(pressure)
         return pressures
 
-    def _note_waits(self, queues: Mapping[str, float], now: int) -> None:
+    def _note_waits(self, queues: Queues, now: int) -> None:
         served = () if self._stage is None else self._flows_vph[self._stage]
         waiting = self._waiting_since
         since = now if self._seen_at is None else self._seen_at
@@ -95,6 +94,19 @@ class _PressureController(Controller):
         return None
 
 
+def _stages_serving(intersection: IntersectionMap, movement: MapMovement) -> list[int]:
+    """The stages that protect a movement, or else those that permit it.
+
+    Were a protected-permitted turn to count for both, its arrow could never win. It does count for
+    both in a shared lane, where the arrow alone may move nobody.
+    """
+    stages, own = intersection.stages, set(movement.protected or movement.permitted)
+    best = [index for index, stage in enumerate(stages) if own.intersection(stage)]
+    if all(can_be_held_up(intersection, movement, stages[index]) for index in best):
+        return [index for index, stage in enumerate(stages) if is_green(movement, stage)]
+    return best
+
+
 def _first_highest(pressures: list[float]) -> int:
     enough = max(pressures) - _TIE
     stage = 0
@@ -119,13 +131,13 @@ class SlottedMaxPressure(_PressureController):
         slot = self._slot_s * self._steps.per_s
         self._turn = math.ceil(math.ceil((self._clearance + max(self._min_green)) / slot) * slot)
 
-    def _choose(self, observation: Observation, now: int) -> tuple[int, int]:
-        pressures = self._pressures(observation.queues, observation.downstream)
+    def _choose(self, queues: Queues, downstream: Queues, now: int) -> tuple[int, int]:
+        pressures = self._pressures(queues, downstream)
         stage, current = _first_highest(pressures), self._stage
         wake = self._slot_from(now + 1)
         if not self._clearance:
             return stage, wake
-        self._note_waits(observation.queues, now)
+        self._note_waits(queues, now)
         if (overdue := self._overdue(pressures, now, self._turn, self._turn)) is not None:
             stage = overdue
         elif current is not None and pressures[current] >= pressures[stage] - _TIE:
@@ -182,8 +194,8 @@ class MaxPressure(_PressureController):
         # For each blocked movement: its last queue, and the one downstream.
         self._blocked: dict[str, tuple[float, float]] = {}
 
-    def _choose(self, observation: Observation, now: int) -> tuple[int, int]:
-        queues, downstream, current = observation.queues, observation.downstream, self._stage
+    def _choose(self, queues: Queues, downstream: Queues, now: int) -> tuple[int, int]:
+        current = self._stage
         self._note_waits(queues, now)
         self._note_blocks(queues, downstream, now)
         if self._blocked:
@@ -204,7 +216,7 @@ class MaxPressure(_PressureController):
         self._progress = dict.fromkeys(self._flows_vph[stage], (0.0, now + lost))
         return stage, now + max(lost + self._min_green[stage], 1)
 
-    def _preferred(self, pressures: list[float], queues: Mapping[str, float], now: int) -> int:
+    def _preferred(self, pressures: list[float], queues: Queues, now: int) -> int:
         best, current = _first_highest(pressures), self._stage
         if current is None or best == current:
             return best
@@ -221,12 +233,10 @@ class MaxPressure(_PressureController):
             own += (self.hysteresis - 1) * abs(own)
         return best if pressures[best] > own + _TIE else current
 
-    def _has_queue(self, stage: int, queues: Mapping[str, float]) -> bool:
+    def _has_queue(self, stage: int, queues: Queues) -> bool:
         return any(map(queues.get, self._flows_vph[stage]))
 
-    def _note_blocks(
-        self, queues: Mapping[str, float], downstream: Mapping[str, float], now: int
-    ) -> None:
+    def _note_blocks(self, queues: Queues, downstream: Queues, now: int) -> None:
         progress, blocked = self._progress, self._blocked
         for movement, before in list(blocked.items()):
             after = blocked[movement] = (queues.get(movement, 0.0), downstream.get(movement, 0.0))

@@ -138,9 +138,12 @@ class RingBarrier:
         return side, oldest
 
     def _calls(self, phases: Sequence[Phase], now: int, start: int) -> list[Phase]:
-        calls = [phase for phase in phases if phase.called_at != NEVER]
-        if calls and (coordinator := self._coordinator):
-            return [phase for phase in calls if coordinator.permits(phase.id, now, start)]
+        calls, coordinator = [], self._coordinator
+        for phase in phases:
+            if phase.called_at != NEVER and (
+                coordinator is None or coordinator.permits(phase.id, now, start)
+            ):
+                calls.append(phase)
         return calls
 
     def _time_green(self, ring: _Ring, phase: Phase, now: int, opposed_at: int) -> int:

@@ -114,3 +114,14 @@ def test_free_running_max_pressure_gives_up_on_a_blocked_movement():
     bench.run(60, queues=steady(m2=40, m4=2), downstream=steady(m2=10))
     assert 15 <= bench.greens("2")[0][1] <= 25
     assert bench.greens("4")[0][1] == 60
+
+
+@pytest.mark.parametrize(("lane", "stage"), [(1, "5"), (0, "6")])
+def test_a_left_turn_counts_for_its_arrow_alone_unless_it_shares_the_through_lane(lane, stage):
+    plain = junction({"2": {"permitted": ["m5"]}})
+    movements = [
+        m.model_copy(update={"connections": [(lane, 0)]}) if m.id == "m5" else m
+        for m in plain.movements
+    ]
+    bench = Bench(MaxPressure, plain.model_copy(update={"movements": movements}))
+    assert bench.run(10, queues=steady(m5=9, m2=1)).greens(stage) == [(0, 10)]

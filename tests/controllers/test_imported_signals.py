@@ -1,0 +1,65 @@
+"""Every controller must run the signals of real networks."""
+
+from functools import cache
+
+import pytest
+
+from roadside.agents.model import RoadsideModel
+from roadside.controllers.actuated import Actuated
+from roadside.controllers.fixed import FixedTime
+from roadside.controllers.mapping import build_map
+from roadside.controllers.registry import BUILT_IN
+from roadside.networks.importers.formats import import_network
+from roadside.networks.validation import validate
+from support.data import public_data
+from support.signal_bench import Bench
+
+
+@cache
+def imported(name):
+    return import_network(public_data(name))
+
+
+@pytest.mark.parametrize("control", BUILT_IN)
+@pytest.mark.parametrize(
+    "name", ["sumo/cologne8", "sumo/ingolstadt7", "utdf/bullhead.csv", "pointq/huntington"]
+)
+def test_no_queue_is_left_without_a_green(name, control):
+    real = {"queue_model.lost_time": "clearances"}  # the paper's rule has no maximum wait
+    model = RoadsideModel(
+        imported(name), engine="queue", control=control, duration_s=600, overrides=real
+    )
+    model.advance_to(300)
+    queued, served = (model.engine.counts[column].copy() for column in ("queue", "served"))
+    model.advance_to(600)
+    signals = model.intersections.values()
+    lit = [model.network.way_index[m.id] for signal in signals for m in signal.map.movements]
+    waiting = [way for way in lit if queued[way]]
+    assert waiting
+    assert all(model.engine.counts["served"][waiting] > served[waiting])
+    assert model.summary()["conflicting_greens"] == 0
+    assert not any(signal.events for signal in signals)
+
+
+@pytest.mark.parametrize("control", ["actuated", "max-pressure", "mp4"])
+def test_an_approach_too_short_to_sense_a_car_is_still_served(control):
+    model = RoadsideModel(imported("sumo/ingolstadt7"), bus="memory", control=control)
+    with model:
+        model.advance_to(400)
+    ways = model.network.ways_from["10425609#1"]  # 0.92 m long
+    assert sum(model.engine.counts["served"][model.network.way_index[w.id]] for w in ways) > 0
+
+
+def test_tempes_coordinated_signals_keep_their_synchro_splits_on_max_recall():
+    network = validate(imported("utdf/tempe.csv"))
+    signals = [signal for signal in network.scenario.signals if signal.coordinated]
+    assert len(signals) > 200
+    for signal in signals[::10]:
+        groups = tuple(group.model_copy(update={"recall": "max"}) for group in signal.groups)
+        intersection = build_map(network, signal.model_copy(update={"groups": groups}), 0.2)
+        cycle_s = signal.cycle_s
+        actuated, fixed = (Bench(c, intersection).run(3 * cycle_s) for c in (Actuated, FixedTime))
+        for group in intersection.groups:
+            for green in fixed.greens(group):
+                if green[0] > 1.2 * cycle_s and green[1] < 2.9 * cycle_s:
+                    assert pytest.approx(green, abs=0.21) in actuated.greens(group), signal.id
