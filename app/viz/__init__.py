@@ -1,0 +1,1 @@
+"""The visual server. Only `page`, `widget` and `server` need the `viz` extra."""

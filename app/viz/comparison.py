@@ -1,0 +1,71 @@
+"""The runs that one tab shows: the chosen mix and, beside it, human drivers."""
+
+from contextlib import ExitStack
+
+from roadside.agents.options import parse_options
+from roadside.networks.builtin.catalogue import is_builtin
+from roadside.networks.loading import load_scenario
+from roadside.viz.choices import Choices, Launch
+from roadside.viz.side import Side
+
+_BUILT_IN_DURATION_S = 3600.0
+_WARMUP_S = 300.0
+_HURRY_S = 10
+
+
+class Comparison:
+    """Both sides have one seed, so they see the same arrivals. The mix is the last side."""
+
+    def __init__(self, launch: Launch, choices: Choices, broker: str, run_id: str) -> None:
+        launch.check(choices)
+        fixed = launch.options
+        self.options = parse_options(choices.as_options())
+        own = choices.scenario == launch.first.scenario
+        scenario = load_scenario(choices.scenario, fixed.overrides if own else None)
+        duration_s = fixed.duration_s or (
+            _BUILT_IN_DURATION_S if is_builtin(choices.scenario) else scenario.duration_s
+        )
+        self.realtime = fixed.realtime
+        warmup_s = fixed.warmup_s
+        if warmup_s is None:
+            warmup_s = min(scenario.warmup_s or _WARMUP_S, duration_s // 4)
+        # A remote controller must see the run from its start, and hardware cannot be hurried.
+        self.warmup_s = 0.0 if fixed.external or fixed.realtime else min(warmup_s, duration_s)
+
+        shared = choices.as_options() | {"broker": broker, "duration_s": duration_s}
+        shared |= {"password_file": fixed.password_file, "ca_file": fixed.ca_file}
+        humans = shared | {"cacc": 0, "acc": 0, "run_id": f"{run_id}-humans"}
+        mix = shared | {"run_id": run_id, "external": fixed.external, "realtime": fixed.realtime}
+        wanted = [(_describe_fleet(0, 0), humans)] if choices.compare else []
+        wanted.append((_describe_fleet(self.options.cacc, self.options.acc), mix))
+        self.sides: list[Side] = []
+        with ExitStack() as opened:
+            for title, options in wanted:
+                self.sides.append(Side(title, scenario, **options))
+                opened.enter_context(self.sides[-1].model)
+            opened.pop_all()
+        self.mix = self.sides[-1].model
+
+    @property
+    def warming_up(self) -> bool:
+        return self.mix.running and self.mix.time_s + self.options.step_s <= self.warmup_s + 1e-6
+
+    def warm_up_a_little(self) -> None:
+        until_s = min(self.mix.time_s + _HURRY_S, self.warmup_s)
+        for side in self.sides:
+            side.hurry_to(until_s)
+
+    def advance_to(self, time_s: float) -> None:
+        # The mix goes first: it may wait for a controller.
+        for side in reversed(self.sides):
+            side.advance_to(time_s)
+
+    def close(self) -> None:
+        with ExitStack() as models:
+            for side in self.sides:
+                models.enter_context(side.model)
+
+
+def _describe_fleet(cacc: float, acc: float) -> str:
+    shares = [f"{share:.0%} {name}" for name, share in (("CACC", cacc), ("ACC", acc)) if share]
+    return ", ".join(shares) or "Human drivers"

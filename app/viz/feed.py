@@ -1,0 +1,169 @@
+"""The messages to one page: a scene for each run, then frames, no faster than it draws them."""
+
+import threading
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from roadside.broker.topics import Topics
+from roadside.viz.comparison import Comparison
+from roadside.viz.details import Details, describe_signal, describe_vehicle
+from roadside.viz.frames import pack_snapshots, pack_traffic
+from roadside.viz.roads import Roads
+from roadside.viz.side import DIAGRAM_S, Side
+from roadside.viz.trends import KEPT_S
+
+Send = Callable[[dict[str, Any], list[bytes]], None]
+
+_MAX_UNDRAWN = 3
+_TEXT_EVERY_S = 0.2
+
+
+class Pick(NamedTuple):
+    """A signal's id is text, and a vehicle's a number."""
+
+    side: int
+    id: str | int
+
+
+class Feed:
+    """`flush` reads the models, so it is called only while they stand still."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._send: Send | None = None
+        self._runs: Comparison | None = None
+        self._problem: str | None = None
+        self._pick: Pick | None = None
+        self._start_over()
+
+    def _start_over(self) -> None:
+        self._scene_is_due = True
+        self._undrawn = 0
+        self._sent_s = self._text_s = -1.0
+        self._text_sent_at = 0.0
+
+    def connect(self, send: Send | None) -> None:
+        with self._lock:
+            self._send, self._pick = send, None
+            self._start_over()
+
+    def show(self, runs: Comparison | None, problem: str | None = None) -> None:
+        with self._lock:
+            self._runs, self._problem = runs, problem
+            self._start_over()
+
+    def pick(self, pick: Pick | None) -> None:
+        with self._lock:
+            self._pick, self._text_s, self._text_sent_at = pick, -1.0, 0.0
+
+    def note_drawn(self, frames: int) -> None:
+        with self._lock:
+            self._undrawn = max(self._undrawn - frames, 0)
+
+    def flush(self, *, resting: bool) -> None:
+        """Send what is new. Text is held back for a moment, unless the run is `resting`."""
+        with self._lock:
+            send, runs, messages = self._send, self._runs, []
+            if send and self._scene_is_due:
+                self._scene_is_due = False
+                messages.append((_scene(runs, self._problem), list[bytes]()))
+            if send and runs and self._undrawn < _MAX_UNDRAWN:
+                time_s, now = runs.mix.time_s, time.monotonic()
+                text = time_s != self._text_s and (
+                    resting or now > self._text_sent_at + _TEXT_EVERY_S
+                )
+                if text or time_s != self._sent_s:
+                    messages.append(self._frame(runs, text))
+                    self._undrawn += 1
+                    self._sent_s = time_s
+                if text:
+                    self._text_s, self._text_sent_at = time_s, now
+        for message in messages:
+            assert send
+            send(*message)
+
+    def _frame(self, runs: Comparison, with_text: bool) -> tuple[dict[str, Any], list[bytes]]:
+        frame: dict[str, Any] = {"type": "frame", "time": runs.mix.time_s, "points": []}
+        buffers = []
+        for side in runs.sides:
+            shots = [shot for shot in side.diagram.snapshots if shot.time_s > self._sent_s + 1e-6]
+            buffers += [*pack_traffic(side.engine), pack_snapshots(shots)]
+            frame["points"].append(
+                [point._asdict() for point in side.trends.points if point.time_s > self._sent_s]
+            )
+        if with_text:
+            frame["text"] = {
+                "notice": _notice(runs),
+                "messages": sum(side.model.bus.counts.published for side in runs.sides),
+                "connected": not runs.mix.running or runs.mix.bus.connected,
+                "sides": [_side_text(side) for side in runs.sides],
+                "details": self._details(runs),
+            }
+        return frame, buffers
+
+    def _details(self, runs: Comparison) -> Details | None:
+        pick = self._pick
+        if pick is None or pick.side not in range(len(runs.sides)):
+            return None
+        model = runs.sides[pick.side].model
+        if isinstance(pick.id, int):
+            return describe_vehicle(model, pick.id)
+        return describe_signal(model, pick.id) if pick.id in model.intersections else None
+
+
+def _scene(runs: Comparison | None, problem: str | None) -> dict[str, Any]:
+    if runs is None:
+        return {"type": "blank", "problem": problem}
+    mix, options = runs.sides[-1], runs.options
+    scenario, roads = runs.mix.network.scenario, Roads(mix.engine.layout)
+    return {
+        "type": "scene",
+        "name": scenario.name,
+        "description": scenario.description,
+        "settings": f"demand ×{options.demand:g}, {options.preset} preset, seed {options.seed}",
+        "broker": runs.mix.bus.address,
+        "topics": f"{Topics(runs.mix.options.run_id).root}/#",
+        "duration": scenario.duration_s,
+        "titles": [side.title for side in runs.sides],
+        "roads": roads.describe(),
+        "trends": {"window": mix.trends.window_s, "kept": KEPT_S},
+        "diagram": {
+            "window": DIAGRAM_S,
+            "length": mix.diagram.length_m,
+            "stopLines": [
+                {"distance": line.distance_m, "at": roads.place_of(line.node)}
+                for line in mix.diagram.stop_lines
+            ],
+        },
+    }
+
+
+def _notice(runs: Comparison) -> str | None:
+    mix = runs.mix
+    if not mix.running:
+        return "The run has ended. Reset starts it again."
+    if runs.warming_up:
+        return f"Warming up: {mix.time_s:.0f} of {runs.warmup_s:.0f} s"
+    if waiting := mix.waiting_for:
+        topics = Topics(mix.options.run_id)
+        one = len(waiting) == 1
+        observations, commands = (
+            topics.of(waiting[0], kind) if one else topics.every(kind)
+            for kind in ("observation", "command")
+        )
+        who = f"the controller of signal {waiting[0]}" if one else "the remote controllers"
+        return (
+            f"Waiting at {mix.bus.address} for {who}.\n"
+            f"Observations: {observations}\nCommands: {commands}"
+        )
+    return None
+
+
+def _side_text(side: Side) -> dict[str, Any]:
+    signals = side.model.intersections.values()
+    return {
+        "waiting": list(side.trends.waiting_by_link.items()),
+        "faulty": [s.id for s in signals if s.mode in ("flash", "fallback")],
+        "cautions": side.cautions,
+    }

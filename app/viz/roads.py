@@ -1,0 +1,160 @@
+"""The part of the map that does not move, as lines in metres from the network's origin."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from roadside.experiments.time_space import main_road
+from roadside.networks import geometry
+from roadside.networks.geometry import LANE_WIDTH_M, Polyline
+from roadside.networks.network import Network
+from roadside.networks.scenario import Link
+from roadside.traffic.micro.layout import Layout
+from roadside.traffic.tables import NONE
+
+_TAPER_M = 14.0
+_RIGHT_TO_LEFT = ("right", "through", "left", "u-turn")
+
+
+def origin_of(network: Network) -> complex:
+    """Map coordinates can be too large for the 32-bit floats that a page is sent."""
+    node = network.scenario.nodes[0]
+    return complex(node.x_m, node.y_m)
+
+
+class Roads:
+    """A line is a flat list of x and y. A pose is x, y and the heading in radians."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout, self._network = layout, layout.network
+        origin = origin_of(layout.network)
+        self._origin = np.array([origin.real, origin.imag])
+
+    def describe(self) -> dict[str, Any]:
+        network, layout = self._network, self._layout
+        points = np.concatenate(layout.lines)
+        regular = (layout.segments["link"] == NONE) & ~layout.segments["irregular"]
+        road = main_road(network)
+        first = next((way for way in road if self._is_signalled(way.id)), road[0] if road else None)
+        focus = network.edges[first.approach.id] if first else next(iter(network.edges.values()))
+        return {
+            "bounds": self._flat(np.array([points.min(axis=0), points.max(axis=0)])),
+            "focus": self._pose(focus, at_end=True),
+            "lanes": [line for link in network.links.values() for line in self._lanes(link)],
+            "connectors": [self._flat(layout.lines[i]) for i in np.flatnonzero(regular)],
+            "junctions": [corners for node in network.nodes if (corners := self._junction(node))],
+            "edges": [self._flat(self._left_edge(link)) for link in network.links.values()],
+            "dividers": [d for link in network.links.values() for d in self._dividers(link)],
+            "stopBars": [bar for link in network.links.values() for bar in self._stop_bars(link)],
+            "detectors": list(self._detectors()),
+            "starts": [self._pose(edge, at_end=False) for edge in network.edges.values()],
+            "signals": [self._signal(s.id, s.node_ids) for s in network.scenario.signals],
+        }
+
+    def place_of(self, node_id: str) -> list[float]:
+        node = self._network.nodes[node_id]
+        return self._flat(np.array([node.x_m, node.y_m]))
+
+    def _flat(self, line: Polyline) -> list[float]:
+        flat: list[float] = (line - self._origin).round(2).ravel().tolist()
+        return flat
+
+    def _pose(self, line: Polyline, *, at_end: bool) -> list[float]:
+        heading_rad = geometry.heading_rad(line, at_end=at_end)
+        return [*self._flat(line[-1 if at_end else 0]), round(heading_rad, 4)]
+
+    def _is_signalled(self, way_id: str) -> bool:
+        return bool(self._layout.movements[self._network.way_index[way_id]].signal != NONE)
+
+    def _segment(self, link: Link, lane: int) -> int:
+        return int(self._layout.links[self._network.link_index[link.id]].first_lane + lane)
+
+    def _start_m(self, link: Link, lane: int) -> float:
+        return float(self._layout.segments[self._segment(link, lane)].start_m)
+
+    def _stretch(self, link: Link, lane: float, from_m: float, to_m: float = np.inf) -> Polyline:
+        """Part of a lane's centre line. A half lane gives the line between two."""
+        edge = self._network.edges[link.id]
+        kerb, next_to_it = (geometry.lane_line(edge, link, index) for index in (0, 1))
+        line = kerb + lane * (next_to_it - kerb)
+        along = geometry.distances_m(line)
+        # A link's stated length may differ from that of its shape.
+        ends = np.clip(np.array([from_m, to_m]) / self._network.lengths_m[link.id], 0, 1)
+        start, end = ends * along[-1]
+        kept = np.concatenate([[start], along[(along > start) & (along < end)], [end]])
+        return np.column_stack([np.interp(kept, along, column) for column in line.T])
+
+    def _lanes(self, link: Link) -> Iterator[list[float]]:
+        full = link.full_lanes
+        for lane in range(link.lanes_at_stop_line):
+            yield self._flat(self._tapered(link, lane, min(max(lane, full[0]), full[-1]), 0))
+
+    def _left_edge(self, link: Link) -> Polyline:
+        return self._tapered(link, link.lanes_at_stop_line - 1, link.full_lanes[-1], 0.5)
+
+    def _tapered(self, link: Link, lane: int, from_lane: int, shift: float) -> Polyline:
+        """A bay's line swings out of the full lane beside it."""
+        start_m = self._start_m(link, lane)
+        line = self._stretch(link, lane + shift, start_m)
+        if start_m == 0:
+            return line
+        return np.vstack([self._stretch(link, from_lane + shift, 0, start_m - _TAPER_M), line])
+
+    def _dividers(self, link: Link) -> Iterator[dict[str, Any]]:
+        for lane in range(link.lanes_at_stop_line - 1):
+            start_m = max(self._start_m(link, lane), self._start_m(link, lane + 1))
+            yield {
+                "line": self._flat(self._stretch(link, lane + 0.5, start_m)),
+                "solid": not (lane in link.full_lanes and lane + 1 in link.full_lanes),
+            }
+
+    def _junction(self, node: str) -> list[float]:
+        """The corners of the roads that meet here, in order round the junction."""
+        ways, corners = self._network.ways_at[node], []
+        for link in {way.approach.id: way.approach for way in ways}.values():
+            corners += [self._stretch(link, n - 0.5, 0)[-1] for n in (0, link.lanes_at_stop_line)]
+        for link in {way.departure.id: way.departure for way in ways}.values():
+            sides = link.full_lanes.start, link.full_lanes.stop
+            corners += [self._stretch(link, side - 0.5, 0)[0] for side in sides]
+        if not corners:
+            return []
+        east, north = (np.array(corners) - np.mean(corners, axis=0)).T
+        return self._flat(np.array(corners)[np.argsort(np.arctan2(north, east))])
+
+    def _stop_bars(self, link: Link) -> Iterator[dict[str, Any]]:
+        ways = sorted(self._network.ways_from[link.id], key=lambda w: _RIGHT_TO_LEFT.index(w.turn))
+        for lane in range(link.lanes_at_stop_line):
+            served = [way for way in ways if lane in way.lanes]
+            signalled = any(self._is_signalled(way.id) for way in served)
+            if served and (signalled or link.sign != "none"):
+                yield {
+                    "pose": self._pose(self._layout.lines[self._segment(link, lane)], at_end=True),
+                    "control": "signal" if signalled else link.sign,
+                    "turns": [way.turn for way in served],
+                    "movements": [self._network.way_index[way.id] for way in served],
+                }
+
+    def _detectors(self) -> Iterator[list[list[float]]]:
+        """For each loop, in the engine's order, its line on each lane."""
+        links = self._network.scenario.links
+        for loop in self._layout.loops()[:]:
+            link = links[loop["link"]]
+            yield [
+                self._flat(self._stretch(link, lane, loop["from_m"], loop["to_m"]))
+                for lane in range(link.lanes_at_stop_line)
+                if loop["lanes"] >> lane & 1
+            ]
+
+    def _signal(self, signal_id: str, node_ids: tuple[str, ...]) -> dict[str, Any]:
+        network = self._network
+        nodes = [network.nodes[node] for node in node_ids]
+        ends = [network.edges[w.approach.id][-1] for n in node_ids for w in network.ways_at[n]]
+        centre = np.mean([(node.x_m, node.y_m) for node in nodes], axis=0)
+        reach_m = max((float(np.hypot(*(end - centre))) for end in ends), default=0.0)
+        return {
+            "id": signal_id,
+            "name": nodes[0].name,
+            "at": self._flat(centre),
+            "radius": round(max(reach_m, 2 * LANE_WIDTH_M), 1),
+        }

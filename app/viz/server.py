@@ -1,0 +1,126 @@
+"""The web server: Solara's routes, with no way out to the internet and none in from other sites."""
+
+import ipaddress
+import os
+import socket
+import warnings
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from urllib.parse import urlsplit
+
+import uvicorn
+from starlette.applications import Starlette
+from starlette.datastructures import Headers
+from starlette.responses import PlainTextResponse
+from starlette.routing import Mount
+from starlette.staticfiles import StaticFiles
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+from roadside.broker.embedded import EmbeddedBroker
+from roadside.broker.endpoint import parse_endpoint
+from roadside.networks.errors import RoadsideError
+from roadside.viz.choices import Launch
+from roadside.viz.tabs import Tabs
+
+# Solara reads these when it is first imported.
+_SOLARA_SETTINGS = {
+    "SOLARA_APP": "roadside.viz.page",
+    "SOLARA_MODE": "production",  # which also leaves out the version check
+    "SOLARA_TELEMETRY_MIXPANEL_ENABLE": "False",
+    "SOLARA_TELEMETRY_SERVER_USER_ID": "none",
+    "SOLARA_ASSETS_PROXY": "True",
+    "SOLARA_THEME_VARIANT": "dark",
+    "SOLARA_THEME_LOADER": "plain",
+    "SOLARA_THEME_SHOW_BANNER": "False",
+    "SOLARA_THEME_TITLE": "Roadside",
+    # How long a tab that vanished without a goodbye may take to come back.
+    "SOLARA_KERNEL_CULL_TIMEOUT": "10s",
+}
+
+
+def serve(launch: Launch, host: str, port: int, announce: Callable[[str, str], None]) -> None:
+    """Serve until Ctrl-C. `announce` is given the page's URL and the broker's, once both work."""
+    with ExitStack() as resources, suppress(KeyboardInterrupt):
+        listener = resources.enter_context(_listen(host, port))
+        # One broker for all tabs and resets, so that a controller's address stays good.
+        broker = launch.options.broker or resources.enter_context(EmbeddedBroker()).url
+        tabs = Tabs(launch, broker)
+        resources.callback(tabs.close)
+        tabs.start()
+        address, port = listener.getsockname()[:2]
+        app = _SameSite(_build_app(tabs), loopback=_is_loopback(address))
+        config = uvicorn.Config(
+            app,
+            loop="asyncio",
+            log_level="error",
+            ws_per_message_deflate=False,
+            timeout_graceful_shutdown=3,
+        )
+        if ipaddress.ip_address(address).is_unspecified:
+            address = "localhost"
+        secrets = launch.options.model_dump(include={"password_file", "ca_file"})
+        page_url = f"http://[{address}]:{port}" if ":" in address else f"http://{address}:{port}"
+        announce(page_url, parse_endpoint(broker, **secrets).url)
+        uvicorn.Server(config).run([listener])
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    try:
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        return socket.create_server((host, port), family=family)
+    except (OSError, UnicodeError, TypeError) as error:
+        code = getattr(error, "errno", None) or 0
+        cause = os.strerror(code).lower() if code > 0 else "there is no such host"
+        raise RoadsideError(
+            f"cannot listen on {host}:{port}: {cause}; choose another --port or --host"
+        ) from None
+
+
+def _build_app(tabs: Tabs) -> Starlette:
+    os.environ.update(_SOLARA_SETTINGS)
+    # Remarks on Mesa's code and on embedding in other sites, which a user can do nothing about.
+    warnings.filterwarnings("ignore", category=UserWarning, module=r"solara\.")
+    from solara.server import settings, starlette
+
+    from roadside.viz import page, widget
+
+    page.tabs = tabs
+    routes = [
+        Mount(widget.WEB_PATH, StaticFiles(directory=widget.WEB_FOLDER)),
+        # In place of Solara's own route, which downloads what it does not find.
+        Mount("/_solara/cdn", StaticFiles(directory=settings.assets.proxy_cache_dir)),
+        *starlette.routes,
+    ]
+    return Starlette(routes=routes, lifespan=starlette.lifespan)
+
+
+def _is_loopback(host: str | None) -> bool:
+    try:
+        return host == "localhost" or ipaddress.ip_address(host or "").is_loopback
+    except ValueError:
+        return False
+
+
+class _SameSite:
+    """Refuses what another site's page asks, also under a name that it has pointed at loopback."""
+
+    def __init__(self, app: ASGIApp, *, loopback: bool) -> None:
+        self._app, self._loopback = app, loopback
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] == "lifespan" or self._admits(Headers(scope=scope)):
+            await self._app(scope, receive, send)
+        elif scope["type"] == "websocket":
+            await send({"type": "websocket.close"})
+        else:
+            refusal = PlainTextResponse("Open the address that roadside serve printed.", 403)
+            await refusal(scope, receive, send)
+
+    def _admits(self, headers: Headers) -> bool:
+        host, origin = headers.get("host", ""), headers.get("origin")
+        try:
+            if self._loopback and not _is_loopback(urlsplit(f"//{host}").hostname):
+                return False
+            return origin is None or urlsplit(origin).netloc == host
+        except ValueError:
+            return False

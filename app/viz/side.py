@@ -1,0 +1,56 @@
+"""One side of the page: a model, and the records that its charts are drawn from."""
+
+import math
+from typing import Any
+
+from roadside.agents.model import RoadsideModel
+from roadside.broker.memory import MemoryBus
+from roadside.experiments.summary_text import cautions
+from roadside.experiments.time_space import TimeSpace
+from roadside.networks.scenario import Scenario
+from roadside.traffic.micro.engine import MicroEngine
+from roadside.viz.trends import SAMPLE_S, Trends
+
+DIAGRAM_S = 150
+
+
+class Side:
+    """The keywords are run options. Watching a run does not change its result."""
+
+    def __init__(self, title: str, scenario: Scenario, **options: Any) -> None:
+        self.title = title
+        self.cautions: list[str] = []
+        # Recording turns on the detectors, which the map shows whatever the controller reads.
+        self.model = RoadsideModel(scenario, record=True, **options | {"warmup_s": 0})
+        try:
+            assert isinstance(self.model.engine, MicroEngine)
+            self.engine = self.model.engine
+            self.trends = Trends(self.model)
+            self.diagram = TimeSpace(self.model, DIAGRAM_S)
+        except BaseException:
+            self.model.close()
+            raise
+
+    def advance_to(self, time_s: float) -> None:
+        model = self.model
+        half_step_s = model.options.step_s / 2
+        while model.running and model.time_s + half_step_s < time_s:
+            second = math.floor(model.time_s) + 1
+            model.advance_to(min(second, time_s + half_step_s / 2))
+            if model.time_s == second:
+                self.diagram.sample()
+                if second % SAMPLE_S == 0:
+                    summary = model.summary()
+                    self.trends.sample(summary)
+                    self.cautions = cautions(summary)
+            model.take_log()
+
+    def hurry_to(self, time_s: float) -> None:
+        """Advance on the memory bus, which gives the same result several times sooner."""
+        model, broker_bus = self.model, self.model.bus
+        self.advance_to(min(time_s, 1))  # the broker must get the MAPs
+        model.bus = MemoryBus()
+        try:
+            self.advance_to(time_s)
+        finally:
+            model.bus = broker_bus

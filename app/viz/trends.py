@@ -1,0 +1,89 @@
+"""Throughput, queues, delay and saturation flow over a moving window."""
+
+from collections import deque
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from roadside.agents.model import RoadsideModel
+
+SAMPLE_S = 5
+KEPT_S = 900
+
+_ABOUT_S = 180
+_FEWEST_HEADWAYS = 5
+
+
+class Point(NamedTuple):
+    """What the window that ends at `time_s` held. `queued` is now, with those outside."""
+
+    time_s: float
+    arriving_vph: float | None
+    throughput_vph: float | None
+    queued: int
+    delay_s: float | None
+    saturation_flow_vph: float | None
+
+
+class _Totals(NamedTuple):
+    time_s: float = 0.0
+    generated: float = 0.0
+    finished: float = 0.0
+    delay_s: float = 0.0
+    headways: float = 0.0
+    headways_s: float = 0.0
+
+
+class Trends:
+    """The window is a whole number of cycles, so that the figures do not swing with the lights.
+
+    The model must have no warm-up of its own: its mean delay is read as a total since the start.
+    """
+
+    def __init__(self, model: RoadsideModel) -> None:
+        self._model = model
+        cycle_s = max((signal.cycle_s for signal in model.network.scenario.signals), default=60)
+        samples = max(round(max(round(_ABOUT_S / cycle_s), 1) * cycle_s / SAMPLE_S), 1)
+        self.window_s = samples * SAMPLE_S
+        self._totals = deque([_Totals()], maxlen=samples + 1)
+        self.points: deque[Point] = deque(maxlen=KEPT_S // SAMPLE_S + 1)
+        self.waiting_by_link: dict[int, int] = {}
+        # Turns are slower, and would make the figure depend on the mix of movements.
+        self._through = np.array([w.turn == "through" for w in model.network.ways.values()], bool)
+
+    def sample(self, figures: dict[str, Any]) -> None:
+        """Add a point, from the model's summary."""
+        model, counts = self._model, self._model.engine.counts
+        generated = figures["vehicles"]["generated"]
+        self._totals.append(
+            _Totals(
+                model.time_s,
+                generated,
+                figures["vehicles"]["finished"],
+                (figures["mean_delay_s"] or 0.0) * generated,
+                counts["headways"][self._through].sum(),
+                counts["headways_s"][self._through].sum(),
+            )
+        )
+        gained = _Totals(*np.subtract(self._totals[-1], self._totals[0]).tolist())
+        self.points.append(
+            Point(
+                model.time_s,
+                _ratio(3600 * gained.generated, gained.time_s),
+                _ratio(3600 * gained.finished, gained.time_s),
+                int(counts["queue"].sum()) + figures["vehicles"]["waiting_to_enter"],
+                _ratio(gained.delay_s, gained.generated),
+                _ratio(3600 * gained.headways, gained.headways_s)
+                if gained.headways >= _FEWEST_HEADWAYS
+                else None,
+            )
+        )
+        trips = model.engine.unfinished_trips()
+        links, waiting = np.unique(
+            trips["first_link"][np.isnan(trips["entered_s"])], return_counts=True
+        )
+        self.waiting_by_link = dict(zip(links.tolist(), waiting.tolist(), strict=True))
+
+
+def _ratio(total: float, count: float) -> float | None:
+    return round(total / count, 1) if count > 0 else None

@@ -1,0 +1,30 @@
+// The top line: the scenario, the broker and the clock.
+
+import { h, patch } from "./dom.js";
+import { clock, minutes, whole } from "./format.js";
+
+export class Header {
+  constructor({ name, description, settings, broker, topics, duration }) {
+    this.traffic = h("span");
+    this.clock = h("b.rs-clock", { role: "timer" }, clock(0));
+    this.element = h(
+      "header.rs-header",
+      {},
+      h("h1", { title: description }, name),
+      h("span.rs-settings", {}, settings),
+      h("span.rs-broker", {}, h("code", {}, broker), h("code", {}, topics), this.traffic),
+      h("span.rs-time", {}, this.clock, h("small", {}, `of ${minutes(duration)}`)),
+    );
+  }
+
+  showTime(seconds) {
+    patch(this.clock, clock(seconds));
+  }
+
+  showBus(connected, messages) {
+    patch(
+      this.traffic,
+      connected ? `${whole(messages)} messages` : h("b.rs-warning", {}, "the broker is away"),
+    );
+  }
+}

@@ -1,0 +1,49 @@
+// What is written on a map: signals' ids, queues outside the network, the pick and the scale.
+
+import { roundStep, whole } from "./format.js";
+import { COLOURS } from "./palette.js";
+import { stroke, traceLine, write } from "./surface.js";
+
+const LONGEST_LABEL = 28;
+
+/** Draws tags in order, leaving out any that would cover an earlier one. */
+export function drawLabels(context, camera, roads, { waiting = [], faulty = [] }) {
+  const taken = [];
+  const tag = (text, px, py, colour) => {
+    if (px < -200 || px > camera.width + 50 || py < 0 || py > camera.height) return;
+    const shown = text.length > LONGEST_LABEL ? `${text.slice(0, LONGEST_LABEL)}…` : text;
+    const width = context.measureText(shown).width + 10;
+    if (taken.some(([x, y, w]) => px < x + w && x < px + width && Math.abs(py - y) < 18)) return;
+    taken.push([px, py, width]);
+    context.fillStyle = COLOURS.tag;
+    context.beginPath();
+    context.roundRect(px, py - 8.5, width, 17, 4);
+    context.fill();
+    write(context, shown, px + 5, py + 0.5, colour);
+  };
+  const close = camera.scale > 0.8;
+  for (const { id, at, radius } of roads.signals) {
+    const [px, py] = camera.toScreen(at[0] + radius, at[1] + radius);
+    const text = close ? `Signal ${id}` : id;
+    if (faulty.includes(id)) tag(`⚠ ${text}`, px + 4, py - 12, COLOURS.yellow);
+    else tag(text, px + 4, py - 12, COLOURS.text);
+  }
+  for (const [link, count] of waiting) {
+    const [px, py] = camera.toScreen(...roads.starts[link]);
+    tag(`+${whole(count)}${close ? " waiting to enter" : ""}`, px + 4, py + 24, COLOURS.muted);
+  }
+}
+
+export function drawRing(context, camera, [x, y], radiusM, colour) {
+  const radius = Math.max(radiusM * camera.scale, 8);
+  stroke(context, colour, 1.5, () => context.arc(...camera.toScreen(x, y), radius, 0, 7));
+}
+
+export function drawScale(context, camera) {
+  const lengthM = roundStep(45 / camera.scale);
+  const [left, right, y] = [12, 12 + lengthM * camera.scale, camera.height - 11];
+  stroke(context, COLOURS.muted, 1, () => {
+    traceLine(context, [left, y - 4, left, y, right, y, right, y - 4]);
+  });
+  write(context, `${whole(lengthM)} m`, right + 6, y - 2, COLOURS.muted);
+}

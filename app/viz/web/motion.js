@@ -1,0 +1,51 @@
+// Glides vehicles from one frame to the next: in slow motion the model has only a few a second.
+
+const SMOOTH_MS = 60;
+const PAUSE_MS = 400;
+const JUMP_S = 0.35;
+
+export class Motion {
+  /** The latest frame. Its `bumpers` are where the vehicles are to be drawn now. */
+  traffic = null;
+  moving = false;
+  #time = 0;
+  #arrivedAt = 0;
+  #glideMs = 0;
+  #from = null;
+  #to = null;
+
+  push(traffic, time, now) {
+    const [before, waitedMs, advanced] = [this.traffic, now - this.#arrivedAt, time - this.#time];
+    if (before && advanced === 0) return;
+    [this.traffic, this.#time, this.#arrivedAt] = [traffic, time, now];
+    this.moving = before && advanced < JUMP_S && waitedMs > SMOOTH_MS && waitedMs < PAUSE_MS;
+    if (!this.moving) return;
+    this.#glideMs = waitedMs;
+    this.#to = traffic.bumpers.slice();
+    this.#from = traffic.bumpers.slice();
+    let old = 0;
+    traffic.ids.forEach((id, index) => {
+      while (before.ids[old] < id) old++;
+      if (before.ids[old] === id) {
+        this.#from.set(before.bumpers.subarray(4 * old, 4 * old + 4), 4 * index);
+      }
+    });
+    traffic.bumpers.set(this.#from);
+  }
+
+  advance(now) {
+    if (!this.moving) return;
+    const share = Math.min(Math.max((now - this.#arrivedAt) / this.#glideMs, 0), 1);
+    const [from, to, { bumpers }] = [this.#from, this.#to, this.traffic];
+    for (let i = 0; i < to.length; i++) bumpers[i] = from[i] + share * (to[i] - from[i]);
+    this.moving = share < 1;
+  }
+
+  /** The middle of a vehicle, or null if it is not on the network. */
+  placeOf(id) {
+    const index = this.traffic?.ids.indexOf(id) ?? -1;
+    if (index < 0) return null;
+    const [x, y, rearX, rearY] = this.traffic.bumpers.subarray(4 * index);
+    return [(x + rearX) / 2, (y + rearY) / 2];
+  }
+}

@@ -1,0 +1,77 @@
+// The roads. They are painted once for each camera position, and copied under every frame.
+
+import { COLOURS } from "./palette.js";
+import { stroke, traceLine } from "./surface.js";
+
+export const LANE_M = 3.5;
+export const DETAIL_SCALE = 1.2;
+
+/** Adds each line's middle and reach, to skip it quickly when it is out of sight. */
+export function located(line) {
+  const [xs, ys] = [0, 1].map((axis) => line.filter((_, i) => i % 2 === axis));
+  const [west, east] = [Math.min(...xs), Math.max(...xs)];
+  const [south, north] = [Math.min(...ys), Math.max(...ys)];
+  const reach = Math.max(east - west, north - south) / 2 + LANE_M;
+  return { line, x: (west + east) / 2, y: (south + north) / 2, reach };
+}
+
+export class RoadLayer {
+  #canvas = document.createElement("canvas");
+  #key = null;
+
+  constructor(roads) {
+    const dividers = (solid) => roads.dividers.filter((d) => d.solid === solid).map((d) => d.line);
+    const lines = {
+      surfaces: [...roads.lanes, ...roads.connectors],
+      junctions: roads.junctions,
+      edges: roads.edges,
+      solid: dividers(true),
+      dashed: dividers(false),
+      loops: roads.detectors.flat(),
+    };
+    this.shapes = Object.fromEntries(Object.entries(lines).map(([k, v]) => [k, v.map(located)]));
+  }
+
+  picture(camera, { canvas: { width, height }, ratio }) {
+    const key = [camera.key, width, height].join();
+    if (key !== this.#key) {
+      this.#key = key;
+      if (this.#canvas.width !== width) this.#canvas.width = width;
+      if (this.#canvas.height !== height) this.#canvas.height = height;
+      this.#paint(this.#canvas.getContext("2d", { alpha: false }), camera, ratio);
+    }
+    return this.#canvas;
+  }
+
+  #paint(context, camera, ratio) {
+    const pixel = 1 / camera.scale;
+    const trace = (name) => () => {
+      for (const { line, x, y, reach } of this.shapes[name]) {
+        if (camera.sees(x, y, reach)) traceLine(context, line);
+      }
+    };
+    context.resetTransform();
+    context.fillStyle = COLOURS.ground;
+    context.fillRect(0, 0, this.#canvas.width, this.#canvas.height);
+    camera.apply(context, ratio);
+    context.lineJoin = "round";
+
+    // Lanes are a little too wide, so that no seam shows between two.
+    const laneWidth = Math.max(LANE_M + 0.3, 2.5 * pixel);
+    if (camera.scale >= DETAIL_SCALE) {
+      stroke(context, COLOURS.kerb, laneWidth + Math.max(0.5, 2 * pixel), trace("surfaces"));
+    }
+    stroke(context, COLOURS.asphalt, laneWidth, trace("surfaces"));
+    context.beginPath();
+    trace("junctions")();
+    context.fillStyle = COLOURS.asphalt;
+    context.fill();
+    if (camera.scale < DETAIL_SCALE) return;
+
+    const paint = Math.max(0.15, 0.6 * pixel);
+    stroke(context, COLOURS.marking, paint, trace("solid"));
+    stroke(context, COLOURS.marking, paint, trace("dashed"), [3, 6]);
+    stroke(context, COLOURS.centreLine, paint, trace("edges"));
+    stroke(context, COLOURS.loop, LANE_M - 0.7, trace("loops"));
+  }
+}

@@ -1,0 +1,60 @@
+// Vehicles, to scale while they are more than a dot, and the links that join a platoon.
+
+import { BRAKES, LEADS, MODE } from "./frames.js";
+import { COLOURS, MODE_COLOURS } from "./palette.js";
+import { stroke } from "./surface.js";
+
+const CAR_M = 1.9;
+const [LAMPS_SCALE, WINDOWS_SCALE] = [2, 5];
+const LONGEST_LINK_M = 80;
+
+export function drawVehicles(context, camera, { ids, bumpers, follows, flags }) {
+  const pixel = 1 / camera.scale;
+  const width = Math.max(CAR_M, 1.6 * pixel);
+  const seen = [];
+  for (let i = 0; i < ids.length; i++) {
+    if (camera.sees(bumpers[4 * i], bumpers[4 * i + 1], LONGEST_LINK_M)) seen.push(i);
+  }
+
+  // Each stroke is of one vehicle: a software renderer is slow with long, many-part paths.
+  const line = (x, y, toX, toY) => {
+    context.beginPath();
+    context.moveTo(x, y);
+    context.lineTo(toX, toY);
+    context.stroke();
+  };
+  /** Paints the stretch between two shares of the length, from the front, of those chosen. */
+  const paint = (colour, lineWidth, from, to, chosen) => {
+    stroke(context, colour, lineWidth, () => {});
+    for (const i of seen) {
+      if (!chosen(flags[i])) continue;
+      const [x, y] = [bumpers[4 * i], bumpers[4 * i + 1]];
+      const [backX, backY] = [bumpers[4 * i + 2] - x, bumpers[4 * i + 3] - y];
+      line(x + from * backX, y + from * backY, x + to * backX, y + to * backY);
+    }
+  };
+
+  stroke(context, COLOURS.link, Math.max(0.9, 1.6 * pixel), () => {});
+  for (const i of seen) {
+    const ahead = 4 * follows[i];
+    if (ahead >= 0) line(bumpers[4 * i], bumpers[4 * i + 1], bumpers[ahead + 2], bumpers[ahead + 3]);
+  }
+  const stretch = Math.max(1, (1.6 * pixel) / 4.5);
+  MODE_COLOURS.forEach((colour, mode) => {
+    paint(colour, width, 0, stretch, (flag) => (flag & (MODE | LEADS)) === mode);
+  });
+  paint(COLOURS.leader, width, 0, stretch, (flag) => flag & LEADS);
+  if (camera.scale >= LAMPS_SCALE) paint(COLOURS.brake, width, 0.86, 1, (flag) => flag & BRAKES);
+  if (camera.scale >= WINDOWS_SCALE) paint(COLOURS.glass, 0.8 * width, 0.24, 0.4, () => true);
+}
+
+/** The id of the vehicle nearest to a place, if one is within reach. */
+export function vehicleNear({ ids, bumpers }, x, y, reachM) {
+  let [nearest, leastM] = [null, reachM];
+  ids.forEach((id, i) => {
+    const [frontX, frontY, rearX, rearY] = bumpers.subarray(4 * i, 4 * i + 4);
+    const awayM = Math.hypot((frontX + rearX) / 2 - x, (frontY + rearY) / 2 - y);
+    if (awayM < leastM) [nearest, leastM] = [id, awayM];
+  });
+  return nearest;
+}

@@ -1,0 +1,133 @@
+"""`roadside serve` as a user starts it, and the system's Chromium to look at it with.
+
+with Server("arterial") as server, chromium() as browser:
+    tab = Tab(browser, server.url)
+"""
+
+import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+from contextlib import contextmanager
+from pathlib import Path
+
+from playwright.sync_api import expect, sync_playwright
+
+from support.data import unavailable
+from support.mosquitto import wait_until
+
+TIMEOUT_S = 120
+
+expect.set_options(timeout=1000 * TIMEOUT_S)
+
+
+@contextmanager
+def chromium():
+    names = [os.environ.get("CHROMIUM", "chromium"), "chromium-browser", "google-chrome"]
+    path = next(filter(None, map(shutil.which, names)), None)
+    if path is None:
+        unavailable("chromium is not installed")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=["--disable-gpu"])
+
+
+class Server:
+    """Serves on a free port inside `with`. `url` is the page's, and `broker` the broker's."""
+
+    def __init__(self, *arguments):
+        self._command = [sys.executable, "-m", "roadside", "serve", "--port", "0", *arguments]
+
+    def __enter__(self):
+        self._folder = tempfile.TemporaryDirectory()
+        self._log = Path(self._folder.name, "log")
+        with self._log.open("w") as log:
+            self.process = subprocess.Popen(
+                self._command,
+                stdout=log,
+                stderr=log,
+                # A shell starts background jobs with Ctrl-C ignored, and children inherit that.
+                preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+            )
+        try:
+            self.url = wait_until(self._announced_url, "the server to start", 2 * TIMEOUT_S)
+            self.broker = re.search(r"mqtts?://[^\s,]+", self.output)[0]
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def _announced_url(self):
+        assert self.process.poll() is None, self.output
+        found = re.search(r"Roadside is at (\S+) ", self.output)
+        return found and found[1]
+
+    @property
+    def output(self):
+        return self._log.read_text()
+
+    def interrupt(self):
+        """Ctrl-C. Returns the exit status."""
+        self.process.send_signal(signal.SIGINT)
+        return self.process.wait(TIMEOUT_S)
+
+    def __exit__(self, *_):
+        self.process.kill()
+        self.process.wait()
+        self._folder.cleanup()
+
+
+class Tab:
+    """An open page. `errors` holds what its console complained of, and `urls` all it asked for."""
+
+    def __init__(self, browser, url, width=1280, height=720, **options):
+        self.errors, self.urls = [], []
+        self.page = page = browser.new_page(viewport={"width": width, "height": height}, **options)
+        page.set_default_timeout(1000 * TIMEOUT_S)
+        page.on("console", lambda said: said.type == "error" and self.errors.append(said.text))
+        page.on("pageerror", lambda error: self.errors.append(str(error)))
+        page.on("request", lambda request: self.urls.append(request.url))
+        page.on("websocket", lambda socket: self.urls.append(socket.url))
+        page.goto(url)
+        self.play_button = page.get_by_label("Play or pause")
+        self.until("frames > 0")
+
+    def until(self, condition):
+        """Wait for a JavaScript condition on `time`, and on the `frames` and `runs` shown."""
+        self.page.wait_for_function(
+            f"({_STATE})(({{time, frames, runs}}) => {condition})", polling=50
+        )
+
+    @property
+    def state(self):
+        return self.page.evaluate(f"({_STATE})((state) => state)")
+
+    def press(self, name):
+        self.page.get_by_role("button", name=name, exact=True).click()
+
+    def pause(self):
+        """Returns the time at which the clock has come to rest."""
+        expect(self.play_button).to_have_text("❚❚")
+        self.play_button.click()
+        expect(self.play_button).to_have_text("▶")
+        while True:
+            before = self.state
+            self.page.wait_for_timeout(1500)
+            if self.state == before:
+                return before["time"]
+
+    def close(self):
+        """As a user does: the page gets to say goodbye."""
+        self.page.goto("about:blank")
+        self.page.context.close()
+
+
+_STATE = """(judge) => {
+    const clock = document.querySelector(".rs-clock");
+    if (!clock) return false;
+    const { frames, runs } = document.querySelector(".rs-dashboard").dataset;
+    const time = clock.textContent.split(":").reduce((sum, part) => 60 * sum + Number(part), 0);
+    return judge({ time, frames: Number(frames), runs: Number(runs) });
+}"""
