@@ -10,6 +10,8 @@ TOP_GAIN = GAINS[-1]
 SPEED_UP = 1.5  # six decisions a cycle in place of four
 
 _ANY_GREEN_S = 0.1
+# The paper's max pressure has no maximum wait, and one would blur what clearances cost.
+_CONTROL = {"queues": "sensors", "max_wait_s": 3600.0}
 
 
 class Case(NamedTuple):
@@ -37,7 +39,7 @@ class Case(NamedTuple):
             update={
                 "signals": signals,
                 "queue_model": QueueModel(lost_time=self.lost_time, storage=self.storage),
-                "control": scenario.control.model_copy(update={"queues": "sensors"}),
+                "control": scenario.control.model_copy(update=_CONTROL),
             }
         )
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import product
 
 import pandas as pd
 
@@ -14,9 +15,12 @@ from roadside.networks.capacity import demand_vph
 
 
 def differences(runs: Runs) -> list[str]:
-    lines = [*_inputs(runs), *_sizes(runs), *_max_pressure(runs), *_assumptions(runs)]
-    refusals = {tables.name_of(case): cause for case, cause in runs.refused.items()}
-    return lines + [f"Not run: {name}, since {cause}." for name, cause in refusals.items()]
+    delays = _delays(runs) if tables.is_the_papers(runs.network) else ()
+    lines = [*_inputs(runs), *_sizes(runs), *delays, *_max_pressure(runs), *_assumptions(runs)]
+    refusals = (
+        f"Not run: {tables.name_of(case)} ({cause})." for case, cause in runs.refused.items()
+    )
+    return [*lines, *dict.fromkeys(refusals)]
 
 
 def _inputs(runs: Runs) -> Iterator[str]:
@@ -48,21 +52,22 @@ def _sizes(runs: Runs) -> Iterator[str]:
             for gain in GAINS
         ]
         spans.append(f"{_span(ratios)} ({name})")
-    yield f"Our sums of queues over the paper's are {', '.join(spans)}."
-    if not tables.is_the_papers(runs.network):
-        return
-    for control, name in CONTROLS.items():
-        apart = []
-        for way_id in published.MOVEMENTS:
-            own_s = runs.delay_s(scaled(control, TOP_GAIN), [way_id]).mean
-            stated_s = published.delay_s(TOP_GAIN, control, way_id)
-            if abs(own_s - stated_s) > max(TOLERANCE * stated_s, 1.0):
-                apart.append(f"{way_id} has {own_s:.1f} s against {stated_s:.1f} s")
-        if apart:
-            yield (
-                f"{name}, Table 2, gain {TOP_GAIN:g}, over {TOLERANCE:.0%} and 1 s from the "
-                f"paper: {'; '.join(apart)}."
-            )
+    yield f"As multiples of the paper's, our sums of queues are {', '.join(spans)}."
+
+
+def _delays(runs: Runs) -> Iterator[str]:
+    cells = list(product(published.MOVEMENTS, CONTROLS))
+    apart = []
+    for way_id, control in cells:
+        own_s = runs.delay_s(scaled(control, TOP_GAIN), [way_id]).mean
+        stated_s = published.delay_s(TOP_GAIN, control, way_id)
+        if abs(own_s - stated_s) > max(TOLERANCE * stated_s, 1.0):
+            apart.append(f"{way_id}, {CONTROLS[control]}: {own_s:.1f} s against {stated_s:.1f} s")
+    if apart:
+        yield (
+            f"Of Table 2's {len(cells)} delays at gain {TOP_GAIN:g}, {len(apart)} are more than "
+            f"{TOLERANCE:.0%} and 1 s from the paper's. {'; '.join(apart)}."
+        )
 
 
 def _max_pressure(runs: Runs) -> Iterator[str]:
@@ -82,7 +87,7 @@ def _max_pressure(runs: Runs) -> Iterator[str]:
     )
     if mp4_s.max() > 2 * fixed_s.max():
         yield (
-            "The paper's max pressure has no longest wait, which its means hide. At gain 1 under "
+            "The paper's max pressure has no maximum wait, which its means hide. At gain 1 under "
             f"MP4, vehicles of movement {mp4_s.idxmax()} wait {mp4_s.max():,.0f} s on average; "
             f"under fixed time no movement averages more than {fixed_s.max():,.0f} s."
         )

@@ -37,14 +37,18 @@ def build_page(
     )
     page.heading("The three predictions")
     for number, (prediction, outcome, evidence) in enumerate(verdicts, start=1):
-        page.note(evidence, _TONES[outcome], title=f"{number}. {prediction}: {outcome}.")
+        page.note(_unbroken(evidence), _TONES[outcome], title=f"{number}. {prediction}: {outcome}.")
     _plot_scaling(page, runs)
     page.text(RULES)
     page.heading("Differences from the paper")
-    page.bullets(differences)
+    page.bullets(map(_unbroken, differences))
 
     page.heading("Queues")
     _show(page, sheets["table1"])
+    page.text(
+        "Throughput is a little under demand because a run starts empty. The paper's ratios are "
+        "worked out from its sums; those that it prints for MP4 and MP6 differ by up to 0.04."
+    )
     _plot_queues(page, runs)
     page.heading("Delays at one intersection")
     same = tables.is_the_papers(network)
@@ -73,9 +77,14 @@ def build_page(
     _plot_storage(page)
     _show(page, sheets["storage_example"])
     _show(page, sheets["finite_storage"])
+    page.text("Gridlock is a queue that stood for five minutes on or before a full link.")
     page.heading("The queueing models")
     _show(page, sheets["models"])
     return page
+
+
+def _unbroken(text: str) -> str:
+    return text.replace(" ± ", "\N{NO-BREAK SPACE}±\N{NO-BREAK SPACE}")
 
 
 def _show(page: Page, sheet: Sheet, *, folded: bool = False) -> None:
@@ -115,7 +124,9 @@ def _plot_queues(page: Page, runs: Runs) -> None:
 
 def _plot_storage(page: Page) -> None:
     paths = examples.storage_trajectories()
-    with page.figure("The queue", columns=len(paths), height_in=2.2, share_y=True) as panels:
+    with page.figure(
+        "The example's queue", columns=len(paths), height_in=2.2, share_y=True
+    ) as panels:
         for axes, (name, path) in zip(panels, paths.items(), strict=True):
             axes.axhline(examples.STORAGE_VEH, color=GREY, linestyle="--", label="Storage")
             axes.plot(path.times_s, path.queues_veh[:, 0])

@@ -2,13 +2,15 @@
 
 import math
 import multiprocessing
+import os
 import signal
+import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass
 from itertools import product, repeat
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -24,7 +26,7 @@ from roadside.networks.network import Network
 from roadside.networks.scenario import Scenario
 from roadside.networks.validation import validate
 
-Figure = Literal["queue_sum", "delay_s", "throughput_vph", "arrivals_vph", "growth"]
+Figure = Literal["queue_sum", "delay_s", "throughput_vph", "growth"]
 Progress = Callable[[int, int], None]
 
 
@@ -34,7 +36,6 @@ class Measured(NamedTuple):
     queue_sum: float
     delay_s: float
     throughput_vph: float
-    arrivals_vph: float
     growth: float
     gridlock: bool
     digest: str
@@ -93,13 +94,7 @@ def _measure_all(
     if workers == 1:
         yield from map(_measure, repeat(scenario), jobs)
         return
-    # Ctrl-C is for this process alone, which then lets each worker finish its run.
-    pool = ProcessPoolExecutor(
-        min(workers, len(jobs)),
-        multiprocessing.get_context("spawn"),
-        signal.signal,
-        (signal.SIGINT, signal.SIG_IGN),
-    )
+    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _obey_parent)
     try:
         yield from pool.map(_measure, repeat(scenario), jobs)
     except BrokenProcessPool:
@@ -111,7 +106,18 @@ def _measure_all(
         pool.shutdown(cancel_futures=True)
 
 
-def _options(case: Case) -> dict[str, object]:
+def _obey_parent() -> None:
+    """Ctrl-C is the parent's to handle, and a worker must not outlive it."""
+
+    def end_with(parent: multiprocessing.process.BaseProcess) -> None:
+        parent.join()
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=end_with, args=[multiprocessing.parent_process()], daemon=True).start()
+
+
+def _options(case: Case) -> dict[str, Any]:
     return {"engine": "queue", "control": case.control, "gain": case.gain, "demand": case.demand}
 
 
@@ -124,7 +130,6 @@ def _measure(scenario: Scenario, job: tuple[Case, int]) -> Measured:
         summary["mean_queue_sum"],
         summary["mean_delay_s"],
         summary["throughput_vph"],
-        summary["arrivals_vph"],
         last / middle if middle else math.nan,
         summary["gridlock"] is not None,
         summary["digest"],

@@ -2,11 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from roadside.experiments.statistics import Estimate
+
+_UNBROKEN = 30  # characters
 
 
 class Column(NamedTuple):
@@ -41,13 +44,20 @@ class Sheet:
         return pd.DataFrame(records)
 
     def shown(self) -> pd.DataFrame:
-        """Without the columns that have nothing to show."""
+        """Without empty columns, and without labels that repeat those above."""
         texts = [
-            [
-                None if cell is None else format(cell, column.spec)
-                for column, cell in zip(self.columns, row, strict=True)
-            ]
+            [_text(cell, column) for column, cell in zip(self.columns, row, strict=True)]
             for row in self.rows
         ]
+        for (above, row), text in zip(pairwise(self.rows), texts[1:], strict=True):
+            if row[: self.labels] == above[: self.labels]:
+                text[: self.labels] = [""] * self.labels
         headings = [column.heading for column in self.columns]
         return pd.DataFrame(texts, columns=headings).dropna(axis="columns", how="all")
+
+
+def _text(cell: object, column: Column) -> str | None:
+    if cell is None:
+        return None
+    text = format(cell, column.spec)
+    return text.replace(" ", "\N{NO-BREAK SPACE}") if len(text) <= _UNBROKEN else text

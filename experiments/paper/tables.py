@@ -58,7 +58,7 @@ def table_1(runs: Runs) -> Sheet:
         Column("delay_s", "Delay a trip (s)", ",.1f"),
         Column("queue_sum", "Sum of queues", ",.0f"),
         Column("paper_queue_sum", "Paper's sum", ",.1f"),
-        Column("ratio", "Ratio to gain 1", ".2f"),
+        Column("ratio", "Ratio to gain\N{NO-BREAK SPACE}1", ".2f"),
         Column("paper_ratio", "Paper's ratio", ".2f"),
     ]
     return Sheet("Table 1. The mean sum of all queues, in vehicles", columns, rows)
@@ -110,7 +110,7 @@ def _delay_columns() -> list[Column]:
         for control, name in CONTROLS.items()
         for column in (
             Column(f"{control}_delay_s", name, ",.1f"),
-            Column(f"paper_{control}_delay_s", f"Paper's {name.replace('Fixed', 'fixed')}", ".1f"),
+            Column(f"paper_{control}_delay_s", "Paper", ".1f"),
         )
     ]
 
@@ -163,8 +163,8 @@ def finite_storage(runs: Runs) -> Sheet:
         Column("control", "Control"),
         Column("infinite_throughput_vph", "Infinite storage (vph)", ",.0f"),
         Column("throughput_vph", "Finite storage (vph)", ",.0f"),
-        Column("ratio", "Ratio to gain 1", ".2f"),
-        Column("blocked_runs", "Runs with a queue blocked for 5 min", "d"),
+        Column("ratio", "Ratio to gain\N{NO-BREAK SPACE}1", ".2f"),
+        Column("gridlock_runs", "Runs with gridlock", "d"),
     ]
     caption = f"This network's throughput at gain {cases.TOP_GAIN:g}, when its links can fill"
     return Sheet(caption, columns, rows)

@@ -1,6 +1,5 @@
 """`roadside paper`."""
 
-import os
 from pathlib import Path
 from typing import Annotated
 
@@ -28,13 +27,14 @@ def command(
     """Run the paper's case study, and set our figures beside its own."""
     from roadside.cli.display import print_json, progress_bar, say
     from roadside.experiments.paper.study import reproduce_paper
+    from roadside.experiments.sweep.local import usable_cores
 
     with progress_bar("Running the case study") as show:
         found = reproduce_paper(
             network,
             seeds=seeds,
             duration_s=duration,
-            workers=min(os.cpu_count() or 1, 8) if workers is None else workers,
+            workers=min(usable_cores(), 8) if workers is None else workers,
             out=out,
             progress=show,
         )
