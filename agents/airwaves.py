@@ -61,7 +61,7 @@ class Airwaves:
 
     def _tune(self, signal_id: str, spat: Spat) -> None:
         before, self.heard[signal_id] = self.heard.get(signal_id), spat
-        if before and before.groups == spat.groups and vars(before.advice) == vars(spat.advice):
+        if before and _content(before) == _content(spat):
             return
         lights, movements = self._maps[signal_id]
         self._engine.tune_transmitter(
@@ -111,3 +111,8 @@ class Airwaves:
                     )
                 )
         return [BsmBatch(time_s=time_s, vehicles=vehicles) for vehicles in reports]
+
+
+def _content(spat: Spat) -> list[dict[str, object]]:
+    """Plain dicts compare many times faster than pydantic models."""
+    return [*map(vars, spat.groups.values()), vars(spat.advice)]

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Literal
 import mesa
 import numpy as np
 
+from roadside.agents.pacing import JITTER_S
 from roadside.agents.supervisor import Supervisor
 from roadside.broker.bus import Envelope, Kind
 from roadside.broker.messages import Advice, Command, Edge, Event, Message, Observation, Spat
@@ -23,8 +24,6 @@ if TYPE_CHECKING:
     from roadside.agents.model import RoadsideModel
 
 _EVENTS_KEPT = 200
-# In real time a command can be a tick or two late through no fault of the controller.
-_JITTER_S = 0.3
 
 
 class Intersection(mesa.Agent):  # type: ignore[misc]
@@ -48,7 +47,7 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
             self.cabinet = Cabinet(
                 self.map,
                 scenario.control.on_violation,
-                tolerance_s=_JITTER_S if options.realtime else 0.0,
+                tolerance_s=JITTER_S if options.realtime else 0.0,
             )
         else:
             self.map, self.controller, self.cabinet = equip(

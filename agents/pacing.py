@@ -1,13 +1,33 @@
 """Real time: holds a run to the wall clock, and measures how well it keeps up."""
 
+import gc
 import threading
 import time
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
+
+#: A command can be this late through no fault of its controller.
+JITTER_S = 0.3
 
 _RATE_HZ = 10
 # A model that is not stepped for this long has been paused, and has nothing to catch up.
 _PAUSE_S = 1.0
+
+
+@contextmanager
+def short_collections() -> Iterator[None]:
+    """Hide what exists from the garbage collector: a pass over the libraries takes two ticks."""
+    if gc.get_freeze_count():
+        yield
+        return
+    gc.freeze()
+    try:
+        gc.collect()
+        yield
+    finally:
+        gc.unfreeze()
 
 
 class Durations:
@@ -39,6 +59,9 @@ class Pacer:
         at_most = max(steps_per_s // _RATE_HZ, 1)
         self.tick_steps = max(n for n in range(1, at_most + 1) if steps_per_s % n == 0)
         self.tick_s = self.tick_steps / steps_per_s
+        #: Whether this tick follows a pause, or lags by more than the jitter.
+        self.has_slipped = False
+        self._was_paused = False
         self._stopping = stopping
         self._start_s: float | None = None
         self._left_s = 0.0
@@ -52,6 +75,7 @@ class Pacer:
         if self._start_s is not None and away_s > _PAUSE_S:
             self._start_s += away_s
             self._paused_s += away_s
+            self._was_paused = True
 
     def leave(self) -> None:
         self._left_s = time.monotonic()
@@ -66,6 +90,7 @@ class Pacer:
 
     def await_tick(self, time_s: float) -> None:
         lag_s = self.wait_until(time_s)
+        self.has_slipped, self._was_paused = self._was_paused or lag_s > JITTER_S, False
         self._ticks += 1
         self._missed += lag_s >= self.tick_s
         self._lags.add(lag_s)

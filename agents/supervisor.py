@@ -68,6 +68,11 @@ class Supervisor:
             self._cabinet.apply(Command(stage=command.stage), observation.time_s)
             self.plan_wake_s = command.wake_s or math.inf
 
+    def excuse_gap(self, time_s: float) -> None:
+        """Commands were lost or delayed on our side: do not time the next against the last."""
+        if not self._cabinet.in_flash:
+            self._cabinet.leave_flash(time_s)  # which then only clears the monitor's memory
+
     def reset(self, time_s: float, cause: str) -> None:
         self._cabinet.leave_flash(time_s)
         self._all_red_since_s = None

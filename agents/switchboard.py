@@ -81,9 +81,11 @@ class Switchboard:
         for post in due:
             self._ask(post)
         attended = [post for post in due if post.attended]
-        if self._model.pacer:
+        if pacer := self._model.pacer:
+            if pacer.has_slipped:
+                self._excuse_gap()
             # The other half of the tick is for the traffic, and for catching up.
-            self._await(attended, self._model.pacer.tick_s / 2)
+            self._await(attended, pacer.tick_s / 2)
         elif self._waiting:
             self._await_first_answers(attended)
         else:
@@ -104,6 +106,8 @@ class Switchboard:
             self._model.journal.note(None, event)
             for post in self._posts.values():
                 post.signal.tell(event)
+            if not self._lockstep:
+                self._excuse_gap()
 
     def figures(self) -> dict[str, Any] | None:
         if not self._posts:
@@ -116,6 +120,10 @@ class Switchboard:
             "missed_deadlines": sum(post.late for post in posts),
             "observation_to_command_ms": self._latencies.percentiles_ms(),
         }
+
+    def _excuse_gap(self) -> None:
+        for post in self._posts.values():
+            post.signal.supervisor.excuse_gap(self._model.time_s)
 
     def _ask(self, post: _Post) -> None:
         if self._lockstep and post.line.alive and self._model.time_s >= post.retry_s:

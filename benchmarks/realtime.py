@@ -18,7 +18,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from roadside import RoadsideModel
+from roadside import run
 
 TARGET_P99_MS = 25.0
 _EXIT_S = 30.0
@@ -68,13 +68,17 @@ def measure(duration_s: float, control: str, cacc: float) -> dict[str, Any]:
     command = (sys.executable, "-m", "roadside", "controller", control, "--broker")
     with mosquitto() as url, started(*command, url) as controller:
         await_line(controller, "connected")
-        options = {"external": "all", "realtime": True, "cacc": cacc, "duration_s": duration_s}
-        with RoadsideModel("arterial", broker=url, **options) as model:
-            cpu_before_s = time.process_time()
-            model.advance_to(duration_s)
-            cpu_s = time.process_time() - cpu_before_s
+        cpu_s: list[float] = []
+        summary = run(
+            "arterial",
+            broker=url,
+            external="all",
+            realtime=True,
+            cacc=cacc,
+            duration_s=duration_s,
+            watch=lambda _: cpu_s.append(time.process_time()),
+        ).summary
         controller.communicate(timeout=_EXIT_S)
-    summary = model.summary()
     realtime, remote = summary["realtime"], summary["remote"]
     latency_ms = remote["observation_to_command_ms"]
     held = not realtime["missed_deadlines"] and not summary["events"]["counts"]["fallback"]
@@ -88,7 +92,7 @@ def measure(duration_s: float, control: str, cacc: float) -> dict[str, Any]:
         "answered": remote["answered"],
         "late_answers": remote["missed_deadlines"],
         "observation_to_command_ms": latency_ms,
-        "emulator_cpu_ms_per_tick": round(1000 * cpu_s / realtime["ticks"], 2),
+        "emulator_cpu_ms_per_tick": round(1000 * (cpu_s[-1] - cpu_s[0]) / realtime["ticks"], 2),
         "events": summary["events"]["counts"],
         "collisions": summary["collisions"],
         "target_met": held and latency_ms is not None and latency_ms["p99"] < TARGET_P99_MS,

@@ -4,10 +4,12 @@ import asyncio
 import threading
 import time
 from collections.abc import Callable
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
 from roadside.agents.model import RoadsideModel
+from roadside.agents.pacing import short_collections
 from roadside.agents.setup import ScenarioSource
 from roadside.experiments.result import Result
 from roadside.experiments.time_space import TimeSpace
@@ -76,16 +78,17 @@ def _drive(
 ) -> Result:
     started_s = time.perf_counter()
     diagram_from_s = model.network.scenario.duration_s - _DIAGRAM_S
-    while True:
-        for watch in watchers:
-            watch(model)
-        if not model.running:
-            return Result(model, time.perf_counter() - started_s)
-        until_s = model.time_s + (1 if model.pacer else _STRIDE_S)
-        while diagram and model.running and diagram_from_s < until_s > model.time_s + 1e-6:
-            model.advance_to(model.time_s + 1)
-            diagram.sample()
-        model.advance_to(until_s)
+    with short_collections() if model.pacer else nullcontext():
+        while True:
+            for watch in watchers:
+                watch(model)
+            if not model.running:
+                return Result(model, time.perf_counter() - started_s)
+            until_s = model.time_s + (1 if model.pacer else _STRIDE_S)
+            while diagram and model.running and diagram_from_s < until_s > model.time_s + 1e-6:
+                model.advance_to(model.time_s + 1)
+                diagram.sample()
+            model.advance_to(until_s)
 
 
 def _drive_into(folder: Path, model: RoadsideModel, watchers: list[Watcher]) -> Result:

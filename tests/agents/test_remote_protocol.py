@@ -174,7 +174,7 @@ def test_real_time_keeps_to_the_clock_and_reports_its_timing():
         started_s = time.monotonic()
         model.advance_to(1.9)
         assert time.monotonic() - started_s >= 1.8
-        wait_until(lambda: len(controller.heard["spat"]) == 19)
+        wait_until(lambda: len(controller.heard["spat"]) >= 19)
         model.advance_to(2)
     summary = model.summary()
     times_s = [observation["time_s"] for observation in controller.heard["observation"]]

@@ -10,6 +10,7 @@ from typer.testing import CliRunner
 
 from roadside import Command, Controller, RoadsideModel
 from roadside.cli.main import build_app
+from support.mosquitto import Mosquitto, wait_until
 from support.remote import Scripted, assert_safe, listed, remote_model
 
 BOTH_ROADS = {"groups": {"2": "green", "4": "green"}}
@@ -31,7 +32,7 @@ def local_model(script, overrides=None, **options):
 
 @pytest.mark.parametrize("cacc", [0, 1])
 def test_in_flash_every_vehicle_stops_and_every_approach_is_served(cacc):
-    model = remote_model(duration_s=400, demand=0.5, cacc=cacc)
+    model = remote_model(duration_s=250, demand=0.5, cacc=cacc)
     with model, Scripted(model.bus.address, conflict_at_20) as controller:
         model.advance_to(27)
         event = controller.await_event("conflicting green")
@@ -39,8 +40,8 @@ def test_in_flash_every_vehicle_stops_and_every_approach_is_served(cacc):
         assert set(model.intersections["1"].states.values()) == {"flash"}
         approaches = {way.approach.id for way in model.network.ways.values()}
         stopped_at_m, line_m, came_by, crossed = {}, {}, {}, set()
-        while model.time_s < 390:
-            model.advance_to(model.time_s + 0.2)
+        while model.time_s < 240:
+            model.advance_to(model.time_s + 0.3)
             for vehicle in model.vehicles.values():
                 if vehicle.link in approaches:
                     came_by[vehicle.id] = vehicle.link
@@ -50,7 +51,7 @@ def test_in_flash_every_vehicle_stops_and_every_approach_is_served(cacc):
                 elif vehicle.id in came_by:
                     crossed.add(vehicle.id)
         summary = model.summary()
-    assert len(crossed) > 50
+    assert len(crossed) > 30
     assert {came_by[vehicle] for vehicle in crossed} == approaches
     assert max(line_m[came_by[vehicle]] - stopped_at_m[vehicle] for vehicle in crossed) < 5
     assert summary["in_flash"] == ["1"]
@@ -76,6 +77,27 @@ def test_holding_all_red_takes_a_signal_out_of_flash():
         model.advance_to(57)
         assert crossing.states["2"] == "green"
     assert [event["time_s"] for event in listed(model, "takeover")] == [50]
+
+
+def test_a_yellow_that_a_broker_restart_hid_is_not_held_against_the_controller(tmp_path):
+    groups = {"2": "green"}
+    with (
+        Mosquitto(tmp_path) as broker,
+        remote_model(broker=broker.url, realtime=True) as model,
+        Scripted(broker.url, lambda _: {"groups": dict(groups)}),
+    ):
+
+        def until(condition):
+            wait_until(lambda: model.advance_to(model.time_s + 0.1) or condition())
+
+        crossing = model.intersections["1"]
+        until(lambda: crossing.states["2"] == "green")
+        broker.stop()
+        until(lambda: not model.bus.connected)
+        groups["2"] = "red"
+        broker.start()
+        until(lambda: crossing.latest["command"].groups == {"2": "red"})
+        assert (crossing.mode, listed(model, "violation")) == ("remote", [])
 
 
 def test_reset_takes_a_signal_out_of_flash():

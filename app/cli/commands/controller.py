@@ -33,6 +33,7 @@ def command(
     """Run signals of a `roadside run --external` over MQTT, until that run finishes."""
     from functools import partial
 
+    from roadside.agents.pacing import short_collections
     from roadside.broker.client import ControllerClient
     from roadside.broker.endpoint import parse_endpoint
     from roadside.cli.display import say
@@ -47,6 +48,7 @@ def command(
         intersections=None if not signals or "all" in signals else signals,
         tell=partial(say, stderr=True),
     )
-    counts = client.run(wait)
+    with short_collections():
+        counts = client.run(wait)
     skipped = f", and skipped {counts.skipped:,} to keep up" if counts.skipped else ""
     say(f"The run has finished. {control} answered {counts.answered:,} observations{skipped}.")
