@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
@@ -96,7 +97,7 @@ class Table:
 @lru_cache(maxsize=1024)
 def squash(text: str) -> str:
     """A heading without its case, spaces and punctuation."""
-    return re.sub(r"[\W_]", "", text.casefold())
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text).casefold())
 
 
 def read_tables(path: Path) -> list[Table]:

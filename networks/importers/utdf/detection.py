@@ -8,8 +8,8 @@ from roadside.networks.importers.utdf.roads import Roads
 from roadside.networks.signals import Detector, SignalGroup
 
 _MAX_ROWS = 5
-# Further back than this, a loop misses the first car that waits at the line.
-_AT_STOP_LINE_M = 3.0
+# A loop sees the first car that waits at the line if it reaches into this stretch before it.
+_WAITING_FROM_M, _WAITING_TO_M = 1.5, 3.0
 
 
 def detectors(
@@ -28,7 +28,8 @@ def detectors(
             lane
             for loop in found
             if loop.link == way.approach.id
-            and loop.setback_m <= _AT_STOP_LINE_M
+            and loop.setback_m <= _WAITING_TO_M
+            and loop.setback_m + loop.length_m >= _WAITING_FROM_M
             and service.phases.intersection(loop.groups)
             for lane in loop.lanes
         }

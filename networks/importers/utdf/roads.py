@@ -203,10 +203,9 @@ class Roads:
         records = self.utdf.lanes[approach.node]
         for group in approach.groups:
             if group.lanes and (approach.node, group.to_node) not in self.approaches:
-                raise InputError(
-                    f"{records.place('Dest Node', group.column)}: [Links] has no road from "
-                    f"{approach.node} to {group.to_node or 'nowhere'}"
-                )
+                cause = f"[Links] has no road from {approach.node} to {group.to_node}"
+                place = records.place("Dest Node", group.column)
+                raise InputError(f"{place}: {cause if group.to_node else 'the value is missing'}")
             departure = self.links.get(f"{approach.node}-{group.to_node}")
             if departure is None or not group.lanes:
                 self._leave_out(approach, group)
@@ -214,6 +213,13 @@ class Roads:
             if departure.id in movements:
                 place = records.place("Dest Node", group.column)
                 raise InputError(f"{place}: another turn also leads to node {group.to_node}")
+            if (
+                group.turn == "through"
+                and group.own_lanes
+                and records.number("Storage", group.column, 0)
+            ):
+                remark = "Through lanes with a storage length run the whole block"
+                self.remarks.add(remark, approach.movement_id(group))
             if group.lane_is_assumed:
                 remark = "Turns with a volume but no lane use the nearest one"
                 self.remarks.add(remark, approach.movement_id(group))

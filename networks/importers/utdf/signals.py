@@ -5,6 +5,7 @@ from typing import Literal
 
 from roadside.networks.errors import InputError
 from roadside.networks.importers.remarks import Remarks
+from roadside.networks.importers.tables import squash
 from roadside.networks.importers.utdf.detection import detectors
 from roadside.networks.importers.utdf.phasing import Service, services
 from roadside.networks.importers.utdf.records import Utdf
@@ -14,7 +15,6 @@ from roadside.networks.network import Network
 from roadside.networks.scenario import Movement
 from roadside.networks.signals import Signal, SignalGroup
 
-_CONTROL_TYPES = dict(enumerate(["pretimed", "actuated", "semi-actuated", "coordinated"]))
 _RECALLS = dict(enumerate(["none", "min", "pedestrian", "max", "rest in walk"]))
 _MAX_NODES = 8
 
@@ -32,6 +32,10 @@ def controlled_nodes(utdf: Utdf, remarks: Remarks) -> dict[str, list[str]]:
     owners: dict[str, str] = {}
     controllers: dict[str, list[str]] = {}
     for plan_id, plan in utdf.plans.items():
+        phases = utdf.phases.get(plan_id)
+        if phases and squash("MaxGreen") in phases.rows and not phases.filled("MaxGreen"):
+            remarks.add("Left out timing plans that have no phases", plan_id)
+            continue
         for node in dict.fromkeys([plan_id, *(plan.node(f"Node {n}") for n in range(_MAX_NODES))]):
             if node in signalised:
                 if owners.setdefault(node, plan_id) != plan_id:
@@ -49,8 +53,8 @@ def build_signal(
 ) -> tuple[Signal, list[Movement]]:
     """A signal, and its movements with their rules of right of way."""
     plan = roads.utdf.plans[signal_id]
-    control = plan.code("Control Type", "DATA", _CONTROL_TYPES)
     timing = Timing(signal_id, plan, roads.utdf.phases[signal_id], remarks)
+    control = timing.control
     served = services(roads, network, nodes, timing, remarks)
     phases = sorted(timing.phases, key=lambda phase: int(phase.id))
     signal = Signal(
@@ -58,7 +62,7 @@ def build_signal(
         nodes=() if nodes == [signal_id] else tuple(nodes),
         control="fixed" if control == "pretimed" else "actuated",
         offset_s=timing.offset_s,
-        groups=tuple(_group(phase, timing, control, served) for phase in phases),
+        groups=tuple(_group(phase, timing, served) for phase in phases),
         stages=timing.stages,
         rings=tuple(tuple(tuple(p.id for p in part) for part in ring) for ring in timing.rings),
         coordinated=tuple(p.id for p in timing.reference) if control == "coordinated" else (),
@@ -78,12 +82,10 @@ def build_signal(
     return signal, [service.movement() for service in served.values()]
 
 
-def _group(
-    phase: Phase, timing: Timing, control: str, served: Mapping[str, Service]
-) -> SignalGroup:
-    records, column = timing.records, phase.column
+def _group(phase: Phase, timing: Timing, served: Mapping[str, Service]) -> SignalGroup:
+    records, control, column = timing.records, timing.control, phase.column
     max_green_s = records.number("MaxGreen", column)
-    min_green_s = max(records.number("MinGreen", column, within=(0, 600)), 0.1)
+    min_green_s = phase.min_green / 10
     stated = records.code("Recall", column, _RECALLS, 0)
     recall: Literal["none", "min", "max"] = "min"
     if control == "pretimed":

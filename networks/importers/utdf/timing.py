@@ -4,7 +4,7 @@ Times are whole tenths of a second, as in a controller, so that splits add up ex
 """
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from roadside.networks.errors import InputError
@@ -13,6 +13,7 @@ from roadside.networks.importers.utdf.records import Records
 from roadside.networks.signals import Stage
 
 _PHASE_COLUMN = re.compile(r"D[1-9]\d?")
+_CONTROL_TYPES = dict(enumerate(["pretimed", "actuated", "semi-actuated", "coordinated"]))
 _REFERENCES = dict(enumerate(["last green", "yellow", "red", "first green", "don't walk"]))
 
 
@@ -27,7 +28,12 @@ class Phase:
     yellow: int
     red: int
     split: int
+    min_green: int
     start: int = 0
+
+    @property
+    def clearance(self) -> int:
+        return self.yellow + self.red
 
     @property
     def column(self) -> str:
@@ -39,6 +45,7 @@ class Timing:
 
     def __init__(self, node: str, plan: Records, records: Records, remarks: Remarks) -> None:
         self.plan, self.records = plan, records
+        self.control = plan.code("Control Type", "DATA", _CONTROL_TYPES)
         self.cycle = _tenths(plan.number("Cycle Length", within=(1, 3600)))
         columns = [c for c in records.filled("MaxGreen") if _PHASE_COLUMN.fullmatch(c)]
         phases = [self._phase(column) for column in columns if records.number("MaxGreen", column)]
@@ -61,10 +68,30 @@ class Timing:
         self._check()
         first = self._last_to_turn_green()
         self.offset_s = first / 10
+        self.stages = self._stages(first)
+
+    def _stages(self, first: int) -> tuple[Stage, ...]:
+        """Groups that end with one stage turn yellow together, as the longest clearance needs.
+
+        Where that would cost a phase its minimum green, or shorten a pretimed one, the phase with
+        the longer clearance ends a stage of 0.1 s sooner.
+        """
+        phases = [replace(p, split=p.split - self._crowds_another(p)) for p in self.phases]
         changes = {(t - first) % self.cycle for p in phases for t in (p.start, p.start + p.split)}
-        self.stages = tuple(
-            Stage(groups=self._timing_at(first + begin), split_s=(end - begin) / 10)
+        return tuple(
+            Stage(groups=self._timing_at(first + begin, phases), split_s=(end - begin) / 10)
             for begin, end in pairwise([*sorted(changes), self.cycle])
+        )
+
+    def _crowds_another(self, phase: Phase) -> bool:
+        end = phase.start + phase.split
+        has_slack = phase.split - phase.clearance > phase.min_green
+        return phase.split < self.cycle and any(
+            other.split - phase.clearance < other.min_green
+            or (self.control == "pretimed" and has_slack and phase.clearance > other.clearance + 1)
+            for other in self.phases
+            if (other.start + other.split - end) % self.cycle == 0
+            and other.clearance < phase.clearance
         )
 
     def concurrent(self) -> list[tuple[str, str]]:
@@ -86,8 +113,9 @@ class Timing:
         yellow = _tenths(records.number("Yellow", column, within=(0.1, 30)))
         red = _tenths(records.number("AllRed", column, within=(0, 30)))
         green = _tenths(records.number("MaxGreen", column, within=(0.1, 3600)))
+        least = max(_tenths(records.number("MinGreen", column, within=(0, 600))), 1)
         barrier, ring, position = map(int, str(code))
-        return Phase(str(number), barrier, ring, position, yellow, red, green + yellow + red)
+        return Phase(str(number), barrier, ring, position, yellow, red, green + yellow + red, least)
 
     def _place_phases(self, node: str, remarks: Remarks) -> None:
         """Start and End overrule the offset and MaxGreen, which need not fill a split."""
@@ -136,7 +164,7 @@ class Timing:
         ends = []
         for start, phase in zip(starts, self.reference, strict=True):
             # To Synchro, red begins when the all-red clearance is over.
-            end = start + phase.split - (0 if point == "red" else phase.yellow + phase.red)
+            end = start + phase.split - (0 if point == "red" else phase.clearance)
             if point == "don't walk":
                 end -= _tenths(self.records.number("DontWalk", phase.column, 0))
             ends.append(end)
@@ -145,18 +173,20 @@ class Timing:
     def _last_to_turn_green(self) -> int:
         wanted = {phase.id for phase in self.reference}
         starts = [phase.start for phase in self.reference]
-        return next((s for s in starts if wanted <= set(self._timing_at(s))), max(starts))
+        return next(
+            (s for s in starts if wanted <= set(self._timing_at(s, self.phases))), max(starts)
+        )
 
-    def _timing_at(self, time: int) -> tuple[str, ...]:
-        timing = (p.id for p in self.phases if (time - p.start) % self.cycle < p.split)
+    def _timing_at(self, time: int, phases: list[Phase]) -> tuple[str, ...]:
+        timing = (p.id for p in phases if (time - p.start) % self.cycle < p.split)
         return tuple(sorted(timing, key=int))
 
     def _check(self) -> None:
         for phase in self.phases:
             place = self.records.place("End", phase.column)
-            if phase.split <= phase.yellow + phase.red:
+            if phase.split <= phase.clearance:
                 raise InputError(f"{place}: a split of {phase.split / 10:g} s leaves no green")
-            timing = self._timing_at(phase.start)
+            timing = self._timing_at(phase.start, self.phases)
             for other in self.phases:
                 if other is not phase and other.ring == phase.ring and other.id in timing:
                     raise InputError(

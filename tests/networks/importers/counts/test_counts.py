@@ -220,9 +220,10 @@ def test_neighbours_that_disagree_each_get_their_count(apply):
 def test_counts_apply_to_a_synchro_import_and_survive_saving(apply, tmp_path):
     (tmp_path / "elm.csv").write_text(ELM_STREET, encoding="utf-8")
     text = "intersection,time,EBT,EBR\nOak Rd & Elm St,7:00,200,5\nOak Rd & Elm St,7:15,100,15\n"
+    text += "Pen\u0303a Ave / Elm St,7:00,125,0\n"  # as a Mac spells ñ
     scenario = apply(text, import_utdf(tmp_path / "elm.csv"))
     assert [flows(scenario)[way] for way in ("2.EBT", "2.EBR", "1.EBT")] == pytest.approx(
-        [600, 40, 600], abs=0.01
+        [600, 40, 500], abs=0.01
     )
     assert sum("balanced mid-block" in note for note in scenario.notes) == 1
     save_scenario(scenario, tmp_path / "elm.toml")

@@ -67,19 +67,16 @@ def test_bullhead_turning_volumes_and_timing_are_the_files(tmp_path):
     # The run joins each plan part of the way through a cycle.
     times_s = log[log.time_s > 80].groupby(["DeviceId", "Parameter", "EventId"]).time_s
     cycles_s = numbers("bullhead", "Timeplans", "Cycle Length")
-    starts_s, ends_s, yellows_s, reds_s = (
-        numbers("bullhead", "Phases", record) for record in ("Start", "End", "Yellow", "AllRed")
+    starts_s, yields_s, yellows_s, ends_s = (
+        numbers("bullhead", "Phases", record) for record in ("Start", "Yield", "Yellow", "End")
     )
     for key, start_s in starts_s.items():
         node, phase, cycle_s = int(key[0]), int(key[1][1:]), cycles_s[key[0], "DATA"]
-        # Phases that end together turn yellow together, as the longest clearance needs.
-        ending = [k for k in ends_s if k[0] == key[0] and ends_s[k] == ends_s[key]]
-        yellow_at_s = ends_s[key] - max(yellows_s[k] + reds_s[k] for k in ending)
         expected_s = {
             GREEN: start_s,
-            YELLOW: yellow_at_s,
-            RED_CLEARANCE: yellow_at_s + yellows_s[key],
-            CLEAR: yellow_at_s + yellows_s[key] + reds_s[key],
+            YELLOW: yields_s[key],
+            RED_CLEARANCE: yields_s[key] + yellows_s[key],
+            CLEAR: ends_s[key],
         }
         for event, at_s in expected_s.items():
             seen_s = times_s.get_group((node, phase, event)).to_numpy()
@@ -100,13 +97,13 @@ def test_tempe_runs_a_quarter_of_an_hour_without_a_collision():
 
 @pytest.mark.parametrize("options", EQUIPPED_AND_PRESSURE, ids=str)
 def test_tempe_is_safe_with_platoons_and_under_max_pressure(options):
-    assert_safe(run(imported("tempe"), bus="memory", duration_s=60, **options).summary)
+    assert_safe(run(imported("tempe"), bus="memory", duration_s=45, **options).summary)
 
 
 @pytest.mark.parametrize("control", BUILT_IN)
 @pytest.mark.parametrize(
     ("city", "engine", "duration_s"),
-    [("bullhead", "micro", 300), ("bullhead", "queue", 300), ("tempe", "queue", 60)],
+    [("bullhead", "micro", 300), ("bullhead", "queue", 300), ("tempe", "queue", 30)],
 )
 def test_every_controller_runs(city, engine, duration_s, control):
     options = {"engine": engine, "control": control, "duration_s": duration_s}

@@ -2,6 +2,7 @@ import re
 
 import pytest
 
+from roadside.experiments.run import run
 from roadside.networks.capacity import movement_volumes_vph
 from roadside.networks.errors import InputError
 from roadside.networks.importers.utdf.reader import import_utdf, looks_like_utdf
@@ -129,6 +130,16 @@ def test_without_start_and_end_the_offset_places_the_phases(read, point, offset)
     assert read(*changes, text=text).signals == read().signals
 
 
+def test_a_long_clearance_in_one_ring_leaves_the_other_its_minimum_green(read):
+    scenario = read(("AllRed,1,,1.5,,1.5", "AllRed,1,,1.5,,15"), ("4,10,,6", "4,10,,20"))
+    signal = scenario.signals[0]
+    assert signal.greens_s("8") + signal.greens_s("4") == pytest.approx([25, 11.4])
+    assert signal.cycle_s == pytest.approx(80)
+    result = run(scenario, bus="memory", control="fixed", engine="queue", duration_s=600)
+    assert result.summary["conflicting_greens"] == 0
+    assert result.movements.served.min() > 0
+
+
 def test_detectors_keep_their_place_and_phase(read):
     loops = {(d.link, d.groups): d for d in read().signals[0].detectors}
     advance = loops["11-1", ("2",)]
@@ -158,6 +169,8 @@ def test_a_signal_without_a_plan_is_accounted_for(read):
         (("WBT,WBR", "WBT,WBQ"), "name no movement: 1 WBQ"),
         (("Offset,1,10", "Offset,1,20"), "Offset disagrees.*: 1"),
         (("MinGreen,1,,10,,6,4", "MinGreen,1,,10,,6,12"), r"phase 5 \(12 to 10 s\)"),
+        (("MaxGreen,2,,49.5,,,,49.5,,20", "MaxGreen,2"), "plans that have no phases: 2"),
+        (("Storage,1,,", "Storage,1,,90"), r"whole block: 1\.NBT"),
         (("Shared,1,,3", "Shared,1,,1"), r"nearest one: 1\.NBR"),
         (("numDetects,1,,1", "numDetects,1,,0"), r"Added stop-line detectors.*1\.NBR"),
         (("Volume,2,90,,70,,,,,540,60,30,450", "Volume,2,0,,0,,,,,0,0,0,0"), "without volumes: 2"),
