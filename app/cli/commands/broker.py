@@ -6,7 +6,8 @@ from typing import Annotated
 
 import typer
 
-from roadside.cli.beside import PasswordFile, until_stopped
+from roadside.cli.beside import until_stopped
+from roadside.cli.options import PasswordFile
 
 
 def command(

@@ -5,7 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from roadside.cli.beside import BrokerUrl, CaFile, PasswordFile, RunName, Wait, tell, until_stopped
+from roadside.cli.beside import BrokerUrl, Wait, tell, until_stopped
+from roadside.cli.options import CaFile, PasswordFile, RunId, given
 from roadside.networks.errors import InputError
 
 _MAX_LATITUDE_DEG = 85
@@ -18,7 +19,7 @@ def _topic(what: str, kind: str) -> Any:
 
 def command(
     broker: BrokerUrl,
-    run_id: RunName = "default",
+    run_id: RunId = None,
     spat_topic: Annotated[str | None, _topic("Where SPaT goes; '' for nowhere.", "spat")] = None,
     map_topic: Annotated[str | None, _topic("Where MAP goes; '' for nowhere.", "map")] = None,
     bsm_topic: Annotated[str | None, _topic("Where BSMs go; '' for nowhere.", "bsm")] = None,
@@ -35,19 +36,18 @@ def command(
     ] = None,
     password_file: PasswordFile = None,
     ca_file: CaFile = None,
-    wait_s: Wait = 0,
+    wait_s: Wait = 10,
 ) -> None:
     """Publish a run's SPaT, MAP and BSMs as J2735 UPER, and let a device's SPaT drive a signal."""
     from roadside.broker.endpoint import parse_endpoint
     from roadside.broker.j2735.gateway import Gateway
     from roadside.broker.j2735.translate import Origin
-    from roadside.cli.options import given
 
     if device_topic is not None and not drive:
         raise InputError("--device-topic needs --drive ID, the signal that the device runs")
     gateway = Gateway(
         parse_endpoint(broker, password_file=password_file, ca_file=ca_file),
-        run_id,
+        run_id or "default",
         origin=Origin(*_degrees(origin)),
         topics=given(spat=spat_topic, map=map_topic, bsm=bsm_topic, device=device_topic),
         drive=list(dict.fromkeys(drive or ())),

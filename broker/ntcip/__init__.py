@@ -1,0 +1,1 @@
+"""A bridge from a run to an NTCIP 1202 signal controller."""
