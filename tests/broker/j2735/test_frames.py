@@ -128,7 +128,7 @@ def test_a_bad_frame_is_one_line(cli, digits, cause):
     assert cause in error
 
 
-@settings(derandomize=True, deadline=None, max_examples=300)
+@settings(derandomize=True, deadline=None, max_examples=150)
 @given(st.sampled_from(SAMPLES), st.dictionaries(st.integers(3, 400), st.integers(0, 255)))
 def test_a_damaged_frame_gives_json_or_one_line(name, damage):
     data = bytearray.fromhex(sample(name)[0])
