@@ -78,15 +78,17 @@ class Fingerprint:
         if type(thing) is dict:
             return list(thing.items())
         if type(thing) in (set, frozenset):
-            return sorted(Fingerprint(item).hash for item in thing)
+            items = [Fingerprint(item) for item in thing]
+            self.modules.update(*(item.modules for item in items))
+            return sorted(item.hash for item in items)
         if isinstance(thing, CodeType):
             return [thing.co_code, thing.co_consts, thing.co_names, thing.co_varnames]
         if isinstance(thing, ModuleType | type | FunctionType):
             return self._definition(thing)
         if isinstance(thing, cached_property):
             return [thing.func]
-        if callable(thing) and hasattr(thing, "__wrapped__"):  # as by numba.njit or functools.cache
-            return [thing.__wrapped__]
+        if not is_users(type(thing).__module__) and hasattr(thing, "__wrapped__"):
+            return [thing.__wrapped__]  # as by numba.njit or functools.cache
         reducer = cloudpickle.Pickler.dispatch_table.get(type(thing))
         reduced = reducer(thing) if reducer else thing.__reduce_ex__(4)
         return [list(part) if isinstance(part, Iterator) else part for part in reduced]
@@ -94,8 +96,7 @@ class Fingerprint:
     def _definition(self, thing: ModuleType | type | FunctionType) -> list[Any]:
         home = thing.__name__ if isinstance(thing, ModuleType) else thing.__module__
         if not is_users(home):
-            package = sys.modules.get(home.partition(".")[0])
-            name = [home, getattr(thing, "__qualname__", ""), getattr(package, "__version__", "")]
+            name = [home, getattr(thing, "__qualname__", ""), _installed_edition(home)]
             # What a library's decorator or factory made holds the user's part in its closure.
             made = isinstance(thing, FunctionType) and thing.__closure__ is not None
             return [str(name), _closure(thing) if made else None]
@@ -107,6 +108,15 @@ class Fingerprint:
             return [thing.__code__, defaults, _closure(thing), named, vars(thing)]
         own = {k: v for k, v in sorted(vars(thing).items()) if not k.startswith(_BOOKKEEPING)}
         return [thing.__name__, thing.__bases__, own] if isinstance(thing, type) else [own]
+
+
+@cache
+def _installed_edition(module_name: str) -> str:
+    """The package's version, and the module's source for a package that states none."""
+    package = sys.modules.get(module_name.partition(".")[0])
+    file = Path(getattr(sys.modules[module_name], "__file__", None) or "")
+    source = file.read_bytes() if file.suffix == ".py" and file.is_file() else b""
+    return f"{getattr(package, '__version__', '')} {hashlib.sha256(source).hexdigest()}"
 
 
 def _closure(function: Any) -> list[Any]:

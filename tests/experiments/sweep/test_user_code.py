@@ -1,0 +1,103 @@
+import pickle
+import sys
+import threading
+from functools import partial
+
+import pytest
+
+from roadside.controllers.registry import controller_class
+from roadside.experiments.sweep.user_code import pack
+from roadside.networks.errors import InputError
+
+CONTROLLER = """
+import dataclasses, enum, functools, logging
+import numba, numpy as np
+import roadside
+
+PERIOD_S = 20
+WEIGHTS = np.array([1.0, 2.0])
+NAMES = {"a", "b"}
+log = logging.getLogger("mine")
+
+class Mood(enum.Enum):
+    CALM = 0
+
+@dataclasses.dataclass
+class Memory:
+    start: int = 100
+
+@functools.cache
+def slot(time_s):
+    return 0 if time_s < PERIOD_S else 1 + slot(time_s - PERIOD_S)
+
+@numba.njit
+def twice(x):
+    return 2 * x
+
+class Mine(roadside.Controller):
+    def decide(self, observation):
+        log.debug("%s", (WEIGHTS, NAMES, twice, self.mood))
+        return slot(observation) + Memory().start
+
+    @property
+    def mood(self):
+        return Mood.CALM
+"""
+
+
+def packed(folder, source, name="mine.py"):
+    (folder / name).write_text(source)
+    return pack("control", controller_class(f"{folder / name}:Mine"))
+
+
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [
+        ("PERIOD_S = 20", "PERIOD_S = 21"),
+        ("1.0, 2.0", "1.0, 3.0"),
+        ('"b"', '"c"'),
+        ("CALM = 0", "CALM = 1"),
+        ("start: int = 100", "start: int = 101"),
+        ("1 + slot", "2 + slot"),
+        ("2 * x", "2 + x"),
+        ("return Mood.CALM", "return Mood"),
+    ],
+)
+def test_an_edit_to_anything_that_a_class_uses_changes_its_hash(tmp_path, before, after):
+    edited = packed(tmp_path, CONTROLLER.replace(before, after))
+    assert edited.hash != packed(tmp_path, CONTROLLER).hash
+
+
+def test_a_comment_or_another_file_name_does_not(tmp_path):
+    moved = packed(tmp_path, "# A remark.\n" + CONTROLLER, "other.py")
+    assert moved.hash == packed(tmp_path, CONTROLLER).hash
+
+
+def test_a_class_works_where_its_file_is_not(tmp_path):
+    code = packed(tmp_path, CONTROLLER)
+    sent = pickle.dumps(code)
+    del sys.modules[code.original.__module__]
+    (tmp_path / "mine.py").unlink()
+    assert pickle.loads(sent).fresh()(None).decide(45) == 102
+
+
+def test_closures_and_arguments_are_part_of_the_hash():
+    def advisor(limit):
+        return lambda *seen: limit
+
+    made = [advisor(1), advisor(2), partial(advisor, 1), partial(advisor, 2), advisor(1)]
+    hashes = [pack("advisor", each).hash for each in made]
+    assert len(set(hashes)) == 4
+    assert hashes[0] == hashes[-1]
+
+
+def test_each_run_starts_from_the_same_state():
+    calls = []
+    sent = pickle.loads(pickle.dumps(pack("advisor", lambda: calls.append(1) or len(calls))))
+    assert [sent.fresh()(), sent.fresh()()] == [1, 1]
+
+
+def test_code_that_cannot_travel_is_refused():
+    lock = threading.Lock()
+    with pytest.raises(InputError, match="advisor: <lambda> cannot be sent to a worker"):
+        pack("advisor", lambda: lock)
