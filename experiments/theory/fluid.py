@@ -170,7 +170,7 @@ class FluidNetwork:
         steps, count = max(math.ceil(duration_s / step_s - 1e-9), 1), len(self.queues)
         if steps * count > _MAX_CELLS:
             raise InputError(f"{steps:,} steps of {count:,} queues are too many: take longer steps")
-        times_s = np.arange(steps + 1) * step_s
+        times_s = np.arange(steps + 1, dtype=np.float64) * step_s
         service = np.diff([_offered_veh(queue, times_s) for queue in self.queues]).T
         entering = np.array([queue.arrival_vps for queue in self.queues]) * step_s
         storage = np.array([queue.storage_veh for queue in self.queues], float)

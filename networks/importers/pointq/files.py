@@ -85,7 +85,7 @@ def read_lines(folder: Path, pattern: str) -> list[Line]:
 def _rows(text: str) -> Iterator[Row]:
     started = False
     for number, line in enumerate(text.split("\n"), start=1):
-        cells = line.replace("−", "-").split()
+        cells = [cell.strip('"') for cell in line.replace("−", "-").split()]
         started = started or bool(_NUMBER_START.match(line))
         if cells and started:
             yield Row(number, cells)

@@ -37,11 +37,13 @@ def build_signal(
             )
     groups, shown = [], []
     for number, ((_, served), ways) in enumerate(members.items(), start=1):
+        yellow_s, red_s = _clearances_s(node, ways[0].approach.speed_mps, min(splits_s), remarks)
         group = SignalGroup(
             id=str(number),
             movements=tuple(way.id for way in ways if way.id not in waits_for),
             permitted=tuple(way.id for way in ways if way.id in waits_for),
-            **_timing(node, ways[0].approach.speed_mps, min(splits_s), remarks),
+            yellow_s=yellow_s,
+            red_clearance_s=red_s,
         )
         groups.append(group)
         shown.append(served)
@@ -83,7 +85,10 @@ def _yields_to(
     return tuple(foe.id for foe in foes if foe in ahead or gives_way(way, foe))
 
 
-def _timing(node: str, speed_mps: float, split_s: float, remarks: Remarks) -> dict[str, float]:
+def _clearances_s(
+    node: str, speed_mps: float, split_s: float, remarks: Remarks
+) -> tuple[float, float]:
+    """The yellow and the red clearance, leaving some green in the shortest split."""
     yellow_s = max(round(_REACTION_S + speed_mps / (2 * _BRAKING_MPS2), 1), _SHORTEST_YELLOW_S)
     remarks.add(
         "PointQ has no yellows. They were derived from the speeds and, with "
@@ -94,7 +99,7 @@ def _timing(node: str, speed_mps: float, split_s: float, remarks: Remarks) -> di
     fit = min(0.75 * split_s / (yellow_s + _RED_CLEARANCE_S), 1.0)
     if fit < 1:
         remarks.add("Clearances were cut to fit a short stage, which is unsafe, at nodes", node)
-    return {"yellow_s": yellow_s * fit, "red_clearance_s": _RED_CLEARANCE_S * fit}
+    return yellow_s * fit, _RED_CLEARANCE_S * fit
 
 
 def _with_feasible_minimums(signal: Signal) -> Signal:

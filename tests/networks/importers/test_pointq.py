@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 
 import pytest
@@ -138,6 +139,7 @@ def test_what_is_assumed_is_noted(tmp_path, name, old, new, note):
     "encode",
     [
         lambda text: text.replace("\n", "\r").replace(" ", " \t").encode(),
+        lambda text: re.sub(r"\S+", r'"\g<0>"', text).encode(),
         lambda text: f"A title, 2016\n\n{text}\n\n".encode("utf-16"),
         lambda text: text.replace(".", ",").replace("-", "−").encode("utf-8-sig"),
     ],
