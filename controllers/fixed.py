@@ -57,7 +57,8 @@ class FixedTime(Controller):
         while self._step_of(turn + 1) <= now:
             turn += 1
         stages = self.intersection.stages
-        for self._turn in range(turn, turn + self._count):
+        for candidate in range(turn, turn + self._count):
+            self._turn = candidate
             stage, following = (stages[(self._turn + i) % self._count] for i in (0, 1))
             needed = [self._steps.min_green[g] for g in stage if g not in following]
             if self._step_of(self._turn + 1) >= now + max(needed, default=0):

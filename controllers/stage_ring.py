@@ -21,9 +21,7 @@ class StageRing:
         self._groups = intersection.stages
         self._stages = [[phases[group] for group in stage] for stage in intersection.stages]
         self._stage = coordinated_stage(intersection) if intersection.plan.coordinated else 0
-        self._coordinator = None
-        if intersection.plan.coordinated:
-            self._coordinator = Coordinator(intersection, _slots(intersection), [self._stage])
+        self._coordinator = _coordinator(intersection) if intersection.plan.coordinated else None
         self._force_off: int | None = None
         self._started = False
         self._terminations: dict[str, Termination] = {}
@@ -47,10 +45,16 @@ class StageRing:
             return now + self._poll
         ending = self._leaving(self._stage, following)
         opposed_at = LONG_AGO if coordinator else min([p.called_at for p in self._phases])
-        if holds:
-            ends = [phase.hold_green(now, opposed_at, earliest) for phase in ending]
-        else:
-            ends = [phase.time_green(now, opposed_at, self._force_off) for phase in ending]
+        ends = []
+        for phase in ending:
+            if coordinator and phase.id in coordinator.coordinated:
+                end = phase.hold_green(now, opposed_at, coordinator.yield_point(phase.id, now))
+                # Until then, a stage that shares its green may still be called.
+                ends.append(min(end, now + self._poll))
+            elif holds:
+                ends.append(phase.hold_green(now, opposed_at, earliest))
+            else:
+                ends.append(phase.time_green(now, opposed_at, self._force_off))
         if later := [end for end in ends if end > now]:
             return min(later)
         return self._change_to(following, ending, now)
@@ -107,13 +111,26 @@ class StageRing:
         return max(soonest, start, now + 1)
 
 
-def _slots(intersection: IntersectionMap) -> dict[int, Slot]:
+def _coordinator(intersection: IntersectionMap) -> Coordinator[int | str]:
+    """Each stage has a slot. So has a coordinated group, whose green may span several stages."""
     plan, stages, steps = intersection.plan, intersection.stages, Steps(intersection)
-    slots = {}
+    slots: dict[int | str, Slot] = {}
     for index, start_s in enumerate(accumulate(plan.splits_s[:-1], initial=plan.offset_s)):
         stage = stages[index]
         lost = steps.intergreen(stage, stages[(index + 1) % len(stages)])
         min_green = max((steps.min_green[group] for group in stage), default=0)
         green_s = max(plan.splits_s[index] - steps.seconds(lost), intersection.step_s)
         slots[index] = Slot(start_s, green_s, steps.seconds(min_green))
-    return slots
+    main, count = coordinated_stage(intersection), len(stages)
+    groups = [g for g in plan.coordinated if g in stages[main] and any(g not in s for s in stages)]
+    for group in groups:
+        first = last = main
+        start_s = last_start_s = slots[main].start_s
+        while group in stages[(first - 1) % count]:
+            first -= 1
+            start_s -= plan.splits_s[first % count]
+        while group in stages[(last + 1) % count]:
+            last_start_s += plan.splits_s[last % count]
+            last += 1
+        slots[group] = Slot(start_s, last_start_s + slots[last % count].green_s - start_s, 0)
+    return Coordinator(intersection, slots, {main, *groups})

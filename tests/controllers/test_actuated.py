@@ -160,6 +160,12 @@ def test_the_coordinated_phase_yields_at_the_same_point_of_every_cycle(rings):
     assert [end for _, end in bench.greens("2")] == [50, 140, 320, 400]
 
 
+@pytest.mark.parametrize("rings", [LEAD_LAG["rings"], []], ids=["rings", "stages"])
+def test_a_coordinated_phase_keeps_its_whole_green_when_the_lagging_left_is_skipped(rings):
+    bench = run(80, {"4": ALWAYS}, **LEAD_LAG | {"rings": rings}, **COORDINATED)
+    assert bench.greens("2")[-1][1] == 50
+
+
 @both_sequencers
 def test_a_call_too_late_for_its_minimum_green_waits_for_the_next_cycle(rings):
     # Phase 4 is forced off at 90 s, so the coordinated phase must end by 80 s.
