@@ -1,6 +1,7 @@
 """Between the bus and the vehicles: SPaT and MAP go out over the air, and BSMs come in."""
 
 from collections import deque
+from operator import is_
 
 import numpy as np
 from numpy.typing import NDArray
@@ -61,7 +62,7 @@ class Airwaves:
 
     def _tune(self, signal_id: str, spat: Spat) -> None:
         before, self.heard[signal_id] = self.heard.get(signal_id), spat
-        if before and _content(before) == _content(spat):
+        if before and _says_the_same(before, spat):
             return
         lights, movements = self._maps[signal_id]
         self._engine.tune_transmitter(
@@ -113,6 +114,8 @@ class Airwaves:
         return [BsmBatch(time_s=time_s, vehicles=vehicles) for vehicles in reports]
 
 
-def _content(spat: Spat) -> list[dict[str, object]]:
-    """Plain dicts compare many times faster than pydantic models."""
-    return [*map(vars, spat.groups.values()), vars(spat.advice)]
+def _says_the_same(before: Spat, spat: Spat) -> bool:
+    """Pydantic's own comparison is slow. On the memory bus, what is unchanged is identical."""
+    old, new = before.groups.values(), spat.groups.values()
+    same_groups = all(map(is_, old, new)) or [*map(vars, old)] == [*map(vars, new)]
+    return same_groups and vars(before.advice) == vars(spat.advice)
