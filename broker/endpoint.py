@@ -1,6 +1,7 @@
 """Where a broker is, and how to log in to it. A password is never part of a URL or a message."""
 
 import os
+import re
 import ssl
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -83,18 +84,20 @@ def find_login(username: str | None, password_file: Path | None) -> Login | None
 
 
 def read_secret(path: Path) -> str:
-    """The one line of a password file."""
+    """The one line of a password file, with any spaces that it has."""
     try:
         with path.open("rb") as file:
             raw = file.read(_MAX_PASSWORD_BYTES + 1)
-        secret = raw.decode("utf-8-sig").strip("\r\n")
+        # Windows PowerShell's `>` writes UTF-16.
+        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
     except OSError as error:
         raise InputError(f"{path}: cannot read the password file: {error.strerror}") from None
     except UnicodeDecodeError:
         raise InputError(f"{path}: the password file is not UTF-8 text") from None
-    if not secret or len(raw) > _MAX_PASSWORD_BYTES or any(c in secret for c in "\r\n\0"):
+    lines = [line for line in re.split("[\r\n]", text) if line.strip()]
+    if len(lines) != 1 or len(raw) > _MAX_PASSWORD_BYTES or "\0" in text:
         raise InputError(f"{path}: a password file holds the password alone, on one line of UTF-8")
-    return secret
+    return lines[0]
 
 
 def _path_from(variable: str) -> Path | None:

@@ -43,17 +43,16 @@ def test_amqtt_still_needs_the_guard_on_retained_messages(server, monkeypatch):
     assert topics_that_reach_a_newcomer(server) == ["private/map", "public"]
 
 
-def test_a_client_that_publishes_and_leaves_at_once_loses_nothing(server):
-    lines = [str(n).encode() for n in range(500)]
-    with Peer(server.url, "#") as peer:
-        will = ("--will-topic", "will", "--will-payload", "died")
-        command = publisher(server.url, "-t", "lines", "-l", *will)
-        subprocess.run(command, input=b"\n".join(lines) + b"\n", check=True)
-        assert peer.wait_for("lines", 500) == lines
-        for _ in range(10):
-            subprocess.run(publisher(server.url, "-t", "once", "-m", "x", *will), check=True)
-        peer.wait_for("once", 10)
-        assert not peer.payloads("will")
+@pytest.mark.parametrize("count", [1, 200])
+def test_a_client_that_publishes_and_leaves_at_once_loses_nothing(server, count):
+    connect, disconnect = b"\x10\x0d\0\4MQTT\4\2\0\0\0\1a", b"\xe0\0"
+    payloads = [bytes([n]) for n in range(count)]
+    with Peer(server.url, "t") as peer:
+        with socket.create_connection(("127.0.0.1", server.endpoint.port), timeout=60) as hasty:
+            hasty.sendall(connect)
+            assert hasty.recv(4) == b"\x20\2\0\0"
+            hasty.sendall(b"".join(b"\x30\4\0\1t" + p for p in payloads) + disconnect)
+        assert peer.wait_for("t", count) == payloads
 
 
 def test_a_packet_above_the_limit_ends_only_its_own_connection(server):

@@ -134,7 +134,7 @@ def test_ports_default_by_scheme():
 
 
 @pytest.mark.parametrize(
-    "content", [b"", b"one\ntwo\n", "word".encode("utf-16"), b"x" * 5000, None]
+    "content", [b"", b"one\ntwo\n", "wørd".encode("cp1252"), b"x" * 5000, None]
 )
 def test_a_bad_password_file_is_named(tmp_path, content):
     file = tmp_path / "password"
@@ -142,3 +142,9 @@ def test_a_bad_password_file_is_named(tmp_path, content):
         file.write_bytes(content)
     with pytest.raises(InputError, match=f"^{file}: "):
         read_secret(file)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_password_file_may_come_from_any_editor(tmp_path, encoding):
+    (file := tmp_path / "password").write_bytes(f"\r\n{SECRET} \r\n  \r\n".encode(encoding))
+    assert read_secret(file) == f"{SECRET} "
