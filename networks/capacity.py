@@ -87,7 +87,7 @@ def _turning_vehicles(
     network: Network, turning: Turning, start_s: float, end_s: float
 ) -> NDArray[np.float64]:
     ways, index = network.ways.values(), network.link_index
-    arriving = np.zeros(len(index))
+    arriving: NDArray[np.float64] = np.zeros(len(index))
     for demand in network.scenario.demand:
         if demand.link is not None:
             before = start_s and start_s * demand.mean_flow_vph(start_s)
@@ -104,7 +104,7 @@ def _turning_vehicles(
         vehicles += moving
         if moving.sum() < _SETTLED_VPH:
             break
-        arriving = np.bincount(after_link, moving, len(index))
+        arriving = np.bincount(after_link, moving, len(index)).astype(float)
     return vehicles
 
 

@@ -108,7 +108,7 @@ def _surveyed_bearings(
                 step_m = complex(-_OUTSIDE_M if arrives else _OUTSIDE_M, -LANE_WIDTH_M / 2)
                 end = complex(*edges[link.id][-1 if arrives else 0])
                 ends.setdefault(node, {})[link.id, arrives] = end + ahead * step_m
-    bearings = {}
+    bearings: dict[tuple[str, bool], float] = {}
     for places in ends.values():
         centre = sum(places.values()) / len(places)
         bearings |= {leg: cmath.phase(at - centre) % math.tau for leg, at in places.items()}

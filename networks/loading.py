@@ -5,7 +5,7 @@ import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, get_args, get_origin
 
 from pydantic import ValidationError
 
@@ -15,7 +15,8 @@ from roadside.networks.errors import InputError
 from roadside.networks.faults import first_fault, item_name
 from roadside.networks.overrides import apply_overrides
 from roadside.networks.scenario import Scenario
-from roadside.networks.text import read_text
+from roadside.networks.section import Section
+from roadside.networks.text import MAX_TEXT_BYTES, read_text
 from roadside.networks.toml_lines import Location, line_of
 from roadside.networks.validation import validate
 from roadside.networks.writing import to_toml
@@ -26,6 +27,12 @@ _TOML_PLACE = re.compile(r"(.*) \(at (?:line (\d+), column \d+|end of document)\
 # How `validate` begins its messages: "signal '1', stage 2: ...", "link 'a' is defined twice".
 _NAMED = re.compile(r"""([a-z]+(?: period)?) (?:'([^']*)'|"([^"]*)"|(\d+))(?:[,:] )?""")
 _FOREIGN = re.compile(r"\s*(<|\[(Network|Nodes|Links|Lanes)\])")
+_CHOICES = {
+    name
+    for table in Section.__subclasses__()
+    for name, field in table.model_fields.items()
+    if Literal in map(get_origin, (field.annotation, *get_args(field.annotation)))
+}
 
 
 def load_scenario(
@@ -57,8 +64,14 @@ def save_scenario(scenario: Scenario, path: str | Path) -> None:
     """Write a TOML file that `load_scenario` reads back as an equal scenario."""
     if Path(path).is_dir():
         raise InputError(f"{path}: it is a folder; name a file, such as scenario.toml")
+    text = to_toml(scenario)
+    if len(text.encode()) > MAX_TEXT_BYTES:
+        raise InputError(
+            f"{path}: it would be larger than the limit of {MAX_TEXT_BYTES / 1e6:g} MB; "
+            "cut out a corridor, or shorten the period"
+        )
     with open_atomic(Path(path)) as file:
-        file.write(to_toml(scenario))
+        file.write(text)
 
 
 def _read(path: Path) -> Scenario:
@@ -74,6 +87,8 @@ def _read(path: Path) -> Scenario:
         return InputError(f"{path}, line {line}: {message}" if line else f"{path}: {message}")
 
     version = data.get("format")
+    if isinstance(version, str) and re.fullmatch("[0-9]{1,9}", version):
+        version = data["format"] = int(version)
     if type(version) is int and version > FORMAT:
         raise refusal(
             ("format",),
@@ -98,7 +113,7 @@ def _parse(path: Path, text: str) -> dict[str, Any]:
     if not text.strip():
         raise InputError(f"{path}: it is empty")
     try:
-        return tomllib.loads(text)
+        return _in_lower_case(tomllib.loads(text))
     except RecursionError:
         raise InputError(f"{path}: its lists or tables are nested too deeply") from None
     except ValueError as error:
@@ -113,7 +128,26 @@ def _parse(path: Path, text: str) -> dict[str, Any]:
         raise InputError(f"{path}, line {line}: it is not valid TOML: {cause}") from None
 
 
+def _in_lower_case(table: dict[str, Any]) -> dict[str, Any]:
+    """Keys and choices may be written in any case. Ids, which may be keys too, keep theirs."""
+    folded: dict[str, Any] = {}
+    for written, value in table.items():
+        key = written if written.lower() in table or written.lower() in folded else written.lower()
+        if isinstance(value, str) and key in _CHOICES:
+            value = value.strip().lower()
+        elif isinstance(value, dict) and not key.endswith("ratios"):
+            value = _in_lower_case(value)
+        elif isinstance(value, list):
+            value = [_in_lower_case(item) if isinstance(item, dict) else item for item in value]
+        folded[key] = value
+    return folded
+
+
 def _hint(line: str) -> str:
+    if "\xa0" in line:
+        return " (it holds a no-break space: type a plain one)"
+    if line.startswith("```"):
+        return " (remove the ``` lines)"
     if re.search("[\u2018-\u201e]", line):
         return ' (use straight quotes: ")'
     if unquoted := re.search(r"=\s*([\d.]+ ?[a-z%][a-z/]*)", line):

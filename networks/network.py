@@ -30,7 +30,8 @@ def by_id(kind: str, items: Iterable[tuple[str, Item]]) -> dict[str, Item]:
 def require(place: str, kind: str, item_id: str, known: Collection[str]) -> None:
     """Refuse a reference to something that does not exist."""
     if item_id not in known:
-        close = difflib.get_close_matches(item_id, known, n=1)
+        close = [other for other in known if other.casefold() == item_id.casefold()]
+        close = close or difflib.get_close_matches(item_id, known, n=1)
         hint = f" (did you mean {close[0]!r}?)" if close else ""
         raise InputError(f"{place}: there is no {kind} {item_id!r}{hint}")
 

@@ -16,12 +16,13 @@ _TOKEN = re.compile(
 def line_of(text: str, location: Location) -> int | None:
     """The line of a key or list item in valid TOML, or else of the closest table around it."""
     best, best_at = 0, None
-    for found, at in _Walk(text).document():
+    location = tuple(step.lower() if isinstance(step, str) else step for step in location)
+    for found, at in _Walk(text.lower()).document():
         if len(found) > best and found == location[: len(found)]:
             best, best_at = len(found), at
             if found == location:
                 break
-    return None if best_at is None else text.count("\n", 0, best_at) + 1
+    return None if best_at is None else text.lower().count("\n", 0, best_at) + 1
 
 
 class _Walk:

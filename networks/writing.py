@@ -13,7 +13,9 @@ _LINE = 100
 
 def to_toml(scenario: Scenario) -> str:
     """Keys at their defaults are left out."""
-    data = scenario.model_dump(by_alias=True, exclude_defaults=True)
+    # Without a name, a scenario would take its file's.
+    data: dict[str, Any] = {"format": scenario.format, "name": scenario.name}
+    data |= scenario.model_dump(by_alias=True, exclude_defaults=True)
     signals = data.pop("signals", ())
     settings = {key: data.pop(key) for key in list(data) if isinstance(data[key], dict)}
     tables = [_table(data)]

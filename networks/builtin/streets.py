@@ -239,7 +239,9 @@ def _stages(
 ) -> tuple[Stage, ...]:
     """Leading lefts. The two through stages get the same degree of saturation."""
     order = [pair for pair in (("2", "6"), ("3", "7"), ("4", "8"), ("1", "5")) if pair[0] in groups]
-    greens_s = {phase: design.left_green_s for phase in ("1", "3") if phase in groups}
+    greens_s: dict[str, float] = {
+        phase: design.left_green_s for phase in ("1", "3") if phase in groups
+    }
     spare_s = design.cycle_s - sum(greens_s.values()) - sum(groups[a].clearance_s for a, _ in order)
     sharing_vph = 0.0 if design.right_bay_m else design.right_vph
     main_vph, side_vph = ((_through_vph(s, design) + sharing_vph) / s.lanes for s in (main, side))

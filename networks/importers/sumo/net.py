@@ -61,7 +61,8 @@ class Connection:
 
     def admits(self, vehicle_class: str) -> bool:
         lanes = self.from_edge.lanes[self.from_lane], self.to_edge.lanes[self.to_lane], *self.via
-        return all(part.permissions.admits(vehicle_class) for part in (self, *lanes))
+        rules = self.permissions, *(lane.permissions for lane in lanes)
+        return all(rule.admits(vehicle_class) for rule in rules)
 
 
 @dataclass(slots=True)

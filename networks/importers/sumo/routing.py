@@ -11,6 +11,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from roadside.networks.importers.sumo.documents import Element
+from roadside.networks.importers.sumo.net import Connection
 from roadside.networks.importers.sumo.roads import Roads
 from roadside.networks.importers.sumo.trips import Stop
 
@@ -33,11 +34,7 @@ class Router:
         for pair, connections in roads.connections.items():
             if vehicle_class in roads.admitted[pair]:
                 after = roads.links[pair[1]]
-                crossing_s = min(
-                    sum(lane.length_m / max(lane.speed_mps, 0.5) for lane in connection.via)
-                    + _GIVING_WAY_S * (connection.state in "m=sw" and connection.signal is None)
-                    for connection in connections
-                )
+                crossing_s = min(map(_crossing_s, connections))
                 cost_s = crossing_s + (after.length_m or 0) / after.speed_mps
                 self._costs_s[self._index[pair[0]], self._index[pair[1]]] = cost_s
         ends = np.array(list(self._costs_s), np.int32).reshape(-1, 2).T
@@ -94,3 +91,10 @@ class Router:
             self._graph, indices=origins, return_predecessors=True, min_only=True
         )
         return times_s, previous
+
+
+def _crossing_s(connection: Connection) -> float:
+    # A turn gives way at the line, and again where one inner lane leads to another.
+    waits = (connection.state in "m=sw" and not connection.signal) + len(connection.via[1:])
+    driving_s = sum(lane.length_m / max(lane.speed_mps, 0.5) for lane in connection.via)
+    return driving_s + waits * _GIVING_WAY_S

@@ -24,7 +24,7 @@ class Signals:
         votes: dict[str, Counter[str]] = defaultdict(Counter)
         for connection in (c for found in roads.connections.values() for c in found):
             node = connection.from_edge.to_junction
-            if connection.signal in programs:
+            if connection.signal and connection.signal in programs:
                 votes[node][connection.signal] += 1
             elif connection.signal:
                 remarks.add("Signals with no program (off, or for rail) are left out", node)
@@ -84,6 +84,8 @@ class Signals:
         letters = max(columns, key=lambda column: (column.lower().count("g"), column.count("g")))
         if len({column.lower() for column in columns}) > 1:
             self._remarks.add("Lanes of one movement share its longest green", key_of(pair))
+        if {"s", "r"} <= set(letters):
+            self._remarks.add("A turn that may go in part of its red may go in all", key_of(pair))
         if "g" in letters.lower():
             self._colours[signal_id][key_of(pair)] = letters
         elif set(letters) == {"r"}:

@@ -59,7 +59,7 @@ class Planner:
             (green.start_ms + green.length_ms) % self._cycle_ms: green.yellow_ms
             for letters in colours.values()
             for green in self._stretches(letters, "Gg")
-            if green.yellow_ms
+            if green.yellow_ms and green.length_ms < self._cycle_ms
         }
         for movement, letters in colours.items():
             self._add(movement, letters)
@@ -69,7 +69,9 @@ class Planner:
         greens = sorted({*self._protected, *self._permitted})
         ids = {green: str(number) for number, green in enumerate(greens, start=1)}
         origin_ms, changes = self._changes([g for g in greens if g.length_ms < cycle_ms])
-        showing = {g for g in greens if (origin_ms - g.start_ms) % cycle_ms < g.length_ms}
+        if changes and changes[-1].green_at_ms >= changes[0].yellow_at_ms + cycle_ms:
+            raise self._program.source.error("its greens are too short for safe clearances")
+        showing = {green for green in greens if self._shows(green, origin_ms)}
         steady = showing - {green for change in changes for green in change.ending}
         starts_ms = [change.green_at_ms for change in changes] or [-origin_ms]
         stages, timed = [], dict.fromkeys(steady, (cycle_ms, 0))
@@ -81,8 +83,6 @@ class Planner:
                 for green in change.ending:
                     red_ms = change.green_at_ms - change.yellow_at_ms - green.yellow_ms
                     timed[green] = ((change.yellow_at_ms - began_ms[green]) % cycle_ms, red_ms)
-            if end_ms <= start_ms:
-                raise self._program.source.error("its phases are too short for safe clearances")
             split_s = (end_ms - start_ms if changes else min(cycle_ms, 3_600_000)) / 1000
             stages.append(Stage(groups=tuple(ids[g] for g in sorted(showing)), split_s=split_s))
         first = min(range(len(stages)), key=lambda i: (origin_ms + starts_ms[i]) % cycle_ms)
@@ -121,7 +121,9 @@ class Planner:
             # Where the permitted green goes on, it hides the yellow that the arrow is given.
             end_ms = (arrow.start_ms + arrow.length_ms) % self._cycle_ms
             if not arrow.yellow_ms and end_ms in self._yellows_ms:
-                arrow = arrow._replace(yellow_ms=self._yellows_ms[end_ms])
+                arrow = arrow._replace(
+                    yellow_ms=min(self._yellows_ms[end_ms], self._cycle_ms - arrow.length_ms)
+                )
             self._protected[self._with_yellow(arrow)].append(movement)
 
     def _with_yellow(self, green: _Green) -> _Green:
@@ -138,13 +140,13 @@ class Planner:
             events[green.start_ms, True].append(green)
             events[(green.start_ms + green.length_ms) % cycle_ms, False].append(green)
         times_ms = sorted({at_ms for at_ms, _ in events})
-        # Just before the greens that end after the longest wait, every clearance is over.
+        # The cycle is opened just before some greens end, at best while no yellow shows.
         waits = [
-            ((at_ms - before_ms - 1) % cycle_ms, at_ms)
+            (self._is_clear(greens, at_ms - 1), (at_ms - before_ms - 1) % cycle_ms, at_ms)
             for before_ms, at_ms in pairwise([*times_ms[-1:], *times_ms])
             if (at_ms, False) in events
         ]
-        origin_ms = max(waits, default=(0, 1))[1] - 1
+        origin_ms = max(waits, default=(True, 0, 1))[2] - 1
         showing = {g for g in (*self._protected, *self._permitted) if self._shows(g, origin_ms)}
         changes: list[_Change] = []
         for at_ms, starts in sorted(((at - origin_ms) % cycle_ms, s) for at, s in events):
@@ -160,9 +162,15 @@ class Planner:
     def _shows(self, green: _Green, at_ms: int) -> bool:
         return (at_ms - green.start_ms) % self._cycle_ms < green.length_ms
 
+    def _is_clear(self, greens: list[_Green], at_ms: int) -> bool:
+        return all(
+            (at_ms - g.start_ms - g.length_ms) % self._cycle_ms >= g.yellow_ms for g in greens
+        )
+
     def _end(self, changes: list[_Change], at_ms: int, greens: list[_Green]) -> None:
         yellow_ms = max(green.yellow_ms for green in greens)
         last = changes[-1] if changes else None
+        at_ms = max(at_ms, last.yellow_at_ms if last else 0)
         if last and last.starting and at_ms <= last.green_at_ms:
             at_ms = last.green_at_ms + _SHORTEST_GREEN_MS
             self._remark_on_overlap()
@@ -178,7 +186,8 @@ class Planner:
         last = changes[-1]
         pause_ms = at_ms - last.green_at_ms
         again = set(greens).intersection(last.ending)
-        longest_ms = _LONGEST_ALL_RED_MS if others_go_on else _MAX_CLEARANCE_MS // 2
+        longest_ms = _LONGEST_ALL_RED_MS if others_go_on else _MAX_CLEARANCE_MS
+        longest_ms = min(longest_ms, _MAX_CLEARANCE_MS - last.green_at_ms + last.yellow_at_ms)
         if pause_ms > (0 if last.starting or again else longest_ms):
             changes.append(_Change(at_ms, at_ms, starting=list(greens)))
             return

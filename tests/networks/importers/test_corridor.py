@@ -1,0 +1,60 @@
+import pytest
+
+import roadside
+from roadside.networks.capacity import movement_volumes_vph
+from roadside.networks.errors import InputError
+from roadside.networks.importers.corridor import cut_corridor
+from roadside.networks.importers.formats import import_network
+from roadside.networks.loading import load_scenario
+from roadside.networks.validation import validate
+from support.data import public_data
+
+
+def assert_volumes_kept(whole, cut):
+    before, after = (movement_volumes_vph(validate(scenario)) for scenario in (whole, cut))
+    assert sum(after.values()) > 0
+    assert after == pytest.approx({way: before[way] for way in after}, abs=0.1)
+
+
+def test_the_signals_between_the_named_ones_are_kept_with_their_volumes():
+    whole = load_scenario("grid:3x4")
+    cut = cut_corridor(whole, ["5", "8"])
+    assert cut.signals == whole.signals[4:8]
+    assert_volumes_kept(whole, cut)
+    assert "Cut to 4 junctions with 4 signals" in cut.notes[-1]
+
+
+def test_demand_and_ratios_that_vary_in_time_still_do():
+    periods = [{"start": 600, "ratios": {"1.EBL": 0, "1.EBT": 0.5, "1.EBR": 0.5}}]
+    profile = [{"start": 0, "flow": 1000}, {"start": 300, "flow": 0}, {"start": 600, "flow": 500}]
+    whole = load_scenario(
+        "corridor", {"demand": [{"link": "W1-1", "profile": profile}], "turn_periods": periods}
+    )
+    cut = cut_corridor(whole, ["2"])
+    (inflow,) = cut.demand
+    assert [(p.start_s, round(p.flow_vph)) for p in inflow.profile] == [
+        (0, 924),
+        (300, 0),
+        (600, 250),
+    ]
+    assert_volumes_kept(whole, cut)
+
+
+@pytest.mark.parametrize(
+    ("source", "nodes"),
+    [("sumo/ingolstadt7", ["gneJ207", "gneJ260"]), ("sumo/cologne8", ["252017285", "32319828"])],
+)
+def test_routes_through_a_city_are_cut_and_run(source, nodes):
+    whole = import_network(public_data(source))
+    cut = cut_corridor(whole, nodes)
+    assert len(cut.links) < len(whole.links)
+    assert_volumes_kept(whole, cut)
+    summary = roadside.run(cut, engine="queue", duration_s=600).summary
+    assert summary["vehicles"]["finished"] > 50
+
+
+def test_an_unknown_node_and_an_open_end_are_refused():
+    with pytest.raises(InputError, match="no node or signal '99'"):
+        cut_corridor(load_scenario("corridor"), ["1", "99"])
+    with pytest.raises(InputError, match="no movement passes through 'W1'"):
+        cut_corridor(load_scenario("corridor"), ["W1"])

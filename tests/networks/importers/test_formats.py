@@ -1,0 +1,46 @@
+import pytest
+
+from roadside.networks.errors import InputError
+from roadside.networks.importers.formats import import_network
+from roadside.networks.loading import load_scenario
+from support.data import public_data
+from support.scenarios import MAIN_STREET
+from support.sumo import generate
+from support.synchro import ELM_STREET
+
+
+def test_a_file_is_known_by_what_it_holds(tmp_path):
+    (tmp_path / "a.txt").write_text(ELM_STREET, "utf-16")
+    (tmp_path / "b.txt").write_text(MAIN_STREET, "utf-16")
+    (tmp_path / "c.txt").write_text(generate(tmp_path).read_text(), "utf-16")
+    assert "Synchro" in import_network(tmp_path / "a.txt").description
+    assert import_network(tmp_path / "b.txt") == load_scenario(tmp_path / "b.txt")
+    assert "SUMO" in import_network(tmp_path / "c.txt").description
+    assert "SUMO" in import_network(tmp_path).description
+    assert import_network("crossing") == load_scenario("crossing")
+
+
+def test_a_pointq_folder_is_known():
+    assert len(import_network(public_data("pointq/huntington")).signals) > 10
+
+
+def test_counts_replace_the_demand_of_a_cut(tmp_path):
+    (tmp_path / "counts.csv").write_text(
+        "Intersection,Time,EBT,NBT\n2,7:00,100,20\n2,7:15,100,20\n"
+    )
+    scenario = import_network("corridor", nodes="2", counts=tmp_path / "counts.csv")
+    assert [signal.id for signal in scenario.signals] == ["2"]
+    assert {d.link: d.flow_vph for d in scenario.demand}["1-2"] == 400
+
+
+def test_what_is_not_a_network_is_refused_with_what_would_be(tmp_path):
+    (tmp_path / "notes.txt").write_text("Dear Sir")
+    (tmp_path / "a.rou.xml").write_text("<routes/>")
+    with pytest.raises(InputError, match="its format is not known; give a SUMO"):
+        import_network(tmp_path / "notes.txt")
+    with pytest.raises(InputError, match="route files with --routes"):
+        import_network(tmp_path / "a.rou.xml")
+    with pytest.raises(InputError, match="route files go with a SUMO network"):
+        import_network("crossing", routes=tmp_path / "a.rou.xml")
+    with pytest.raises(InputError, match="no such file"):
+        import_network(tmp_path / "absent.csv")
