@@ -6,10 +6,11 @@ from roadside.agents.options import parse_options
 from roadside.networks.builtin.catalogue import is_builtin
 from roadside.networks.loading import load_scenario
 from roadside.viz.choices import Choices, Launch
+from roadside.viz.projection import Projection
 from roadside.viz.side import Side
 
 _BUILT_IN_DURATION_S = 3600.0
-_WARMUP_S = 300.0
+_FILLING_S = 200.0
 _HURRY_S = 10
 
 
@@ -20,17 +21,13 @@ class Comparison:
         launch.check(choices)
         fixed = launch.options
         self.options = parse_options(choices.as_options())
-        own = choices.scenario == launch.first.scenario
-        scenario = load_scenario(choices.scenario, fixed.overrides if own else None)
+        if choices.scenario != launch.first.scenario:  # these two name parts of that one
+            fixed = fixed.model_copy(update={"overrides": {}, "external": ()})
+        scenario = load_scenario(choices.scenario, fixed.overrides)
         duration_s = fixed.duration_s or (
             _BUILT_IN_DURATION_S if is_builtin(choices.scenario) else scenario.duration_s
         )
         self.realtime = fixed.realtime
-        warmup_s = fixed.warmup_s
-        if warmup_s is None:
-            warmup_s = min(scenario.warmup_s or _WARMUP_S, duration_s // 4)
-        # A remote controller must see the run from its start, and hardware cannot be hurried.
-        self.warmup_s = 0.0 if fixed.external or fixed.realtime else min(warmup_s, duration_s)
 
         shared = choices.as_options() | {"broker": broker, "duration_s": duration_s}
         shared |= {"password_file": fixed.password_file, "ca_file": fixed.ca_file}
@@ -45,6 +42,14 @@ class Comparison:
                 opened.enter_context(self.sides[-1].model)
             opened.pop_all()
         self.mix = self.sides[-1].model
+        self.projection = Projection(self.mix.network)
+
+        warmup_s = fixed.warmup_s
+        if warmup_s is None:  # so that the first figures leave out the filling of the network
+            warmup_s = (scenario.warmup_s or _FILLING_S) + self.sides[-1].trends.window_s
+            warmup_s = min(warmup_s, duration_s // 2)
+        # A remote controller must see the run from its start, and hardware cannot be hurried.
+        self.warmup_s = 0.0 if fixed.external or fixed.realtime else min(warmup_s, duration_s)
 
     @property
     def warming_up(self) -> bool:

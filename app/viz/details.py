@@ -38,7 +38,9 @@ def describe_signal(model: RoadsideModel, signal_id: str) -> Details:
             {
                 "kind": kind,
                 "age": _ago(model.time_s, getattr(message, "time_s", None)),
-                "topic": topics.of(signal_id, kind),
+                "topic": topics.of(signal_id, kind)
+                if signal.external or kind not in ("observation", "command")
+                else "Not on the bus: the controller is built in",
                 "payload": _shorten(message.model_dump_json(exclude_none=True)),
             }
             for kind, message in sorted(signal.latest.items(), reverse=True)

@@ -74,7 +74,8 @@ class Feed:
                     resting or now > self._text_sent_at + _TEXT_EVERY_S
                 )
                 if text or time_s != self._sent_s:
-                    messages.append(self._frame(runs, text))
+                    frame, buffers = self._frame(runs, text)
+                    messages.append((frame | {"resting": resting}, buffers))
                     self._undrawn += 1
                     self._sent_s = time_s
                 if text:
@@ -88,7 +89,7 @@ class Feed:
         buffers = []
         for side in runs.sides:
             shots = [shot for shot in side.diagram.snapshots if shot.time_s > self._sent_s + 1e-6]
-            buffers += [*pack_traffic(side.engine), pack_snapshots(shots)]
+            buffers += [*pack_traffic(side.engine, runs.projection), pack_snapshots(shots)]
             frame["points"].append(
                 [point._asdict() for point in side.trends.points if point.time_s > self._sent_s]
             )
@@ -116,7 +117,7 @@ def _scene(runs: Comparison | None, problem: str | None) -> dict[str, Any]:
     if runs is None:
         return {"type": "blank", "problem": problem}
     mix, options = runs.sides[-1], runs.options
-    scenario, roads = runs.mix.network.scenario, Roads(mix.engine.layout)
+    scenario, roads = runs.mix.network.scenario, Roads(mix.engine.layout, runs.projection)
     return {
         "type": "scene",
         "name": scenario.name,

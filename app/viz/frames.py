@@ -9,7 +9,7 @@ from roadside.experiments.time_space import Snapshot
 from roadside.traffic.engine import ACC, CACC
 from roadside.traffic.micro.engine import MicroEngine
 from roadside.traffic.tables import NONE
-from roadside.viz.roads import origin_of
+from roadside.viz.projection import Projection
 
 # Flags above a vehicle's mode, which takes the two lowest bits.
 LEADS, BRAKES = 4, 8
@@ -17,7 +17,7 @@ LEADS, BRAKES = 4, 8
 _BRAKING_MPS2, _STANDING_MPS = -0.7, 0.5
 
 
-def pack_traffic(engine: MicroEngine) -> list[bytes]:
+def pack_traffic(engine: MicroEngine, projection: Projection) -> list[bytes]:
     """Ids in rising order, bumpers, the index of the car followed, flags, lights, detectors."""
     rows = engine.world.vehicles[: engine.world.clock.slots]
     slots = np.flatnonzero(rows["segment"] != NONE)
@@ -32,7 +32,7 @@ def pack_traffic(engine: MicroEngine) -> list[bytes]:
     bumpers = _bumpers(engine, *(rows[n][slots] for n in ("segment", "position_m", "length_m")))
     return [
         rows["id"][slots].astype("<i4").tobytes(),
-        bumpers.astype("<c8").tobytes(),
+        projection(bumpers).astype("<c8").tobytes(),
         index_of_slot[follows].astype("<i4").tobytes(),
         (mode + LEADS * leads + BRAKES * brakes).astype("u1").tobytes(),
         engine.world.movements["light"].astype("u1").tobytes(),
@@ -51,7 +51,7 @@ def _bumpers(
     front = x_m + 1j * y_m
     x_m, y_m, heading_rad = engine.poses.at(segments, positions_m - lengths_m)
     rear = x_m + 1j * y_m - np.maximum(lengths_m - positions_m, 0) * np.exp(1j * heading_rad)
-    return np.column_stack([front, rear]) - origin_of(engine.layout.network)
+    return np.column_stack([front, rear])
 
 
 def pack_snapshots(snapshots: Sequence[Snapshot]) -> bytes:

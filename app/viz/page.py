@@ -14,7 +14,7 @@ from roadside.viz.tabs import Tabs
 from roadside.viz.widget import WEB_FOLDER, Dashboard
 
 #: Set by the server before the first page is asked for.
-tabs: Tabs
+tabs: Tabs | None = None
 
 _SHARES = ("cacc", "acc", "loss")
 
@@ -104,6 +104,7 @@ def _Dashboard(model: Playback) -> Any:
 
 @solara.component  # type: ignore[untyped-decorator]
 def Page() -> None:
+    assert tabs, "start the page with `roadside serve`"
     session = solara.use_memo(tabs.open, [])
     model = solara.use_memo(lambda: Playback(session, restart=False), [])
 

@@ -1,46 +1,40 @@
-"""The part of the map that does not move, as lines in metres from the network's origin."""
+"""The part of the map that does not move, as lines in the page's metres."""
 
+import math
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from roadside.experiments.time_space import main_road
 from roadside.networks import geometry
+from roadside.networks.capacity import movement_volumes_vph
 from roadside.networks.geometry import LANE_WIDTH_M, Polyline
-from roadside.networks.network import Network
 from roadside.networks.scenario import Link
 from roadside.traffic.micro.layout import Layout
 from roadside.traffic.tables import NONE
+from roadside.viz.projection import Projection
 
 _TAPER_M = 14.0
+_NEARLY = 0.85
+_SAME_LEG_RAD = 0.5
 _RIGHT_TO_LEFT = ("right", "through", "left", "u-turn")
-
-
-def origin_of(network: Network) -> complex:
-    """Map coordinates can be too large for the 32-bit floats that a page is sent."""
-    node = network.scenario.nodes[0]
-    return complex(node.x_m, node.y_m)
 
 
 class Roads:
     """A line is a flat list of x and y. A pose is x, y and the heading in radians."""
 
-    def __init__(self, layout: Layout) -> None:
-        self._layout, self._network = layout, layout.network
-        origin = origin_of(layout.network)
-        self._origin = np.array([origin.real, origin.imag])
+    def __init__(self, layout: Layout, projection: Projection) -> None:
+        self._layout, self._network, self._projection = layout, layout.network, projection
 
     def describe(self) -> dict[str, Any]:
         network, layout = self._network, self._layout
-        points = np.concatenate(layout.lines)
+        points = np.reshape(self._flat(np.concatenate(layout.lines)), (-1, 2))
         regular = (layout.segments["link"] == NONE) & ~layout.segments["irregular"]
-        road = main_road(network)
-        first = next((way for way in road if self._is_signalled(way.id)), road[0] if road else None)
-        focus = network.edges[first.approach.id] if first else next(iter(network.edges.values()))
         return {
-            "bounds": self._flat(np.array([points.min(axis=0), points.max(axis=0)])),
-            "focus": self._pose(focus, at_end=True),
+            "bounds": [*points.min(axis=0).tolist(), *points.max(axis=0).tolist()],
+            "north": math.pi / 2 + self._projection.turn_rad,
+            "focus": self._pose(self._busy_approach(), at_end=True),
             "lanes": [line for link in network.links.values() for line in self._lanes(link)],
             "connectors": [self._flat(layout.lines[i]) for i in np.flatnonzero(regular)],
             "junctions": [corners for node in network.nodes if (corners := self._junction(node))],
@@ -57,12 +51,23 @@ class Roads:
         return self._flat(np.array([node.x_m, node.y_m]))
 
     def _flat(self, line: Polyline) -> list[float]:
-        flat: list[float] = (line - self._origin).round(2).ravel().tolist()
+        places = self._projection(line.reshape(-1, 2) @ np.array([1, 1j]))
+        flat: list[float] = np.column_stack([places.real, places.imag]).round(2).ravel().tolist()
         return flat
 
     def _pose(self, line: Polyline, *, at_end: bool) -> list[float]:
-        heading_rad = geometry.heading_rad(line, at_end=at_end)
+        heading_rad = geometry.heading_rad(line, at_end=at_end) + self._projection.turn_rad
         return [*self._flat(line[-1 if at_end else 0]), round(heading_rad, 4)]
+
+    def _busy_approach(self) -> Polyline:
+        """The main road's first approach to a signal that has nearly its heaviest traffic."""
+        network, road = self._network, self._projection.road
+        ways = [way for way in road if self._is_signalled(way.id)] or road
+        if not ways:
+            return next(iter(network.edges.values()))
+        volumes_vph = movement_volumes_vph(network)
+        enough_vph = _NEARLY * max(volumes_vph[way.id] for way in ways)
+        return network.edges[next(w for w in ways if volumes_vph[w.id] >= enough_vph).approach.id]
 
     def _is_signalled(self, way_id: str) -> bool:
         return bool(self._layout.movements[self._network.way_index[way_id]].signal != NONE)
@@ -110,17 +115,27 @@ class Roads:
             }
 
     def _junction(self, node: str) -> list[float]:
-        """The corners of the roads that meet here, in order round the junction."""
-        ways, corners = self._network.ways_at[node], []
+        """The outline of the roads that meet here, with a curved kerb between two legs."""
+        ways = self._network.ways_at[node]
+        # Each is the end of a road's side, pointing into the junction.
+        sides: list[Polyline] = []
         for link in {way.approach.id: way.approach for way in ways}.values():
-            corners += [self._stretch(link, n - 0.5, 0)[-1] for n in (0, link.lanes_at_stop_line)]
+            sides += [self._stretch(link, n - 0.5, 0)[-2:] for n in (0, link.lanes_at_stop_line)]
         for link in {way.departure.id: way.departure for way in ways}.values():
-            sides = link.full_lanes.start, link.full_lanes.stop
-            corners += [self._stretch(link, side - 0.5, 0)[0] for side in sides]
-        if not corners:
+            lanes = link.full_lanes.start, link.full_lanes.stop
+            sides += [self._stretch(link, n - 0.5, 0)[1::-1] for n in lanes]
+        if not sides:
             return []
-        east, north = (np.array(corners) - np.mean(corners, axis=0)).T
-        return self._flat(np.array(corners)[np.argsort(np.arctan2(north, east))])
+        middle = np.mean([side[-1] for side in sides], axis=0)
+        sides.sort(key=lambda side: math.atan2(*(side[-1] - middle)))
+        outline = []
+        for side, following in pairwise([*sides, sides[0]]):
+            headings_rad = (geometry.heading_rad(s, at_end=True) for s in (side, following))
+            if abs(geometry.deflection_rad(*headings_rad)) > _SAME_LEG_RAD:
+                outline.append(geometry.connector_line(side, following[::-1])[::2])
+            else:
+                outline.append(side[-1:])
+        return self._flat(np.concatenate([*outline, outline[0][:1]]))
 
     def _stop_bars(self, link: Link) -> Iterator[dict[str, Any]]:
         ways = sorted(self._network.ways_from[link.id], key=lambda w: _RIGHT_TO_LEFT.index(w.turn))

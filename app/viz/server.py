@@ -34,7 +34,7 @@ _SOLARA_SETTINGS = {
     "SOLARA_THEME_SHOW_BANNER": "False",
     "SOLARA_THEME_TITLE": "Roadside",
     # How long a tab that vanished without a goodbye may take to come back.
-    "SOLARA_KERNEL_CULL_TIMEOUT": "10s",
+    "SOLARA_KERNEL_CULL_TIMEOUT": "30s",
 }
 
 

@@ -113,6 +113,7 @@ class Tab:
         self.play_button.click()
         expect(self.play_button).to_have_text("▶")
         while True:
+            expect(self.page.get_by_role("timer")).to_have_attribute("aria-busy", "false")
             before = self.state
             self.page.wait_for_timeout(1500)
             if self.state == before:

@@ -1,4 +1,4 @@
-// What the maps look at. Both sides share one camera. `scale` is pixels a metre; y runs north.
+// What the maps look at. Both sides share one camera. `scale` is pixels a metre; y runs up.
 
 const MAX_SCALE = 30;
 // Close enough to tell cars apart, and far enough to see a queue.
@@ -28,7 +28,7 @@ export class Camera {
     else this.onChange();
   }
 
-  /** The main road's first signal, set off centre to show the queue before it. */
+  /** A busy signal of the main road, set off centre to show the queue before it. */
   home() {
     const [x, y, heading] = this.roads.focus;
     const scale = Math.max(this.width / HOME_SPAN_M, LEAST_HOME_SCALE);

@@ -5,7 +5,7 @@ import { minutes, roundStep, whole } from "./format.js";
 import { COLOURS, sideColour } from "./palette.js";
 import { Surface, stroke, traceLine, write } from "./surface.js";
 
-const [LEFT, RIGHT, TOP, BOTTOM] = [46, 12, 8, 18];
+const [LEFT, RIGHT, TOP, BOTTOM] = [50, 12, 8, 18];
 const LEAST_SPAN_S = 420;
 
 export class Chart {
@@ -22,7 +22,7 @@ export class Chart {
     this.element = h(
       "figure.rs-card",
       { title: measure.help + averaged },
-      h("figcaption", {}, measure.name, h("small", {}, measure.unit)),
+      h("figcaption", {}, measure.name, h("small", {}, measure.unit, measure.note)),
       this.surface.element,
     );
   }
@@ -51,7 +51,7 @@ export class Chart {
       stroke(context, COLOURS.grid, 1, () => traceLine(context, [LEFT, row, width - RIGHT, row]));
       write(context, whole(value), LEFT - 6, row, COLOURS.muted, "right");
     }
-    const tickS = 60 * Math.max(roundStep(span / 60 / Math.max((width - LEFT) / 55, 1)), 1);
+    const tickS = 60 * Math.max(roundStep(span / 60 / Math.max((width - LEFT) / 42, 1)), 1);
     for (let time = Math.ceil(start / tickS) * tickS; time <= start + span; time += tickS) {
       const column = Math.min(x(time), width - 18);
       write(context, minutes(time), column, height - 7, COLOURS.muted, "center");

@@ -17,8 +17,9 @@ export class Header {
     );
   }
 
-  showTime(seconds) {
-    patch(this.clock, clock(seconds));
+  showTime({ time, resting }) {
+    patch(this.clock, clock(time));
+    this.clock.ariaBusy = String(!resting);
   }
 
   showBus(connected, messages) {

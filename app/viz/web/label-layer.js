@@ -45,5 +45,6 @@ export function drawScale(context, camera) {
   stroke(context, COLOURS.muted, 1, () => {
     traceLine(context, [left, y - 4, left, y, right, y, right, y - 4]);
   });
-  write(context, `${whole(lengthM)} m`, right + 6, y - 2, COLOURS.muted);
+  const north = Math.sin(camera.roads.north) > 0.5 ? "↑" : "→";
+  write(context, `${whole(lengthM)} m     N ${north}`, right + 6, y - 2, COLOURS.muted);
 }

@@ -12,7 +12,7 @@ export function legend() {
     ".rs-legend",
     {},
     entry("Human", "A red tail is a brake light", swatch("car", human)),
-    entry("ACC", "Also a CACC vehicle that is in no platoon", swatch("car", acc)),
+    entry("ACC, or CACC alone", "It follows by radar", swatch("car", acc)),
     entry(
       "Platoon and leader",
       "CACC vehicles, joined by radio",

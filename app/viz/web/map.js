@@ -39,7 +39,7 @@ export class MapView {
     surface.begin();
     const signal = roads.signals.find(({ id }) => id === pickedId);
     const place = typeof pickedId === "number" && motion.placeOf(pickedId);
-    if (signal) drawRing(context, camera, signal.at, signal.radius + 6, COLOURS.muted);
+    if (signal) drawRing(context, camera, signal.at, signal.radius + 4, COLOURS.kerb);
     if (place) drawRing(context, camera, place, 4.5, COLOURS.text);
     drawLabels(context, camera, roads, this.labels);
     drawScale(context, camera);

@@ -5,7 +5,8 @@ export const MEASURES = [
     key: "throughput_vph",
     name: "Throughput",
     unit: "vph",
-    help: "Trips that finish. The dashed line is the vehicles that arrive.",
+    help: "Trips that finish.",
+    note: " (dashed: arriving)",
     reference: "arriving_vph",
   },
   {

@@ -5,9 +5,10 @@ import { stroke, traceLine } from "./surface.js";
 
 export const LANE_M = 3.5;
 export const DETAIL_SCALE = 1.2;
+const FAR_SCALE = 0.5;
 
-/** Adds each line's middle and reach, to skip it quickly when it is out of sight. */
-export function located(line) {
+/** Adds a line's middle and reach, to skip it quickly when it is out of sight. */
+function located(line) {
   const [xs, ys] = [0, 1].map((axis) => line.filter((_, i) => i % 2 === axis));
   const [west, east] = [Math.min(...xs), Math.max(...xs)];
   const [south, north] = [Math.min(...ys), Math.max(...ys)];
@@ -59,12 +60,15 @@ export class RoadLayer {
     // Lanes are a little too wide, so that no seam shows between two.
     const laneWidth = Math.max(LANE_M + 0.3, 2.5 * pixel);
     if (camera.scale >= DETAIL_SCALE) {
-      stroke(context, COLOURS.kerb, laneWidth + Math.max(0.5, 2 * pixel), trace("surfaces"));
+      const kerbs = Math.max(0.5, 2 * pixel);
+      stroke(context, COLOURS.kerb, laneWidth + kerbs, trace("surfaces"));
+      stroke(context, COLOURS.kerb, kerbs, trace("junctions"));
     }
-    stroke(context, COLOURS.asphalt, laneWidth, trace("surfaces"));
+    const surface = camera.scale < FAR_SCALE ? COLOURS.kerb : COLOURS.asphalt;
+    stroke(context, surface, laneWidth, trace("surfaces"));
     context.beginPath();
     trace("junctions")();
-    context.fillStyle = COLOURS.asphalt;
+    context.fillStyle = surface;
     context.fill();
     if (camera.scale < DETAIL_SCALE) return;
 

@@ -77,7 +77,7 @@ export class Stage {
   /** Returns whether vehicles are still gliding. */
   draw(now) {
     if (this.#text) this.#showText(this.#text);
-    if (this.#frame) this.header.showTime(this.#frame.time);
+    if (this.#frame) this.header.showTime(this.#frame);
     this.#text = this.#frame = null;
     for (const { map } of this.sides) map.motion.advance(now);
     const place = this.#following && this.sides[this.picked.side].map.motion.placeOf(this.picked.id);
@@ -138,7 +138,7 @@ export class Stage {
     this.header.showBus(connected, messages);
     this.sides.forEach((side, index) => {
       side.map.labels = sides[index];
-      patch(side.cautions, sides[index].cautions.map((text) => h("p", { title: text }, text)));
+      patch(side.cautions, sides[index].cautions.map((text) => h("p", {}, text)));
     });
     if (details && this.picked) {
       this.inspector.show(details, this.sides[this.picked.side].title);
