@@ -39,7 +39,13 @@ class ClusterWorkers:
 
     def close(self) -> None:
         if self._owns_client:
-            self._client.close()
+            # A client that is closed while it tries to reconnect logs three tracebacks.
+            log = logging.getLogger("distributed.client")
+            was_disabled, log.disabled = log.disabled, True
+            try:
+                self._client.close()
+            finally:
+                log.disabled = was_disabled
         elif self._pending and self._client.status == "running":
             self._client.cancel(list(self._pending))
 

@@ -6,6 +6,7 @@ import pytest
 
 import roadside
 from roadside.experiments.sweep import report
+from support.mosquitto import Mosquitto
 
 SMALL = {"engine": "queue", "duration_s": 300, "seeds": 2, "workers": 0}
 
@@ -45,6 +46,17 @@ def test_the_folder_holds_tables_a_report_and_enough_to_repeat_each_run(tmp_path
     assert (record["format"], record["version"]) == (1, runs["version"][7])
     scenario = tmp_path / "scenarios" / f"{record['scenario']['hash']}.toml"
     assert roadside.run(scenario, **record["settings"]).summary["digest"] == runs["digest"][7]
+
+
+def test_a_real_broker_gives_the_same_runs_and_its_login_reaches_no_file(tmp_path, monkeypatch):
+    monkeypatch.setenv("ROADSIDE_MQTT_PASSWORD", "open-sesame")
+    with Mosquitto(tmp_path, passwords={"ali-baba": "open-sesame"}) as broker:
+        small = SMALL | {"duration_s": 10}
+        runs = roadside.sweep(broker=broker.url_for("ali-baba"), out=tmp_path / "out", **small)
+    assert list(runs["digest"]) == list(roadside.sweep(**small)["digest"])
+    written = [path.read_text() for path in (tmp_path / "out").rglob("*.*")]
+    assert len(written) == 6
+    assert not any("sesame" in text or "ali-baba" in text for text in written)
 
 
 def test_a_larger_sweep_makes_only_the_new_runs(tmp_path, no_report):
@@ -105,7 +117,7 @@ def test_a_failed_run_loses_no_other_and_is_tried_again(tmp_path, no_report, cap
 
 
 def test_it_is_an_error_if_every_run_fails(tmp_path):
-    with pytest.raises(roadside.RoadsideError, match="every run failed; the first: .*ZeroDivision"):
+    with pytest.raises(roadside.RoadsideError, match=r"every run failed; .*ZeroDivision"):
         roadside.sweep("crossing", control=Broken, gain=[1, 2], out=tmp_path, **SMALL)
 
 

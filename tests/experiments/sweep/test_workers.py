@@ -3,16 +3,18 @@
 import json
 import os
 import signal
+import socket
 import subprocess
 import sys
-import time
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 
 import pandas as pd
 import psutil
 import pytest
 
 import roadside
+from support import mosquitto
 
 # No `__main__` guard, and code from the script itself, from a file and from a module beside it.
 SCRIPT = """
@@ -61,11 +63,7 @@ SWEEP = [sys.executable, "-m", "roadside", "sweep", "crossing", "--engine", "que
 SWEEP += ["--duration", "200", "--seeds", "3", "--workers", "2", "--out", "out"]
 
 
-def wait_until(condition):
-    deadline = time.monotonic() + 200
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
+wait_until = partial(mosquitto.wait_until, timeout_s=200)
 
 
 @contextmanager
@@ -170,3 +168,14 @@ def test_a_worker_that_dies_loses_only_its_own_run(tmp_path):
     assert (
         list(pd.read_csv(tmp_path / "out/runs.csv")["digest"].notna()) == [False] * 3 + [True] * 3
     )
+
+
+def test_a_scheduler_that_cannot_be_reached_is_named(monkeypatch):
+    monkeypatch.setattr("roadside.experiments.sweep.cluster._CONNECT_S", 0.2)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
+        with pytest.raises(roadside.RoadsideError, match=f"no Dask scheduler answers at {address}"):
+            roadside.sweep("crossing", scheduler=address)
+    with pytest.raises(roadside.InputError, match="as tcp://HOST:PORT"):
+        roadside.sweep("crossing", scheduler="tcp://127.0.0.1")
