@@ -4,19 +4,11 @@ python benchmarks/realtime.py [--quick] [--control NAME] [--cacc SHARE]
 """
 
 import argparse
-import getpass
 import json
-import os
-import shutil
-import socket
-import subprocess
-import sys
-import tempfile
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
+
+from processes import ROADSIDE, await_line, mosquitto, started
 
 from roadside import run
 
@@ -24,48 +16,8 @@ TARGET_P99_MS = 25.0
 _EXIT_S = 30.0
 
 
-@contextmanager
-def started(*command: str) -> Iterator["subprocess.Popen[str]"]:
-    with subprocess.Popen(
-        command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
-    ) as process:
-        try:
-            yield process
-        finally:
-            process.kill()
-
-
-def await_line(process: "subprocess.Popen[str]", words: str) -> None:
-    seen = []
-    for line in process.stderr or ():
-        if words in line:
-            return
-        seen.append(line)
-    sys.exit(f"{process.args!r} did not start:\n{''.join(seen)}")
-
-
-@contextmanager
-def mosquitto() -> Iterator[str]:
-    """The URL of a broker on a free loopback port."""
-    program = shutil.which("mosquitto", path=f"{os.environ.get('PATH', '')}{os.pathsep}/usr/sbin")
-    if program is None:
-        sys.exit("This benchmark needs mosquitto.")
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
-    with tempfile.TemporaryDirectory() as folder:
-        settings = Path(folder, "mosquitto.conf")
-        settings.write_text(
-            f"user {getpass.getuser()}\nlistener {port} 127.0.0.1\n"
-            "allow_anonymous true\nset_tcp_nodelay true\n"
-        )
-        with started(program, "-c", str(settings)) as broker:
-            await_line(broker, " running")
-            yield f"mqtt://127.0.0.1:{port}"
-
-
 def measure(duration_s: float, control: str, cacc: float) -> dict[str, Any]:
-    command = (sys.executable, "-m", "roadside", "controller", control, "--broker")
+    command = (*ROADSIDE, "controller", control, "--broker")
     with mosquitto() as url, started(*command, url) as controller:
         await_line(controller, "connected")
         cpu_s: list[float] = []
