@@ -199,5 +199,5 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
         shown = self._lights.shown(self.cabinet.states)
         if shown is not self._shown:
             self._shown = shown
-            red_at_s = self._lights.red_at_s(self.cabinet.timing())
+            red_at_s = self._lights.red_at_s(self.cabinet.states, self.cabinet.yellow_ends_s())
             self.model.engine.set_lights(self._movements, shown, red_at_s)

@@ -8,7 +8,7 @@ from roadside.networks.errors import InputError
 from roadside.networks.loading import load_scenario
 from roadside.networks.network import Network, require
 from roadside.networks.scenario import Scenario
-from roadside.networks.validation import validate
+from roadside.networks.validation import validate_as_run
 from roadside.traffic.arrivals import draw_arrivals
 from roadside.traffic.engine import Engine
 from roadside.traffic.jit import is_compiled
@@ -41,17 +41,8 @@ def prepare_network(source: ScenarioSource, options: RunOptions) -> Network:
     warmup_s = options.warmup_s
     if warmup_s is None:  # a shortened run keeps the same share of warm-up
         warmup_s = float(int(scenario.warmup_s * min(duration_s / scenario.duration_s, 1)))
-    scale = scenario.control.cycle_scale
-    changes = {
-        "duration_s": duration_s,
-        "warmup_s": warmup_s,
-        "signals": tuple(signal.with_cycle_scale(scale) for signal in scenario.signals),
-        "control": scenario.control.model_copy(update={"cycle_scale": 1.0}),
-    }
-    try:
-        return validate(scenario.model_copy(update=changes))
-    except InputError as error:
-        raise InputError(f"at cycle scale {scale:g}, {error}") if scale != 1 else error from None
+    times = {"duration_s": duration_s, "warmup_s": warmup_s}
+    return validate_as_run(scenario.model_copy(update=times))
 
 
 def build_engine(network: Network, options: RunOptions, *, detect: bool) -> Engine:

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from roadside.experiments.sweep.summary import summarise as summarise
     from roadside.networks.errors import InputError as InputError
     from roadside.networks.errors import RoadsideError as RoadsideError
+    from roadside.networks.importers.formats import import_network as import_network
     from roadside.networks.loading import load_scenario as load_scenario
     from roadside.networks.loading import save_scenario as save_scenario
     from roadside.networks.scenario import Scenario as Scenario
@@ -40,6 +41,7 @@ _HOMES = {
     "Scenario": "networks.scenario",
     "Vehicle": "agents.vehicle",
     "find_capacity": "experiments.sweep.api",
+    "import_network": "networks.importers.formats",
     "load_scenario": "networks.loading",
     "run": "experiments.run",
     "run_async": "experiments.run",

@@ -145,6 +145,11 @@ class Cabinet:
             self._timing = self._work_out_timing()
         return self._timing
 
+    def yellow_ends_s(self) -> dict[str, float]:
+        """When each group that shows yellow turns red."""
+        per_s = self._steps.per_s
+        return {g: self._red_at[g] / per_s for g, shown in self.states.items() if shown == "yellow"}
+
     def take_changes(self) -> list[Change]:
         """What was recorded since the last call, in order of time."""
         changes, self._changes = self._changes, []

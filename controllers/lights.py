@@ -25,13 +25,13 @@ class Lights:
         """Each movement's light. The list is shared between calls: do not change it."""
         return self._look_up(states)[0]
 
-    def red_at_s(self, timing: Mapping[str, GroupState]) -> list[float]:
+    def red_at_s(
+        self, states: Mapping[str, Indication], yellow_ends_s: Mapping[str, float]
+    ) -> list[float]:
         """When each movement's yellow ends; inf where it shows none."""
-        yellows = self._look_up({group: state.state for group, state in timing.items()})[1]
         red_at_s = self._no_yellow.copy()
-        for index in yellows:
-            states = [timing[group] for group in self._groups[index]]
-            red_at_s[index] = max(s.min_end_s for s in states if s.state == "yellow")
+        for index in self._look_up(states)[1]:
+            red_at_s[index] = max([yellow_ends_s.get(group, 0.0) for group in self._groups[index]])
         return red_at_s
 
     def green_windows_s(self, timing: Mapping[str, GroupState]) -> list[tuple[float, float]]:

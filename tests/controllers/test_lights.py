@@ -40,7 +40,8 @@ def test_a_turn_on_red_is_a_stop_sign():
 
 
 def test_a_movements_yellow_ends_with_the_last_of_its_groups():
-    red_at_s = Lights(MAP).red_at_s(timing(g2=("yellow", 14), g5=("yellow", 12)))
+    states = dict.fromkeys(MAP.groups, "red") | {"2": "yellow", "5": "yellow"}
+    red_at_s = Lights(MAP).red_at_s(states, {"2": 14, "5": 12})
     assert (red_at_s[LEFT], red_at_s[0]) == (14, math.inf)
 
 
