@@ -39,8 +39,10 @@ with study.plots(3, share_y=True) as plots:
     for plot, preset in zip(plots, presets, strict=True):
         for colour, (fleet, rows) in enumerate(table[table["preset"] == preset].groupby("fleet")):
             curve(plot, rows, "share", "gain", color=f"C{colour}", linestyle="", label=fleet)
-            plot.plot(rows["share"], rows["theory_gain"], f"C{colour}", label="headway mixing")
-            plot.plot([0, 1], [1, pure[fleet, preset]], f"C{colour}:", label="σ(p) = p")
+            plot.plot(
+                rows["share"], rows["theory_gain"], f"C{colour}", label=f"{fleet}, headway mixing"
+            )
+            plot.plot([0, 1], [1, pure[fleet, preset]], f"C{colour}:", label=f"{fleet}, σ = p")
         plot.set(title=f"{preset} preset", xlabel="Share of vehicles, p")
     plots[0].set_ylabel("Saturation flow over that of humans")
-    plots[2].legend(ncols=2, fontsize=8)
+    plots[2].legend(fontsize=8, loc="upper left")

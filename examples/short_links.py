@@ -26,7 +26,7 @@ def street(spacing_m: float, cycle_s: float, wave: bool, duration_s: float) -> r
             "format": 1,
             "name": "street",
             "duration": duration_s,
-            "warmup": duration_s / 5,
+            "warmup": duration_s / 3,
             "nodes": [{"id": node, "x": x_m, "y": 0} for node, x_m in places_m.items()],
             "links": [
                 {"id": i, "from": a, "to": b, "speed": SPEED_MPS} for i, (a, b) in ends.items()
@@ -41,7 +41,7 @@ def street(spacing_m: float, cycle_s: float, wave: bool, duration_s: float) -> r
 study = Study("short-links", __doc__)
 spacings_m = [500, 60] if study.quick else [500, 350, 250, 150, 100, 60]
 cycles_s = [120, 60] if study.quick else [120, 90, 60, 40]
-seeds, duration_s = (1, 450) if study.quick else (3, 1800)
+seeds, duration_s = (1, 360) if study.quick else (3, 1080)
 
 designs = {
     f"{wave} {spacing_m} {cycle_s}": (wave, spacing_m, cycle_s)
@@ -65,7 +65,7 @@ found = study.find_capacity(
     overrides={"spacing": [60] if study.quick else [500, 250, 100, 60]},
     cases={"humans": {"demand": 1.3}, "CACC": {"cacc": 1, "demand": 2.6}},
     seeds=seeds,
-    duration_s=duration_s,
+    duration_s=200 if study.quick else 1800,
 )
 found["gain"] = ratio_to(found, "capacity_vph", ["spacing"], case="humans")
 corridors = means(found, "capacity_vph", "gain")
@@ -76,13 +76,13 @@ with study.plots(3) as (with_wave, against, corridor):
         own = streets[streets["wave"] == wave]
         for cycle_s in cycles_s:
             rows = own[(own["cacc"] == 1) & (own["cycle_s"] == cycle_s)]
-            curve(plot, rows, "spacing_m", "throughput_vph", label=f"CACC, {cycle_s} s cycle")
+            curve(plot, rows, "spacing_m", "throughput_vph", label=f"CACC, {cycle_s} s")
         rows = own[(own["cacc"] == 0) & (own["cycle_s"] == 120)]
-        curve(plot, rows, "spacing_m", "throughput_vph", color="grey", label="humans, 120 s cycle")
+        curve(plot, rows, "spacing_m", "throughput_vph", color="grey", label="humans, 120 s")
         plot.set(xlabel="Spacing (m)", ylim=(0, 1.05 * streets["throughput_vph"].max()))
-    with_wave.set(title="One lane, green wave", ylabel="Throughput (vph)")
+    with_wave.set(title="One lane, green wave, by cycle", ylabel="Throughput (vph)")
     against.set(title="One lane, opposed greens")
-    against.legend(fontsize=8)
+    with_wave.legend(fontsize=8, loc="lower center", ncols=2, columnspacing=0.8)
     for name, colour in (("CACC", "C0"), ("humans", "grey")):
         rows = corridors[corridors["case"] == name]
         curve(corridor, rows, "spacing", "capacity_vph", color=colour, label=name)

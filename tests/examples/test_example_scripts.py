@@ -15,7 +15,7 @@ EXAMPLES = Path(__file__).parents[2] / "examples"
 STUDIES = {
     "advice": ("delay", "throughput"),
     "penetration": ("sigma",),
-    "predictions": ("capacity", "queues"),
+    "predictions": ("capacity", "cycles", "slots"),
     "short_links": ("street", "corridor"),
 }
 
