@@ -39,14 +39,16 @@ class DetectorEdge:
 
 
 class MovementCount:
-    """Totals since the start of the run, but for `queue`, which is now.
+    """Totals since the start of the run, but for the two queues.
 
     A vehicle is queued from when it first has to wait on a link until it crosses the stop line.
+    `upstream_queue` is those queued for a signal's movement on earlier links of its road.
     The last four sum, over lanes and greens, the headways of queued vehicles from the fifth on,
     and the time that the first four took.
     """
 
     queue: int
+    upstream_queue: int
     served: int
     delay_s: float
     queued_s: float

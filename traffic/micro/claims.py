@@ -10,6 +10,8 @@ from roadside.traffic.micro import laws
 from roadside.traffic.micro.state import PLAN, Claim, Conflict, Vehicle, World
 from roadside.traffic.tables import NONE
 
+# Vehicles stand this far before a stop line.
+STOP_SHORT_M = 1.0
 _ZONE_MARGIN_M = 0.5
 _MERGE_GAP_S = 0.5
 

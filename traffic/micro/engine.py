@@ -3,12 +3,13 @@
 from functools import cached_property
 from typing import Any, cast
 
+import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from roadside.networks.network import Network
 from roadside.traffic.arrivals import Arrival
-from roadside.traffic.engine import PERMITTED, DetectorEdge, MovementCount, Totals, Trip
+from roadside.traffic.engine import DetectorEdge, MovementCount, Totals, Trip
 from roadside.traffic.micro import state, step
 from roadside.traffic.micro.layout import Layout
 from roadside.traffic.micro.poses import Poses
@@ -32,9 +33,10 @@ class MicroEngine:
         standing = layout.segments["length_m"] // (min(lengths_m, default=1) + 0.5) + 1
         slots = min(len(arrivals), int(standing.sum()) + len(layout.gates))
         loops = layout.loops() if detect else table(state.Loop, 0)
+        clock = table(state.Clock, 1, free_slot=NONE)
         self.world = state.World(
             rules=rules,
-            clock=table(state.Clock, 1, free_slot=NONE)[0],
+            clock=clock[0],
             totals=table(Totals, 1)[0],
             vehicles=table(state.Vehicle, slots),
             memories=table(state.Memory, slots),
@@ -57,10 +59,13 @@ class MicroEngine:
         )
         self._trips: list[NDArray[Any]] = []
         self._edges: list[NDArray[Any]] = []
-        self._columns = {
-            name: layout.movements[name]
-            for name in ("light", "red_at_s", "green_since_s", "green_start_s", "green_end_s")
-        }
+        # Reading a record's fields and resolving Numba's types are slow, so both are done once.
+        movements, transmitters = layout.movements, self.world.transmitters
+        self._lights, self._red_at_s = movements["light"], movements["red_at_s"]
+        self._greens_s = movements["green_start_s"], movements["green_end_s"]
+        self._advice = transmitters["advised_speed_mps"], transmitters["max_platoon_size"]
+        self._on_air, self._edge_count = transmitters["on_air"], clock["edges"]
+        self._advance = cast(Any, step.advance).compile((numba.typeof(self.world), numba.int64))
 
     @property
     def totals(self) -> Totals:
@@ -82,12 +87,7 @@ class MicroEngine:
     def set_lights(
         self, movements: NDArray[np.intp], lights: list[int], red_at_s: list[float]
     ) -> None:
-        columns = self._columns
-        waiting = movements[columns["light"][movements] < PERMITTED]
-        columns["light"][movements] = lights
-        columns["red_at_s"][movements] = red_at_s
-        starting = waiting[columns["light"][waiting] >= PERMITTED]
-        columns["green_since_s"][starting] = self.world.clock.time_s
+        self._lights[movements], self._red_at_s[movements] = lights, red_at_s
 
     def tune_transmitter(
         self,
@@ -98,23 +98,18 @@ class MicroEngine:
         max_platoon_size: int | None,
     ) -> None:
         """Set what a signal's SPaT says: each movement's start and end of green, and the advice."""
-        self._columns["green_start_s"][movements] = greens_s[:, 0]
-        self._columns["green_end_s"][movements] = greens_s[:, 1]
-        transmitter = self.world.transmitters[signal]
-        transmitter.advised_speed_mps = advised_speed_mps or 0.0
-        transmitter.max_platoon_size = max_platoon_size or 0
+        self._greens_s[0][movements], self._greens_s[1][movements] = greens_s.T
+        self._advice[0][signal] = advised_speed_mps or 0.0
+        self._advice[1][signal] = max_platoon_size or 0
 
     def transmit(self, signals: list[int]) -> None:
         """Put these signals' SPaT on the air for the coming step."""
-        self.world.transmitters["on_air"][signals] = True
-        self.world.clock.spat_on_air = True
+        self._on_air[signals] = True
 
     def advance(self, to_step: int) -> None:
-        step.advance(self.world, to_step)
-        while self.world.clock.step < to_step:
+        while not self._advance(self.world, to_step):
             self._trips = [self.take_trips()[:]]
             self._edges = [self.take_edges()[:]]
-            step.advance(self.world, to_step)
 
     def take_trips(self) -> Table[Trip]:
         clock, held, self._trips = self.world.clock, self._trips, []
@@ -122,8 +117,8 @@ class MicroEngine:
         return cast(Table[Trip], np.concatenate([*held, trips]) if held else trips.copy())
 
     def take_edges(self) -> Table[DetectorEdge]:
-        clock, held, self._edges = self.world.clock, self._edges, []
-        edges, clock.edges = self.world.edges[: clock.edges], 0
+        held, self._edges = self._edges, []
+        edges, self._edge_count[0] = self.world.edges[: self._edge_count[0]], 0
         return cast(Table[DetectorEdge], np.concatenate([*held, edges]) if held else edges.copy())
 
     def unfinished_trips(self) -> Table[Trip]:

@@ -7,10 +7,10 @@ from roadside.traffic.arrivals import Arrival
 from roadside.traffic.engine import ACC, CACC, HUMAN
 from roadside.traffic.jit import inlined, kernel
 from roadside.traffic.micro import laws
+from roadside.traffic.micro.claims import STOP_SHORT_M
 from roadside.traffic.micro.lane_changes import fits_before_inbound
 from roadside.traffic.micro.paths import choose_lanes, draw_movement, lanes_to, plan_connectors
 from roadside.traffic.micro.platoons import in_platoon
-from roadside.traffic.micro.right_of_way import STOP_SHORT_M
 from roadside.traffic.micro.segments import lingering_tail_m, put_on
 from roadside.traffic.micro.state import FREE, HISTORY, PLAN, Gate, Segment, Vehicle, World
 from roadside.traffic.routes import next_movement

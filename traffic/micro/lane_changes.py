@@ -169,7 +169,8 @@ def make_way(world: World, car: Vehicle) -> float:
         beside = other.segment != NONE and other.segment != car.segment
         if not beside or world.segments[other.segment].link != link:
             continue
-        if link == NONE or other.position_m < car.position_m:
+        # Of two that are exactly level, and each want the other's lane, one must go first.
+        if link == NONE or (other.position_m, car.id) < (car.position_m, other.id):
             continue
         room_m = other.position_m - other.length_m - car.position_m - world.rules.standstill_gap_m
         error_m = room_m - _OFFERED_GAP_S * car.speed_mps

@@ -18,6 +18,7 @@ from roadside.traffic.tables import NONE, Table, table
 _LATERAL_MPS2 = 3.5
 _SLOWEST_TURN_MPS = 6.0
 _SHORTEST_CONNECTOR_M = 0.1
+_OVERHANG_M = 2.0
 
 
 def _mask(lanes: Iterable[int]) -> int:
@@ -130,9 +131,13 @@ class Layout:
         columns = np.array(rows, float).reshape(-1, 7).T
         owners, *fields = columns[:, np.lexsort((columns[4], columns[0]))]
         self._index(owners, "first_conflict", "end_conflict")
-        return table(
-            Conflict, len(rows), **dict(zip(Conflict.__annotations__, fields, strict=True))
-        )
+        named = dict(zip(Conflict.__annotations__, fields, strict=True))
+        conflicts = table(Conflict, len(rows), **named)
+        crossings = conflicts[~conflicts["merges"]]
+        crossed_m = np.zeros(len(self.segments))
+        np.maximum.at(crossed_m, crossings["foe"], crossings["foe_end_m"])
+        self.segments["overhang_m"] = np.minimum(self.segments["length_m"] - crossed_m, _OVERHANG_M)
+        return conflicts
 
     def _index(self, owners: np.ndarray, first: str, end: str) -> None:
         """Tell each segment its stretch of a list that is sorted by segment."""

@@ -2,7 +2,8 @@
 
 from roadside.traffic.jit import inlined
 from roadside.traffic.micro import laws
-from roadside.traffic.micro.right_of_way import STOP_SHORT_M, negotiate
+from roadside.traffic.micro.claims import STOP_SHORT_M
+from roadside.traffic.micro.right_of_way import negotiate
 from roadside.traffic.micro.segments import lingering_tail_m
 from roadside.traffic.micro.state import BY_LANE, FREE, PLAN, Vehicle, World
 from roadside.traffic.tables import NONE

@@ -11,6 +11,7 @@ from roadside.traffic.tables import NONE
 
 QUEUED_BELOW_MPS = 2.0
 _STOPPED_BELOW_MPS = 0.5
+_QUEUE_REACH_M = 150.0
 # Saturation flow is measured from the next queued vehicle on, as in the Highway Capacity Manual.
 STARTING_VEHICLES = 4
 
@@ -52,18 +53,39 @@ def note_speed(world: World, car: Vehicle) -> None:
         car.stops += 1
     if car.speed_mps > QUEUED_BELOW_MPS:
         car.stopped = False
-    elif not car.queued and car.movements[car.leg % PLAN] >= 0:
-        car.queued = world.segments[car.segment].link != NONE
-        if car.queued:
-            count_queue(world, car.movements[car.leg % PLAN], 1)
+    elif not car.queued and world.segments[car.segment].link != NONE:
+        _join_queue(world, car, car.leg)
+
+
+@kernel
+def _join_queue(world: World, car: Vehicle, leg: int) -> None:
+    """A road may be cut into several links, so a signal's queue can stand on an earlier one."""
+    if car.movements[leg % PLAN] < 0:
+        return
+    car.queued, car.queued_for = True, NONE
+    count_queue(world, car.movements[leg % PLAN], 1)
+    between_m = 0.0
+    for onward in range(leg, car.leg + PLAN):
+        index = car.movements[onward % PLAN]
+        if index < 0 or between_m > _QUEUE_REACH_M:
+            return
+        movement = world.movements[index]
+        if movement.signal != NONE and onward > leg:
+            car.queued_for = index
+            world.counts[index].upstream_queue += 1
+        if movement.gives_way or movement.light != PERMITTED:
+            return
+        between_m += world.links[movement.to_link].length_m
 
 
 @kernel
 def count_queue(world: World, index: int, change: int) -> None:
     count, movement = world.counts[index], world.movements[index]
-    count.queued_s += count.queue * (world.clock.time_s - movement.counted_s)
+    # Whole steps add up exactly, so it does not matter how often the sum is asked for.
+    movement.queued_steps += count.queue * float(world.clock.step - movement.counted_step)
+    movement.counted_step = world.clock.step
+    count.queued_s = movement.queued_steps * world.rules.step_s
     count.queue += change
-    movement.counted_s = world.clock.time_s
 
 
 @kernel
@@ -94,6 +116,9 @@ def note_stop_line(world: World, car: Vehicle, lane: Segment, time_s: float) -> 
     if car.queued:
         car.queued = False
         count_queue(world, index, -1)
+        if car.queued_for != NONE:
+            world.counts[car.queued_for].upstream_queue -= 1
+            _join_queue(world, car, car.leg + 1)
 
 
 @kernel

@@ -51,13 +51,15 @@ def hear_beacon(world: World, car: Vehicle, leader: Vehicle) -> None:
 @kernel
 def hear_spat(world: World) -> None:
     """V2I: hand each SPaT on the air to the connected vehicles that approach its signal."""
-    for slot in range(world.clock.slots):
+    on_air = 0
+    for signal in range(len(world.transmitters)):
+        on_air += world.transmitters[signal].on_air
+    for slot in range(world.clock.slots if on_air else 0):
         car = world.vehicles[slot]
         if car.segment != NONE and car.kind == CACC:
             _listen(world, car)
     for signal in range(len(world.transmitters)):
         world.transmitters[signal].on_air = False
-    world.clock.spat_on_air = False
 
 
 @inlined

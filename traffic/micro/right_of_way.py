@@ -3,26 +3,34 @@
 from roadside.traffic.engine import CACC, PERMITTED, RED, STOP, YELLOW
 from roadside.traffic.jit import inlined, kernel
 from roadside.traffic.micro import laws
-from roadside.traffic.micro.claims import claim_of, claimant, past_line_m, stake, withdraw
+from roadside.traffic.micro.claims import (
+    STOP_SHORT_M,
+    claim_of,
+    claimant,
+    past_line_m,
+    stake,
+    withdraw,
+)
+from roadside.traffic.micro.exit_room import exit_has_room
 from roadside.traffic.micro.radio import knows_timing
 from roadside.traffic.micro.state import (
+    BY_CAUTION,
     BY_LIGHT,
     BY_TRAFFIC,
     FREE,
     PLAN,
     Movement,
-    Segment,
     Vehicle,
     World,
 )
 from roadside.traffic.tables import NONE
 
-STOP_SHORT_M = 1.0
 # With the right of way, a vehicle claims its connector once stopping would take this much.
 _CLAIMING_MPS2 = 2.0
 _AT_THE_LINE_M = 3.0
-_CRAWLING_MPS = 2.0
 _SHORTEST_GAP_S = 2.5
+# Nearly every driver who is this close to the line when yellow starts goes on.
+_GO_ON_S = 2.5
 # A second of critical gap is given up in this long a wait, and after twice that someone is kind.
 _PATIENCE_S = 30.0
 
@@ -51,7 +59,7 @@ def negotiate(world: World, car: Vehicle, leg: int, distance_m: float, ahead: in
         near = distance_m < _AT_THE_LINE_M + 2 * car.speed_mps
         # As green starts, the oncoming queue has yet to show that it is coming.
         near = near and world.clock.time_s > movement.green_since_s + 0.5
-        return _claim(world, car, leg, distance_m, ahead, True) if near else BY_TRAFFIC
+        return _claim(world, car, leg, distance_m, ahead, True) if near else BY_CAUTION
     if braking_mps2 < _CLAIMING_MPS2 and distance_m > 10 + car.speed_mps:
         return FREE
     if braking_mps2 < _CLAIMING_MPS2 + 0.4 and not _is_next(world, car, leg, ahead):
@@ -77,11 +85,11 @@ def _ticket_at_lane_end(world: World, car: Vehicle) -> int:
 def _claim(
     world: World, car: Vehicle, leg: int, distance_m: float, ahead: int, needs_gap: bool
 ) -> int:
-    if (
-        not _is_next(world, car, leg, ahead)
-        or (needs_gap and not _has_gap(world, car, leg, distance_m))
-        or not _exit_has_room(world, car, leg, world.clock.tickets)
-    ):
+    if not _is_next(world, car, leg, ahead):
+        return BY_CAUTION
+    if needs_gap and not _has_gap(world, car, leg, distance_m):
+        return BY_TRAFFIC
+    if not exit_has_room(world, car, leg, world.clock.tickets):
         return BY_TRAFFIC
     stake(world, car, distance_m)
     return FREE
@@ -122,11 +130,11 @@ def _keeps_claim(world: World, car: Vehicle, leg: int, distance_m: float, ahead:
     if movement.light == YELLOW:
         if not claim.seen_yellow:
             claim.seen_yellow = True
-            if comfortable:
+            if comfortable and distance_m > _GO_ON_S * speed_mps:
                 return False
         return not _runs_out_of_yellow(world, car, movement, distance_m, braking_mps2)
     if comfortable and (world.clock.step + car.id) % (2 * world.rules.steps_per_glance) == 0:
-        return _exit_has_room(world, car, leg, claim.ticket)
+        return exit_has_room(world, car, leg, claim.ticket)
     return True
 
 
@@ -151,7 +159,7 @@ def _will_miss_green(world: World, car: Vehicle, leg: int, distance_m: float) ->
     top_mps = max(car.speed_mps, world.segments[car.segment].speed_mps)
     speed_mps = min(car.speed_mps + world.rules.acceleration_mps2 * left_s, top_mps)
     stopping_m = speed_mps * speed_mps / (2 * laws.COMFORTABLE_BRAKING_MPS2) + STOP_SHORT_M
-    return distance_m - speed_mps * left_s > stopping_m
+    return distance_m - speed_mps * left_s > max(stopping_m, _GO_ON_S * speed_mps)
 
 
 @inlined
@@ -203,50 +211,3 @@ def _has_gap(world: World, car: Vehicle, leg: int, distance_m: float) -> bool:
                 return False
             other = world.claims[other].next
     return True
-
-
-@kernel
-def _exit_has_room(world: World, car: Vehicle, leg: int, ticket: int) -> bool:
-    """Whether the vehicle could stand clear of the junction, behind those with lower tickets."""
-    gap_m = world.rules.standstill_gap_m
-    needed_m = car.length_m
-    for onward in range(leg, car.leg + PLAN):
-        if car.connectors[onward % PLAN] == NONE:
-            break
-        lane = world.segments[world.segments[car.connectors[onward % PLAN]].to_lane]
-        inbound_m = _inbound_m(world, lane, car, ticket)
-        slot, room_m = lane.back, laws.UNLIMITED
-        while slot != NONE:
-            other = world.vehicles[slot]
-            if other.speed_mps < _CRAWLING_MPS and other.acceleration_mps2 <= 0:
-                room_m = other.position_m - other.length_m - gap_m
-                break
-            inbound_m += other.length_m + gap_m
-            if other.ahead == NONE and other.held != FREE:
-                room_m = lane.length_m - STOP_SHORT_M
-            slot = other.ahead
-        if lane.front == NONE and onward + 1 < car.leg + PLAN:
-            beyond = car.movements[(onward + 1) % PLAN]
-            if beyond >= 0 and inbound_m > 0 and world.movements[beyond].light == RED:
-                room_m = lane.length_m - STOP_SHORT_M
-        if room_m < needed_m + inbound_m:
-            return False
-        if lane.length_m > needed_m + STOP_SHORT_M:
-            break
-    return True
-
-
-@inlined
-def _inbound_m(world: World, lane: Segment, car: Vehicle, ticket: int) -> float:
-    """The standing length of the vehicles with lower tickets that are yet to reach a lane."""
-    length_m = 0.0
-    for feeder in range(lane.first_feeder, lane.end_feeder):
-        connector = world.segments[world.feeders[feeder]]
-        claim = connector.first_claim
-        while claim != NONE:
-            other, position_m = claimant(world, claim), past_line_m(world, claim)
-            earlier = world.claims[claim].ticket < ticket and other.slot != car.slot
-            if earlier and position_m <= connector.length_m:
-                length_m += other.length_m + world.rules.standstill_gap_m
-            claim = world.claims[claim].next
-    return length_m

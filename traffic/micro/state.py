@@ -23,8 +23,8 @@ HISTORY = 64
 Plan = Annotated[NDArray[np.int32], (np.int32, (PLAN,))]
 History = Annotated[NDArray[np.float32], (np.float32, (HISTORY,))]
 
-# Why a vehicle may not cross the next stop line.
-FREE, BY_LIGHT, BY_TRAFFIC, BY_LANE = range(4)
+# Why a vehicle may not cross the next stop line. BY_CAUTION: its turn to look has not come yet.
+FREE, BY_CAUTION, BY_LIGHT, BY_TRAFFIC, BY_LANE = range(5)
 
 
 class Vehicle:
@@ -82,6 +82,8 @@ class Vehicle:
     connectors: Plan
     wanted_lanes: Plan
     halted_leg: int
+    # The signal further on, by its movement, in whose queue it stands.
+    queued_for: int
     next_conflict: int
 
     key: Key
@@ -135,6 +137,8 @@ class Segment:
     first_conflict: int
     end_conflict: int
     first_claim: int
+    # How much of a standing vehicle's tail may stay on it, clear of every crossing path.
+    overhang_m: float
     # The soonest vehicle that is on its way here without a claim.
     due_s: float
     due_slot: int
@@ -166,6 +170,7 @@ class Movement:
     light: int
     red_at_s: float
     green_since_s: float
+    was_green: bool
     gives_way: bool
     signal: int
     from_link: int
@@ -174,7 +179,8 @@ class Movement:
     first_connector: int
     end_connector: int
     gate: int
-    counted_s: float
+    counted_step: int
+    queued_steps: float
     # From the SPaT on the air.
     green_start_s: float
     green_end_s: float
@@ -250,7 +256,6 @@ class Clock:
     tickets: Key
     trips: int
     edges: int
-    spat_on_air: bool
 
 
 class World(NamedTuple):

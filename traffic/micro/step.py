@@ -2,7 +2,7 @@
 
 import math
 
-from roadside.traffic.engine import Trip
+from roadside.traffic.engine import PERMITTED, Trip
 from roadside.traffic.jit import entry_point
 from roadside.traffic.micro.driving import decide_all
 from roadside.traffic.micro.entries import admit_arrivals, kind_of
@@ -19,13 +19,19 @@ EVENT_BATCH = 4096
 
 
 @entry_point
-def advance(tables: World, to_step: int) -> None:
-    """Run until `to_step`, or until an event table needs emptying."""
+def advance(tables: World, to_step: int) -> bool:
+    """Run until `to_step`. Returns False if an event table needed emptying before that."""
     world = by_reference(tables)
     clock = world.clock
+    first_step = clock.step
+    for index in range(len(world.movements)):
+        movement = world.movements[index]
+        if movement.light >= PERMITTED and not movement.was_green:
+            movement.green_since_s = clock.time_s
+        movement.was_green = movement.light >= PERMITTED
     while clock.step < to_step and clock.trips < EVENT_BATCH and clock.edges < EVENT_BATCH:
         admit_arrivals(world)
-        if clock.spat_on_air:
+        if clock.step == first_step:
             hear_spat(world)
         change_lanes(world)
         decide_all(world)
@@ -33,8 +39,9 @@ def advance(tables: World, to_step: int) -> None:
         clock.step += 1
         clock.time_s = clock.step * world.rules.step_s
         read_detectors(world)
-    for movement in range(len(world.counts)):
-        count_queue(world, movement, 0)
+    for index in range(len(world.counts)):
+        count_queue(world, index, 0)
+    return clock.step >= to_step
 
 
 @entry_point

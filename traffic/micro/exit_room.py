@@ -1,0 +1,67 @@
+"""Whether there is room beyond a junction, so that nobody stands in it."""
+
+from roadside.traffic.engine import PERMITTED
+from roadside.traffic.jit import inlined, kernel
+from roadside.traffic.micro import laws
+from roadside.traffic.micro.claims import STOP_SHORT_M, claimant, past_line_m
+from roadside.traffic.micro.state import BY_CAUTION, PLAN, Segment, Vehicle, World
+from roadside.traffic.tables import NONE
+
+_CRAWLING_MPS = 2.0
+
+
+@kernel
+def exit_has_room(world: World, car: Vehicle, leg: int, ticket: int) -> bool:
+    """Whether the vehicle could stand clear of the junction, behind those with lower tickets.
+
+    A lane too short to hold it is looked through, to the one beyond.
+    """
+    for onward in range(leg, car.leg + PLAN):
+        if car.connectors[onward % PLAN] == NONE:
+            break
+        connector = world.segments[car.connectors[onward % PLAN]]
+        lane = world.segments[connector.to_lane]
+        beyond = car.movements[(onward + 1) % PLAN] if onward + 1 < car.leg + PLAN else NONE
+        must_halt = beyond >= 0 and world.movements[beyond].light < PERMITTED
+        needed_m = car.length_m - connector.overhang_m
+        if _room_m(world, lane, car, ticket, must_halt) < needed_m:
+            return False
+        if lane.length_m > car.length_m + STOP_SHORT_M:
+            break
+    return True
+
+
+@inlined
+def _room_m(world: World, lane: Segment, car: Vehicle, ticket: int, must_halt: bool) -> float:
+    """What is left of a lane once all have closed up behind the first who is not getting on."""
+    gap_m, line_m = world.rules.standstill_gap_m, lane.length_m - STOP_SHORT_M
+    taken_m, one_is_held = _inbound(world, lane, car, ticket)
+    room_m = line_m - taken_m if taken_m > 0 and (one_is_held or must_halt) else laws.UNLIMITED
+    slot = lane.back
+    while slot != NONE:
+        other = world.vehicles[slot]
+        if other.speed_mps < _CRAWLING_MPS and other.acceleration_mps2 <= 0:
+            return other.position_m - other.length_m - gap_m - taken_m
+        taken_m += other.length_m + gap_m
+        if other.held > BY_CAUTION and other.claimed_leg == other.leg:
+            room_m = line_m - taken_m
+        slot = other.ahead
+    return room_m
+
+
+@inlined
+def _inbound(world: World, lane: Segment, car: Vehicle, ticket: int) -> tuple[float, bool]:
+    """The standing length of those with lower tickets yet to reach a lane, and if one is held."""
+    length_m, one_is_held = 0.0, False
+    for feeder in range(lane.first_feeder, lane.end_feeder):
+        connector = world.segments[world.feeders[feeder]]
+        claim = connector.first_claim
+        while claim != NONE:
+            other, position_m = claimant(world, claim), past_line_m(world, claim)
+            earlier = world.claims[claim].ticket < ticket and other.slot != car.slot
+            if earlier and position_m <= connector.length_m:
+                length_m += other.length_m + world.rules.standstill_gap_m
+                its_last = (other.claimed_leg - 1) % PLAN == claim % PLAN
+                one_is_held = one_is_held or (its_last and other.held > BY_CAUTION)
+            claim = world.claims[claim].next
+    return length_m, one_is_held
