@@ -47,6 +47,8 @@ class QueueSensors:
         if time_s != self._read_s:
             queues = self._queues(time_s)
             links = np.bincount(self._from_link, self._ratios * queues, len(self._network.links))
+            if self._share is None:
+                queues += self._engine.counts["upstream_queue"]
             self._read_s, self._reading = time_s, (queues, links[self._to_link].astype(float))
         return self._reading
 
