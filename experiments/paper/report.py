@@ -46,8 +46,8 @@ def build_page(
     page.heading("Queues")
     _show(page, sheets["table1"])
     page.text(
-        "Throughput is a little under demand because a run starts empty. The paper's ratios are "
-        "worked out from its sums; those that it prints for MP4 and MP6 differ by up to 0.04."
+        "A run starts empty, so even a stable one's throughput is a little under its demand. The "
+        "paper's ratios are worked out from its sums; those that it prints differ by up to 0.05."
     )
     _plot_queues(page, runs)
     page.heading("Delays at one intersection")
