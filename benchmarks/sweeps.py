@@ -11,7 +11,7 @@ import tempfile
 import time
 from typing import Any
 
-import psutil
+import psutil  # type: ignore[import-untyped]
 
 import roadside
 

@@ -4,6 +4,7 @@ The pools of the standard library lose every run when one worker dies, outlive a
 killed, and run the user's script again in each worker. These do none of that.
 """
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -113,9 +114,11 @@ def _serve(pipe: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     sys.stdout = sys.stderr  # what a user's code prints must not get into `--json`
     threading.Thread(target=_end_with_parent, daemon=True).start()
+    gc.freeze()  # so that a collection need not look through all that was imported
     with suppress(EOFError, OSError):
         while True:
             pipe.send(execute(pipe.recv()))
+            gc.collect()  # a model has cycles, and would linger for hundreds of runs
 
 
 def _end_with_parent() -> None:

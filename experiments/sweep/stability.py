@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 # A settled count of n vehicles wanders by about √n, as a Poisson count does.
-_DEVIATIONS = 3.0
+_DEVIATIONS = 2.5
 _LEAST_RISE = 10.0
 
 

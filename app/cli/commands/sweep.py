@@ -149,4 +149,5 @@ def _show(results: "pd.DataFrame", baseline: dict[str, str], *, as_json: bool) -
     measures = [name for name in _SHOWN if name in summary]
     table = readable(summary, axes, measures)
     numbers = range(len(axes), len(axes) + len(measures))
-    print_table(table.to_numpy().tolist(), list(table.columns), right=numbers)
+    headers = [name.replace(" (", "\n(").replace(" of ", "\nof ") for name in table.columns]
+    print_table(table.to_numpy().tolist(), headers, right=numbers)

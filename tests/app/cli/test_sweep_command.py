@@ -24,7 +24,7 @@ def test_lists_ranges_and_a_baseline_reach_the_summary(tmp_path):
 
 
 def test_capacity_is_searched_for_each_seed(tmp_path):
-    assert "Capacity (vph)" in sweep(tmp_path, "--capacity --duration 1200").stdout
+    assert "(demand factor)" in sweep(tmp_path, "--capacity --duration 1200").stdout
     assert list(pd.read_csv(tmp_path / "capacities.csv")["status"]) == ["ok", "ok"]
 
 
