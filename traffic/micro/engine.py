@@ -39,6 +39,7 @@ class MicroEngine:
             clock=clock[0],
             totals=table(Totals, 1)[0],
             vehicles=table(state.Vehicle, slots),
+            passing=np.zeros(slots, np.int32),
             memories=table(state.Memory, slots),
             claims=table(state.Claim, slots * state.PLAN),
             segments=layout.segments,

@@ -14,15 +14,16 @@ from roadside.traffic.tables import NONE
 @kernel
 def move_all(world: World) -> None:
     """All move before any changes segment, so that positions on a segment compare."""
+    passing = 0
     for slot in range(world.clock.slots):
         car = world.vehicles[slot]
         if car.segment != NONE and not car.resting:
             _integrate(world, car)
             measuring.note_speed(world, car)
-    for slot in range(world.clock.slots):
-        car = world.vehicles[slot]
-        if car.segment != NONE and (car.released_leg < car.leg or car.position_m > car.end_m):
-            _pass_on(world, car)
+            world.passing[passing] = slot
+            passing += (car.released_leg < car.leg) | (car.position_m > car.end_m)
+    for index in range(passing):
+        _pass_on(world, world.vehicles[world.passing[index]])
     world.totals.vehicle_updates += world.totals.entered - world.totals.finished
 
 

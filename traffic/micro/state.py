@@ -263,6 +263,8 @@ class World(NamedTuple):
     clock: Clock
     totals: Totals
     vehicles: Table[Vehicle]
+    # Room to list the slots that are in a junction, or have run off their segment.
+    passing: NDArray[np.int32]
     memories: Table[Memory]
     claims: Table[Claim]
     segments: Table[Segment]
