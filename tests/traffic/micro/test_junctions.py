@@ -158,3 +158,28 @@ def test_a_lost_vehicle_would_show():
     row_of(model, 1).segment = NONE
     with pytest.raises(AssertionError):
         assert_safe(model.summary())
+
+
+def test_two_level_cars_that_each_need_the_others_lane_get_there():
+    model = model_of(junction({"WN": [0], "WS": [0]}, lanes=2, reach_m=100), acc=1)
+    model.advance_to(0.1)
+    left, right = row_of(model, 0), row_of(model, 1)
+    swapped = left["movements"].copy(), left["wanted_lanes"].copy()
+    left["movements"], left["wanted_lanes"] = right["movements"], right["wanted_lanes"]
+    right["movements"], right["wanted_lanes"] = swapped
+    left["connectors"] = right["connectors"] = NONE
+    assert left.position_m == right.position_m
+    model.advance_to(60)
+    assert (model.summary()["vehicles"]["finished"], model.summary()["wrong_lane_turns"]) == (2, 0)
+
+
+def test_a_controller_sees_the_queue_on_an_earlier_link_of_its_approach():
+    data = road(NEVER_GREEN, list(range(0, 20, 2)), before_m=30).model_dump()
+    data["nodes"] += ({"id": "far", "x_m": -300, "y_m": 0},)
+    data["links"] += ({"id": "earlier", "from_node": "far", "to_node": "a"},)
+    data["movements"] += ({"from_link": "earlier", "to_link": "in"},)
+    data["demand"][0]["link"] = "earlier"
+    model = model_of(Scenario.model_validate(data))
+    model.advance_to(90)
+    assert sum(vehicle.link == "in" for vehicle in model.vehicles.values()) < 6
+    assert model.intersections["1"].observe().queues == {"in>out": 10}

@@ -1,0 +1,59 @@
+"""The docs' `python` and `bash` blocks run, page by page, and their links lead somewhere."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from support.data import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(\w+)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+RUNNABLE = [page for page in PAGES if re.search("^```(python|bash)$", page.read_text(), re.M)]
+
+
+@pytest.mark.parametrize("page", RUNNABLE, ids=lambda page: page.name)
+def test_a_pages_commands_and_snippets_run(page, tmp_path):
+    """A block that starts with `# file: NAME` is saved. Python blocks make one script."""
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    script = ["import subprocess"]
+    for language, text in BLOCK.findall(page.read_text()):
+        if named := re.match(r"# file: (\S+)\n", text):
+            (tmp_path / named[1]).write_text(text)
+        elif language == "python":
+            script.append(text)
+        elif language == "bash":
+            script.append(f"subprocess.run(['bash', '-ec', {text!r}], check=True)")
+    (tmp_path / "page.py").write_text("\n".join(script))
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    done = subprocess.run(
+        [sys.executable, "page.py"],
+        cwd=tmp_path,
+        env=os.environ | {"PATH": path},
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", BLOCK.sub("", page.read_text()), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for link in re.findall(r"\]\((?!https?:)([^)]+)\)", BLOCK.sub("", page.read_text())):
+        file, _, anchor = link.partition("#")
+        target = page.parent / file if file else page
+        assert target.exists(), link
+        assert not anchor or anchor in anchors(target), link
+
+
+def test_the_readme_lists_every_page():
+    readme = (ROOT / "README.md").read_text()
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
