@@ -6,6 +6,7 @@ cost more than the physics.
 
 import hashlib
 import os
+import sys
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -48,15 +49,16 @@ def is_compiled(entry: Callable[..., Any]) -> bool:
     dispatcher = cast(Any, entry)
     if dispatcher.signatures:
         return True
-    folder = dispatcher.stats.cache_path
-    name = dispatcher.py_func.__name__
-    return bool(folder) and any(Path(folder).glob(f"*.{name}-*.nbc"))
+    folder, code = dispatcher.stats.cache_path, dispatcher.py_func.__code__
+    saved = Path(folder).glob(f"*.{code.co_name}-*.nbc") if folder else ()
+    written_s = Path(code.co_filename).stat().st_mtime  # a reinstall makes Numba compile again
+    return any(file.stat().st_mtime >= written_s for file in saved)
 
 
 @cache
 def _cache_folder(package: Path) -> Path:
     # Numba notices a change only in the entry point's own file, so the folder names all the rest.
-    digest = hashlib.sha256(numba.__version__.encode())
+    digest = hashlib.sha256(f"{numba.__version__} {sys.version}".encode())
     for source in sorted({*Path(__file__).parent.glob("*.py"), *package.glob("*.py")}):
         digest.update(source.read_bytes())
     root = os.environ.get("ROADSIDE_CACHE_DIR") or platformdirs.user_cache_dir("roadside")

@@ -10,7 +10,7 @@ from roadside.traffic.micro.segments import lingering_tail_m, neighbours, put_on
 from roadside.traffic.micro.state import PLAN, Segment, Vehicle, World
 from roadside.traffic.tables import NONE
 
-_LEAST_GAP_M = 1.0
+_LEAST_GAP_M = 0.6
 _NEEDED_GAP_S, _CHOSEN_GAP_S, _OFFERED_GAP_S = 0.5, 1.0, 0.8
 _YIELDING_MPS2 = 2.0
 # A driver who is not let in for this much green turns from the lane that they are in.
@@ -108,6 +108,8 @@ def _head_for_turn(world: World, car: Vehicle, lane: Segment, offset: int) -> No
         if room_m > 0 and follower.speed_mps**2 - car.speed_mps**2 <= 2 * _YIELDING_MPS2 * room_m:
             _ask_for_gap(world, car, follower)
             break
+        if room_m <= 0 and follower.merge_behind == NONE:  # alongside, so the gap is behind it
+            car.merge_behind = behind
         behind = follower.behind
     at_the_line = car.speed_mps == 0 and car.ahead == NONE and lane.length_m - car.position_m < 10
     if at_the_line and world.movements[car.movements[car.leg % PLAN]].light != RED:
@@ -169,8 +171,9 @@ def make_way(world: World, car: Vehicle) -> float:
         beside = other.segment != NONE and other.segment != car.segment
         if not beside or world.segments[other.segment].link != link:
             continue
-        # Of two that are exactly level, and each want the other's lane, one must go first.
-        if link == NONE or (other.position_m, car.id) < (car.position_m, other.id):
+        # Of two that each want the other's lane, the first goes on, even if they are level.
+        is_first = (other.position_m, car.id) < (car.position_m, other.id)
+        if link == NONE or (is_first and (slot == car.courtesy_to or other.merge_behind != NONE)):
             continue
         room_m = other.position_m - other.length_m - car.position_m - world.rules.standstill_gap_m
         error_m = room_m - _OFFERED_GAP_S * car.speed_mps
