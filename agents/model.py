@@ -90,6 +90,7 @@ class RoadsideModel(mesa.Model):  # type: ignore[misc]
             options.transport,
             broker=options.broker,
             run_id=options.run_id,
+            state="waiting" if options.external and not self.pacer else "running",
             patience_s=_REALTIME_PATIENCE_S if self.pacer else _LOCKSTEP_PATIENCE_S,
             password_file=options.password_file,
             ca_file=options.ca_file,

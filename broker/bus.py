@@ -87,7 +87,7 @@ class Bus(Protocol):
         """The losses and recoveries of the broker since the last call."""
 
     def set_status(self, state: RunState) -> None:
-        """Publish the retained state of the run. It starts as `running`."""
+        """Publish the retained state of the run."""
 
     def close(self) -> None:
         """Say that the run has finished, and release everything. Safe to call twice.

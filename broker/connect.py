@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Literal
 
-from roadside.broker.bus import Bus
+from roadside.broker.bus import Bus, RunState
 from roadside.broker.memory import MemoryBus
 from roadside.networks.errors import InputError
 
@@ -13,6 +13,7 @@ def open_bus(
     *,
     broker: str | None,
     run_id: str,
+    state: RunState = "running",
     patience_s: float = 10.0,
     password_file: Path | None = None,
     ca_file: Path | None = None,
@@ -22,6 +23,7 @@ def open_bus(
     `broker` is `mqtt[s]://[USER@]HOST[:PORT]`, or None to start the embedded broker. The login
     and the CA file default to the `ROADSIDE_MQTT_*` environment variables. `patience_s` is how
     long `exchange` waits, once, for a broker that has gone: keep it short in real time.
+    `state` is the first status that is published.
     """
     if transport == "memory":
         if broker is not None:
@@ -36,4 +38,4 @@ def open_bus(
     endpoint = None
     if broker is not None:
         endpoint = parse_endpoint(broker, password_file=password_file, ca_file=ca_file)
-    return MqttBus(endpoint, run_id, patience_s=patience_s)
+    return MqttBus(endpoint, run_id, state=state, patience_s=patience_s)

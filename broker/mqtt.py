@@ -49,7 +49,9 @@ class _Sent:
 class MqttBus:
     """A `Bus` on the broker at `endpoint`, or on an embedded one if that is None."""
 
-    def __init__(self, endpoint: Endpoint | None, run_id: str, *, patience_s: float) -> None:
+    def __init__(
+        self, endpoint: Endpoint | None, run_id: str, *, state: RunState, patience_s: float
+    ) -> None:
         self.counts = MessageCounts()
         self._topics = Topics(run_id)
         self._patience_s = patience_s
@@ -68,7 +70,7 @@ class MqttBus:
         self._heard_at = 0.0
         self._foreign = 0
         self._events: deque[ConnectionEvent] = deque(maxlen=_MAX_EVENTS)
-        self._status = Packet(self._topics.status, encode(Status(state="running")), retain=True)
+        self._status = Packet(self._topics.status, encode(Status(state=state)), retain=True)
         self._status_echoed = False
 
         with ExitStack() as resources:
@@ -89,7 +91,7 @@ class MqttBus:
         self._link = Link(endpoint, filters, self._on_packet, self._on_change, will=will, loop=loop)
         resources.callback(self._link.close)
         self._link.open()
-        self.set_status("running")
+        self.set_status(state)
         if not self._await_status(_HELLO_S):
             raise RoadsideError(
                 f"the broker at {self.address} did not pass on a message to {self._topics.status}: "
