@@ -17,13 +17,13 @@ from roadside.experiments.summary_text import cautions, describe, figure_rows
 from roadside.experiments.time_space import TimeSpace
 from roadside.traffic.engine import PERMITTED, YELLOW
 
-_MODES = (("Human", GREY), ("ACC", PALETTE[4]), ("CACC platoon", PALETTE[0]))
+_MODES = (("Human", GREY), ("ACC, or CACC alone", PALETTE[4]), ("CACC platoon", PALETTE[0]))
 _GREEN, _YELLOW, _RED = "#9bdcc4", "#F0E442", "#B2182B"
 
 
 def write_run_report(path: Path, result: Result, diagram: TimeSpace | None) -> None:
     summary = result.summary
-    page = Page(f"Roadside: {summary['scenario']}", describe(summary))
+    page = Page(summary["scenario"], describe(summary))
     rows = figure_rows(summary)
     page.headlines(Headline(*row) for row in rows[:4])
     for caution in cautions(summary):

@@ -41,13 +41,13 @@ def test_the_wheel_holds_every_file_and_runs_the_demo_beside_a_users_agents_py(w
     (home / "agents.py").write_text("raise SystemExit('the wrong agents module')")
 
     def python(*arguments):
-        environment = os.environ | {"PYTHONPATH": str(site), "COLUMNS": "120"}
+        environment = os.environ | {"PYTHONPATH": str(site)}
         command = [sys.executable, *arguments]
         return subprocess.check_output(command, cwd=home, env=environment, text=True)
 
     assert str(site) in python("-c", "import roadside.traffic as t; print(t.__file__)")
     rows = [line.replace(",", "").split() for line in python("-m", "roadside", "demo").splitlines()]
-    base, doubled, paper, field = (float(row[-6]) for row in rows if "×1" in row or "×2" in row)
+    base, doubled, paper, field = (float(row[-5]) for row in rows if "×1" in row or "×2" in row)
     assert doubled < 1.4 * base
     assert paper > 1.9 * base
     assert field > 1.4 * doubled

@@ -10,7 +10,7 @@ _CASES: tuple[tuple[str, dict[str, Any]], ...] = (
     ("CACC, paper", {"demand": 2, "cacc": 1, "preset": "paper"}),
     ("CACC, field", {"demand": 2, "cacc": 1, "preset": "field"}),
 )
-_HEADERS = ("Drivers", "Demand", "Arriving", "Served", "Delay", "Queued", "Collisions", "Messages")
+_HEADERS = ("Drivers", "Demand", "Arriving", "Served", "Delay", "Queued", "Collisions")
 
 
 def command(as_json: flags.Json = False) -> None:
@@ -38,15 +38,15 @@ def command(as_json: flags.Json = False) -> None:
             number(run["mean_delay_s"], unit="s"),
             number(run["mean_queue_sum"]),
             number(run["collisions"]),
-            number(run["messages"]["published"]),
         )
         for (drivers, options), run in zip(_CASES, runs, strict=True)
     ]
     print_table(rows, _HEADERS, right=range(1, len(_HEADERS)))
     base, doubled, paper, field = (run["throughput_vph"] for run in runs)
-    say(
-        f"Flows are in vehicles an hour. At double demand, humans carry {doubled / base:.2f} times "
-        f"the base traffic.\nPlatoons carry {paper / base:.2f} times with the paper's time gaps, "
-        f"and {field / base:.2f} times with those driven on real roads."
-    )
-    say("Next: roadside serve, roadside run --help, roadside sweep --help", "dim")
+    messages = sum(run["messages"]["delivered"] for run in runs)
+    say(f"Flows are vehicles an hour. The broker carried {messages:,} messages.")
+    say("At double demand, against what humans carry at base demand:")
+    say(f"  humans carry {doubled / base:.2f} times as much;")
+    say(f"  platoons, {paper / base:.2f} times with the paper's time gaps,")
+    say(f"  and {field / base:.2f} times with those driven on real roads.")
+    say("\nNext: roadside serve, roadside run --help, roadside sweep --help", "dim")
