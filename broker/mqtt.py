@@ -74,10 +74,10 @@ class MqttBus:
         self._status_echoed = False
 
         with ExitStack() as resources:
-            self._connect(endpoint, resources)
+            self._connect(endpoint, resources, state)
             self._resources = resources.pop_all()
 
-    def _connect(self, endpoint: Endpoint | None, resources: ExitStack) -> None:
+    def _connect(self, endpoint: Endpoint | None, resources: ExitStack, state: RunState) -> None:
         loop = None
         if endpoint is None:
             from roadside.broker.embedded import EmbeddedBroker
