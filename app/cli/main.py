@@ -3,11 +3,22 @@
 import importlib
 import pkgutil
 import sys
+from typing import Annotated
 
 import typer
 
 from roadside.cli import commands
 from roadside.networks.errors import InputError, RoadsideError
+
+
+def _global_options(
+    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    if version:
+        from importlib import metadata
+
+        print(f"roadside {metadata.version('roadside-emulator')}")
+        raise typer.Exit
 
 
 def build_app() -> typer.Typer:
@@ -18,10 +29,10 @@ def build_app() -> typer.Typer:
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )
-    app.callback()(lambda: None)
+    app.callback(invoke_without_command=True)(_global_options)
     for module in pkgutil.iter_modules(commands.__path__):
         command = importlib.import_module(f"{commands.__name__}.{module.name}").command
-        app.command(module.name.rstrip("_"))(command)
+        app.command(module.name.rstrip("_"), short_help=command.__doc__.partition("\n")[0])(command)
     return app
 
 
