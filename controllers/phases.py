@@ -7,7 +7,7 @@ once a conflicting call has waited for the maximum green.
 
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from roadside.broker.messages import IntersectionMap, MapDetector, Observation
 from roadside.controllers.approaches import unseen_movements
@@ -53,14 +53,16 @@ class _Store:
 class Phase:
     """`called_at` is when the present call was placed: NEVER without one, and during green."""
 
-    def __init__(self, intersection: IntersectionMap, group: str, steps: Steps) -> None:
+    def __init__(
+        self, intersection: IntersectionMap, group: str, steps: Steps, recall: str
+    ) -> None:
         settings = intersection.plan.actuation[group]
         self.id = group
         self.min_green, self.clearance = steps.min_green[group], steps.clearance[group]
         self._steps = steps
         self._passage = steps.at_least(settings.passage_s)
         self._max_green = steps.at_least(settings.max_green_s or _plan_green_s(intersection, group))
-        self._recall = _recall(intersection, group)
+        self._recall = recall
         self.stores: list[_Store] = []
         self._green = False
         self._locked = self._recall != "none"
@@ -138,7 +140,11 @@ class Detection:
     """Passes detector edges on to the phases that they call."""
 
     def __init__(self, intersection: IntersectionMap, steps: Steps) -> None:
-        self.phases = {group: Phase(intersection, group, steps) for group in intersection.groups}
+        unseen = unseen_movements(intersection)
+        self.phases = {
+            group: Phase(intersection, group, steps, _recall(intersection, group, unseen))
+            for group in intersection.groups
+        }
         self._steps = steps
         detectors = intersection.detectors
         self._states = {detector.id: False for detector in detectors}
@@ -176,7 +182,7 @@ def _watched(detectors: Sequence[MapDetector]) -> set[tuple[str, int, str]]:
     return {(d.link, lane, group) for d in detectors for lane in d.lanes for group in d.groups}
 
 
-def _recall(intersection: IntersectionMap, group: str) -> str:
+def _recall(intersection: IntersectionMap, group: str, unseen: Collection[str]) -> str:
     """The stated recall, or one that serves a movement for which nothing could call."""
     plan = intersection.plan
     if plan.actuation[group].recall != "none":
@@ -185,7 +191,7 @@ def _recall(intersection: IntersectionMap, group: str) -> str:
         return "min"
     # The first car may stop short of a loop that ends this near the line.
     usable = [d for d in intersection.detectors if d.setback_m + d.length_m > _STOP_BAR_M]
-    watched, unseen = _watched(usable), unseen_movements(intersection)
+    watched = _watched(usable)
     for movement in intersection.movements:
         if group not in (movement.protected or movement.permitted):
             continue

@@ -1,13 +1,11 @@
-"""A signal's rings and barriers: checked, and laid out in the cycle."""
+"""A signal's rings and barriers, laid out in the cycle. Loading the scenario has checked them."""
 
 from itertools import accumulate
 
 from roadside.broker.messages import IntersectionMap
 from roadside.controllers.coordination import Coordinator, Slot, coordinated_stage
 from roadside.controllers.steps import Steps
-from roadside.networks.errors import InputError
-
-_SPLIT_ROUNDING_S = 0.05
+from roadside.networks.rings import barrier_sides, concurrent_groups, group_splits_s, side_lengths_s
 
 
 class RingPlan:
@@ -15,36 +13,20 @@ class RingPlan:
 
     def __init__(self, intersection: IntersectionMap) -> None:
         self._map = intersection
-        self._place = f"signal {intersection.id!r}, rings"
-        rings = intersection.plan.rings
-        self.barriers = [
-            [ring[index] if index < len(ring) else [] for ring in rings]
-            for index in range(max(map(len, rings)))
-        ]
-        self._where: dict[str, tuple[int, int]] = {}
-        for barrier, side in enumerate(self.barriers):
-            for ring, groups in enumerate(side):
-                for group in groups:
-                    if group in self._where:
-                        raise InputError(f"{self._place}: group {group!r} is listed twice")
-                    self._where[group] = barrier, ring
-        for group in intersection.groups:
-            if group not in self._where:
-                raise InputError(f"{self._place}: group {group!r} is in no ring")
-        for first, second in intersection.conflicts:
-            if self._concurrent(first, second):
-                raise InputError(
-                    f"{self._place}: groups {first!r} and {second!r} conflict, but could run "
-                    "together; put them in one ring, or a barrier between them"
-                )
+        self.barriers = barrier_sides(intersection.plan.rings)
+        concurrent = concurrent_groups(self.barriers)
         # The groups that begin a run. Under coordination they are the coordinated ones.
         self.first: list[str] = []
         stage = intersection.stages[coordinated_stage(intersection)]
         named = sorted(intersection.plan.coordinated, key=lambda group: group not in stage)
         for group in named or next(filter(None, intersection.stages)):
-            if all(self._concurrent(group, other) for other in self.first):
+            if all((group, other) in concurrent for other in self.first):
                 self.first.append(group)
-        self.first_barrier = self._where[self.first[0]][0]
+        self.first_barrier = next(
+            index
+            for index, side in enumerate(self.barriers)
+            if any(self.first[0] in ring for ring in side)
+        )
 
     def coordinator(self) -> Coordinator[str] | None:
         if not self._map.plan.coordinated:
@@ -57,15 +39,6 @@ class RingPlan:
             slots[group] = slot._replace(start_s=slot.start_s + shift_s, opens_s=opens_s)
         return Coordinator(self._map, slots, set(self.first))
 
-    def _concurrent(self, first: str, second: str) -> bool:
-        (barrier, ring), (other_barrier, other_ring) = self._where[first], self._where[second]
-        return barrier == other_barrier and ring != other_ring
-
-    def _split_s(self, group: str) -> float:
-        plan = self._map.plan
-        stages = zip(self._map.stages, plan.splits_s, strict=True)
-        return plan.actuation[group].split_s or sum(s for stage, s in stages if group in stage)
-
     def _planned_start_s(self, group: str) -> float:
         """When the fixed plan turns a group green, so that both controls share one offset."""
         plan, stages = self._map.plan, self._map.stages
@@ -77,14 +50,13 @@ class RingPlan:
 
     def _slots(self) -> dict[str, Slot]:
         """Phases follow one another from time 0. A ring's last one holds until the barrier."""
-        steps, cycle_s = Steps(self._map), sum(self._map.plan.splits_s)
-        lengths_s = [max(sum(map(self._split_s, ring)) for ring in side) for side in self.barriers]
-        if sum(lengths_s) > cycle_s + _SPLIT_ROUNDING_S:
-            raise InputError(
-                f"{self._place}: the groups' splits need {sum(lengths_s):g} s, "
-                f"but the stages make a cycle of {cycle_s:g} s"
-            )
-        lengths_s[self.first_barrier] += cycle_s - sum(lengths_s)
+        steps, plan = Steps(self._map), self._map.plan
+        splits_s = group_splits_s(
+            {group: settings.split_s for group, settings in plan.actuation.items()},
+            list(zip(self._map.stages, plan.splits_s, strict=True)),
+        )
+        lengths_s = side_lengths_s(self.barriers, splits_s)
+        lengths_s[self.first_barrier] += sum(plan.splits_s) - sum(lengths_s)
         slots = {}
         ends_s = accumulate(lengths_s)
         for index, (side, end_s) in enumerate(zip(self.barriers, ends_s, strict=True)):
@@ -94,7 +66,7 @@ class RingPlan:
                 start_s = end_s - lengths_s[index]
                 beside = index == self.first_barrier and not set(self.first).intersection(ring)
                 for group in ring:
-                    split_s, lost = self._split_s(group), steps.clearance[group]
+                    split_s, lost = splits_s[group], steps.clearance[group]
                     if group == ring[-1]:
                         split_s, lost = end_s - start_s, crossing
                     green_s = max(split_s - steps.seconds(lost), self._map.step_s)

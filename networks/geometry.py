@@ -49,7 +49,9 @@ def link_edges(scenario: Scenario) -> dict[str, Polyline]:
 
 def distances_m(line: Polyline) -> NDArray[np.float64]:
     """The distance along a line to each of its points."""
-    return np.append(0.0, np.cumsum(np.hypot(*np.diff(line, axis=0).T)))
+    steps, distances = line[1:] - line[:-1], np.zeros(len(line))
+    np.hypot(steps[:, 0], steps[:, 1]).cumsum(out=distances[1:])
+    return distances
 
 
 def length_m(line: Polyline) -> float:

@@ -4,6 +4,7 @@ import cmath
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from roadside.networks.errors import InputError
 from roadside.networks.geometry import LANE_WIDTH_M, Polyline, deflection_rad, heading_rad
@@ -29,7 +30,7 @@ class Way:
     approach_bearing_rad: float
     departure_bearing_rad: float
 
-    @property
+    @cached_property
     def id(self) -> str:
         return self.movement.key
 

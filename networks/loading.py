@@ -137,7 +137,7 @@ def _in_lower_case(table: dict[str, Any]) -> dict[str, Any]:
             value = value.strip().lower()
         elif isinstance(value, dict) and not key.endswith("ratios"):
             value = _in_lower_case(value)
-        elif isinstance(value, list):
+        elif isinstance(value, list) and dict in map(type, value):
             value = [_in_lower_case(item) if isinstance(item, dict) else item for item in value]
         folded[key] = value
     return folded

@@ -56,6 +56,7 @@ class Network:
         self.ways_from = self._derive_ways()
         derived = {way.id: way for ways in self.ways_from.values() for way in ways}
         self.ways = {key: derived[key] for key in movements}
+        self._ways_between = {(w.approach.id, w.departure.id): w for w in self.ways.values()}
         self.link_index = {link_id: i for i, link_id in enumerate(self.links)}
         self.way_index = {way_id: i for i, way_id in enumerate(self.ways)}
         self.ways_at: dict[str, list[Way]] = {node: [] for node in self.nodes}
@@ -70,13 +71,11 @@ class Network:
 
     def route_ways(self, route: Iterable[str], place: str = "route") -> list[Way]:
         """The movements between a route's links."""
-        ways = []
-        for before, after in pairwise(route):
-            onward = [way for way in self.ways_from[before] if way.departure.id == after]
-            if not onward:
-                raise InputError(f"{place}: no movement leads from {before!r} to {after!r}")
-            ways.append(onward[0])
-        return ways
+        try:
+            return [self._ways_between[links] for links in pairwise(route)]
+        except KeyError as error:
+            before, after = error.args[0]
+            raise InputError(f"{place}: no movement leads from {before!r} to {after!r}") from None
 
     def saturation_flow_vph(self, way: Way) -> float:
         """The nominal rate with human drivers. The micro engine measures its own."""

@@ -1,40 +1,49 @@
 """Checks that a scenario's demand and signals fit its roads."""
 
-from itertools import combinations
+from collections import Counter
+from copy import copy
+from itertools import combinations, filterfalse
+from operator import is_
 
 from roadside.networks.errors import InputError
 from roadside.networks.junctions import may_filter
 from roadside.networks.network import Network, by_id, require
+from roadside.networks.rings import barrier_sides, concurrent_groups, group_splits_s, side_lengths_s
 from roadside.networks.scenario import Scenario
 from roadside.networks.signals import Signal, SignalGroup
 from roadside.networks.turning import turnings
 
+_SPLIT_ROUNDING_S = 0.05
+_CHECKED_PARTS = ("nodes", "links", "movements", "demand", "turn_periods", "signals")
+
+_last_valid: Network | None = None
+
 
 def validate(scenario: Scenario) -> Network:
-    """The scenario's network, or an `InputError` that names the first fault."""
-    network = Network(scenario)
+    """The scenario's network, or an `InputError` that names the first fault.
+
+    A run loads a scenario, changes its settings and validates again. So the last network is kept,
+    and serves for a scenario whose roads, demand and signals are the very same objects.
+    """
+    global _last_valid
+    last = _last_valid
+    if last is None or not _shares_parts(scenario, last.scenario):
+        last = _last_valid = _checked_network(scenario)
     if scenario.warmup_s >= scenario.duration_s:
         raise InputError(
             f"warmup: {scenario.warmup_s:g} s leaves nothing of the "
             f"{scenario.duration_s:g} s duration to measure"
         )
-    for number, demand in enumerate(scenario.demand, start=1):
-        for link_id in demand.route or (demand.entry_link,):
-            require(f"demand {number}", "link", link_id, network.links)
-        network.route_ways(demand.route, f"demand {number}")
-    turnings(network)
-    by_id("signal", ((signal.id, signal) for signal in scenario.signals))
-    by_id("the signal at node", ((node, s) for s in scenario.signals for node in s.node_ids))
-    for signal in scenario.signals:
-        _check_groups(network, signal)
-        _check_stages(network, signal)
-        _check_detectors(network, signal)
+    network = copy(last)
+    network.scenario = scenario
     return network
 
 
 def validate_as_run(scenario: Scenario) -> Network:
     """As `validate`, with the cycles stretched by the scenario's `control.cycle_scale`."""
     scale = scenario.control.cycle_scale
+    if scale == 1:
+        return validate(scenario)
     scaled = {
         "signals": tuple(signal.with_cycle_scale(scale) for signal in scenario.signals),
         "control": scenario.control.model_copy(update={"cycle_scale": 1.0}),
@@ -42,7 +51,7 @@ def validate_as_run(scenario: Scenario) -> Network:
     try:
         return validate(scenario.model_copy(update=scaled))
     except InputError as error:
-        raise InputError(f"at cycle scale {scale:g}, {error}") if scale != 1 else error from None
+        raise InputError(f"at cycle scale {scale:g}, {error}") from None
 
 
 def conflicting_movements(
@@ -65,6 +74,31 @@ def conflicting_groups(network: Network, signal: Signal) -> list[tuple[str, str]
     """The pairs of a signal's groups that may never be green together."""
     pairs = combinations(signal.groups, 2)
     return [(a.id, b.id) for a, b in pairs if conflicting_movements(network, a, b)]
+
+
+def _shares_parts(scenario: Scenario, other: Scenario) -> bool:
+    parts = ((getattr(scenario, name), getattr(other, name)) for name in _CHECKED_PARTS)
+    return all(len(own) == len(others) and all(map(is_, own, others)) for own, others in parts)
+
+
+def _checked_network(scenario: Scenario) -> Network:
+    """It may read only `_CHECKED_PARTS` of the scenario."""
+    network = Network(scenario)
+    for number, demand in enumerate(scenario.demand, start=1):
+        place, links = f"demand {number}", demand.route or (demand.entry_link,)
+        for link_id in filterfalse(network.links.__contains__, links):
+            require(place, "link", link_id, network.links)
+        network.route_ways(demand.route, place)
+    turnings(network)
+    by_id("signal", ((signal.id, signal) for signal in scenario.signals))
+    by_id("the signal at node", ((node, s) for s in scenario.signals for node in s.node_ids))
+    for signal in scenario.signals:
+        _check_groups(network, signal)
+        _check_stages(network, signal)
+        if any(signal.rings):
+            _check_rings(network, signal)
+        _check_detectors(network, signal)
+    return network
 
 
 def _check_groups(network: Network, signal: Signal) -> None:
@@ -117,6 +151,34 @@ def _check_stages(network: Network, signal: Signal) -> None:
                 f"{place}: its split leaves {min(greens_s):.3g} s of green after the clearances, "
                 f"less than its min_green of {group.min_green_s:g} s"
             )
+
+
+def _check_rings(network: Network, signal: Signal) -> None:
+    place = f"signal {signal.id!r}, rings"
+    sides = barrier_sides(signal.rings)
+    listed = Counter(group for side in sides for ring in side for group in ring)
+    for group in signal.groups:
+        if listed[group.id] != 1:
+            fault = "listed twice" if listed[group.id] else "in no ring"
+            raise InputError(f"{place}: group {group.id!r} is {fault}")
+    concurrent = concurrent_groups(sides)
+    for a, b in combinations(signal.groups, 2):
+        if (a.id, b.id) in concurrent and conflicting_movements(network, a, b):
+            raise InputError(
+                f"{place}: groups {a.id!r} and {b.id!r} conflict, but could run together; "
+                "put them in one ring, or a barrier between them"
+            )
+    splits_s = group_splits_s(
+        {group.id: group.split_s for group in signal.groups},
+        [(stage.groups, stage.split_s) for stage in signal.stages],
+    )
+    needed_s = sum(side_lengths_s(sides, splits_s))
+    # A free-running signal has no cycle to fit.
+    if signal.coordinated and needed_s > signal.cycle_s + _SPLIT_ROUNDING_S:
+        raise InputError(
+            f"{place}: the groups' splits need {needed_s:g} s, "
+            f"but the stages make a cycle of {signal.cycle_s:g} s"
+        )
 
 
 def _check_detectors(network: Network, signal: Signal) -> None:

@@ -35,8 +35,8 @@ def command(
     from roadside.cli.display import print_json, say
     from roadside.networks.importers.formats import import_network
     from roadside.networks.loading import save_scenario
-    from roadside.networks.network import Network
     from roadside.networks.review import describe, overview, printable
+    from roadside.networks.validation import validate
 
     files = [*(routes or ()), *(more_routes or ())]
     if out.suffix.lower() in (".xml", ".gz", ".sumocfg", ".csv", ".xlsx") or any(
@@ -48,7 +48,7 @@ def command(
         source, routes=files, counts=counts, nodes=() if nodes is None else nodes
     )
     save_scenario(scenario, out)
-    network = Network(scenario)
+    network = validate(scenario)
     if as_json:
         print_json({"file": str(out), **overview(network), "notes": scenario.notes})
         return
