@@ -3,6 +3,8 @@
 The plan's splits give each phase a *slot*. A coordinated phase holds its green until its *yield
 point*, the end of its slot's green. From the first yield point on, another phase may begin for as
 long as its minimum green still fits before its *force-off*, the end of its own slot's green.
+There is no *re-service*: a coordinated phase that has yielded and returned early holds its green
+until the next cycle's yield point.
 """
 
 import math
@@ -30,7 +32,7 @@ class Slot(NamedTuple):
 
 
 class Coordinator(Generic[Key]):
-    """Answers in steps. It keeps no state, so a controller is in step from its first cycle."""
+    """Answers in steps. It goes by the clock, so a controller is in step from its first cycle."""
 
     def __init__(
         self, intersection: IntersectionMap, slots: Mapping[Key, Slot], coordinated: Collection[Key]
@@ -39,6 +41,7 @@ class Coordinator(Generic[Key]):
         cycle_s = self._cycle_s = sum(intersection.plan.splits_s)
         self._floating = intersection.plan.force_off == "floating"
         self.coordinated = coordinated
+        self._used_yields: dict[Key, int] = {}
         first_yield_s = min(slots[key].start_s + slots[key].green_s for key in coordinated)
         # Rounding and skipped phases can make a phase this late, which must not cost it its turn.
         clearances = steps.clearance.values()
@@ -63,13 +66,22 @@ class Coordinator(Generic[Key]):
         return start <= self._steps.at_least(self._last(opens_s, now) + latest_s)
 
     def yield_point(self, key: Key, now: int) -> int:
-        """The end of the planned green that began last."""
-        opens_s, _, end_s = self._windows[key]
-        return self._steps.at_least(self._last(opens_s, now) + end_s)
+        """The step from which a coordinated phase that is green now may end."""
+        point = self._green_ends(key, now)
+        return self._green_ends(key, now, 1) if self._used_yields.get(key) == point else point
+
+    def use_yield(self, key: Key, now: int) -> None:
+        """A coordinated phase ends its green, as it may once in a cycle."""
+        self._used_yields[key] = self._green_ends(key, now)
 
     def force_off(self, key: Key, start: int) -> int:
-        fixed = self.yield_point(key, start)
+        fixed = self._green_ends(key, start)
         return min(fixed, start + self._greens[key]) if self._floating else fixed
+
+    def _green_ends(self, key: Key, now: int, cycles_on: int = 0) -> int:
+        """The end of the planned green whose window opened last, or of a later one."""
+        opens_s, _, end_s = self._windows[key]
+        return self._steps.at_least(self._last(opens_s, now) + cycles_on * self._cycle_s + end_s)
 
     def _last(self, point_s: float, now: int) -> float:
         """When a point of the cycle last came round."""

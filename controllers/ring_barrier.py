@@ -107,8 +107,8 @@ class RingBarrier:
                     wake = min(wake, end if end > now else now + self._poll)
                     continue
             if not calls:
-                if side is None or ring.ahead:
-                    wake = min(wake, now + self._poll)
+                # Also at the barrier: the call beyond it may lapse while another ring holds.
+                wake = min(wake, now + self._poll)
                 continue
             at_barrier = False
             if green:
@@ -186,4 +186,6 @@ class RingBarrier:
         self._colours[phase.id] = "yellow"
         if phase.termination:
             self._terminations[phase.id] = phase.termination
+        if self._coordinator and phase.id in self._coordinator.coordinated:
+            self._coordinator.use_yield(phase.id, now)
         phase.end_green(now)

@@ -104,9 +104,11 @@ class StageRing:
             phase.begin_green(start)
         for phase in self._stages[stage]:
             phase.termination = None
-        self._stage = stage
         if self._coordinator:
+            if self._stage in self._coordinator.coordinated:
+                self._coordinator.use_yield(self._stage, now)
             self._force_off = self._coordinator.force_off(stage, start)
+        self._stage = stage
         soonest = min((phase.min_ends for phase in self._stages[stage]), default=start)
         return max(soonest, start, now + 1)
 

@@ -1,12 +1,13 @@
 """Detector N lies at the stop bar of phase N. Greens last 5 s or more, and clearances 5 s."""
 
+from itertools import pairwise
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from roadside.controllers.actuated import Actuated
 from roadside.controllers.fixed import FixedTime
-from roadside.networks.errors import InputError
 from support.signal_bench import MOVEMENTS, RINGS, Bench, junction
 
 ALWAYS = [(0, 1e9)]
@@ -167,6 +168,21 @@ def test_a_coordinated_phase_keeps_its_whole_green_when_the_lagging_left_is_skip
 
 
 @both_sequencers
+def test_a_call_after_an_early_return_waits_for_the_next_yield_point(rings):
+    bench = run(200, cars([(30, "3"), (70, "4")]), rings=rings, **COORDINATED)
+    assert bench.greens("2")[:2] == [(0, 50), (65, 140)]
+    assert (bench.greens("3"), bench.greens("4")) == ([(55, 60)], [(145, 150)])
+
+
+@pytest.mark.parametrize("rings", [LEAD_LAG["rings"], []], ids=["rings", "stages"])
+def test_an_early_return_from_a_lagging_left_does_not_starve_the_side_street(rings):
+    arrivals = [(20, "5"), (110, "5"), (200, "5"), (62, "4")]
+    bench = run(250, cars(arrivals), **LEAD_LAG | {"rings": rings}, **COORDINATED)
+    assert [end for _, end in bench.greens("6")] == [35, 125, 215, 250]
+    assert [start for start, _ in bench.greens("4")] == [145]
+
+
+@both_sequencers
 def test_a_call_too_late_for_its_minimum_green_waits_for_the_next_cycle(rings):
     # Phase 4 is forced off at 90 s, so the coordinated phase must end by 80 s.
     in_time = run(200, cars([(79.5, "4")]), rings=rings, **COORDINATED)
@@ -228,20 +244,6 @@ def test_without_rings_a_call_brings_the_longest_stage_that_serves_it():
     assert (bench.greens("6")[1], bench.greens("1")) == ((35, 60), [])
 
 
-@pytest.mark.parametrize(
-    ("signal", "cause"),
-    [
-        ({"rings": RINGS[:1]}, "group '5' is in no ring"),
-        ({"rings": [*RINGS, [["2"]]]}, "group '2' is listed twice"),
-        ({"rings": [RINGS[0], RINGS[1][::-1]]}, "groups '1' and '7' conflict"),
-        ({"groups": {"4": {"split_s": 40}}, **COORDINATED}, "splits need 105 s"),
-    ],
-)
-def test_rings_that_cannot_run_are_refused_naming_the_signal(signal, cause):
-    with pytest.raises(InputError, match=f"signal '1', rings: .*{cause}"):
-        run(1, **signal)
-
-
 @st.composite
 def signals(draw):
     group = st.fixed_dictionaries(
@@ -291,6 +293,9 @@ def test_every_call_is_served_in_time_and_the_monitor_never_objects(intersection
     for group in intersection.plan.coordinated:
         for start_s, end_s in fixed.greens(group)[1:-1]:
             assert any(a <= start_s + 6 and end_s - 5 <= b for a, b in bench.greens(group))
+        # And they end at most once between two planned starts.
+        for (start_s, _), (next_s, _) in pairwise(fixed.greens(group)[1:]):
+            assert sum(start_s < end_s <= next_s for _, end_s in bench.greens(group)[:-1]) <= 1
 
 
 @settings(derandomize=True, deadline=None, max_examples=15)

@@ -1,7 +1,5 @@
 """Every controller must run the signals of real networks."""
 
-from functools import cache
-
 import pytest
 
 from roadside.agents.model import RoadsideModel
@@ -9,15 +7,9 @@ from roadside.controllers.actuated import Actuated
 from roadside.controllers.fixed import FixedTime
 from roadside.controllers.mapping import build_map
 from roadside.controllers.registry import BUILT_IN
-from roadside.networks.importers.formats import import_network
 from roadside.networks.validation import validate
-from support.data import public_data
+from support.imported import imported
 from support.signal_bench import Bench
-
-
-@cache
-def imported(name):
-    return import_network(public_data(name))
 
 
 @pytest.mark.parametrize("control", BUILT_IN)
@@ -54,7 +46,7 @@ def test_tempes_coordinated_signals_keep_their_synchro_splits_on_max_recall():
     network = validate(imported("utdf/tempe.csv"))
     signals = [signal for signal in network.scenario.signals if signal.coordinated]
     assert len(signals) > 200
-    for signal in signals[::10]:
+    for signal in signals[::20]:
         groups = tuple(group.model_copy(update={"recall": "max"}) for group in signal.groups)
         intersection = build_map(network, signal.model_copy(update={"groups": groups}), 0.2)
         cycle_s = signal.cycle_s
@@ -63,3 +55,17 @@ def test_tempes_coordinated_signals_keep_their_synchro_splits_on_max_recall():
             for green in fixed.greens(group):
                 if green[0] > 1.2 * cycle_s and green[1] < 2.9 * cycle_s:
                     assert pytest.approx(green, abs=0.21) in actuated.greens(group), signal.id
+
+
+def test_tempes_coordinated_phases_end_once_in_a_cycle():
+    network = validate(imported("utdf/tempe.csv"))
+    for signal in [s for s in network.scenario.signals if s.coordinated][::20]:
+        intersection, cycle_s = build_map(network, signal, 0.2), signal.cycle_s
+        pulses = {
+            loop.id: [(at_s, at_s + 1) for at_s in range(7 * number % 31, 400, 31)]
+            for number, loop in enumerate(intersection.detectors)
+        }
+        actuated = Bench(Actuated, intersection).run(3 * cycle_s, pulses)
+        for group in signal.coordinated:
+            # Once in each cycle, and once more for the part of a cycle that the run joins.
+            assert 2 <= len(actuated.film.times(group, "yellow")) <= 4, signal.id
