@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 from math import exp, expm1
 
 import numpy as np
@@ -37,12 +36,11 @@ def movement_volumes_vph(network: Network) -> dict[str, float]:
     """Each movement's mean demand over the scenario's duration, from ratios and routes."""
     duration_s = network.scenario.duration_s
     volumes_vph = turning_volumes_vph(network, turnings(network), 0, duration_s)
-    by_links = {(way.approach.id, way.departure.id): way.id for way in network.ways.values()}
     totals_vph = dict(zip(network.ways, volumes_vph.tolist(), strict=True))
     for demand in network.scenario.demand:
         flow_vph = demand.mean_flow_vph(duration_s)
-        for links in pairwise(demand.route):
-            totals_vph[by_links[links]] += flow_vph
+        for way in network.route_ways(demand.route):
+            totals_vph[way.id] += flow_vph
     return totals_vph
 
 
@@ -127,11 +125,9 @@ def _capacity_vph(
     protected = {g.id for g in signal.groups if way.id in g.movements}
     serving = protected | {g.id for g in signal.groups if way.id in g.permitted}
     vehicles = 0.0
-    for index, stage in enumerate(signal.stages):
-        if serving.isdisjoint(stage.groups):
-            continue
+    for index, green_s in _stage_greens_s(signal, serving).items():
+        stage = signal.stages[index]
         ends = serving.isdisjoint(signal.stages[(index + 1) % len(signal.stages)].groups)
-        green_s = max(stage.split_s - ends * signal.intergreen_s(index), 0)
         green = {
             w for g in signal.groups if g.id in stage.groups for w in g.movements + g.permitted
         }
@@ -146,6 +142,19 @@ def _capacity_vph(
         vehicles += in_gaps_vph(opposing_vph) * max(green_s - queue_s, 0) / 3600
         vehicles += ends * _SNEAKERS_PER_GREEN
     return max(vehicles * 3600 / signal.cycle_s, 1.0)
+
+
+def _stage_greens_s(signal: Signal, groups: set[str]) -> dict[int, float]:
+    """The green in each stage of any of `groups`. A long clearance starts in an earlier stage."""
+    count = len(signal.stages)
+    greens_s = {i: s.split_s for i, s in enumerate(signal.stages) if groups.intersection(s.groups)}
+    for last in [index for index in greens_s if (index + 1) % count not in greens_s]:
+        index, owed_s = last, signal.intergreen_s(last)
+        while owed_s and index in greens_s:
+            taken_s = min(owed_s, greens_s[index])
+            greens_s[index] -= taken_s
+            index, owed_s = (index - 1) % count, owed_s - taken_s
+    return greens_s
 
 
 def _gap_flow_vph(opposing_vph: float, critical_gap_s: float) -> float:

@@ -6,6 +6,7 @@ from roadside.networks.loading import load_scenario
 from roadside.networks.validation import validate
 from support.roads import junction
 from support.scenarios import write
+from support.signal_bench import scenario
 
 
 def loads_of(scenario, demand=1.0):
@@ -56,3 +57,8 @@ def test_a_minor_road_has_harders_capacity():
     # 900 e^(-0.25 × 4.5) / (1 - e^(-0.25 × 2.5))
     assert loads["SN"].capacity_vph == pytest.approx(629, abs=1)
     assert loads["WE"].capacity_vph == pytest.approx(1900)
+
+
+def test_a_clearance_longer_than_the_last_stage_is_taken_from_the_stage_before():
+    stages = [(["1", "5"], 14.9), (["1"], 0.1), (["2", "6"], 35)]
+    assert loads_of(scenario(stages=stages))["m1"].capacity_vph == pytest.approx(1805 * 10 / 50)
