@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from roadside.networks.capacity import MovementLoad, demand_vph
 from roadside.networks.detectors import detectors_of
-from roadside.networks.importers.remarks import Remarks, counted
+from roadside.networks.importers.remarks import READ, Remarks, counted
 from roadside.networks.network import Network
 from roadside.networks.signals import Detector, Signal, yellow_needed_s
 from roadside.networks.units import MPH_MPS
@@ -44,8 +44,13 @@ def printable(text: str) -> str:
     return _CONTROL_CHARACTERS.sub(" ", text)
 
 
+def information(network: Network) -> list[str]:
+    """The notes that say only what an import read."""
+    return [note for note in network.scenario.notes if note.startswith(READ)]
+
+
 def warnings(network: Network, loads: Sequence[MovementLoad]) -> list[str]:
-    """The scenario's own notes, then a line for each kind of doubt."""
+    """The scenario's other notes, then a line for each kind of doubt."""
     remarks = Remarks()
     for load in sorted(loads, key=lambda load: -load.volume_to_capacity):
         if load.volume_to_capacity > 1:
@@ -61,7 +66,8 @@ def warnings(network: Network, loads: Sequence[MovementLoad]) -> list[str]:
         _review_yellows(network, signal, remarks)
         if signal.control == "actuated" or signal.detectors:
             _review_detection(network, signal, used, remarks)
-    return [*network.scenario.notes, *remarks.lines()]
+    notes = (note for note in network.scenario.notes if not note.startswith(READ))
+    return [*notes, *remarks.lines()]
 
 
 def _review_roads(network: Network, remarks: Remarks) -> None:

@@ -147,7 +147,7 @@ class Scenario(Section):
     description: str = ""
     duration_s: Seconds = Field(default=3600.0, gt=0, le=MAX_DURATION_S)
     warmup_s: Seconds = Field(default=0.0, ge=0)
-    # What an import assumed or left out. `roadside check` lists them as warnings.
+    # An import's account. To `roadside check`, each is a warning unless it begins with "Read ".
     notes: tuple[str, ...] = ()
     drivers: Drivers = Drivers()
     automation: Automation = Automation()

@@ -1,4 +1,7 @@
-"""What a table import assumed or left out, gathered into one line for each kind."""
+"""What an import assumed or left out, gathered into one line for each kind."""
+
+#: How a note begins that assumes and leaves out nothing, and so is no warning.
+READ = "Read "
 
 _SHOWN = 8
 

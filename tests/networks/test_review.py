@@ -2,8 +2,9 @@ import pytest
 
 from roadside.networks.capacity import movement_loads
 from roadside.networks.loading import load_scenario
-from roadside.networks.review import warnings
+from roadside.networks.review import information, warnings
 from roadside.networks.validation import validate
+from support.imported import imported
 from support.scenarios import write
 
 
@@ -44,3 +45,18 @@ def test_a_sound_scenario_has_no_warning(tmp_path):
 def test_each_doubt_gets_one_warning(tmp_path, change, warning):
     (only,) = found(tmp_path, change)
     assert warning in only
+
+
+@pytest.mark.parametrize(
+    ("source", "read", "assumed"),
+    [
+        ("pointq/huntington", ["16 nodes"], ["Lanes were derived", "yellows"]),
+        ("utdf/bullhead.csv", ["UTDF in feet", "8 with a controller"], ["Left out"]),
+        ("sumo/cologne1", ["Read SUMO", "<trip> elements"], ["quickest route"]),
+    ],
+)
+def test_what_an_import_read_is_no_warning_and_what_it_assumed_is(source, read, assumed):
+    network = validate(imported(source))
+    told, warned = " ".join(information(network)), " ".join(warnings(network, []))
+    assert all(words in told and words not in warned for words in read)
+    assert all(words in warned and words not in told for words in assumed)

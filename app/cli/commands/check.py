@@ -22,13 +22,13 @@ def command(
     from roadside.cli.display import print_json, print_table, say
     from roadside.networks.capacity import movement_loads
     from roadside.networks.loading import load_scenario
-    from roadside.networks.review import describe, overview, printable, warnings
+    from roadside.networks.review import describe, information, overview, printable, warnings
     from roadside.networks.validation import validate_as_run
 
     factor = _factor(demand)
     network = validate_as_run(load_scenario(scenario, options.overrides(settings)))
     loads = movement_loads(network, factor)
-    found = warnings(network, loads)
+    notes, found = information(network), warnings(network, loads)
     if as_json:
         rows = [
             {
@@ -42,7 +42,8 @@ def command(
             }
             for load in loads
         ]
-        print_json({**overview(network, factor), "warnings": found, "volume_to_capacity": rows})
+        review = {"notes": notes, "warnings": found, "volume_to_capacity": rows}
+        print_json(overview(network, factor) | review)
         return
     say(printable(f"{network.scenario.name} is valid: {describe(network, factor)}."), "bold")
     shown = loads
@@ -65,6 +66,8 @@ def command(
             ("Movement", "Turn", "Lanes", "Volume vph", "Capacity vph", "v/c"),
             right=range(2, 6),
         )
+    for note in notes:
+        say(printable(f"note: {note}"))
     for warning in found:
         say(printable(f"warning: {warning}"), "yellow")
 

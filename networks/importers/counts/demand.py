@@ -15,6 +15,7 @@ from roadside.networks.importers.counts.clock import clock_text
 from roadside.networks.importers.counts.intervals import Timeline, timeline
 from roadside.networks.importers.counts.matching import by_node, ways_by_name
 from roadside.networks.importers.counts.rows import read_rows
+from roadside.networks.importers.refusals import faults_of
 from roadside.networks.importers.remarks import Remarks, counted
 from roadside.networks.importers.tables import Table, read_tables
 from roadside.networks.junctions import Way
@@ -32,11 +33,9 @@ def apply_counts(scenario: Scenario, path: Path) -> Scenario:
     Notes are added that say what was read, assumed and left out.
     """
     network, tables = validate(scenario), read_tables(path)
-    try:
+    with faults_of(path):
         result = _apply(network, tables)
         validate(result)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
     return result
 
 

@@ -1,15 +1,13 @@
 """A scenario from a SUMO configuration, or from a network and its route files."""
 
 import re
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import unquote
 
-from pydantic import ValidationError
-
 from roadside.networks.errors import InputError
+from roadside.networks.importers.refusals import faults_of
 from roadside.networks.importers.remarks import Remarks, counted
 from roadside.networks.importers.sumo.demand import route_trips
 from roadside.networks.importers.sumo.documents import Element, elements
@@ -20,7 +18,6 @@ from roadside.networks.importers.sumo.signals import Signals
 from roadside.networks.importers.sumo.trips import Trips
 from roadside.networks.network import Network
 from roadside.networks.scenario import Scenario
-from roadside.networks.section import file_key
 from roadside.networks.validation import validate
 
 _SYNONYMS = {
@@ -55,25 +52,10 @@ def import_sumo(path: Path, routes: Sequence[Path] = ()) -> Scenario:
         trips.read_file(file)
     trips.finish()
     name = re.sub(r"(\.net)?\.(xml|sumocfg|sumo\.cfg)(\.gz)?$", "", path.name, flags=re.IGNORECASE)
-    with _faults_of(setup.net):
+    with faults_of(setup.net):
         scenario = _convert(name, setup, net, trips, remarks)
         validate(scenario)
     return scenario
-
-
-@contextmanager
-def _faults_of(path: Path) -> Iterator[None]:
-    """Name the file in a message that does not yet name one."""
-    try:
-        yield
-    except InputError as error:
-        if re.match(r".*, line \d+: ", str(error)):
-            raise
-        raise InputError(f"{path}: {error}") from None
-    except ValidationError as error:
-        fault = error.errors()[0]
-        place = " ".join([error.title.lower(), *(file_key(str(key)) for key in fault["loc"][:1])])
-        raise InputError(f"{path}: {place} {str(fault['input'])[:60]}: {fault['msg']}") from None
 
 
 def _setup(path: Path, remarks: Remarks) -> _Setup:

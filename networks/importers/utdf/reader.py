@@ -3,9 +3,8 @@
 from collections import Counter
 from pathlib import Path
 
-from pydantic import ValidationError
-
 from roadside.networks.errors import InputError
+from roadside.networks.importers.refusals import faults_of
 from roadside.networks.importers.remarks import Remarks, counted
 from roadside.networks.importers.tables import Table, read_tables
 from roadside.networks.importers.utdf.records import SECTIONS, Utdf, parse, section_name
@@ -29,17 +28,11 @@ def looks_like_utdf(path: Path) -> bool:
 def import_utdf(path: Path) -> Scenario:
     """A valid scenario whose notes say what was read, assumed and left out."""
     table = _utdf_table(read_tables(path))
-    try:
+    with faults_of(path):
         if table is None:
             raise InputError("it has no [Nodes] section; export a combined UTDF file from Synchro")
         scenario = _convert(parse(table), path.stem)
         validate(scenario)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    except ValidationError as error:
-        fault = error.errors()[0]
-        field = ".".join(map(str, fault["loc"]))
-        raise InputError(f"{path}: {error.title.lower()} {field}: {fault['msg']}") from None
     return scenario
 
 
@@ -83,7 +76,7 @@ def _summary(roads: Roads, scenario: Scenario) -> list[str]:
         f"Read UTDF in {'metres and km/h' if roads.utdf.metric else 'feet and mph'}: "
         f"{counted(len(scenario.nodes), 'node')}, {counted(len(scenario.links), 'link')}, "
         f"{counted(len(scenario.movements), 'movement')}.",
-        f"{counted(kinds['signal'], 'signal')}: {len(signals)} with a controller "
+        f"Read {counted(kinds['signal'], 'signal')}: {len(signals)} with a controller "
         f"({fixed} pretimed, {len(signals) - fixed - coordinated} actuated, "
         f"{coordinated} coordinated), {shared} on a neighbour's controller, "
         f"{kinds['signal'] - len(signals) - shared} without a plan.",

@@ -1,0 +1,26 @@
+"""Faults in the scenario that an import builds, told as faults of the file that it read."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from roadside.networks.errors import InputError
+from roadside.networks.section import file_key
+
+
+@contextmanager
+def faults_of(path: Path) -> Iterator[None]:
+    """Name the file in a message that does not yet name one."""
+    try:
+        yield
+    except InputError as error:
+        if re.match(r".*\.\w+, line \d+: ", str(error)):
+            raise
+        raise InputError(f"{path}: {error}") from None
+    except ValidationError as error:
+        fault = error.errors()[0]
+        place = " ".join([error.title.lower(), *(file_key(str(key)) for key in fault["loc"][:1])])
+        raise InputError(f"{path}: {place} {fault['input']!r:.60}: {fault['msg']}") from None
