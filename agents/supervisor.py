@@ -70,8 +70,7 @@ class Supervisor:
 
     def excuse_gap(self, time_s: float) -> None:
         """Commands were lost or delayed on our side: do not time the next against the last."""
-        if not self._cabinet.in_flash:
-            self._cabinet.leave_flash(time_s)  # which then only clears the monitor's memory
+        self._cabinet.forget_commands(time_s)
 
     def reset(self, time_s: float, cause: str) -> None:
         self._cabinet.leave_flash(time_s)

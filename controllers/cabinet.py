@@ -47,7 +47,7 @@ class Cabinet:
     """Call `update` after every `apply`, and at `next_change_s`.
 
     After a violation, `on_violation="flash"` clears the junction and flashes until `leave_flash`.
-    With "plan" the lights hold and `needs_fallback` is set, until a command is accepted.
+    With "plan" the lights hold until a command is accepted.
     `tolerance_s` is the jitter that the monitor forgives. `record` turns on `take_changes`.
     """
 
@@ -65,7 +65,6 @@ class Cabinet:
         self.states: dict[str, Indication] = dict.fromkeys(intersection.groups, "red")
         self.next_change_s = math.inf
         self.conflicting_greens = 0
-        self.needs_fallback = False
         # True from the fault on, so also while the greens still clear.
         self.in_flash = False
 
@@ -103,10 +102,7 @@ class Cabinet:
             self._monitor.forget()
             if self.on_violation == "flash":
                 self.flash(time_s)
-            else:
-                self.needs_fallback = True
             return [Event(time_s=time_s, kind="violation", cause=cause)]
-        self.needs_fallback = False
         if command.stage is not None:
             self._monitor.forget()
             self._request_stage(command.stage, command, now)
@@ -138,6 +134,11 @@ class Cabinet:
             clear_at = now + max(all_red, *self._steps.clearance.values())
             self._clear_at = dict.fromkeys(self.states, clear_at)
             self._show_all("red", "flash-end", now)
+
+    def forget_commands(self, time_s: float) -> None:
+        """Have the monitor take the next command as the first. Clearances still run in full."""
+        self._run_until(time_s)
+        self._monitor.forget()
 
     def timing(self) -> dict[str, GroupState]:
         """Each group's state for SPaT. It is the same object for as long as nothing changes."""

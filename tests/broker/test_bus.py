@@ -11,6 +11,7 @@ from contextlib import closing
 import psutil
 import pytest
 
+from roadside.agents.model import RoadsideModel
 from roadside.broker.bus import Envelope, ReceivedCommand, Refusal
 from roadside.broker.connect import open_bus
 from roadside.broker.inbox import MAX_WAITING
@@ -93,6 +94,14 @@ def test_a_late_listener_gets_the_map_and_the_status(broker):
             states = [json.loads(status)["state"] for status in peer.wait_for("/status", 2)]
             assert states == ["running", "finished"]
             assert not peer.payloads("/spat")
+
+
+@pytest.mark.parametrize(("external", "first"), [("1", "waiting"), ((), "running")])
+def test_a_run_that_waits_for_a_controller_is_never_said_to_be_running(mosquitto, external, first):
+    with Peer(mosquitto.url, f"{ROOT}/status") as peer:
+        RoadsideModel(broker=mosquitto.url, run_id="test", external=external).close()
+        wait_until(lambda: b'{"state":"lost"}' in peer.payloads("/status"))
+        assert {json.loads(s)["state"] for s in peer.payloads("/status")} == {first, "lost"}
 
 
 def test_a_killed_emulator_leaves_the_status_lost(broker):

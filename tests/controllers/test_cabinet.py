@@ -54,6 +54,17 @@ def test_a_stage_asked_for_too_soon_waits_for_the_minimum_green():
     assert (film.times("2"), film.times("3"), film.times("4")) == ([(0, 5)], [], [(10, 20)])
 
 
+def test_after_a_gap_in_the_commands_a_skipped_yellow_is_made_up_and_no_violation():
+    script = {0: {"2": "green"}, 20: {"4": "green"}}
+    assert [event.kind for event in play(MAP, script, 30)[2]] == ["violation"]
+    _, film, events = play(MAP, script | {19: "forget_commands"}, 30)
+    assert (events, film.times("2", "yellow"), film.times("4")) == ([], [(20, 24)], [(25, 30)])
+
+
+def test_a_gap_in_the_commands_does_not_end_a_flash():
+    assert play(MAP, {0: 0, 10: "flash", 20: "forget_commands"}, 30)[0].in_flash
+
+
 def test_a_group_in_both_stages_keeps_its_green():
     _, film, _ = play(UNEVEN, {0: 0, 20: 1}, 40)
     assert film.times("2") == [(0, 40)]
@@ -122,8 +133,8 @@ def test_a_violation_is_named_and_leads_through_clearances_to_flash(script, caus
 
 def test_a_violation_can_ask_for_the_plan_instead():
     script = {0: {"2": "green"}, 10: {"2": "green", "4": "green"}}
-    cabinet, film, _ = play(MAP, script, 20, on_violation="plan")
-    assert cabinet.needs_fallback
+    cabinet, film, events = play(MAP, script, 20, on_violation="plan")
+    assert ([event.kind for event in events], cabinet.in_flash) == (["violation"], False)
     assert film.times("2") == [(0, 20)]
 
 
