@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from roadside.broker.topics import Topics
@@ -13,6 +13,7 @@ from roadside.viz.roads import Roads
 from roadside.viz.side import DIAGRAM_S, Side
 from roadside.viz.trends import KEPT_S
 
+Message = tuple[dict[str, Any], list[bytes]]
 Send = Callable[[dict[str, Any], list[bytes]], None]
 
 _MAX_UNDRAWN = 3
@@ -30,7 +31,8 @@ class Feed:
     """`flush` reads the models, so it is called only while they stand still."""
 
     def __init__(self) -> None:
-        self._lock = threading.Lock()
+        # `_lock` is never held while sending, which can block. `_flushing` keeps the order.
+        self._lock, self._flushing = threading.Lock(), threading.Lock()
         self._send: Send | None = None
         self._runs: Comparison | None = None
         self._problem: str | None = None
@@ -63,28 +65,32 @@ class Feed:
 
     def flush(self, *, resting: bool) -> None:
         """Send what is new. Text is held back for a moment, unless the run is `resting`."""
-        with self._lock:
-            send, runs, messages = self._send, self._runs, []
-            if send and self._scene_is_due:
-                self._scene_is_due = False
-                messages.append((_scene(runs, self._problem), list[bytes]()))
-            if send and runs and self._undrawn < _MAX_UNDRAWN:
-                time_s, now = runs.mix.time_s, time.monotonic()
-                text = time_s != self._text_s and (
-                    resting or now > self._text_sent_at + _TEXT_EVERY_S
-                )
-                if text or time_s != self._sent_s:
-                    frame, buffers = self._frame(runs, text)
-                    messages.append((frame | {"resting": resting}, buffers))
-                    self._undrawn += 1
-                    self._sent_s = time_s
-                if text:
-                    self._text_s, self._text_sent_at = time_s, now
-        for message in messages:
-            assert send
-            send(*message)
+        with self._flushing:
+            with self._lock:
+                send = self._send
+                if send is None:
+                    return
+                messages = list(self._due(resting))
+            for message in messages:
+                send(*message)
 
-    def _frame(self, runs: Comparison, with_text: bool) -> tuple[dict[str, Any], list[bytes]]:
+    def _due(self, resting: bool) -> Iterator[Message]:
+        runs = self._runs
+        if self._scene_is_due:
+            self._scene_is_due = False
+            yield _scene(runs, self._problem), []
+        if runs is None or self._undrawn >= _MAX_UNDRAWN:
+            return
+        time_s, now = runs.mix.time_s, time.monotonic()
+        with_text = time_s != self._text_s and (resting or now > self._text_sent_at + _TEXT_EVERY_S)
+        if with_text or time_s != self._sent_s:
+            frame, buffers = self._frame(runs, with_text)
+            self._sent_s, self._undrawn = time_s, self._undrawn + 1
+            if with_text:
+                self._text_s, self._text_sent_at = time_s, now
+            yield frame | {"resting": resting}, buffers
+
+    def _frame(self, runs: Comparison, with_text: bool) -> Message:
         frame: dict[str, Any] = {"type": "frame", "time": runs.mix.time_s, "points": []}
         buffers = []
         for side in runs.sides:
@@ -155,7 +161,7 @@ def _notice(runs: Comparison) -> str | None:
         )
         who = f"the controller of signal {waiting[0]}" if one else "the remote controllers"
         return (
-            f"Waiting at {mix.bus.address} for {who}.\n"
+            f"Play waits for {who} at {mix.bus.address}\n"
             f"Observations: {observations}\nCommands: {commands}"
         )
     return None

@@ -111,7 +111,7 @@ def Page() -> None:
     solara.use_effect(lambda: session.close, [])  # what an effect returns runs when the tab closes
     solara.use_memo(_set_theme, [])
     solara.Title("Roadside")
-    for sheet in ("shell.css", "dashboard.css"):
+    for sheet in ("shell.css", "dashboard.css", "inspector.css"):
         solara.Style((WEB_FOLDER / sheet).read_text(encoding="utf-8"))
     SolaraViz(
         model,

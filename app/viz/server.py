@@ -1,5 +1,6 @@
 """The web server: Solara's routes, with no way out to the internet and none in from other sites."""
 
+import gc
 import ipaddress
 import os
 import socket
@@ -61,6 +62,8 @@ def serve(launch: Launch, host: str, port: int, announce: Callable[[str, str], N
         secrets = launch.options.model_dump(include={"password_file", "ca_file"})
         page_url = f"http://[{address}]:{port}" if ":" in address else f"http://{address}:{port}"
         announce(page_url, parse_endpoint(broker, **secrets).url)
+        # BSMs are many short-lived objects: at the default, collecting takes a sixth of a run.
+        gc.set_threshold(50_000)
         uvicorn.Server(config).run([listener])
 
 

@@ -1,5 +1,6 @@
 """One tab's thread. It alone builds, advances and closes the runs, so the page never waits."""
 
+import gc
 import logging
 import threading
 import time
@@ -54,12 +55,13 @@ class Session:
 
     def step(self) -> None:
         """Allow a little more, once what was allowed before has nearly been shown."""
-        stride_s = self.speed * STEP_WALL_S
+        runs, stride_s = self._runs, self.speed * STEP_WALL_S
 
         def is_ready() -> bool:
-            runs = self._runs
-            playable = runs is not None and runs.mix.running and not runs.warming_up
-            return playable and self._allowed_s - self._shown_s < 0.75 * stride_s
+            # A step that was asked for before a reset must not move the new run.
+            if runs is None or runs is not self._runs or runs.warming_up:
+                return False
+            return runs.mix.running and self._allowed_s - self._shown_s < 0.75 * stride_s
 
         with self._changed:
             if self._changed.wait_for(is_ready, 2 * STEP_WALL_S):
@@ -109,6 +111,7 @@ class Session:
                     logging.getLogger("roadside").exception("A run failed")
                 self.feed.show(None, str(error) or type(error).__name__)
             self._started.set()
+            gc.collect()  # a model and its agents refer to each other, and hold large arrays
 
     def _await_restart(self) -> bool:
         """False when the tab has closed instead."""

@@ -1,6 +1,8 @@
 """One side of the page: a model, and the records that its charts are drawn from."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from roadside.agents.model import RoadsideModel
@@ -14,6 +16,18 @@ from roadside.viz.trends import SAMPLE_S, Trends
 DIAGRAM_S = 150
 
 
+class _Model(RoadsideModel):
+    @contextmanager
+    def off_the_broker(self) -> Iterator[None]:
+        """Use the memory bus for a while, and compose no BSM that nothing would read."""
+        before = self.bus, self._sends_bsms
+        self.bus, self._sends_bsms = MemoryBus(), self.network.scenario.control.queues == "bsm"
+        try:
+            yield
+        finally:
+            self.bus, self._sends_bsms = before
+
+
 class Side:
     """The keywords are run options. Watching a run does not change its result."""
 
@@ -21,7 +35,7 @@ class Side:
         self.title = title
         self.cautions: list[str] = []
         # Recording turns on the detectors, which the map shows whatever the controller reads.
-        self.model = RoadsideModel(scenario, record=True, **options | {"warmup_s": 0})
+        self.model = _Model(scenario, record=True, **options | {"warmup_s": 0})
         try:
             assert isinstance(self.model.engine, MicroEngine)
             self.engine = self.model.engine
@@ -46,11 +60,7 @@ class Side:
             model.take_log()
 
     def hurry_to(self, time_s: float) -> None:
-        """Advance on the memory bus, which gives the same result several times sooner."""
-        model, broker_bus = self.model, self.model.bus
+        """Advance off the broker, which gives the same result several times sooner."""
         self.advance_to(min(time_s, 1))  # the broker must get the MAPs
-        model.bus = MemoryBus()
-        try:
+        with self.model.off_the_broker():
             self.advance_to(time_s)
-        finally:
-            model.bus = broker_bus

@@ -59,7 +59,10 @@ export class Chart {
     const trace = (side, field) => () => {
       side.forEach((point, i) => {
         if (point[field] == null) return;
-        context[side[i - 1]?.[field] == null ? "moveTo" : "lineTo"](x(point.time_s), y(point[field]));
+        context[side[i - 1]?.[field] == null ? "moveTo" : "lineTo"](
+          x(point.time_s),
+          y(point[field]),
+        );
       });
     };
     context.lineJoin = "round";

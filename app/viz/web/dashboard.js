@@ -38,7 +38,10 @@ export function render({ model, el }) {
       root.dataset.runs++;
     } else {
       const { problem } = message;
-      patch(cover, problem ? h("p.rs-problem", { role: "alert" }, problem) : h("p", {}, "Starting…"));
+      patch(
+        cover,
+        problem ? h("p.rs-problem", { role: "alert" }, problem) : h("p", {}, "Starting…"),
+      );
       root.append(cover);
     }
     redraw();

@@ -27,5 +27,9 @@ export function headline(title, colour, point, baseline) {
 function ratio(value, base) {
   if (value == null || !base) return null;
   const times = value / base;
-  return h("span.rs-ratio", { title: "Against human drivers" }, `×${times.toFixed(times < 10 ? 2 : 0)}`);
+  return h(
+    "span.rs-ratio",
+    { title: "Against human drivers" },
+    `×${times.toFixed(times < 10 ? 2 : 0)}`,
+  );
 }

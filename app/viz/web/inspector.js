@@ -8,7 +8,12 @@ export class Inspector {
     this.heading = h("h2");
     this.body = h(".rs-details");
     const close = h("button", { "aria-label": "Close", onclick: onClose }, "✕");
-    this.element = h("aside.rs-inspector.rs-card", {}, h("header", {}, this.heading, close), this.body);
+    this.element = h(
+      "aside.rs-inspector.rs-card",
+      {},
+      h("header", {}, this.heading, close),
+      this.body,
+    );
   }
 
   show({ title, facts, phases, pressures, events, messages, spat }, sideTitle) {
@@ -28,7 +33,11 @@ export class Inspector {
 const section = (name, content) => h("section", {}, content && [h("h3", {}, name), content]);
 
 const factList = (facts) =>
-  h("dl", {}, facts.map(([name, value]) => [h("dt", {}, name), h("dd", {}, value)]));
+  h(
+    "dl",
+    {},
+    facts.map(([name, value]) => [h("dt", {}, name), h("dd", {}, value)]),
+  );
 
 function phaseTable(phases) {
   const names = ["Phase", "Serves", "Shows", "Left", "Queue", "Call"];
@@ -43,7 +52,16 @@ function phaseTable(phases) {
       h("td", {}, queue),
       h("td", {}, call ? "●" : ""),
     );
-  return h("table", {}, h("tr", {}, names.map((name) => h("th", {}, name))), phases.map(row));
+  return h(
+    "table",
+    {},
+    h(
+      "tr",
+      {},
+      names.map((name) => h("th", {}, name)),
+    ),
+    phases.map(row),
+  );
 }
 
 function pressureBars(stages) {

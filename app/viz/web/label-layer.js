@@ -9,10 +9,12 @@ const LONGEST_LABEL = 28;
 /** Draws tags in order, leaving out any that would cover an earlier one. */
 export function drawLabels(context, camera, roads, { waiting = [], faulty = [] }) {
   const taken = [];
-  const tag = (text, px, py, colour) => {
-    if (px < -200 || px > camera.width + 50 || py < 0 || py > camera.height) return;
+  /** `align` is the share of the tag that lies left of `atX`. */
+  const tag = (text, atX, py, colour, align = 0) => {
+    if (atX < -20 || atX > camera.width + 20 || py < 9 || py > camera.height - 9) return;
     const shown = text.length > LONGEST_LABEL ? `${text.slice(0, LONGEST_LABEL)}…` : text;
     const width = context.measureText(shown).width + 10;
+    const px = Math.min(Math.max(atX - align * width, 2), camera.width - width - 2);
     if (taken.some(([x, y, w]) => px < x + w && x < px + width && Math.abs(py - y) < 18)) return;
     taken.push([px, py, width]);
     context.fillStyle = COLOURS.tag;
@@ -29,8 +31,11 @@ export function drawLabels(context, camera, roads, { waiting = [], faulty = [] }
     else tag(text, px + 4, py - 12, COLOURS.text);
   }
   for (const [link, count] of waiting) {
-    const [px, py] = camera.toScreen(...roads.starts[link]);
-    tag(`+${whole(count)}${close ? " waiting to enter" : ""}`, px + 4, py + 24, COLOURS.muted);
+    const [x, y, heading] = roads.starts[link];
+    const [px, py] = camera.toScreen(x, y);
+    const [right, up] = [Math.cos(heading), Math.sin(heading)];
+    const text = `+${whole(count)}${close ? " waiting to enter" : ""}`;
+    tag(text, px - 6 * right, py + 13 * up, COLOURS.muted, (1 + right) / 2);
   }
 }
 

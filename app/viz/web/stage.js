@@ -31,7 +31,10 @@ export class Stage {
     const onPan = () => (this.#following = false);
     this.sides = scene.titles.map((title, side) => ({
       title,
-      map: new MapView(title, this.camera, roadLayer, { onPick: (id) => this.pick(side, id), onPan }),
+      map: new MapView(title, this.camera, roadLayer, {
+        onPick: (id) => this.pick(side, id),
+        onPan,
+      }),
       diagram: new TimeSpace(title, scene.diagram, redraw),
       headline: h("header"),
       cautions: h(".rs-cautions"),
@@ -64,7 +67,11 @@ export class Stage {
   receive(frame, buffers) {
     const oldest = frame.time - this.scene.trends.kept;
     this.sides.forEach((side, index) => {
-      const { traffic, snapshots } = unpackSide(buffers, index, this.scene.diagram.stopLines.length);
+      const { traffic, snapshots } = unpackSide(
+        buffers,
+        index,
+        this.scene.diagram.stopLines.length,
+      );
       side.map.motion.push(traffic, frame.time, performance.now());
       side.diagram.add(snapshots);
       side.points = [...side.points, ...frame.points[index]].filter((p) => p.time_s >= oldest);
@@ -80,11 +87,12 @@ export class Stage {
     if (this.#frame) this.header.showTime(this.#frame);
     this.#text = this.#frame = null;
     for (const { map } of this.sides) map.motion.advance(now);
-    const place = this.#following && this.sides[this.picked.side].map.motion.placeOf(this.picked.id);
+    const place =
+      this.#following && this.sides[this.picked.side].map.motion.placeOf(this.picked.id);
     if (place) Object.assign(this.camera, { x: place[0], y: place[1], atHome: false });
     for (const { map, diagram } of this.sides) {
       map.draw(this.picked?.id);
-      diagram.lookAt(this.camera.x, this.camera.y);
+      diagram.lookWith(this.camera);
       diagram.draw();
     }
     for (const chart of this.charts) chart.draw();
@@ -119,7 +127,11 @@ export class Stage {
       h(".rs-diagrams", {}, this.sides.map(diagram)),
       this.inspector.element,
       tools,
-      h(".rs-charts", {}, this.charts.map((chart) => chart.element)),
+      h(
+        ".rs-charts",
+        {},
+        this.charts.map((chart) => chart.element),
+      ),
     );
   }
 
@@ -138,7 +150,10 @@ export class Stage {
     this.header.showBus(connected, messages);
     this.sides.forEach((side, index) => {
       side.map.labels = sides[index];
-      patch(side.cautions, sides[index].cautions.map((text) => h("p", {}, text)));
+      patch(
+        side.cautions,
+        sides[index].cautions.map((text) => h("p", {}, text)),
+      );
     });
     if (details && this.picked) {
       this.inspector.show(details, this.sides[this.picked.side].title);

@@ -5,18 +5,19 @@ import { COLOURS, LIGHT_COLOURS, MODE_COLOURS, PERMITTED } from "./palette.js";
 import { Surface, stroke, traceLine, write } from "./surface.js";
 
 const [LEFT, RIGHT, TOP, BOTTOM] = [42, 8, 4, 18];
-const [SPAN_M, BEFORE_M] = [950, 350];
+const [NEAR_SPAN_M, FAR_SPAN_M] = [950, 2100];
+const BEFORE_SHARE = 0.37;
 
 export class TimeSpace {
   #snapshots = [];
   #plot = document.createElement("canvas");
   #paintedTo = null;
   #fromM = 0;
+  #spanM = 1;
   #stale = true;
 
   constructor(title, { window, length, stopLines }, onResize) {
     Object.assign(this, { windowS: window, lengthM: length, stopLines });
-    this.spanM = Math.min(SPAN_M, length);
     this.surface = new Surface(`Time-space diagram: ${title}`, () => {
       [this.#paintedTo, this.#stale] = [null, true];
       onResize();
@@ -30,12 +31,15 @@ export class TimeSpace {
     this.#stale = true;
   }
 
-  /** Shows the stretch that begins before the stop line nearest to a place on the map. */
-  lookAt(x, y) {
+  /** Shows the stretch round the stop line nearest to the map's middle; more, when zoomed out. */
+  lookWith({ x, y, width, scale }) {
     const awayM = ({ at }) => Math.hypot(at[0] - x, at[1] - y);
     const [nearest] = [...this.stopLines].sort((a, b) => awayM(a) - awayM(b));
-    const fromM = Math.max(Math.min((nearest?.distance ?? 0) - BEFORE_M, this.lengthM - this.spanM), 0);
-    if (fromM !== this.#fromM) [this.#fromM, this.#paintedTo, this.#stale] = [fromM, null, true];
+    const spanM = Math.min(width / scale > NEAR_SPAN_M ? FAR_SPAN_M : NEAR_SPAN_M, this.lengthM);
+    const wantedM = (nearest?.distance ?? 0) - BEFORE_SHARE * spanM;
+    const fromM = Math.max(Math.min(wantedM, this.lengthM - spanM), 0);
+    if (fromM === this.#fromM && spanM === this.#spanM) return;
+    [this.#fromM, this.#spanM, this.#paintedTo, this.#stale] = [fromM, spanM, null, true];
   }
 
   draw() {
@@ -48,13 +52,17 @@ export class TimeSpace {
     const context = this.surface.begin(COLOURS.panel);
     context.drawImage(this.#plot, LEFT, TOP, plotWidth, plotHeight);
 
-    const stepM = roundStep(this.spanM / Math.max(plotHeight / 36, 1));
+    const stepM = roundStep(this.#spanM / Math.max(plotHeight / 36, 1));
     const firstM = Math.ceil(this.#fromM / stepM) * stepM;
-    for (let atM = firstM; atM <= this.#fromM + 0.97 * this.spanM; atM += stepM) {
-      const y = TOP + plotHeight * (1 - (atM - this.#fromM) / this.spanM);
+    for (let atM = firstM; atM <= this.#fromM + 0.97 * this.#spanM; atM += stepM) {
+      const y = TOP + plotHeight * (1 - (atM - this.#fromM) / this.#spanM);
       write(context, whole(atM), LEFT - 6, y, COLOURS.muted, "right");
     }
-    for (let time = Math.floor(now / 60) * 60; time > Math.max(now - this.windowS, -1); time -= 60) {
+    for (
+      let time = Math.floor(now / 60) * 60;
+      time > Math.max(now - this.windowS, -1);
+      time -= 60
+    ) {
       const x = LEFT + plotWidth * (1 - (now - time) / this.windowS);
       stroke(context, COLOURS.muted, 1, () => {
         traceLine(context, [x, TOP + plotHeight, x, TOP + plotHeight + 3]);
@@ -77,7 +85,7 @@ export class TimeSpace {
     context.fillRect(width - shift, 0, shift, height);
 
     const x = (time) => width - column(now) + column(time);
-    const y = (distanceM) => height * (1 - (distanceM - this.#fromM) / this.spanM);
+    const y = (distanceM) => height * (1 - (distanceM - this.#fromM) / this.#spanM);
     this.#snapshots.forEach((shot, index) => {
       const before = this.#snapshots[index - 1];
       if (!before || shot.time <= (this.#paintedTo ?? -1)) return;
@@ -96,7 +104,7 @@ export class TimeSpace {
     const wasAt = new Map();
     for (let i = 0; i < before.length; i += 3) {
       const alongM = before[i + 1] - this.#fromM;
-      if (alongM > -50 && alongM < this.spanM) wasAt.set(before[i], before[i + 1]);
+      if (alongM > -50 && alongM < this.#spanM) wasAt.set(before[i], before[i + 1]);
     }
     context.globalAlpha = 0.6;
     context.lineWidth = 0.6 * this.surface.ratio;

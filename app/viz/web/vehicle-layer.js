@@ -5,7 +5,7 @@ import { COLOURS, MODE_COLOURS } from "./palette.js";
 import { stroke } from "./surface.js";
 
 const CAR_M = 1.9;
-const [LAMPS_SCALE, WINDOWS_SCALE] = [2, 5];
+const [SHAPES_SCALE, LAMPS_SCALE, WINDOWS_SCALE] = [0.45, 2, 5];
 const LONGEST_LINK_M = 80;
 
 export function drawVehicles(context, camera, { ids, bumpers, follows, flags }) {
@@ -14,6 +14,16 @@ export function drawVehicles(context, camera, { ids, bumpers, follows, flags }) 
   const seen = [];
   for (let i = 0; i < ids.length; i++) {
     if (camera.sees(bumpers[4 * i], bumpers[4 * i + 1], LONGEST_LINK_M)) seen.push(i);
+  }
+  if (camera.scale < SHAPES_SCALE) {
+    MODE_COLOURS.forEach((colour, mode) => {
+      context.fillStyle = colour;
+      for (const i of seen) {
+        if ((flags[i] & MODE) !== mode) continue;
+        context.fillRect(bumpers[4 * i] - width / 2, bumpers[4 * i + 1] - width / 2, width, width);
+      }
+    });
+    return;
   }
 
   // Each stroke is of one vehicle: a software renderer is slow with long, many-part paths.
@@ -37,13 +47,13 @@ export function drawVehicles(context, camera, { ids, bumpers, follows, flags }) 
   stroke(context, COLOURS.link, Math.max(0.9, 1.6 * pixel), () => {});
   for (const i of seen) {
     const ahead = 4 * follows[i];
-    if (ahead >= 0) line(bumpers[4 * i], bumpers[4 * i + 1], bumpers[ahead + 2], bumpers[ahead + 3]);
+    if (ahead >= 0)
+      line(bumpers[4 * i], bumpers[4 * i + 1], bumpers[ahead + 2], bumpers[ahead + 3]);
   }
-  const stretch = Math.max(1, (1.6 * pixel) / 4.5);
   MODE_COLOURS.forEach((colour, mode) => {
-    paint(colour, width, 0, stretch, (flag) => (flag & (MODE | LEADS)) === mode);
+    paint(colour, width, 0, 1, (flag) => (flag & (MODE | LEADS)) === mode);
   });
-  paint(COLOURS.leader, width, 0, stretch, (flag) => flag & LEADS);
+  paint(COLOURS.leader, width, 0, 1, (flag) => flag & LEADS);
   if (camera.scale >= LAMPS_SCALE) paint(COLOURS.brake, width, 0.86, 1, (flag) => flag & BRAKES);
   if (camera.scale >= WINDOWS_SCALE) paint(COLOURS.glass, 0.8 * width, 0.24, 0.4, () => true);
 }

@@ -62,7 +62,7 @@ class Page:
 
 def models():
     gc.collect()
-    return sum(type(thing) is RoadsideModel for thing in gc.get_objects())
+    return sum(issubclass(type(thing), RoadsideModel) for thing in gc.get_objects())
 
 
 def test_it_opens_warmed_up_on_a_demand_that_platoons_carry_and_humans_do_not(start):
@@ -89,6 +89,20 @@ def test_twenty_resets_leave_no_model_or_thread(start):
     session.join(60)
     assert models() == models_before
     assert set(threading.enumerate()) <= threads_before
+
+
+@pytest.mark.parametrize("demand", [0, 1])
+def test_a_single_road_without_a_signal_plays(start, tmp_path, demand):
+    file = tmp_path / "road.toml"
+    file.write_text(
+        'format = 1\nnodes = [{id = "a", x = 0, y = 0}, {id = "b", x = 0, y = 300}]\n'
+        'links = [{id = "ab", from_node = "a", to_node = "b"}]\n'
+        'demand = [{link = "ab", flow = 900}]\n'
+    )
+    page = Page(start(str(file), demand=demand, warmup_s=60).open())
+    page.text(lambda frame: frame["time"] == 60)
+    assert len(page.all("scene")[0]["roads"]["lanes"]) == 1
+    assert bool(page.all("frame")[-1]["buffers"][0]) == bool(demand)
 
 
 def test_a_closed_tabs_run_id_goes_to_the_next(start):

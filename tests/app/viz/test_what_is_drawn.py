@@ -22,9 +22,10 @@ def side_of(scenario, time_s, **options):
     return side
 
 
-def test_watching_and_hurrying_do_not_change_the_result():
+@pytest.mark.parametrize("queues", ["sensors", "bsm"])
+def test_watching_and_hurrying_do_not_change_the_result(queues):
     options = {"cacc": 0.5, "loss": 0.1, "control": "max-pressure", "duration_s": 90}
-    scenario = load_scenario("crossing", {"control.queues": "bsm"})
+    scenario = load_scenario("crossing", {"control.queues": queues})
     side = Side("", scenario, bus="mqtt", **options)
     with side.model, RoadsideModel(scenario, bus="memory", **options) as plain:
         side.hurry_to(60)
