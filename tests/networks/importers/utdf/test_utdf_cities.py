@@ -1,7 +1,5 @@
 """Two cities' Synchro exports. Expected values come from the files, not from the importer."""
 
-from functools import cache
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,8 +7,8 @@ import pytest
 from roadside.controllers.registry import BUILT_IN
 from roadside.experiments.event_log import RUN_START
 from roadside.experiments.run import run
-from roadside.networks.importers.utdf.reader import import_utdf
 from support.data import public_data
+from support.imported import imported as imported_file
 from support.synchro import records
 
 GREEN, YELLOW, RED_CLEARANCE, CLEAR = 1, 8, 10, 11
@@ -21,9 +19,8 @@ def source(city):
     return public_data(f"utdf/{city}.csv")
 
 
-@cache
 def imported(city):
-    return import_utdf(source(city))
+    return imported_file(f"utdf/{city}.csv")
 
 
 def numbers(city, section, record):
@@ -101,10 +98,13 @@ def test_tempe_is_safe_with_platoons_and_under_max_pressure(options):
 
 
 @pytest.mark.parametrize("control", BUILT_IN)
-@pytest.mark.parametrize(
-    ("city", "engine", "duration_s"),
-    [("bullhead", "micro", 300), ("bullhead", "queue", 300), ("tempe", "queue", 30)],
-)
-def test_every_controller_runs(city, engine, duration_s, control):
-    options = {"engine": engine, "control": control, "duration_s": duration_s}
-    assert_safe(run(imported(city), bus="memory", **options).summary)
+@pytest.mark.parametrize("engine", ["micro", "queue"])
+def test_every_controller_runs_bullhead(engine, control):
+    options = {"engine": engine, "control": control, "duration_s": 300}
+    assert_safe(run(imported("bullhead"), bus="memory", **options).summary)
+
+
+# The tests above run Tempe under actuation and max pressure, and `mp6` shares its code with `mp4`.
+@pytest.mark.parametrize("control", ["fixed", "mp4"])
+def test_the_other_controllers_run_tempe_on_the_queue_engine(control):
+    assert_safe(run(imported("tempe"), engine="queue", control=control, duration_s=30).summary)
