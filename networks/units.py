@@ -28,7 +28,10 @@ def parse_quantity(value: object, kind: str) -> float:
     if isinstance(value, bool):
         raise ValueError(f"{str(value).lower()} is not a {kind}")
     if isinstance(value, int | float):
-        return float(value)
+        try:
+            return float(value)
+        except OverflowError:
+            raise ValueError(f"the number is too large for a {kind}") from None
     match = _QUANTITY.fullmatch(str(value).strip().lower().replace("−", "-"))
     if match is None:
         raise ValueError(f"{value!r} is not a {kind}: give a number and one of {', '.join(units)}")
