@@ -4,19 +4,20 @@ Every vehicle on the corridor has CACC. Each case changes one thing from the bas
 platoons that persist, no loss, and 20 ms of latency.
 """
 
-from study import Study, ratio_to
+from study import Study, means, ratio_to
 
 import roadside
 
 study = Study("advice", __doc__)
-changes = {
+changes: dict[str, tuple[str, list[object]]] = {
     "advise {}": ("platoons.advised_speed", ["40 mph", "30 mph"]),
     "cap at {} cars": ("platoons.max_size", [20, 10, 5, 3]),
     "break up after the signal": ("platoons.persist", [False]),
     "lose {}": ("radio.loss", ["10%", "30%", "50%", "70%"]),
     "latency {}": ("radio.latency", ["100 ms", "200 ms", "400 ms"]),
 }
-cases = {"baseline": {}} | {
+cases: dict[str, dict[str, object]] = {"baseline": {}}
+cases |= {
     name.format(value): {"overrides": {key: value}}
     for name, (key, values) in changes.items()
     for value in (values[-1:] if study.quick else values)
@@ -28,9 +29,9 @@ served = study.sweep("served", "corridor", cases=cases, cacc=1, demand=1.8, **si
 flooded = study.sweep("flooded", "corridor", cases=cases, cacc=1, demand=4, **size)
 flooded["change_percent"] = 100 * ratio_to(flooded, "throughput_vph", [], case="baseline") - 100
 delays = roadside.summarise(served, measures=["mean_delay_s"])
-flows = roadside.summarise(flooded, measures=["throughput_vph", "change_percent"])
+flows = means(flooded, "throughput_vph", "change_percent")
 study.table("delay", delays)
-study.table("throughput", flows[[column for column in flows if "_diff" not in column]])
+study.table("throughput", flows)
 
 with study.plots(2, height_in=4, share_y=True) as (left, right):
     for plot, table, measure in (

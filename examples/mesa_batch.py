@@ -1,5 +1,7 @@
 """Mesa's own tools on the model: a DataCollector, and batch_run."""
 
+from typing import Any
+
 import mesa
 import pandas as pd
 
@@ -9,7 +11,7 @@ from roadside import RoadsideModel, Vehicle
 class Observed(RoadsideModel):
     """The seed is called `replication`, since batch_run of Mesa 3.5 overwrites `seed` and `rng`."""
 
-    def __init__(self, replication=1, **options):
+    def __init__(self, replication: int = 1, **options: Any) -> None:
         super().__init__("crossing", bus="memory", seed=replication, **options)
         self.datacollector = mesa.DataCollector(
             model_reporters={
@@ -20,7 +22,7 @@ class Observed(RoadsideModel):
             agenttype_reporters={Vehicle: {"kind": "kind", "speed_mps": "speed_mps"}},
         )
 
-    def step(self):
+    def step(self) -> None:
         self.advance_to(self.time_s + 10)
         self.datacollector.collect(self)
 

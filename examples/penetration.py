@@ -37,7 +37,8 @@ study.table("sigma", table)
 
 with study.plots(3, share_y=True) as plots:
     for plot, preset in zip(plots, presets, strict=True):
-        for colour, (fleet, rows) in enumerate(table[table["preset"] == preset].groupby("fleet")):
+        for colour, fleet in enumerate(("ACC", "CACC")):
+            rows = table[(table["preset"] == preset) & (table["fleet"] == fleet)]
             curve(plot, rows, "share", "gain", color=f"C{colour}", linestyle="", label=fleet)
             plot.plot(
                 rows["share"], rows["theory_gain"], f"C{colour}", label=f"{fleet}, headway mixing"

@@ -5,6 +5,10 @@ queues are Γ times as long and delay is the same; (3) switching 1.5 times as of
 by 1.5.
 """
 
+from collections.abc import Callable
+from typing import Any
+
+import pandas as pd
 from study import Study, curve, means, ratio_to
 
 import roadside
@@ -19,9 +23,16 @@ gains = {p: roadside.saturation(cacc=p, speed="45 mph", cycles=greens)["gain"] f
 PAPERS_RULES = {"storage": "infinite", "overrides": {"queue_model.lost_time": "paper"}}
 
 
-def on_each_engine(method, part, demand, *, papers_rules=False, **options):
+def on_each_engine(
+    method: Callable[..., pd.DataFrame],
+    part: str,
+    demand: float,
+    *,
+    papers_rules: bool = False,
+    **options: Any,
+) -> pd.DataFrame:
     """Each gain at `demand` times that gain, with columns for the model and the gain."""
-    fleets = {}
+    fleets: dict[tuple[str, float], dict[str, Any]] = {}
     for share, gain in gains.items():
         fleets["micro", gain] = {"cacc": share}
         fleets["queue", gain] = {"engine": "queue", "gain": gain}

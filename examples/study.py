@@ -60,7 +60,7 @@ def ratio_to(runs: pd.DataFrame, measure: str, within: list[str], **baseline: An
 
 def means(runs: pd.DataFrame, *measures: str) -> pd.DataFrame:
     summary = roadside.summarise(runs, measures=measures)
-    return summary[[column for column in summary if "_diff" not in column]]
+    return summary[[column for column in summary.columns if "_diff" not in column]]
 
 
 def curve(plot: Axes, rows: pd.DataFrame, x: str, y: str, **style: Any) -> None:

@@ -2,20 +2,22 @@
 
 import json
 import sys
+from typing import Any
 
 import paho.mqtt.client as mqtt
+from paho.mqtt.enums import CallbackAPIVersion
 
 RUN = "roadside/v1/default"
 TOPICS = [f"{RUN}/status", f"{RUN}/intersection/+/map", f"{RUN}/intersection/+/observation"]
-maps = {}
+maps: dict[str, Any] = {}
 
 
-def queued(stage, signal, observation):
+def queued(stage: list[str], signal: Any, observation: Any) -> float:
     served = [m for m in signal["movements"] if set(m["protected"] or m["permitted"]) & set(stage)]
-    return sum(observation["queues"][movement["id"]] for movement in served)
+    return float(sum(observation["queues"][movement["id"]] for movement in served))
 
 
-def on_message(client, _, message):
+def on_message(client: mqtt.Client, _: object, message: mqtt.MQTTMessage) -> None:
     place, _, kind = message.topic.rpartition("/")
     body = json.loads(message.payload)
     if kind == "map":
@@ -29,7 +31,7 @@ def on_message(client, _, message):
         client.disconnect()
 
 
-client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2)
+client = mqtt.Client(CallbackAPIVersion.VERSION2)
 client.on_connect = lambda client, *_: client.subscribe([(topic, 0) for topic in TOPICS])
 client.on_message = on_message
 client.connect("127.0.0.1", int(sys.argv[1]) if sys.argv[1:] else 1883)

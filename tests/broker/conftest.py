@@ -1,10 +1,8 @@
 import os
-import sys
 
 import pytest
 
 from roadside.broker.embedded import EmbeddedBroker
-from roadside.cli.main import main
 from support.mosquitto import Mosquitto
 
 
@@ -40,16 +38,3 @@ def broker(request, tmp_path):
 def mosquitto(tmp_path):
     with Mosquitto(tmp_path) as server:
         yield server
-
-
-@pytest.fixture
-def cli(monkeypatch, capsys):
-    """Calls `roadside` in process, and gives its exit status, output and error output."""
-
-    def call(*arguments):
-        monkeypatch.setattr(sys, "argv", ["roadside", *map(str, arguments)])
-        with pytest.raises(SystemExit) as ended:
-            main()
-        return (ended.value.code, *capsys.readouterr())
-
-    return call

@@ -1,4 +1,4 @@
-"""Random towns that are hard to drive in: short blocks, lane drops, bays, lorries, every control."""
+"""Random towns that are hard to drive in: short blocks, lane drops, bays, lorries, stop signs."""
 
 import random
 from itertools import accumulate, product

@@ -2,13 +2,12 @@
 
 from pathlib import Path
 
-from pydantic import ValidationError
-
 from roadside.networks.errors import InputError
 from roadside.networks.importers.pointq.places import Places, read_places
 from roadside.networks.importers.pointq.records import OUTSIDE, Records
 from roadside.networks.importers.pointq.roads import build_roads
 from roadside.networks.importers.pointq.signals import build_signal
+from roadside.networks.importers.refusals import faults_of
 from roadside.networks.importers.remarks import Remarks, counted
 from roadside.networks.network import Network
 from roadside.networks.scenario import Scenario
@@ -25,17 +24,9 @@ def import_pointq(folder: Path) -> Scenario:
     remarks = Remarks()
     records = Records(folder, remarks)
     places = read_places(folder, records.roads, remarks)
-    try:
+    with faults_of(folder):
         scenario = _convert(records, places, remarks, folder.resolve().name)
         validate(scenario)
-    except InputError as error:
-        raise InputError(f"{folder}: {error}") from None
-    except ValidationError as error:
-        fault = error.errors()[0]
-        field = ".".join(map(str, fault["loc"]))
-        raise InputError(
-            f"{folder}: {error.title.lower()} {field} of {fault['input']!r:.40}: {fault['msg']}"
-        ) from None
     return scenario
 
 

@@ -4,7 +4,6 @@ import sys
 
 import pytest
 
-from roadside.cli.main import main
 from support.mosquitto import free_port
 from support.scenarios import write
 
@@ -12,20 +11,9 @@ RUN_KEYS = {"throughput_vph", "mean_delay_s", "mean_travel_time_s", "mean_queue_
 RUN_KEYS |= {"red_light_entries", "conflicting_greens", "vehicle_updates", "wall_s", "digest"}
 
 
-@pytest.fixture
-def roadside(monkeypatch, capsys):
-    def call(*arguments):
-        monkeypatch.setattr(sys, "argv", ["roadside", *map(str, arguments)])
-        with pytest.raises(SystemExit) as ended:
-            main()
-        return ended.value.code, *capsys.readouterr()
-
-    return call
-
-
-def test_json_is_alone_on_standard_output(roadside, tmp_path):
+def test_json_is_alone_on_standard_output(cli, tmp_path):
     options = ["--cacc", "50%", "--duration", "2 min", "--set", "radio.latency=200 ms"]
-    status, out, err = roadside("run", "crossing", *options, "--json", "--out", tmp_path)
+    status, out, err = cli("run", "crossing", *options, "--json", "--out", tmp_path)
     summary = json.loads(out)
     assert status == 0
     assert summary.keys() >= RUN_KEYS
@@ -35,17 +23,17 @@ def test_json_is_alone_on_standard_output(roadside, tmp_path):
     assert written >= {"summary.json", "trips.csv", "movements.csv", "events.csv", "report.html"}
 
 
-def test_the_table_warns_of_demand_above_capacity(roadside):
-    _, out, _ = roadside("run", "crossing", "--bus", "memory", "--demand", 4, "--duration", 600)
+def test_the_table_warns_of_demand_above_capacity(cli):
+    _, out, _ = cli("run", "crossing", "--bus", "memory", "--demand", 4, "--duration", 600)
     assert "Throughput" in out
     assert "Demand is above capacity" in out
 
 
-def test_saturation_prints_its_figures(roadside):
+def test_saturation_prints_its_figures(cli):
     arguments = ("saturation", "--cacc", 1, "--speed", "45mph", "--cycles", 2)
-    found = json.loads(roadside(*arguments, "--json")[1])
+    found = json.loads(cli(*arguments, "--json")[1])
     assert found["gain"] == found["saturation_flow_vph"] / found["human_saturation_flow_vph"] > 2
-    assert f"{found['saturation_flow_vph']:,.0f} vph" in roadside(*arguments)[1]
+    assert f"{found['saturation_flow_vph']:,.0f} vph" in cli(*arguments)[1]
 
 
 @pytest.mark.parametrize(
@@ -56,9 +44,9 @@ def test_saturation_prints_its_figures(roadside):
         (("ratio = 0.1", "ratio = 0.3"), "add up"),
     ],
 )
-def test_a_fault_in_a_scenario_gets_one_line(roadside, tmp_path, change, cause):
+def test_a_fault_in_a_scenario_gets_one_line(cli, tmp_path, change, cause):
     path = write(tmp_path, change)
-    status, out, err = roadside("run", path, "--bus", "memory")
+    status, out, err = cli("run", path, "--bus", "memory")
     assert (status, out, err.count("\n")) == (2, "", 1)
     assert path.name in err
     assert cause in err
@@ -75,15 +63,15 @@ def test_a_fault_in_a_scenario_gets_one_line(roadside, tmp_path, change, cause):
         ("crosing", "crossing"),
     ],
 )
-def test_a_wrong_option_gets_one_line(roadside, arguments, cause):
-    status, out, err = roadside("run", *arguments.split())
+def test_a_wrong_option_gets_one_line(cli, arguments, cause):
+    status, out, err = cli("run", *arguments.split())
     assert (status, out, err.count("\n")) == (2, "", 1)
     assert cause in err
 
 
-def test_an_unreachable_broker_gets_one_line(roadside):
+def test_an_unreachable_broker_gets_one_line(cli):
     port = free_port()
-    status, out, err = roadside("run", "crossing", "--broker", f"mqtt://127.0.0.1:{port}")
+    status, out, err = cli("run", "crossing", "--broker", f"mqtt://127.0.0.1:{port}")
     assert (status, out, err.count("\n")) == (1, "", 1)
     assert str(port) in err
 

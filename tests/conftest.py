@@ -1,0 +1,18 @@
+import sys
+
+import pytest
+
+from roadside.cli.main import main
+
+
+@pytest.fixture
+def cli(monkeypatch, capsys):
+    """Calls `roadside` in process, and gives its exit status, output and error output."""
+
+    def call(*arguments):
+        monkeypatch.setattr(sys, "argv", ["roadside", *map(str, arguments)])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        return (ended.value.code, *capsys.readouterr())
+
+    return call
