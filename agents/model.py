@@ -1,5 +1,6 @@
 """The Mesa model. It lets the engine run on until an agent or a message is next due."""
 
+import logging
 import threading
 import weakref
 from contextlib import suppress
@@ -81,6 +82,10 @@ class RoadsideModel(mesa.Model):  # type: ignore[misc]
         maps = [signal.map for signal in self._signals]
         self.detectors = DetectorRack(self.engine, maps, reading, record=record)
         estimated = scenario.control.queues == "bsm"
+        if estimated and not options.cacc:
+            logging.getLogger("roadside").warning(
+                "control.queues is bsm, but no vehicle is connected: controllers will see no queue"
+            )
         self.queues = QueueSensors(self.network, self.engine, options.cacc if estimated else None)
         self.airwaves = None
         if isinstance(self.engine, MicroEngine) and options.cacc > 0:

@@ -4,7 +4,9 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, Literal, Self
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
+from pydantic_core import to_jsonable_python
 
 from roadside.broker.messages import Advice, IntersectionMap, Observation
 from roadside.controllers.base import Controller
@@ -17,7 +19,6 @@ Advisor = Callable[[IntersectionMap, Observation], Advice]
 
 # Above this the CACC law's time gap spans under two steps; below, delays outgrow their buffers.
 _COARSEST_STEP_S, _FINEST_STEP_S = 0.2, 0.025
-_PRIVATE = ("broker", "password_file", "ca_file")
 
 
 class RunOptions(BaseModel):
@@ -77,6 +78,8 @@ class RunOptions(BaseModel):
             )
         if self.external and self.bus == "memory":
             raise ValueError("a remote controller cannot reach the memory bus: use the mqtt bus")
+        if self.broker and self.bus == "memory":
+            raise ValueError("the memory bus has no broker: give one or the other")
         if (self.password_file or self.ca_file) and not self.broker:
             raise ValueError("a password file or a CA file needs the URL of a broker")
         return self
@@ -88,16 +91,23 @@ class RunOptions(BaseModel):
 
     def as_settings(self) -> dict[str, Any]:
         """The options as plain data for a result. The broker's URL may hold a secret."""
-        settings = {name: _plain(value) for name, value in self if name not in _PRIVATE}
+        settings = {name: plain(value) for name, value in self if name not in PRIVATE}
         return settings | {"bus": self.transport}
 
 
-def _plain(value: object) -> object:
-    if isinstance(value, tuple):
-        return list(value)
+# The broker's address and credentials, which stay out of every result.
+PRIVATE = tuple(name for name, option in RunOptions.model_fields.items() if not option.repr)
+
+
+def plain(value: object) -> Any:
+    """An option's value as JSON can hold it. Code is given by its name."""
     if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    return getattr(value, "__name__", type(value).__name__) if callable(value) else value
+        return {key: plain(item) for key, item in value.items()}
+    if callable(value):
+        return getattr(value, "__name__", type(value).__name__)
+    return to_jsonable_python(
+        value, fallback=lambda v: v.tolist() if isinstance(v, np.generic | np.ndarray) else str(v)
+    )
 
 
 def parse_options(given: Mapping[str, object]) -> RunOptions:

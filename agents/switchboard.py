@@ -168,11 +168,7 @@ class Switchboard:
         self._bus.set_status("running")
 
     def _announce(self, names: list[str]) -> None:
-        topics = Topics(self._model.options.run_id)
-        observations, commands = (
-            topics.of(names[0], kind) if len(names) == 1 else topics.every(kind)
-            for kind in ("observation", "command")
-        )
+        observations, commands = Topics(self._model.options.run_id).for_controller(names)
         listed = ", ".join(map(repr, names[:20])) + (", …" if len(names) > 20 else "")
         LOGGER.warning(
             "Waiting at %s for the controller of signal %s: it reads %s and answers on %s",

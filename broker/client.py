@@ -33,7 +33,6 @@ class ClientCounts:
     answered: int = 0
     repeated: int = 0
     skipped: int = 0
-    malformed: int = 0
 
 
 @dataclass
@@ -158,7 +157,6 @@ class ControllerClient:
                 elif self._wanted is None or name in self._wanted:
                     self._on_message(name, kind, packet)
         except MalformedError as error:
-            self.counts.malformed += 1
             self._tell(f"ignored a malformed message on {packet.topic!r}: {error}")
 
     def _on_status(self, status: Status, *, retained: bool) -> None:

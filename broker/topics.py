@@ -1,5 +1,6 @@
 """Topic names. Ids are percent-encoded, so that any id is exactly one level of a topic."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 from urllib.parse import quote, unquote
 
@@ -39,6 +40,13 @@ class Topics:
     def every(self, kind: str) -> str:
         """The filter that matches `kind` at every intersection."""
         return f"{self._prefix}+/{kind}"
+
+    def for_controller(self, intersections: Sequence[str]) -> tuple[str, ...]:
+        """Where a controller of these intersections reads observations, and where it answers."""
+        return tuple(
+            self.of(intersections[0], kind) if len(intersections) == 1 else self.every(kind)
+            for kind in ("observation", "command")
+        )
 
     def parse(self, topic: str) -> tuple[str, str] | None:
         """The intersection and kind that `topic` names, or None if it is not such a topic."""

@@ -31,7 +31,7 @@ class _PressureController(Controller):
         self._flows_vph: list[dict[str, float]] = [{} for _ in intersection.stages]
         self._stages_of: dict[str, list[int]] = {}
         for movement in intersection.movements:
-            for index in _stages_serving(intersection, movement):
+            for index in stages_serving(intersection, movement):
                 self._flows_vph[index][movement.id] = movement.saturation_flow_vph
                 self._stages_of.setdefault(movement.id, []).append(index)
         self._unseen = unseen_movements(intersection) if self._clearance else []
@@ -94,7 +94,7 @@ class _PressureController(Controller):
         return None
 
 
-def _stages_serving(intersection: IntersectionMap, movement: MapMovement) -> list[int]:
+def stages_serving(intersection: IntersectionMap, movement: MapMovement) -> list[int]:
     """The stages that protect a movement, or else those that permit it.
 
     Were a protected-permitted turn to count for both, its arrow could never win. It does count for

@@ -29,6 +29,9 @@ def controller_class(name: str) -> type[Controller]:
     is_file = source.endswith(".py")
     if is_file and not Path(source).is_file():
         raise InputError(f"{place}: there is no file {source!r}")
+    folder = str(Path(source).resolve().parent if is_file else Path.cwd())
+    if name not in BUILT_IN and folder not in sys.path:
+        sys.path.append(folder)  # last, so that a user's file shadows no library
     try:
         module = _load_file(Path(source)) if is_file else importlib.import_module(source)
     except Exception as error:  # a user's module can raise anything

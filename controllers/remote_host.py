@@ -4,9 +4,22 @@ import traceback
 from numbers import Integral
 from pathlib import Path
 
-from roadside.broker.messages import Command, Observation
+from roadside.broker.messages import Command, IntersectionMap, Observation
 from roadside.controllers.base import Controller
 from roadside.networks.errors import InputError, RoadsideError
+
+
+def construct(kind: type[Controller], intersection: IntersectionMap) -> Controller:
+    """A controller for one signal. A fault in its code is named in one line."""
+    try:
+        controller = kind(intersection)
+    except RoadsideError:
+        raise
+    except Exception as error:
+        place = f"signal {intersection.id!r}: {kind.__name__}(intersection)"
+        raise RoadsideError(f"{place} raised {_name(error)}") from error
+    vars(controller).setdefault("intersection", intersection)  # its __init__ may not call ours
+    return controller
 
 
 def consult(controller: Controller, observation: Observation) -> Command:
@@ -32,8 +45,9 @@ def _place(controller: Controller, observation: Observation) -> str:
 
 
 def _name(error: Exception) -> str:
-    # The first frame is `consult`. The user's fault is the last line in the file of the second.
-    frames = traceback.extract_tb(error.__traceback__)
-    own = [frame for frame in frames if frame.filename == frames[:2][-1].filename][-1]
-    cause = " ".join(str(error).split())
+    # The first frame is ours. The user's fault is the last line in the file of the second.
+    frames, cause = traceback.extract_tb(error.__traceback__)[1:], " ".join(str(error).split())
+    if not frames:
+        return f"{type(error).__name__}: {cause}"
+    own = [frame for frame in frames if frame.filename == frames[0].filename][-1]
     return f"{type(error).__name__} at {Path(own.filename).name}:{own.lineno}: {cause}"

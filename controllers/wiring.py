@@ -8,6 +8,7 @@ from roadside.controllers.mapping import build_map
 from roadside.controllers.paper_cabinet import PaperCabinet
 from roadside.controllers.pressure import SlottedMaxPressure
 from roadside.controllers.registry import controller_class
+from roadside.controllers.remote_host import construct
 from roadside.networks.errors import InputError
 from roadside.networks.network import Network
 from roadside.networks.signals import Signal
@@ -31,11 +32,11 @@ def equip(
     intersection = build_map(network, signal, step_s)
     on_violation = network.scenario.control.on_violation
     if not (paper_lost_time and issubclass(control, FixedTime | SlottedMaxPressure)):
-        return intersection, control(intersection), Cabinet(intersection, on_violation)
+        return intersection, construct(control, intersection), Cabinet(intersection, on_violation)
     clearances = dict.fromkeys(intersection.groups, _NO_CLEARANCE)
     intersection = intersection.model_copy(update={"clearances": clearances})
     cabinet = PaperCabinet(intersection, _lost_s(signal, control), on_violation)
-    return intersection, control(intersection), cabinet
+    return intersection, construct(control, intersection), cabinet
 
 
 def _lost_s(signal: Signal, control: type[Controller]) -> list[float]:

@@ -15,14 +15,6 @@ class Estimate(NamedTuple):
     half_width: float
     samples: int
 
-    @property
-    def low(self) -> float:
-        return self.mean - self.half_width
-
-    @property
-    def high(self) -> float:
-        return self.mean + self.half_width
-
     def __format__(self, spec: str) -> str:
         """`f"{estimate:.1f}"` gives "12.3 ± 0.4"."""
         if not self.samples:

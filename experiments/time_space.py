@@ -56,6 +56,12 @@ def main_road(network: Network) -> list[Way]:
     )
 
 
+def shown_modes(cars: NDArray[np.void]) -> NDArray[np.int32]:
+    """Indices into `KIND_NAMES`. A CACC vehicle outside a platoon shows as ACC."""
+    alone = (cars["kind"] == CACC) & (cars["follows"] == NONE) & (cars["followed_by"] == NONE)
+    return np.where(alone, ACC, cars["kind"])
+
+
 class TimeSpace:
     """Keeps the last `window_s` of what `sample` saw. For the micro engine."""
 
@@ -85,17 +91,15 @@ class TimeSpace:
             self.length_m += float(segments[movement.first_connector].length_m)
 
     def sample(self) -> None:
-        """Record now. `modes` index `KIND_NAMES`; a CACC vehicle outside a platoon shows as ACC."""
         world, cars = self._engine.world, self._engine.on_road()[:]
         time_s = float(world.clock.time_s)
         cars = cars[np.isfinite(self._starts_m[cars["segment"]])]
-        alone = (cars["kind"] == CACC) & (cars["follows"] == NONE) & (cars["followed_by"] == NONE)
         self.snapshots.append(
             Snapshot(
                 time_s,
                 cars["id"].copy(),
                 self._starts_m[cars["segment"]] + cars["position_m"],
-                np.where(alone, ACC, cars["kind"]),
+                shown_modes(cars),
                 world.movements["light"][self._movements],
             )
         )

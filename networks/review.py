@@ -1,6 +1,5 @@
 """A valid scenario's size, and what in it deserves a second look."""
 
-import re
 from collections.abc import Sequence
 
 from roadside.networks.capacity import MovementLoad, demand_vph
@@ -15,7 +14,6 @@ _TURN_APPROACH_MPS = 25 * MPH_MPS
 # Agencies round their yellows, so only a larger shortfall is worth a warning.
 _YELLOW_TOLERANCE_S = 0.5
 _STOPS_SHORT_M = 1.0
-_CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
 def overview(network: Network, demand: float = 1.0) -> dict[str, object]:
@@ -37,11 +35,6 @@ def describe(network: Network, demand: float = 1.0) -> str:
         f"{counted(len(scenario.movements), 'movement')}, "
         f"{demand * demand_vph(network):,.0f} vph for {scenario.duration_s / 60:.4g} min"
     )
-
-
-def printable(text: str) -> str:
-    """Text from a file, without the characters that would steer a terminal."""
-    return _CONTROL_CHARACTERS.sub(" ", text)
 
 
 def information(network: Network) -> list[str]:

@@ -1,6 +1,7 @@
 """Tables and progress bars. No text is read as markup, since much of it is the user's."""
 
 import json
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
@@ -9,13 +10,19 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
+_STEERS_A_TERMINAL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+
 
 def console(*, stderr: bool = False) -> Console:
     return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
 
 
+def printable(text: str) -> str:
+    return _STEERS_A_TERMINAL.sub(" ", text)
+
+
 def say(text: str, style: str | None = None, *, stderr: bool = False) -> None:
-    console(stderr=stderr).print(text, style=style, soft_wrap=True)
+    console(stderr=stderr).print(printable(text), style=style, soft_wrap=True)
 
 
 def print_json(figures: object) -> None:
@@ -28,7 +35,7 @@ def print_table(
     """`right` lists the columns that hold numbers."""
     table = Table(*headers, box=box.SIMPLE_HEAD, show_header=bool(headers), pad_edge=False)
     for row in rows:
-        table.add_row(*row)
+        table.add_row(*map(printable, row))
     for index in right:
         table.columns[index].justify = "right"
     for column in table.columns:
@@ -50,5 +57,5 @@ def progress_bar(label: str) -> Iterator[Callable[[float, float], None]]:
         redirect_stdout=False,
         disable=not terminal.is_terminal,
     ) as progress:
-        task = progress.add_task(label, total=None)
+        task = progress.add_task(printable(label), total=None)
         yield lambda done, total: progress.update(task, completed=done, total=total)

@@ -2,8 +2,9 @@
 
 import logging
 import shlex
+import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
 from roadside.agents.journal import LOGGER
@@ -14,7 +15,8 @@ from roadside.experiments.run import run
 
 
 def run_with_progress(label: str, scenario: str, *, name_broker: bool, **options: Any) -> Result:
-    with progress_bar(label) as show, _events_shown():
+    # What a user's controller prints must not get into `--json`.
+    with progress_bar(label) as show, _events_shown(), redirect_stdout(sys.stderr):
 
         def watch(model: RoadsideModel) -> None:
             if name_broker and model.time_s == 0 and model.bus.address:

@@ -9,6 +9,7 @@ from roadside.agents.model import RoadsideModel
 from roadside.agents.vehicle import Vehicle
 from roadside.broker.messages import GroupState, Observation, Spat
 from roadside.broker.topics import Topics
+from roadside.controllers.pressure import stages_serving
 from roadside.networks.junctions import Way
 from roadside.networks.units import MPH_MPS
 
@@ -137,6 +138,7 @@ def _pressures(signal: Intersection) -> list[dict[str, Any]]:
     seen = signal.latest.get("observation")
     if not (isinstance(seen, Observation) and seen.queues):
         return []
+    serving = {m.id: stages_serving(signal.map, m) for m in signal.map.movements}
     return [
         {
             "stage": " + ".join(stage),
@@ -144,10 +146,10 @@ def _pressures(signal: Intersection) -> list[dict[str, Any]]:
             "pressure": sum(
                 m.saturation_flow_vph * (seen.queues[m.id] - seen.downstream[m.id])
                 for m in signal.map.movements
-                if set(stage).intersection(m.protected or m.permitted)
+                if index in serving[m.id]
             ),
         }
-        for stage in signal.map.stages
+        for index, stage in enumerate(signal.map.stages)
     ]
 
 

@@ -153,12 +153,8 @@ def _notice(runs: Comparison) -> str | None:
     if runs.warming_up:
         return f"Warming up: {mix.time_s:.0f} of {runs.warmup_s:.0f} s"
     if waiting := mix.waiting_for:
-        topics = Topics(mix.options.run_id)
+        observations, commands = Topics(mix.options.run_id).for_controller(waiting)
         one = len(waiting) == 1
-        observations, commands = (
-            topics.of(waiting[0], kind) if one else topics.every(kind)
-            for kind in ("observation", "command")
-        )
         who = f"the controller of signal {waiting[0]}" if one else "the remote controllers"
         return (
             f"Play waits for {who} at {mix.bus.address}\n"

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from roadside.experiments.time_space import Snapshot
-from roadside.traffic.engine import ACC, CACC
+from roadside.experiments.time_space import Snapshot, shown_modes
 from roadside.traffic.micro.engine import MicroEngine
 from roadside.traffic.tables import NONE
 from roadside.viz.projection import Projection
@@ -24,9 +23,9 @@ def pack_traffic(engine: MicroEngine, projection: Projection) -> list[bytes]:
     slots = slots[np.argsort(rows["id"][slots])]
     index_of_slot = np.full(len(rows) + 1, NONE, np.int32)  # NONE finds the spare last entry
     index_of_slot[slots] = np.arange(len(slots))
-    kind, follows = rows["kind"][slots], rows["follows"][slots]
+    follows = rows["follows"][slots]
     leads = (follows == NONE) & (rows["followed_by"][slots] != NONE)
-    mode = np.where((kind == CACC) & (follows == NONE) & ~leads, ACC, kind)
+    mode = shown_modes(rows)[slots]
     brakes = rows["acceleration_mps2"][slots] < _BRAKING_MPS2
     brakes |= rows["speed_mps"][slots] < _STANDING_MPS
     bumpers = _bumpers(engine, *(rows[n][slots] for n in ("segment", "position_m", "length_m")))

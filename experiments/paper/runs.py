@@ -2,9 +2,6 @@
 
 import math
 import multiprocessing
-import os
-import signal
-import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
@@ -21,6 +18,7 @@ from roadside.experiments.paper import cases
 from roadside.experiments.paper.cases import Case
 from roadside.experiments.run import run
 from roadside.experiments.statistics import Estimate, estimate
+from roadside.experiments.workers import obey_parent
 from roadside.networks.errors import InputError, RoadsideError
 from roadside.networks.network import Network
 from roadside.networks.scenario import Scenario
@@ -94,7 +92,7 @@ def _measure_all(
     if workers == 1:
         yield from map(_measure, repeat(scenario), jobs)
         return
-    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _obey_parent)
+    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), obey_parent)
     try:
         yield from pool.map(_measure, repeat(scenario), jobs)
     except BrokenProcessPool:
@@ -104,17 +102,6 @@ def _measure_all(
         ) from None
     finally:
         pool.shutdown(cancel_futures=True)
-
-
-def _obey_parent() -> None:
-    """Ctrl-C is the parent's to handle, and a worker must not outlive it."""
-
-    def end_with(parent: multiprocessing.process.BaseProcess) -> None:
-        parent.join()
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=end_with, args=[multiprocessing.parent_process()], daemon=True).start()
 
 
 def _options(case: Case) -> dict[str, Any]:

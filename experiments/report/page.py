@@ -87,16 +87,15 @@ class Page:
         self,
         caption: str,
         *,
-        rows: int = 1,
         columns: int = 1,
         height_in: float = 3.2,
         share_y: bool = False,
         raster: bool = False,
     ) -> Iterator[list[Axes]]:
-        """Draw on the axes, which come row by row. `raster` suits many thousands of points."""
+        """Draw on the axes, one for each column. `raster` suits many thousands of points."""
         with charts.styled():
             figure = charts.new_figure(height_in)
-            yield list(figure.subplots(rows, columns, sharey=share_y, squeeze=False).flat)
+            yield list(figure.subplots(1, columns, sharey=share_y, squeeze=False).flat)
             self._add("figure", caption=caption, source=charts.data_url(figure, raster=raster))
 
     def html(self) -> str:

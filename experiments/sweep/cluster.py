@@ -7,6 +7,7 @@ from itertools import islice
 from typing import Any
 from uuid import uuid4
 
+from roadside.broker.extras import import_extra
 from roadside.experiments.sweep.task import Record, Task, execute
 from roadside.networks.errors import InputError, RoadsideError
 
@@ -19,14 +20,8 @@ class ClusterWorkers:
     """`scheduler` is an address, or a `distributed.Client` that stays the caller's to close."""
 
     def __init__(self, scheduler: Any) -> None:
-        try:
-            import distributed
-        except ImportError:
-            raise RoadsideError(
-                "a scheduler needs Dask: pip install 'roadside-emulator[cluster]'"
-            ) from None
-        self._dask = distributed
-        self._owns_client = not isinstance(scheduler, distributed.Client)
+        self._dask = import_extra("distributed", "cluster")
+        self._owns_client = not isinstance(scheduler, self._dask.Client)
         self._client = self._connect(scheduler) if self._owns_client else scheduler
         self._pending: dict[Any, Task] = {}
 

@@ -12,7 +12,7 @@ from typing import Any
 
 import cloudpickle
 
-_SIMULATOR = ("agents", "broker", "controllers", "networks", "traffic")
+_SIMULATOR = ("agents", "broker", "controllers", "experiments", "networks", "traffic")
 _ATOMS = (type(None), type(...), bool, int, float, complex, str, bytes)
 # What Python and its libraries note on a class or a module, and what differs between processes.
 _BOOKKEEPING = (

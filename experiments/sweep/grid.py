@@ -14,10 +14,11 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from roadside.agents.options import RunOptions, parse_options
+from roadside.agents.options import PRIVATE, RunOptions, parse_options
 from roadside.agents.setup import ScenarioSource, prepare_network
+from roadside.broker.endpoint import parse_endpoint
 from roadside.controllers.registry import BUILT_IN, controller_class
-from roadside.experiments.sweep.task import PRIVATE, PackedScenario, Task
+from roadside.experiments.sweep.task import PackedScenario, Task
 from roadside.experiments.sweep.user_code import UserCode, name_of, pack
 from roadside.experiments.sweep.values import MAX_RUNS, as_number, is_list, tidy, values_of
 from roadside.networks.errors import InputError
@@ -214,6 +215,10 @@ class _Packer:
         if given.get("bus") is None and not given.get("broker"):
             given["bus"] = "memory"
         checked = parse_options(given)
+        if checked.broker:
+            parse_endpoint(
+                checked.broker, password_file=checked.password_file, ca_file=checked.ca_file
+            )
         scenario, packed = self._scenario(source, overrides)
         prepare_network(scenario, checked)
         options = {name: tidy(value) for name, value in checked if name != "overrides"}

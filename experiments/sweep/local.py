@@ -20,6 +20,7 @@ from typing import Any
 from roadside.agents.options import parse_options
 from roadside.agents.setup import build_engine, prepare_network
 from roadside.experiments.sweep.task import Record, Task, execute
+from roadside.experiments.workers import obey_parent
 
 
 def usable_cores() -> int:
@@ -111,17 +112,10 @@ class LocalWorkers:
 
 
 def _serve(pipe: Connection) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    obey_parent()
     sys.stdout = sys.stderr  # what a user's code prints must not get into `--json`
-    threading.Thread(target=_end_with_parent, daemon=True).start()
     gc.freeze()  # so that a collection need not look through all that was imported
     with suppress(EOFError, OSError):
         while True:
             pipe.send(execute(pipe.recv()))
             gc.collect()  # a model has cycles, and would linger for hundreds of runs
-
-
-def _end_with_parent() -> None:
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        os._exit(1)

@@ -9,9 +9,8 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from pydantic_core import to_jsonable_python
 
-from roadside.agents.options import RunOptions
+from roadside.agents.options import PRIVATE, plain
 from roadside.experiments.result import VERSION, Result
 from roadside.experiments.run import run
 from roadside.experiments.sweep.fingerprint import simulator_hash
@@ -21,8 +20,6 @@ from roadside.networks.errors import RoadsideError
 from roadside.networks.scenario import Scenario
 
 RECORD_FORMAT = 1
-# The broker's address and credentials, which stay out of every result.
-PRIVATE = tuple(name for name, option in RunOptions.model_fields.items() if not option.repr)
 
 Record = dict[str, Any]
 
@@ -64,7 +61,7 @@ class Task:
             "version": VERSION,
             "simulator": self.simulator,
             "scenario": {"name": self.scenario.name, "hash": self.scenario.hash},
-            "settings": {name: _plain(value) for name, value in options.items()},
+            "settings": {name: _with_hashes(value) for name, value in options.items()},
         }
 
     @cached_property
@@ -72,7 +69,7 @@ class Task:
         return _hash(json.dumps(self.identity(), sort_keys=True))
 
     def record(self, status: str, **outcome: Any) -> Record:
-        overrides = to_jsonable_python(self.overrides, fallback=str)
+        overrides = plain(self.overrides)
         return {**self.identity(), "overrides": overrides, "status": status, **outcome}
 
     def run_options(self) -> dict[str, Any]:
@@ -111,12 +108,12 @@ def _saturation_flow_vph(result: Result) -> float | None:
     return float(np.average(flows_vph[shown], weights=served[shown])) if shown.any() else None
 
 
-def _plain(value: object) -> object:
+def _with_hashes(value: object) -> object:
     if isinstance(value, UserCode):
         return {"name": value.name, "hash": value.hash}
     if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    return to_jsonable_python(value)
+        return {key: _with_hashes(item) for key, item in value.items()}
+    return plain(value)
 
 
 def _hash(text: str) -> str:

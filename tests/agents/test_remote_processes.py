@@ -13,12 +13,12 @@ from roadside.controllers.registry import BUILT_IN
 from support.data import ROOT
 from support.mosquitto import Mosquitto, program, wait_until
 from support.remote import (
-    assert_safe,
     controller_process,
     listed,
     process,
     remote_model,
 )
+from support.roads import assert_safe
 
 EXAMPLES = ROOT / "examples" / "controllers"
 TRAFFIC = {"cacc": 0.5, "duration_s": 130, "warmup_s": 0}

@@ -9,7 +9,8 @@ import pytest
 from roadside import Advice, InputError, RoadsideModel, run, run_async
 from roadside.agents.pacing import Durations
 from support.mosquitto import Mosquitto, wait_until
-from support.remote import Scripted, assert_safe, listed, remote_model
+from support.remote import Scripted, listed, remote_model
+from support.roads import assert_safe
 
 
 def by_turns(observation):

@@ -4,14 +4,15 @@ import json
 from itertools import combinations
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from typer.testing import CliRunner
 
 from roadside import Command, Controller, RoadsideModel
 from roadside.cli.main import build_app
 from support.mosquitto import Mosquitto, wait_until
-from support.remote import Scripted, assert_safe, listed, remote_model
+from support.remote import Scripted, listed, remote_model
+from support.roads import assert_safe
 
 BOTH_ROADS = {"groups": {"2": "green", "4": "green"}}
 
@@ -142,6 +143,7 @@ COMMANDS = st.fixed_dictionaries({"stage": st.integers(0, 4)}) | st.fixed_dictio
     st.lists(st.tuples(COMMANDS, st.integers(1, 14)), min_size=4),
     st.sampled_from(["flash", "plan"]),
 )
+@example([({"stage": 1}, 12), ({"stage": 3}, 12), (BOTH_ROADS, 1), ({"stage": 0}, 3)], "plan")
 def test_no_hand_over_cuts_a_clearance(held, on_violation):
     commands = [command for command, seconds in held for _ in range(seconds)]
     model = local_model(

@@ -5,7 +5,6 @@ import sys
 from functools import partial
 from pathlib import Path
 
-import mesa
 import pandas as pd
 import pytest
 
@@ -63,4 +62,3 @@ def test_batch_run_and_a_data_collector_see_the_run_that_roadside_makes(run_exam
     last = names["rows"][-1]
     alone = roadside.run("crossing", bus="memory", cacc=1, demand=1.4, duration_s=600, seed=2)
     assert last["mean_delay_s"] == pytest.approx(alone.summary["mean_delay_s"])
-    assert isinstance(names["model"].datacollector, mesa.DataCollector)

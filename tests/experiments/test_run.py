@@ -2,6 +2,7 @@ import asyncio
 import json
 import threading
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -72,7 +73,7 @@ def test_the_files_of_a_run_agree_with_its_summary(tmp_path, engine):
     report = (tmp_path / "report.html").read_text()
     assert "Queues over time" in report
     assert ("Time-space diagram" in report) == (summary["engine"] == "micro")
-    assert "http" not in report.replace("http-equiv", "")
+    assert "://" not in report
 
 
 def test_a_scenarios_name_stays_text_in_the_report(tmp_path):
@@ -119,3 +120,16 @@ def test_platoons_serve_double_demand_on_the_arterial_and_humans_do_not():
         assert_safe(summary)
         assert summary["vehicles"]["generated"] > 28_000
     assert cacc["vehicles"]["waiting_to_enter"] < 100
+
+
+def test_a_numpy_number_in_the_overrides_is_saved_as_a_number(tmp_path):
+    run("corridor", bus="memory", overrides={"spacing": np.int64(90)}, out=tmp_path, **SHORT)
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert summary["settings"]["overrides"] == {"spacing": 90}
+
+
+def test_queues_from_bsms_with_no_connected_vehicle_get_a_warning(caplog):
+    digest(control="mp4", overrides={"control.queues": "bsm"})
+    assert not caplog.text
+    digest(control="mp4", overrides={"control.queues": "bsm"}, cacc=0)
+    assert "no vehicle is connected" in caplog.text

@@ -15,7 +15,8 @@ def test_the_interval_uses_students_t():
 
 def test_the_interval_covers_the_true_mean_95_times_in_100():
     intervals = map(estimate, np.random.default_rng(1).normal(7, 3, (4000, 4)))
-    assert np.mean([i.low < 7 < i.high for i in intervals]) == pytest.approx(0.95, abs=0.012)
+    covered = [abs(i.mean - 7) < i.half_width for i in intervals]
+    assert np.mean(covered) == pytest.approx(0.95, abs=0.012)
 
 
 def test_too_few_samples_claim_no_interval():

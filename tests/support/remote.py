@@ -27,14 +27,6 @@ def listed(model, kind):
     return [event for event in model.summary()["events"]["listed"] if event["kind"] == kind]
 
 
-def assert_safe(summary):
-    vehicles = summary["vehicles"]
-    accounted = vehicles["finished"] + vehicles["on_network"] + vehicles["waiting_to_enter"]
-    assert vehicles["generated"] == accounted > 0
-    assert summary["collisions"] == summary["red_light_entries"] == 0
-    assert summary["conflicting_greens"] == 0
-
-
 class Scripted:
     """Answers each observation with `script(observation)`: a command without `seq`, or None.
 

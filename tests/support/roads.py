@@ -115,4 +115,4 @@ def assert_safe(summary):
     assert {name: summary[name] for name in counters} == dict.fromkeys(counters, 0)
     vehicles = summary["vehicles"]
     accounted = vehicles["finished"] + vehicles["on_network"] + vehicles["waiting_to_enter"]
-    assert vehicles["generated"] == accounted
+    assert vehicles["generated"] == accounted > 0

@@ -22,7 +22,7 @@ def command(
     from roadside.cli.display import print_json, print_table, say
     from roadside.networks.capacity import movement_loads
     from roadside.networks.loading import load_scenario
-    from roadside.networks.review import describe, information, overview, printable, warnings
+    from roadside.networks.review import describe, information, overview, warnings
     from roadside.networks.validation import validate_as_run
 
     factor = _factor(demand)
@@ -45,7 +45,7 @@ def command(
         review = {"notes": notes, "warnings": found, "volume_to_capacity": rows}
         print_json(overview(network, factor) | review)
         return
-    say(printable(f"{network.scenario.name} is valid: {describe(network, factor)}."), "bold")
+    say(f"{network.scenario.name} is valid: {describe(network, factor)}.", "bold")
     shown = loads
     if len(loads) > _ROWS and not every:
         shown = sorted(loads, key=lambda load: -load.volume_to_capacity)[:_ROWS]
@@ -54,7 +54,7 @@ def command(
         print_table(
             (
                 (
-                    printable(load.way.id),
+                    load.way.id,
                     load.way.turn,
                     str(len(load.way.lanes)),
                     f"{load.volume_vph:,.0f}",
@@ -67,9 +67,9 @@ def command(
             right=range(2, 6),
         )
     for note in notes:
-        say(printable(f"note: {note}"))
+        say(f"note: {note}")
     for warning in found:
-        say(printable(f"warning: {warning}"), "yellow")
+        say(f"warning: {warning}", "yellow")
 
 
 def _factor(text: str | None) -> float:

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from roadside.cli import options as flags
+from roadside.cli.beside import BrokerUrl, Wait, tell
 
 
 def command(
@@ -20,15 +21,11 @@ def command(
             "--signal", metavar="ID", help="A signal to run. Repeatable. Default: all external."
         ),
     ] = None,
-    broker: Annotated[
-        str, typer.Option(metavar="URL", help="The broker that the run uses.")
-    ] = "mqtt://127.0.0.1:1883",
+    broker: BrokerUrl = "mqtt://127.0.0.1:1883",
     password_file: flags.PasswordFile = None,
     ca_file: flags.CaFile = None,
     run_id: flags.RunId = None,
-    wait: Annotated[
-        float, typer.Option(min=0, metavar="S", help="How long to wait for the broker to listen.")
-    ] = 10.0,
+    wait: Wait = 10.0,
 ) -> None:
     """Run signals of a `roadside run --external` over MQTT, until that run finishes."""
     from functools import partial
@@ -38,15 +35,15 @@ def command(
     from roadside.broker.endpoint import parse_endpoint
     from roadside.cli.display import say
     from roadside.controllers.registry import controller_class
-    from roadside.controllers.remote_host import consult
+    from roadside.controllers.remote_host import construct, consult
 
     chosen = controller_class(control)
     client = ControllerClient(
         parse_endpoint(broker, password_file=password_file, ca_file=ca_file),
         run_id or "default",
-        lambda intersection: partial(consult, chosen(intersection)),
+        lambda intersection: partial(consult, construct(chosen, intersection)),
         intersections=None if not signals or "all" in signals else signals,
-        tell=partial(say, stderr=True),
+        tell=tell,
     )
     with short_collections():
         counts = client.run(wait)

@@ -35,7 +35,7 @@ def command(
     from roadside.cli.display import print_json, say
     from roadside.networks.importers.formats import import_network
     from roadside.networks.loading import save_scenario
-    from roadside.networks.review import describe, overview, printable
+    from roadside.networks.review import describe, overview
     from roadside.networks.validation import validate
 
     files = [*(routes or ()), *(more_routes or ())]
@@ -52,6 +52,6 @@ def command(
     if as_json:
         print_json({"file": str(out), **overview(network), "notes": scenario.notes})
         return
-    say(printable(f"Wrote {out}: {describe(network)}."), "bold")
+    say(f"Wrote {out}: {describe(network)}.", "bold")
     for note in scenario.notes:
-        say(printable(f"- {note}"))
+        say(f"- {note}")

@@ -1,7 +1,8 @@
 """`roadside sweep`."""
 
+import sys
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -94,7 +95,7 @@ def command(
     compared = _baseline(baseline or [])
     options |= {"seeds": seeds, "baseline": compared, "workers": workers, "scheduler": scheduler}
     try:
-        with _progress(scenario) as progress:
+        with _progress(scenario) as progress, redirect_stdout(sys.stderr):
             study = find_capacity if capacity else sweep
             results = study(scenario, out=out, progress=progress, **options)
     except KeyboardInterrupt:

@@ -7,10 +7,8 @@ from roadside.networks.importers.remarks import Remarks
 from roadside.networks.junctions import Way, gives_way, may_filter
 from roadside.networks.network import Network
 from roadside.networks.scenario import Movement
-from roadside.networks.signals import Signal, SignalGroup, Stage
+from roadside.networks.signals import Signal, SignalGroup, Stage, yellow_needed_s
 
-# The ITE yellow: a second to react, and the time to stop at 10 ft/s².
-_REACTION_S, _BRAKING_MPS2 = 1.0, 3.05
 _SHORTEST_YELLOW_S, _RED_CLEARANCE_S, _MIN_GREEN_S = 3.0, 1.0, 5.0
 
 
@@ -89,7 +87,7 @@ def _clearances_s(
     node: str, speed_mps: float, split_s: float, remarks: Remarks
 ) -> tuple[float, float]:
     """The yellow and the red clearance, leaving some green in the shortest split."""
-    yellow_s = max(round(_REACTION_S + speed_mps / (2 * _BRAKING_MPS2), 1), _SHORTEST_YELLOW_S)
+    yellow_s = max(round(yellow_needed_s(speed_mps), 1), _SHORTEST_YELLOW_S)
     remarks.add(
         "PointQ has no yellows. They were derived from the speeds and, with "
         f"{_RED_CLEARANCE_S:g} s of red clearance, come out of the greens unless the paper's "

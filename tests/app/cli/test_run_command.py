@@ -76,6 +76,41 @@ def test_an_unreachable_broker_gets_one_line(cli):
     assert str(port) in err
 
 
+def test_a_users_controller_may_import_its_neighbour_and_print(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    (tmp_path / "chosen_stage.py").write_text("STAGE = 1")
+    (tmp_path / "talker.py").write_text(
+        "import chosen_stage, roadside\n"
+        "class Talker(roadside.Controller):\n"
+        "    def decide(self, observation):\n"
+        "        print('holding', chosen_stage.STAGE)\n"
+        "        return chosen_stage.STAGE\n"
+    )
+    control = f"{tmp_path}/talker.py:Talker"
+    status, out, err = cli("run", "crossing", "--control", control, "--duration", 5, "--json")
+    assert (status, json.loads(out)["duration_s"]) == (0, 5)
+    assert "holding 1" in err
+
+
+def test_a_fault_in_a_controllers_constructor_gets_one_line(cli, tmp_path):
+    (tmp_path / "unready.py").write_text(
+        "import roadside\n"
+        "class Unready(roadside.Controller):\n"
+        "    def __init__(self, intersection):\n"
+        "        1 / 0\n"
+        "    def decide(self, observation): ...\n"
+    )
+    status, out, err = cli("run", "crossing", "--control", f"{tmp_path}/unready.py:Unready")
+    assert (status, out, err.count("\n")) == (1, "", 1)
+    assert "ZeroDivisionError at unready.py:4" in err
+
+
+def test_a_scenarios_name_cannot_steer_the_terminal(cli):
+    name = 'name="plain\\u001b[2J"'
+    _, out, _ = cli("run", "crossing", "--bus", "memory", "--duration", 5, "--set", name)
+    assert "plain [2J" in out
+
+
 def test_help_imports_none_of_the_heavy_libraries():
     command = [sys.executable, "-X", "importtime", "-m", "roadside", "--help"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)

@@ -77,6 +77,8 @@ def test_seeds_are_counted_or_listed(given, seeds):
         ({"seeds": [1, 1]}, "seed: 1 is given twice"),
         ({"seeds": 2, "seed": [1, 2]}, "first seed only"),
         ({"cacc": "0:1:0.001", "demand": "0:1:0.001"}, "the limit is 1,000,000"),
+        ({"broker": "http://127.0.0.1"}, "neither mqtt:// nor mqtts://"),
+        ({"broker": "mqtt://127.0.0.1", "bus": "memory"}, "has no broker"),
         ({"external": "1"}, "no remote controller"),
     ],
 )

@@ -9,6 +9,7 @@ from roadside.experiments.event_log import RUN_START
 from roadside.experiments.run import run
 from support.data import public_data
 from support.imported import imported as imported_file
+from support.roads import assert_safe
 from support.synchro import records
 
 GREEN, YELLOW, RED_CLEARANCE, CLEAR = 1, 8, 10, 11
@@ -26,11 +27,6 @@ def imported(city):
 def numbers(city, section, record):
     rows = records(source(city), section, record).items()
     return {(node, column): float(text) for node, row in rows for column, text in row.items()}
-
-
-def assert_safe(summary):
-    assert summary["vehicles"]["finished"] > 0
-    assert (summary["collisions"], summary["conflicting_greens"]) == (0, 0)
 
 
 @pytest.mark.parametrize(("city", "count"), [("bullhead", 8), ("tempe", 243)])
@@ -94,7 +90,7 @@ def test_tempe_runs_a_quarter_of_an_hour_without_a_collision():
 
 @pytest.mark.parametrize("options", EQUIPPED_AND_PRESSURE, ids=str)
 def test_tempe_is_safe_with_platoons_and_under_max_pressure(options):
-    assert_safe(run(imported("tempe"), bus="memory", duration_s=45, **options).summary)
+    assert_safe(run(imported("tempe"), bus="memory", duration_s=150, **options).summary)
 
 
 @pytest.mark.parametrize("control", BUILT_IN)
