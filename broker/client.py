@@ -8,10 +8,11 @@ from dataclasses import dataclass
 
 from paho.mqtt.client import topic_matches_sub
 
+from roadside.broker.bursts import Packet
 from roadside.broker.bus import ConnectionEvent
 from roadside.broker.codec import MalformedError, decode, encode
 from roadside.broker.endpoint import Endpoint
-from roadside.broker.link import Link, Packet
+from roadside.broker.link import Link
 from roadside.broker.messages import Command, Event, IntersectionMap, Observation, Status
 from roadside.broker.topics import Topics
 
@@ -24,6 +25,8 @@ _MAX_EDGES = 10_000
 # Windows does not interrupt a wait on a lock for Ctrl-C.
 _POLL_S = 0.25
 _HINT_AFTER_S = 5.0
+# Answers go out together, unless deciding on them takes longer than this.
+_HOLD_S = 0.005
 
 
 @dataclass
@@ -77,6 +80,8 @@ class ControllerClient:
         self._state: str | None = None
         self._run_seen = self._ended = False
         self._hint_at = math.inf
+        self._answers: list[Packet] = []
+        self._hold_until = 0.0
 
         filters = [topics.status, topics.every("map"), *self._listen]
         for kind in ("observation", "event"):
@@ -109,6 +114,9 @@ class ControllerClient:
 
     def _next_due(self) -> tuple[_Post, Observation] | None:
         with self._changed:
+            if self._answers and (not self._due or time.monotonic() > self._hold_until):
+                self._link.send(self._answers)
+                self._answers = []
             while not (self._due or self._ended):
                 self._changed.wait(_POLL_S)
                 if time.monotonic() > self._hint_at:
@@ -125,6 +133,8 @@ class ControllerClient:
                 self._tell(f"signal {name!r} has no MAP in this run: check its id")
 
     def _answer(self, post: _Post, observation: Observation) -> None:
+        if not self._answers:
+            self._hold_until = time.monotonic() + _HOLD_S
         if observation.seq == post.answered_seq:
             self.counts.repeated += 1
         else:
@@ -136,7 +146,7 @@ class ControllerClient:
             post.answered_seq = observation.seq
             post.answer = encode(command.model_copy(update={"seq": observation.seq}))
             self.counts.answered += 1
-        self._link.send([Packet(self.topics.of(post.intersection.id, "command"), post.answer)])
+        self._answers.append(Packet(self.topics.of(post.intersection.id, "command"), post.answer))
 
     # What follows runs on the link's thread.
 

@@ -2,18 +2,17 @@
 
 import asyncio
 import logging
-import math
 import socket
 import uuid
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future
 from contextlib import suppress
-from typing import NamedTuple
 
 import aiomqtt
 
 from roadside.broker.background import BackgroundLoop
+from roadside.broker.bursts import BURST, BurstClient, Packet
 from roadside.broker.bus import ConnectionEvent
 from roadside.broker.endpoint import CA_FILE_VARIABLE, PASSWORD_VARIABLE, Endpoint
 from roadside.networks.errors import RoadsideError
@@ -21,18 +20,11 @@ from roadside.networks.errors import RoadsideError
 _REPLY_S = 5.0
 _KEEPALIVE_S = 15
 _FIRST_RETRY_S, _LAST_RETRY_S = 0.05, 1.0
-_BURST = 64
 _MAX_UNSENT = 50_000
 _NOT_AUTHORISED = (134, 135)
 
 _LOGGER = logging.getLogger("roadside.mqtt")
 _LOGGER.addHandler(logging.NullHandler())
-
-
-class Packet(NamedTuple):
-    topic: str
-    payload: bytes
-    retain: bool = False
 
 
 class _Denied(aiomqtt.MqttError):
@@ -147,8 +139,7 @@ class Link:
                 async with asyncio.timeout(_REPLY_S if self.connected else _FIRST_RETRY_S):
                     await client.__aexit__(None, None, None)
 
-    async def _pump(self, client: aiomqtt.Client) -> None:
-        # No message is ever queued, so the iterator only tells of the connection's end.
+    async def _pump(self, client: BurstClient) -> None:
         tasks = [
             asyncio.ensure_future(anext(client.messages)),
             asyncio.ensure_future(self._write(client)),
@@ -162,29 +153,20 @@ class Link:
                 task.cancel()
             await asyncio.gather(*tasks, return_exceptions=True)
 
-    async def _write(self, client: aiomqtt.Client) -> None:
+    async def _write(self, client: BurstClient) -> None:
         while self._unsent or not self._closing.is_set():
             self._wake.clear()
             if not self._unsent:
                 await self._wake.wait()
-            burst = [self._unsent.popleft() for _ in range(min(len(self._unsent), _BURST))]
-            await asyncio.gather(
-                *(client.publish(p.topic, p.payload, 0, p.retain, timeout=math.inf) for p in burst)
-            )
+            if count := min(len(self._unsent), BURST):
+                await client.publish_all([self._unsent.popleft() for _ in range(count)])
 
-    def _new_client(self) -> aiomqtt.Client:
-        on_packet = self._on_packet
-
-        class Handover(asyncio.Queue[aiomqtt.Message]):
-            """Takes the place of aiomqtt's unbounded queue, and saves a task for each message."""
-
-            def put_nowait(self, item: aiomqtt.Message) -> None:
-                on_packet(Packet(item.topic.value, item.payload, bool(item.retain)))
-
+    def _new_client(self) -> BurstClient:
         login, will = self._endpoint.login, self._will
-        client = aiomqtt.Client(
-            self._endpoint.host,
-            self._endpoint.port,
+        return BurstClient(
+            self._on_packet,
+            hostname=self._endpoint.host,
+            port=self._endpoint.port,
             username=login.username if login else None,
             password=login.password if login else None,
             tls_context=self._endpoint.tls,
@@ -192,12 +174,9 @@ class Link:
             will=aiomqtt.Will(will.topic, will.payload, 0, will.retain) if will else None,
             keepalive=_KEEPALIVE_S,
             timeout=_REPLY_S,
-            queue_type=Handover,
             logger=_LOGGER,
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         )
-        client.pending_calls_threshold = _BURST
-        return client
 
 
 def _is_login_refusal(error: Exception) -> bool:

@@ -12,6 +12,7 @@ from collections import deque
 from contextlib import ExitStack
 from dataclasses import dataclass
 
+from roadside.broker.bursts import Packet
 from roadside.broker.bus import (
     RETURNED_KINDS,
     ConnectionEvent,
@@ -25,7 +26,7 @@ from roadside.broker.bus import (
 from roadside.broker.codec import MODELS, decode, encode
 from roadside.broker.endpoint import Endpoint
 from roadside.broker.inbox import CommandInbox, read_command
-from roadside.broker.link import Link, Packet
+from roadside.broker.link import Link
 from roadside.broker.messages import Status
 from roadside.broker.topics import Topics
 from roadside.networks.errors import RoadsideError
