@@ -89,28 +89,11 @@ class Airwaves:
         motion = [x_m, y_m, cars["speed_mps"], (90 - np.degrees(heading_rad)) % 360]
         motion += [cars["acceleration_mps2"], cars["length_m"]]
         reports: list[list[VehicleReport]] = [[] for _ in self._signals]
-        signals = world.movements["signal"][movements].tolist()
-        rows = zip(
-            signals,
-            movements.tolist(),
-            cars["id"].tolist(),
-            *np.round(motion, 2).tolist(),
-            strict=True,
-        )
-        for signal, movement, vehicle_id, x, y, speed, heading, acceleration, length in rows:
+        way_ids = map(self._way_ids.__getitem__, movements.tolist())
+        made = map(VehicleReport, cars["id"].tolist(), *np.round(motion, 2).tolist(), way_ids)
+        for signal, report in zip(world.movements["signal"][movements].tolist(), made, strict=True):
             if signal != NONE:
-                reports[signal].append(
-                    VehicleReport(
-                        id=vehicle_id,
-                        x_m=x,
-                        y_m=y,
-                        speed_mps=speed,
-                        heading_deg=heading,
-                        acceleration_mps2=acceleration,
-                        length_m=length,
-                        movement=self._way_ids[movement],
-                    )
-                )
+                reports[signal].append(report)
         return [BsmBatch(time_s=time_s, vehicles=vehicles) for vehicles in reports]
 
 

@@ -149,7 +149,7 @@ class EmbeddedBroker:
         except Exception:  # Whatever one client sends ends only its own connection.
             logging.getLogger("amqtt").debug("dropped a client", exc_info=True)
         finally:
-            writer.close()
+            await replies.close()
 
     async def _stop(self) -> None:
         self._server.close()

@@ -1,5 +1,6 @@
 """The messages on the bus. Times are simulated seconds since the start of the run."""
 
+from dataclasses import dataclass
 from typing import Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
@@ -124,7 +125,8 @@ class Spat(Message):
     advice: Advice = Advice()
 
 
-class VehicleReport(Message):
+@dataclass(slots=True)  # There are thousands a second, and a model costs twice as much.
+class VehicleReport:
     """One BSM. `movement` is the one it will make here; the heading is clockwise from north."""
 
     id: int

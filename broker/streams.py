@@ -70,8 +70,16 @@ class BoundedWriter(StreamWriterAdapter):  # type: ignore[misc]
     def __init__(self, stream: asyncio.StreamWriter) -> None:
         super().__init__(stream)
         self._stream = stream
+        self._unsent: list[bytes] = []
 
     def write(self, data: bytes) -> None:
+        """What is written in one turn of the loop leaves together."""
+        if not self._unsent:
+            asyncio.get_running_loop().call_soon(self._flush)
+        self._unsent.append(data)
+
+    def _flush(self) -> None:
+        data, self._unsent = b"".join(self._unsent), []
         if self._stream.is_closing():
             return
         if self._stream.transport.get_write_buffer_size() > MAX_UNREAD_BYTES:
@@ -83,4 +91,5 @@ class BoundedWriter(StreamWriterAdapter):  # type: ignore[misc]
         """No one waits for a slow client."""
 
     async def close(self) -> None:
+        self._flush()
         self._stream.close()

@@ -78,7 +78,7 @@ def _drive(
 ) -> Result:
     started_s = time.perf_counter()
     diagram_from_s = model.network.scenario.duration_s - _DIAGRAM_S
-    with short_collections() if model.pacer else nullcontext():
+    with short_collections() if model.pacer or model.bus.address else nullcontext():
         while True:
             for watch in watchers:
                 watch(model)
