@@ -16,7 +16,8 @@ from roadside.viz.trends import KEPT_S
 Message = tuple[dict[str, Any], list[bytes]]
 Send = Callable[[dict[str, Any], list[bytes]], None]
 
-_MAX_UNDRAWN = 3
+# Twice the number that `web/dashboard.js` acknowledges at once.
+_MAX_UNDRAWN = 8
 _TEXT_EVERY_S = 0.2
 
 
@@ -42,6 +43,7 @@ class Feed:
     def _start_over(self) -> None:
         self._scene_is_due = True
         self._undrawn = 0
+        self._sent_resting = False
         self._sent_s = self._text_s = -1.0
         self._text_sent_at = 0.0
 
@@ -83,9 +85,10 @@ class Feed:
             return
         time_s, now = runs.mix.time_s, time.monotonic()
         with_text = time_s != self._text_s and (resting or now > self._text_sent_at + _TEXT_EVERY_S)
-        if with_text or time_s != self._sent_s:
+        if with_text or time_s != self._sent_s or (resting and not self._sent_resting):
             frame, buffers = self._frame(runs, with_text)
             self._sent_s, self._undrawn = time_s, self._undrawn + 1
+            self._sent_resting = resting
             if with_text:
                 self._text_s, self._text_sent_at = time_s, now
             yield frame | {"resting": resting}, buffers

@@ -47,9 +47,10 @@ def serve(launch: Launch, host: str, port: int, announce: Callable[[str, str], N
         broker = launch.options.broker or resources.enter_context(EmbeddedBroker()).url
         tabs = Tabs(launch, broker)
         resources.callback(tabs.close)
-        tabs.start()
         address, port = listener.getsockname()[:2]
         app = _SameSite(_build_app(tabs), loopback=_is_loopback(address))
+        gc.freeze()  # A collection that looks through the libraries halts the picture.
+        tabs.start()
         config = uvicorn.Config(
             app,
             loop="asyncio",

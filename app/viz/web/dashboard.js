@@ -5,12 +5,14 @@ import { Stage } from "./stage.js";
 import { startPlaying, toggleOnSpace } from "./transport.js";
 
 const DEAF_AFTER_MS = 15_000;
+// Taking a message costs the server as much as making a frame.
+const ACKNOWLEDGE_EVERY = 4;
 
 export function render({ model, el }) {
   const cover = h(".rs-cover", {}, h("p", {}, "Starting…"));
   const root = h(".rs-dashboard", { "data-frames": 0, "data-runs": 0 }, cover);
   const ending = new AbortController();
-  let [stage, request, undrawn] = [null, null, 0];
+  let [stage, request, undrawn, untold] = [null, null, 0, 0];
   // On a very busy machine anywidget can give up on loading, and then drops every message.
   const deaf = setTimeout(() => location.reload(), DEAF_AFTER_MS);
 
@@ -20,8 +22,10 @@ export function render({ model, el }) {
       if (stage?.draw(now)) redraw();
       if (!undrawn) return;
       root.dataset.frames++;
-      model.send({ type: "drawn", frames: undrawn });
-      undrawn = 0;
+      [untold, undrawn] = [untold + undrawn, 0];
+      if (untold < ACKNOWLEDGE_EVERY) return;
+      model.send({ type: "drawn", frames: untold });
+      untold = 0;
     });
   }
 

@@ -119,7 +119,7 @@ def test_a_page_that_does_not_draw_gets_few_frames_and_misses_no_chart_point(sta
     session.set_speed(100)
     for _ in range(10):
         session.step()
-    assert len(page.all("frame")) <= 3
+    assert len(page.all("frame")) <= 8
 
     def ended():
         session.step()
