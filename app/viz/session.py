@@ -16,6 +16,8 @@ FIRST_SPEED = 5
 #: What one step of the page's Mesa model lasts on the screen.
 STEP_WALL_S = 0.2
 _FRAME_S = 1 / 30
+# Each simulated second brings a burst of messages. The frames that it held up are made up for.
+_CATCH_UP_S = 0.1
 # A dragged slider asks for many restarts; only the last is built.
 _SETTLE_S = 0.15
 
@@ -149,7 +151,7 @@ class Session:
             runs.close()
 
     def _play(self, runs: Comparison) -> None:
-        last_at = time.monotonic()
+        due_at = time.monotonic()
         while self._is_wanted():
             resting = self._shown_s >= self._allowed_s or not runs.mix.running
             self.feed.flush(resting=resting)
@@ -164,15 +166,15 @@ class Session:
                         )
                     )
                     self._stirred = False
-                    last_at = time.monotonic() - _FRAME_S
+                    due_at = time.monotonic()
                     continue
             if runs.realtime:  # the model keeps to the clock by itself
                 stride_s = runs.options.step_s
             else:
-                time.sleep(max(last_at + _FRAME_S - time.monotonic(), 0))
-                # A run that cannot keep up slows down, and still shows a frame now and then.
-                now = time.monotonic()
-                stride_s, last_at = self.speed * min(now - last_at, 2 * _FRAME_S), now
+                time.sleep(max(due_at - time.monotonic(), 0))
+                # A run that cannot keep up slows down, and does not jump.
+                due_at = max(due_at, time.monotonic() - _CATCH_UP_S) + _FRAME_S
+                stride_s = self.speed * _FRAME_S
             with self._changed:
                 until_s = self._shown_s = min(self._shown_s + stride_s, self._allowed_s)
                 self._changed.notify_all()
