@@ -8,7 +8,7 @@ from roadside.traffic.micro.lane_changes import make_way
 from roadside.traffic.micro.lookahead import look_ahead
 from roadside.traffic.micro.measuring import note_gap
 from roadside.traffic.micro.platoons import cooperate
-from roadside.traffic.micro.pointers import call_address
+from roadside.traffic.micro.pointers import call_address, prefetch
 from roadside.traffic.micro.radio import has_spat, knows_timing, recall
 from roadside.traffic.micro.state import BY_LIGHT, HISTORY, Vehicle, World
 from roadside.traffic.tables import NONE
@@ -21,7 +21,11 @@ _CATCH_UP_SPEED, _CATCH_UP_ACCELERATION = 1.1, 1.25
 
 @kernel
 def decide_all(world: World) -> None:
-    for slot in range(world.clock.slots):
+    last = world.clock.slots - 1
+    for slot in range(last + 1):
+        # A large network's rows outgrow the cache, and a leader's may lie anywhere.
+        prefetch(world.vehicles[min(slot + 6, last)])
+        prefetch(world.vehicles[world.vehicles[min(slot + 2, last)].leader])
         car = world.vehicles[slot]
         if car.segment == NONE:
             continue

@@ -7,6 +7,7 @@ from roadside.traffic.micro.claims import drop, stake
 from roadside.traffic.micro.paths import choose_lanes, draw_movement, plan_connectors
 from roadside.traffic.micro.platoons import leave
 from roadside.traffic.micro.segments import put_on, take_off
+from roadside.traffic.micro.pointers import prefetch
 from roadside.traffic.micro.state import HISTORY, PLAN, Vehicle, World
 from roadside.traffic.tables import NONE
 
@@ -14,8 +15,9 @@ from roadside.traffic.tables import NONE
 @kernel
 def move_all(world: World) -> None:
     """All move before any changes segment, so that positions on a segment compare."""
-    passing = 0
-    for slot in range(world.clock.slots):
+    passing, last = 0, world.clock.slots - 1
+    for slot in range(last + 1):
+        prefetch(world.vehicles[min(slot + 12, last)])
         car = world.vehicles[slot]
         if car.segment != NONE and not car.resting:
             _integrate(world, car)

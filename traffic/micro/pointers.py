@@ -1,4 +1,4 @@
-"""Two things that Numba lacks: passing a tuple by reference, and calling an address.
+"""What Numba lacks: passing a tuple by reference, calling an address, and prefetching.
 
 By value, the world's arrays would be over a hundred machine arguments to every call, which is
 slow both to compile and to run.
@@ -13,6 +13,8 @@ from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
 
 Target = TypeVar("Target")
+
+_PREFETCHED_BYTES, _CACHE_LINE_BYTES = 256, 64
 
 
 class _Reference(types.Type):  # type: ignore[misc]
@@ -59,6 +61,18 @@ def _call(typing_context: Any, address: Any, numbers: Any) -> Any:
     return types.float64(address, numbers), generate
 
 
+def _prefetch(typing_context: Any, row: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0i8")
+        start = builder.bitcast(arguments[0], cgutils.voidptr_t)
+        for offset in range(0, _PREFETCHED_BYTES, _CACHE_LINE_BYTES):
+            line = builder.gep(start, [cgutils.int32_t(offset)])
+            builder.call(function, [line, *map(cgutils.int32_t, (0, 3, 1))])  # read, keep, data
+
+    return types.void(row), generate
+
+
 extending.register_model(_Reference)(_ReferenceModel)
 extending.infer_getattr(_ReferenceFields)
 extending.lower_getattr_generic(_Reference)(_load_field)
@@ -67,3 +81,5 @@ extending.lower_getattr_generic(_Reference)(_load_field)
 by_reference = cast(Callable[[Target], Target], extending.intrinsic(_refer))
 # Calls a C function of doubles.
 call_address = cast(Callable[[int, tuple[float, ...]], float], extending.intrinsic(_call))
+# Starts to load the head of a row into the processor's cache.
+prefetch = cast(Callable[[object], None], extending.intrinsic(_prefetch))
