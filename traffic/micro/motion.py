@@ -6,8 +6,8 @@ from roadside.traffic.micro import laws, measuring
 from roadside.traffic.micro.claims import drop, stake
 from roadside.traffic.micro.paths import choose_lanes, draw_movement, plan_connectors
 from roadside.traffic.micro.platoons import leave
-from roadside.traffic.micro.segments import put_on, take_off
 from roadside.traffic.micro.pointers import prefetch
+from roadside.traffic.micro.segments import put_on, take_off
 from roadside.traffic.micro.state import HISTORY, PLAN, Vehicle, World
 from roadside.traffic.tables import NONE
 
