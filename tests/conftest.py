@@ -1,8 +1,15 @@
+import signal
 import sys
 
 import pytest
 
 from roadside.cli.main import main
+
+
+@pytest.fixture(autouse=True, scope="session")
+def children_hear_ctrl_c():
+    """A shell's background job ignores SIGINT, and its children would inherit that."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture

@@ -48,8 +48,6 @@ class Server:
                 self._command,
                 stdout=log,
                 stderr=log,
-                # A shell starts background jobs with Ctrl-C ignored, and children inherit that.
-                preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
             )
         try:
             self.url = wait_until(self._announced_url, "the server to start", 2 * TIMEOUT_S)
