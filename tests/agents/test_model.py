@@ -7,6 +7,7 @@ import mesa
 import pytest
 
 from roadside import Controller, InputError, Intersection, RoadsideModel, Vehicle, run
+from support.roads import ALWAYS_GREEN, model_of, road
 
 OPTIONS = {"bus": "memory", "cacc": 0.5, "duration_s": 150, "warmup_s": 20}
 
@@ -35,6 +36,16 @@ def test_a_vehicle_stays_the_same_agent_until_it_leaves():
     assert gone not in model.agents
     with pytest.raises(LookupError, match="has left"):
         _ = gone.speed_mps
+
+
+def test_a_vehicle_is_on_the_map_where_it_is_on_its_link():
+    model = model_of(road(ALWAYS_GREEN, [0], before_m=280))
+    model.advance_to(10)
+    (vehicle,) = model.vehicles.values()
+    x_m, y_m = vehicle.xy_m
+    assert vehicle.link == "in"
+    assert x_m == pytest.approx(vehicle.position_m - 280, abs=5)
+    assert -3 < y_m < 0  # eastbound, to the right of the centre line
 
 
 @pytest.mark.parametrize("control", ["fixed", "actuated", "max-pressure"])
