@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from roadside.agents.sensors import QueueSensors
 from roadside.broker.bus import Envelope
 from roadside.broker.messages import BsmBatch, IntersectionMap, Spat, VehicleReport
-from roadside.controllers.lights import Lights
+from roadside.controllers.cabinet.lights import Lights
 from roadside.controllers.steps import NEVER
 from roadside.networks.network import Network
 from roadside.traffic import chance
@@ -30,7 +30,7 @@ class Airwaves:
     ) -> None:
         self._network, self._engine, self._queues, self._seed = network, engine, queues, seed
         self._signals = {signal.id: i for i, signal in enumerate(network.scenario.signals)}
-        self._way_ids = list(network.ways)
+        self._movement_ids = list(network.movements)
         self._delay_steps = max(int(np.ceil(engine.world.rules.latency_steps - 1e-6)), 1)
         self._in_flight: deque[tuple[int, list[Envelope]]] = deque()
         self._maps: dict[str, tuple[Lights, NDArray[np.intp]]] = {}
@@ -55,7 +55,7 @@ class Airwaves:
             elif isinstance(message, BsmBatch):
                 self._queues.hear(message)
             elif isinstance(message, IntersectionMap):
-                movements = [self._network.way_index[m.id] for m in message.movements]
+                movements = [self._network.movement_index[m.id] for m in message.movements]
                 self._maps[signal_id] = Lights(message), np.array(movements, np.intp)
         if on_air:
             self._engine.transmit(on_air)
@@ -89,8 +89,8 @@ class Airwaves:
         motion = [x_m, y_m, cars["speed_mps"], (90 - np.degrees(heading_rad)) % 360]
         motion += [cars["acceleration_mps2"], cars["length_m"]]
         reports: list[list[VehicleReport]] = [[] for _ in self._signals]
-        way_ids = map(self._way_ids.__getitem__, movements.tolist())
-        made = map(VehicleReport, cars["id"].tolist(), *np.round(motion, 2).tolist(), way_ids)
+        movement_ids = map(self._movement_ids.__getitem__, movements.tolist())
+        made = map(VehicleReport, cars["id"].tolist(), *np.round(motion, 2).tolist(), movement_ids)
         for signal, report in zip(world.movements["signal"][movements].tolist(), made, strict=True):
             if signal != NONE:
                 reports[signal].append(report)

@@ -8,16 +8,16 @@ import mesa
 import numpy as np
 
 from roadside.agents.pacing import JITTER_S
-from roadside.agents.supervisor import Supervisor
 from roadside.broker.bus import Envelope, Kind
 from roadside.broker.messages import Advice, Command, Edge, Event, Message, Observation, Spat
-from roadside.controllers.base import Controller
-from roadside.controllers.cabinet import Cabinet
-from roadside.controllers.lights import Lights
+from roadside.controllers.cabinet.cabinet import Cabinet
+from roadside.controllers.cabinet.lights import Lights
+from roadside.controllers.equipment import equip
 from roadside.controllers.mapping import build_map
-from roadside.controllers.remote_host import consult
 from roadside.controllers.steps import NEVER
-from roadside.controllers.wiring import equip
+from roadside.controllers.strategies.base import Controller
+from roadside.controllers.strategies.calls import consult
+from roadside.controllers.supervisor import Supervisor
 from roadside.networks.signals import Signal
 
 if TYPE_CHECKING:
@@ -62,9 +62,9 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
             max_platoon_size=scenario.platoons.max_size,
         )
         self.wake_step = 0
-        self._way_ids = [movement.id for movement in self.map.movements]
-        self._movements = np.array([network.way_index[i] for i in self._way_ids], np.intp)
-        on_red = [i for i in self._way_ids if network.ways[i].movement.right_on_red]
+        self._movement_ids = [movement.id for movement in self.map.movements]
+        self._movements = np.array([network.movement_index[i] for i in self._movement_ids], np.intp)
+        on_red = [i for i in self._movement_ids if network.movements[i].given.right_on_red]
         self._lights = Lights(self.map, on_red)
         self._shown: list[int] = []
         self._seq = 0
@@ -100,7 +100,7 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
         downstream: dict[str, float] = {}
         if queues:
             own, downstream = (
-                dict(zip(self._way_ids, values[self._movements].tolist(), strict=True))
+                dict(zip(self._movement_ids, values[self._movements].tolist(), strict=True))
                 for values in model.queues.read(model.time_s)
             )
         return Observation(

@@ -22,7 +22,7 @@ from roadside.agents.switchboard import StoppedError, Switchboard
 from roadside.agents.vehicle import Vehicle
 from roadside.broker.connect import open_bus
 from roadside.broker.messages import Edge
-from roadside.controllers.cabinet import Change
+from roadside.controllers.cabinet.cabinet import Change
 from roadside.controllers.steps import NEVER
 from roadside.traffic.micro.engine import MicroEngine
 

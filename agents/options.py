@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 from pydantic_core import to_jsonable_python
 
 from roadside.broker.messages import Advice, IntersectionMap, Observation
-from roadside.controllers.base import Controller
+from roadside.controllers.strategies.base import Controller
 from roadside.networks.errors import InputError
 from roadside.networks.network import require
 from roadside.networks.scenario import MAX_DURATION_S

@@ -27,9 +27,9 @@ class QueueSensors:
 
     def __init__(self, network: Network, engine: Engine, connected_share: float | None) -> None:
         self._network, self._engine, self._share = network, engine, connected_share
-        ways = network.ways.values()
-        self._from_link = np.array([network.link_index[way.approach.id] for way in ways], np.intp)
-        self._to_link = np.array([network.link_index[way.departure.id] for way in ways], np.intp)
+        movements = network.movements.values()
+        self._from_link = np.array([network.link_index[m.approach.id] for m in movements], np.intp)
+        self._to_link = np.array([network.link_index[m.departure.id] for m in movements], np.intp)
         self._heard_s: dict[tuple[int, int], float] = {}
         self._read_s = -1.0
         self._reading: tuple[Floats, Floats] = np.empty(0), np.empty(0)
@@ -38,7 +38,7 @@ class QueueSensors:
         if self._share is None:
             return
         for report in batch.vehicles:
-            key = report.id, self._network.way_index.get(report.movement or "", -1)
+            key = report.id, self._network.movement_index.get(report.movement or "", -1)
             if key[1] >= 0 and (report.speed_mps <= QUEUED_BELOW_MPS or key in self._heard_s):
                 self._heard_s[key] = batch.time_s
 
@@ -63,8 +63,10 @@ class QueueSensors:
     @cached_property
     def _ratios(self) -> Floats:
         """Turn ratios from the volumes, so that they hold for routed demand too."""
-        by_way = movement_volumes_vph(self._network)
-        volumes_vph = np.array([by_way[way_id] for way_id in self._network.ways])
+        by_movement = movement_volumes_vph(self._network)
+        volumes_vph = np.array(
+            [by_movement[movement_id] for movement_id in self._network.movements]
+        )
         totals_vph = np.bincount(self._from_link, volumes_vph)[self._from_link]
         return np.asarray(volumes_vph / np.maximum(totals_vph, 1e-9))
 

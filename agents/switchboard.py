@@ -14,10 +14,10 @@ from typing import TYPE_CHECKING, Any
 from roadside.agents.intersection import Intersection
 from roadside.agents.journal import LOGGER
 from roadside.agents.pacing import Durations
+from roadside.broker.answers import RemoteLine
 from roadside.broker.bus import Envelope, ReceivedCommand, Refusal
 from roadside.broker.messages import Event
 from roadside.broker.topics import Topics
-from roadside.controllers.remote import RemoteLine
 
 if TYPE_CHECKING:
     from roadside.agents.model import RoadsideModel

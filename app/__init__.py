@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from roadside.broker.messages import Command as Command
     from roadside.broker.messages import IntersectionMap as IntersectionMap
     from roadside.broker.messages import Observation as Observation
-    from roadside.controllers.base import Controller as Controller
+    from roadside.controllers.strategies.base import Controller as Controller
     from roadside.experiments.paper.study import reproduce_paper as reproduce_paper
     from roadside.experiments.result import Result as Result
     from roadside.experiments.run import run as run
@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "Advice": "broker.messages",
     "Command": "broker.messages",
-    "Controller": "controllers.base",
+    "Controller": "controllers.strategies.base",
     "InputError": "networks.errors",
     "Intersection": "agents.intersection",
     "IntersectionMap": "broker.messages",

@@ -11,8 +11,8 @@ import traci
 from traci.constants import LAST_STEP_VEHICLE_HALTING_NUMBER as HALTING
 
 from roadside.broker.messages import Observation
-from roadside.controllers.lights import Lights
-from roadside.controllers.wiring import equip
+from roadside.controllers.cabinet.lights import Lights
+from roadside.controllers.equipment import equip
 from roadside.networks.loading import load_scenario
 from roadside.networks.network import Network
 from roadside.networks.signals import Signal
@@ -28,7 +28,9 @@ class Junction:
         self.map, self.controller, self.cabinet = equip(network, signal, "max-pressure", 0.1)
         self.wake_s = 0.0
         self._lights = Lights(self.map)
-        self._ways = Counter({link: len(ways) for link, ways in network.ways_from.items()})
+        self._movements = Counter(
+            {link: len(movements) for link, movements in network.movements_from.items()}
+        )
         places = {(m.from_link, m.to_link): index for index, m in enumerate(self.map.movements)}
         self._places = [
             places.get((links[0][0].rpartition("_")[0], links[0][1].rpartition("_")[0]))
@@ -54,7 +56,7 @@ class Junction:
         halting = traci.edge.getAllSubscriptionResults()
 
         def queue(link: str) -> float:
-            return float(halting[link][HALTING] / (self._ways[link] or math.inf))
+            return float(halting[link][HALTING] / (self._movements[link] or math.inf))
 
         return Observation(
             seq=0,

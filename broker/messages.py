@@ -9,6 +9,7 @@ from roadside.networks.scenario import Turn
 
 Colour = Literal["green", "yellow", "red"]
 Indication = Literal["green", "yellow", "red", "flash"]
+Termination = Literal["gap-out", "max-out", "force-off"]
 Point = tuple[float, float]
 
 
@@ -185,7 +186,7 @@ class Command(Message):
     groups: dict[str, Colour] | None = None
     wake_s: float | None = None
     next_stage: int | None = Field(default=None, ge=0, strict=True)
-    terminations: dict[str, Literal["gap-out", "max-out", "force-off"]] | None = None
+    terminations: dict[str, Termination] | None = None
 
     @model_validator(mode="after")
     def _names_one_thing(self) -> Self:

@@ -1,1 +1,1 @@
-"""Who gets green: controllers, clearances and the conflict monitor."""
+"""Who gets green. `strategies` decide, and the `cabinet` shows their decisions safely."""

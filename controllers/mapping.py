@@ -13,7 +13,7 @@ from roadside.broker.messages import (
 )
 from roadside.networks.detectors import detectors_of
 from roadside.networks.geometry import lane_line
-from roadside.networks.junctions import Way
+from roadside.networks.junctions import ResolvedMovement
 from roadside.networks.network import Network
 from roadside.networks.signals import Signal
 from roadside.networks.validation import conflicting_groups
@@ -22,8 +22,8 @@ from roadside.networks.validation import conflicting_groups
 def build_map(network: Network, signal: Signal, step_s: float) -> IntersectionMap:
     """Groups, movements and detectors keep the scenario's order, which engines index by."""
     nodes = [network.nodes[node] for node in signal.node_ids]
-    ways = [way for node in nodes for way in network.ways_at[node.id]]
-    ways.sort(key=lambda way: network.way_index[way.id])
+    movements = [movement for node in nodes for movement in network.movements_at[node.id]]
+    movements.sort(key=lambda movement: network.movement_index[movement.id])
     return IntersectionMap(
         id=signal.id,
         centre_m=(fmean(node.x_m for node in nodes), fmean(node.y_m for node in nodes)),
@@ -35,8 +35,8 @@ def build_map(network: Network, signal: Signal, step_s: float) -> IntersectionMa
             group.id: Clearance.model_validate(group, from_attributes=True)
             for group in signal.groups
         },
-        lanes=_lanes(network, ways),
-        movements=[_movement(network, signal, way) for way in ways],
+        lanes=_lanes(network, movements),
+        movements=[_movement(network, signal, movement) for movement in movements],
         detectors=[
             MapDetector.model_validate(detector, from_attributes=True)
             for detector in detectors_of(network, signal)
@@ -56,9 +56,9 @@ def build_map(network: Network, signal: Signal, step_s: float) -> IntersectionMa
     )
 
 
-def _lanes(network: Network, ways: list[Way]) -> list[MapLane]:
-    approaches = {way.approach.id: way.approach for way in ways}.values()
-    departures = {way.departure.id: way.departure for way in ways}.values()
+def _lanes(network: Network, movements: list[ResolvedMovement]) -> list[MapLane]:
+    approaches = {movement.approach.id: movement.approach for movement in movements}.values()
+    departures = {movement.departure.id: movement.departure for movement in movements}.values()
     lanes = [(link, lane, True) for link in approaches for lane in range(link.lanes_at_stop_line)]
     lanes += [(link, lane, False) for link in departures for lane in link.full_lanes]
     return [
@@ -72,14 +72,14 @@ def _lanes(network: Network, ways: list[Way]) -> list[MapLane]:
     ]
 
 
-def _movement(network: Network, signal: Signal, way: Way) -> MapMovement:
+def _movement(network: Network, signal: Signal, movement: ResolvedMovement) -> MapMovement:
     return MapMovement(
-        id=way.id,
-        from_link=way.approach.id,
-        to_link=way.departure.id,
-        turn=way.turn,
-        connections=list(way.connections),
-        protected=[group.id for group in signal.groups if way.id in group.movements],
-        permitted=[group.id for group in signal.groups if way.id in group.permitted],
-        saturation_flow_vph=network.saturation_flow_vph(way),
+        id=movement.id,
+        from_link=movement.approach.id,
+        to_link=movement.departure.id,
+        turn=movement.turn,
+        connections=list(movement.connections),
+        protected=[group.id for group in signal.groups if movement.id in group.movements],
+        permitted=[group.id for group in signal.groups if movement.id in group.permitted],
+        saturation_flow_vph=network.saturation_flow_vph(movement),
     )

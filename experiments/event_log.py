@@ -9,8 +9,8 @@ from operator import itemgetter
 from pathlib import Path
 
 from roadside.broker.messages import Edge, IntersectionMap
-from roadside.controllers.cabinet import Change, ChangeKind
-from roadside.controllers.phases import at_stop_bar
+from roadside.controllers.cabinet.cabinet import Change, ChangeKind
+from roadside.controllers.strategies.actuated.phases import at_stop_bar
 from roadside.experiments.report.spreadsheet import open_csv, write_csv
 
 Changes = Iterable[tuple[str, Change]]

@@ -55,17 +55,17 @@ class Result:
     @cached_property
     def movements(self) -> pd.DataFrame:
         """Each movement after the warm-up. Saturation flow is per lane, where queues showed it."""
-        ways, counted = self._network.ways.values(), self._counted
+        movements, counted = self._network.movements.values(), self._counted
         measured_s = self.summary["duration_s"] - self.summary["warmup_s"]
         headway_s = _ratio(counted["headways_s"], counted["headways"])
         startup_s = _ratio(counted["startups_s"], counted["startups"])
         return pd.DataFrame(
             {
-                "movement": [way.id for way in ways],
-                "node": [way.node for way in ways],
-                "from_link": [way.approach.id for way in ways],
-                "to_link": [way.departure.id for way in ways],
-                "turn": [way.turn for way in ways],
+                "movement": [movement.id for movement in movements],
+                "node": [movement.node for movement in movements],
+                "from_link": [movement.approach.id for movement in movements],
+                "to_link": [movement.departure.id for movement in movements],
+                "turn": [movement.turn for movement in movements],
                 "served": counted["served"],
                 "flow_vph": _ratio(3600.0 * counted["served"], measured_s),
                 "mean_delay_s": _ratio(counted["delay_s"], counted["served"]),

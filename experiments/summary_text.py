@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from roadside.agents.supervisor import RESET_HOLD_S
+from roadside.controllers.supervisor import RESET_HOLD_S
 
 Summary = dict[str, Any]
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from roadside.agents.model import RoadsideModel
 from roadside.networks.capacity import movement_volumes_vph
-from roadside.networks.junctions import Way
+from roadside.networks.junctions import ResolvedMovement
 from roadside.networks.network import Network
 from roadside.traffic.engine import ACC, CACC
 from roadside.traffic.micro.engine import MicroEngine
@@ -30,26 +30,26 @@ class StopLine(NamedTuple):
     distance_m: float
 
 
-def main_road(network: Network) -> list[Way]:
+def main_road(network: Network) -> list[ResolvedMovement]:
     """The chain of through movements that carries the most traffic past signals."""
     volumes_vph = movement_volumes_vph(network)
     signalled = {node for signal in network.scenario.signals for node in signal.node_ids}
     onward = {
-        link: max(ways, key=lambda way: (way.turn == "through", volumes_vph[way.id]))
-        for link, ways in network.ways_from.items()
-        if ways
+        link: max(movements, key=lambda m: (m.turn == "through", volumes_vph[m.id]))
+        for link, movements in network.movements_from.items()
+        if movements
     }
-    fed = {way.departure.id for way in onward.values() if way.turn == "through"}
+    fed = {movement.departure.id for movement in onward.values() if movement.turn == "through"}
 
-    def follow(link: str) -> list[Way]:
-        road: dict[str, Way] = {}
+    def follow(link: str) -> list[ResolvedMovement]:
+        road: dict[str, ResolvedMovement] = {}
         while link in onward and link not in road and (not road or onward[link].turn == "through"):
             road[link] = onward[link]
             link = onward[link].departure.id
         return list(road.values())
 
-    def weight(road: list[Way]) -> float:
-        return sum(volumes_vph[way.id] * (1 if way.node in signalled else 1e-3) for way in road)
+    def weight(road: list[ResolvedMovement]) -> float:
+        return sum(volumes_vph[m.id] * (1 if m.node in signalled else 1e-3) for m in road)
 
     return max(
         map(follow, [link for link in onward if link not in fed] or onward), key=weight, default=[]
@@ -72,23 +72,23 @@ class TimeSpace:
         self.stop_lines: list[StopLine] = []
         network, segments = model.network, model.engine.world.segments
         road = main_road(network)
-        self.links = [way.approach.id for way in road[:1]] + [way.departure.id for way in road]
+        self.links = [m.approach.id for m in road[:1]] + [m.departure.id for m in road]
         self.links = list(dict.fromkeys(self.links)) or [next(iter(network.links))]
         self._starts_m = np.full(len(segments), np.nan)
         self._movements: list[int] = []
         self.length_m = 0.0
-        for link, way in zip(self.links, [*road, None], strict=False):
+        for link, movement in zip(self.links, [*road, None], strict=False):
             self._starts_m[segments["link"] == network.link_index[link]] = self.length_m
             self.length_m += network.lengths_m[link]
-            if way is None:
+            if movement is None:
                 break
-            index = network.way_index[way.id]
-            movement = model.engine.world.movements[index]
-            if movement.signal != NONE:
-                self.stop_lines.append(StopLine(way.node, self.length_m))
+            index = network.movement_index[movement.id]
+            row = model.engine.world.movements[index]
+            if row.signal != NONE:
+                self.stop_lines.append(StopLine(movement.node, self.length_m))
                 self._movements.append(index)
-            self._starts_m[movement.first_connector : movement.end_connector] = self.length_m
-            self.length_m += float(segments[movement.first_connector].length_m)
+            self._starts_m[row.first_connector : row.end_connector] = self.length_m
+            self.length_m += float(segments[row.first_connector].length_m)
 
     def sample(self) -> None:
         world, cars = self._engine.world, self._engine.on_road()[:]

@@ -10,13 +10,13 @@ def detectors_of(network: Network, signal: Signal) -> tuple[Detector, ...]:
     A detector that names no groups calls those that serve its lanes.
     """
     calls: dict[tuple[str, int], list[str]] = {}
-    protected = {way_id for group in signal.groups for way_id in group.movements}
+    protected = {movement_id for group in signal.groups for movement_id in group.movements}
     for group in signal.groups:
         # A protected-permitted turn calls its own arrow, not the through green.
-        for way_id in (*group.movements, *(w for w in group.permitted if w not in protected)):
-            way = network.ways[way_id]
-            for lane in way.lanes:
-                calls.setdefault((way.approach.id, lane), []).append(group.id)
+        for movement_id in (*group.movements, *(m for m in group.permitted if m not in protected)):
+            movement = network.movements[movement_id]
+            for lane in movement.lanes:
+                calls.setdefault((movement.approach.id, lane), []).append(group.id)
     detectors = signal.detectors or tuple(
         Detector(id=str(number), link=link, lanes=(lane,))
         for number, (link, lane) in enumerate(calls, start=1)

@@ -18,10 +18,13 @@ Port = tuple[float, int, str, int]
 
 
 @dataclass(frozen=True)
-class Way:
-    """A movement with everything derived. `connections` pairs lanes before and after."""
+class ResolvedMovement:
+    """The movement that a scenario has `given`, with its turn, lanes and bearings worked out.
 
-    movement: Movement
+    `connections` pairs lanes before and after the junction.
+    """
+
+    given: Movement
     approach: Link
     departure: Link
     turn: Turn
@@ -32,7 +35,7 @@ class Way:
 
     @cached_property
     def id(self) -> str:
-        return self.movement.key
+        return self.given.key
 
     @property
     def node(self) -> str:
@@ -49,26 +52,30 @@ class Way:
         )
 
 
-def derive_ways(
+def resolve_movements(
     approach: Link,
-    movements: Sequence[Movement],
+    given_movements: Sequence[Movement],
     links: Mapping[str, Link],
     edges: Mapping[str, Polyline],
     bearings: Mapping[tuple[str, bool], float],
-) -> list[Way]:
+) -> list[ResolvedMovement]:
     """Complete the movements that leave one link."""
     approach_rad = heading_rad(edges[approach.id], at_end=True)
-    turns = [m.turn or _turn(approach, approach_rad, links[m.to_link], edges) for m in movements]
-    ways = []
-    for movement, turn in zip(movements, turns, strict=True):
+    turns = [
+        m.turn or _turn(approach, approach_rad, links[m.to_link], edges) for m in given_movements
+    ]
+    movements = []
+    for movement, turn in zip(given_movements, turns, strict=True):
         departure = links[movement.to_link]
         lanes = movement.lanes or _default_lanes(approach, turn, set(turns))
         connections = _connections(movement, turn, lanes, approach, departure)
         inbound, outbound = bearings[approach.id, True], bearings[departure.id, False]
-        ways.append(
-            Way(movement, approach, departure, turn, connections, approach_rad, inbound, outbound)
+        movements.append(
+            ResolvedMovement(
+                movement, approach, departure, turn, connections, approach_rad, inbound, outbound
+            )
         )
-    return ways
+    return movements
 
 
 def leg_bearings(
@@ -126,7 +133,7 @@ def paths_meet(first: tuple[Port, Port], second: tuple[Port, Port]) -> bool:
     return (low < second[0] < high) != (low < second[1] < high)
 
 
-def ways_conflict(first: Way, second: Way) -> bool:
+def movements_conflict(first: ResolvedMovement, second: ResolvedMovement) -> bool:
     """Whether movements from two approaches of one junction cross or merge."""
     return first.approach is not second.approach and any(
         paths_meet(first.ports(*a), second.ports(*b))
@@ -135,32 +142,34 @@ def ways_conflict(first: Way, second: Way) -> bool:
     )
 
 
-def gives_way(way: Way, other: Way) -> bool:
-    """Whether `way` waits for the conflicting `other` when no light ranks them."""
-    if way.movement.yields_to is not None and other.id in way.movement.yields_to:
+def gives_way(movement: ResolvedMovement, other: ResolvedMovement) -> bool:
+    """Whether `movement` waits for the conflicting `other` when no light ranks them."""
+    if movement.given.yields_to is not None and other.id in movement.given.yields_to:
         return True
-    if way.movement.yields_to is not None or way.id in (other.movement.yields_to or ()):
+    if movement.given.yields_to is not None or movement.id in (other.given.yields_to or ()):
         return False
-    own, others = _RIGHT_OF_WAY[way.approach.sign], _RIGHT_OF_WAY[other.approach.sign]
-    if own != others or way.approach.sign == "stop":
+    own, others = _RIGHT_OF_WAY[movement.approach.sign], _RIGHT_OF_WAY[other.approach.sign]
+    if own != others or movement.approach.sign == "stop":
         return own < others
-    if _opposing(way, other) or "u-turn" in (way.turn, other.turn):
+    if _opposing(movement, other) or "u-turn" in (movement.turn, other.turn):
         order = ["u-turn", "left", "right", "through"]
-        return order.index(way.turn) < order.index(other.turn)
-    if (way.turn == "through") != (other.turn == "through"):
+        return order.index(movement.turn) < order.index(other.turn)
+    if (movement.turn == "through") != (other.turn == "through"):
         return other.turn == "through"
-    return deflection_rad(way.approach_rad, other.approach_rad) > 0  # it comes from the right
+    return deflection_rad(movement.approach_rad, other.approach_rad) > 0  # it comes from the right
 
 
-def may_filter(way: Way, other: Way) -> bool:
-    """Whether `way` can have a permitted green while the conflicting `other` has a green."""
-    if way.movement.yields_to is not None:
-        return other.id in way.movement.yields_to
-    return way.turn in ("right", "u-turn") or (way.turn == "left" and _opposing(way, other))
+def may_filter(movement: ResolvedMovement, other: ResolvedMovement) -> bool:
+    """Whether `movement` can have a permitted green while the conflicting `other` has a green."""
+    if movement.given.yields_to is not None:
+        return other.id in movement.given.yields_to
+    return movement.turn in ("right", "u-turn") or (
+        movement.turn == "left" and _opposing(movement, other)
+    )
 
 
-def _opposing(way: Way, other: Way) -> bool:
-    return abs(deflection_rad(way.approach_rad, other.approach_rad)) > 0.75 * math.pi
+def _opposing(movement: ResolvedMovement, other: ResolvedMovement) -> bool:
+    return abs(deflection_rad(movement.approach_rad, other.approach_rad)) > 0.75 * math.pi
 
 
 def _turn(

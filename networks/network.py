@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from roadside.networks import geometry, junctions
 from roadside.networks.errors import InputError
-from roadside.networks.junctions import Way
+from roadside.networks.junctions import ResolvedMovement
 from roadside.networks.scenario import Movement, Scenario
 
 Item = TypeVar("Item")
@@ -37,7 +37,7 @@ def require(place: str, kind: str, item_id: str, known: Collection[str]) -> None
 
 
 class Network:
-    """The roads of a scenario. Links and ways keep the file's order, which engines index by.
+    """The roads of a scenario. Links and movements keep the file's order, which engines index by.
 
     `roadside.networks.validation.validate` builds one and checks its demand and signals too.
     """
@@ -46,40 +46,44 @@ class Network:
         self.scenario = scenario
         self.nodes = by_id("node", ((node.id, node) for node in scenario.nodes))
         self.links = by_id("link", ((link.id, link) for link in scenario.links))
-        movements = by_id("movement", ((m.key, m) for m in scenario.movements))
-        self._check_references(movements)
+        given_movements = by_id("movement", ((m.key, m) for m in scenario.movements))
+        self._check_references(given_movements)
         self.edges = geometry.link_edges(scenario)
         self.lengths_m = {
             link.id: link.length_m or geometry.length_m(self.edges[link.id])
             for link in scenario.links
         }
-        self.ways_from = self._derive_ways()
-        derived = {way.id: way for ways in self.ways_from.values() for way in ways}
-        self.ways = {key: derived[key] for key in movements}
-        self._ways_between = {(w.approach.id, w.departure.id): w for w in self.ways.values()}
+        self.movements_from = self._resolve_movements()
+        derived = {m.id: m for movements in self.movements_from.values() for m in movements}
+        self.movements = {key: derived[key] for key in given_movements}
+        self._movements_between = {
+            (m.approach.id, m.departure.id): m for m in self.movements.values()
+        }
         self.link_index = {link_id: i for i, link_id in enumerate(self.links)}
-        self.way_index = {way_id: i for i, way_id in enumerate(self.ways)}
-        self.ways_at: dict[str, list[Way]] = {node: [] for node in self.nodes}
-        self.foes: dict[str, list[str]] = {way_id: [] for way_id in self.ways}
-        for way in self.ways.values():
-            self.ways_at[way.node].append(way)
-        for ways in self.ways_at.values():
-            for first, second in combinations(ways, 2):
-                if junctions.ways_conflict(first, second):
+        self.movement_index = {movement_id: i for i, movement_id in enumerate(self.movements)}
+        self.movements_at: dict[str, list[ResolvedMovement]] = {node: [] for node in self.nodes}
+        self.foes: dict[str, list[str]] = {movement_id: [] for movement_id in self.movements}
+        for movement in self.movements.values():
+            self.movements_at[movement.node].append(movement)
+        for movements in self.movements_at.values():
+            for first, second in combinations(movements, 2):
+                if junctions.movements_conflict(first, second):
                     self.foes[first.id].append(second.id)
                     self.foes[second.id].append(first.id)
 
-    def route_ways(self, route: Iterable[str], place: str = "route") -> list[Way]:
+    def route_movements(self, route: Iterable[str], place: str = "route") -> list[ResolvedMovement]:
         """The movements between a route's links."""
         try:
-            return [self._ways_between[links] for links in pairwise(route)]
+            return [self._movements_between[links] for links in pairwise(route)]
         except KeyError as error:
             before, after = error.args[0]
             raise InputError(f"{place}: no movement leads from {before!r} to {after!r}") from None
 
-    def saturation_flow_vph(self, way: Way) -> float:
+    def saturation_flow_vph(self, movement: ResolvedMovement) -> float:
         """The nominal rate with human drivers. The micro engine measures its own."""
-        return way.movement.saturation_flow_vph or _LANE_SATURATION_VPH[way.turn] * len(way.lanes)
+        return movement.given.saturation_flow_vph or _LANE_SATURATION_VPH[movement.turn] * len(
+            movement.lanes
+        )
 
     def storage_veh(self, link_id: str) -> int:
         """How many standing cars a link holds."""
@@ -109,12 +113,14 @@ class Network:
                     f"but link {after.id!r} starts at node {after.from_node!r}"
                 )
 
-    def _derive_ways(self) -> dict[str, list[Way]]:
+    def _resolve_movements(self) -> dict[str, list[ResolvedMovement]]:
         leaving: dict[str, list[Movement]] = defaultdict(list)
         for movement in self.scenario.movements:
             leaving[movement.from_link].append(movement)
         bearings = junctions.leg_bearings(self.scenario.links, self.edges)
         return {
-            link.id: junctions.derive_ways(link, leaving[link.id], self.links, self.edges, bearings)
+            link.id: junctions.resolve_movements(
+                link, leaving[link.id], self.links, self.edges, bearings
+            )
             for link in self.scenario.links
         }

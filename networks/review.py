@@ -49,12 +49,12 @@ def warnings(network: Network, loads: Sequence[MovementLoad]) -> list[str]:
         if load.volume_to_capacity > 1:
             remarks.add(
                 "Demand is above the capacity with human drivers",
-                f"{load.way.id} (v/c {load.volume_to_capacity:.2f})",
+                f"{load.movement.id} (v/c {load.volume_to_capacity:.2f})",
             )
     if not demand_vph(network):
         remarks.add("No vehicle sets out")
     _review_roads(network, remarks)
-    used = {load.way.id for load in loads if load.volume_vph}
+    used = {load.movement.id for load in loads if load.volume_vph}
     for signal in network.scenario.signals:
         _review_yellows(network, signal, remarks)
         if signal.control == "actuated" or signal.detectors:
@@ -65,11 +65,11 @@ def warnings(network: Network, loads: Sequence[MovementLoad]) -> list[str]:
 
 def _review_roads(network: Network, remarks: Remarks) -> None:
     scenario = network.scenario
-    fed = {way.departure.id for way in network.ways.values()}
+    fed = {movement.departure.id for movement in network.movements.values()}
     fed |= {demand.entry_link for demand in scenario.demand}
     signalled = {node for signal in scenario.signals for node in signal.node_ids}
     for link in scenario.links:
-        if link.to_node in signalled and not network.ways_from[link.id] and link.id in fed:
+        if link.to_node in signalled and not network.movements_from[link.id] and link.id in fed:
             remarks.add("No movement serves these approaches, so trips end at the signal", link.id)
         if max(link.left_bay_m or 0, link.right_bay_m or 0) > network.lengths_m[link.id] + 1:
             remarks.add("A bay is longer than its link, and is cut to fit", link.id)
@@ -81,10 +81,12 @@ def _review_roads(network: Network, remarks: Remarks) -> None:
 
 def _review_yellows(network: Network, signal: Signal, remarks: Remarks) -> None:
     for group in signal.groups:
-        ways = [network.ways[way_id] for way_id in (*group.movements, *group.permitted)]
+        movements = [
+            network.movements[movement_id] for movement_id in (*group.movements, *group.permitted)
+        ]
         speeds_mps = (
-            min(way.approach.speed_mps, 70 if way.turn == "through" else _TURN_APPROACH_MPS)
-            for way in ways
+            min(m.approach.speed_mps, 70 if m.turn == "through" else _TURN_APPROACH_MPS)
+            for m in movements
         )
         needed_s = yellow_needed_s(max(speeds_mps, default=0))
         ends = any(group.id not in stage.groups for stage in signal.stages)
@@ -105,7 +107,7 @@ def _review_detection(network: Network, signal: Signal, used: set[str], remarks:
         place = f"signal {signal.id} group {group.id}"
         own = [detector for detector in detectors if group.id in detector.groups]
         others = (g for g in signal.groups if g.id in called)
-        served = {way for g in others for way in (*g.movements, *g.permitted)}
+        served = {movement for g in others for movement in (*g.movements, *g.permitted)}
         if used.intersection((*group.movements, *group.permitted)) - served:
             remarks.add("With no detector or recall, actuated control never serves", place)
         elif own and not any(_sees_a_queue(network, detector) for detector in own):

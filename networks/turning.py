@@ -19,15 +19,15 @@ class Turning:
 
 def turnings(network: Network) -> list[Turning]:
     """The scenario's ratios from time 0, then each of its turn periods."""
-    stated = {way.id: way.movement.ratio for way in network.ways.values()}
+    stated = {movement.id: movement.given.ratio for movement in network.movements.values()}
     exits = {link.id: link.exit_ratio for link in network.links.values()}
     periods = [_complete(network, "", 0.0, stated, exits)]
     for number, period in enumerate(network.scenario.turn_periods, start=1):
         place = f"turn period {number}"
         if number > 1 and period.start_s <= periods[-1].start_s:
             raise InputError(f"{place}: it must start after the one before")
-        for way_id in period.ratios:
-            require(place, "movement", way_id, network.ways)
+        for movement_id in period.ratios:
+            require(place, "movement", movement_id, network.movements)
         for link_id in period.exit_ratios:
             require(place, "link", link_id, network.links)
         stated, exits = stated | period.ratios, exits | period.exit_ratios
@@ -42,16 +42,16 @@ def _complete(
     stated: dict[str, float | None],
     exits: dict[str, float],
 ) -> Turning:
-    ratios = dict.fromkeys(network.ways, 0.0)
-    for link_id, ways in network.ways_from.items():
-        given = {way.id: ratio for way in ways if (ratio := stated[way.id]) is not None}
+    ratios = dict.fromkeys(network.movements, 0.0)
+    for link_id, movements in network.movements_from.items():
+        given = {m.id: ratio for m in movements if (ratio := stated[m.id]) is not None}
         total = sum(given.values())
-        missing = [way.id for way in ways if way.id not in given]
+        missing = [movement.id for movement in movements if movement.id not in given]
         if len(missing) == 1 and total <= 1:
             given[missing[0]], total = 1 - total, 1.0
         if given and abs(total - 1) > _ROUNDING:
             raise InputError(f"{place}link {link_id!r}: turn ratios add up to {total:.4g}, not 1")
-        ratios |= {way_id: ratio / total for way_id, ratio in given.items()}
+        ratios |= {movement_id: ratio / total for movement_id, ratio in given.items()}
     turning = Turning(start_s, ratios, exits)
     _check_every_trip_ends(network, place, turning)
     return turning
@@ -63,12 +63,12 @@ def _check_every_trip_ends(network: Network, place: str, turning: Turning) -> No
     pending, ending = list(reached), []
     while pending:
         link_id = pending.pop()
-        ways = network.ways_from[link_id]
-        if not ways or turning.exit_ratios[link_id] > 0:
+        movements = network.movements_from[link_id]
+        if not movements or turning.exit_ratios[link_id] > 0:
             ending.append(link_id)
-        if not ways or turning.exit_ratios[link_id] == 1:
+        if not movements or turning.exit_ratios[link_id] == 1:
             continue
-        onward = [way.departure.id for way in ways if turning.ratios[way.id] > 0]
+        onward = [m.departure.id for m in movements if turning.ratios[m.id] > 0]
         if not onward:
             raise InputError(f"{place}link {link_id!r}: its movements need turn ratios")
         for following in onward:

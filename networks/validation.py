@@ -61,7 +61,7 @@ def conflicting_movements(
     others = {*second.movements, *second.permitted}
     for own_id in (*first.movements, *first.permitted):
         for foe_id in network.foes[own_id]:
-            own, foe = network.ways[own_id], network.ways[foe_id]
+            own, foe = network.movements[own_id], network.movements[foe_id]
             if foe_id in others and not (
                 (own_id in first.permitted and may_filter(own, foe))
                 or (foe_id in second.permitted and may_filter(foe, own))
@@ -88,7 +88,7 @@ def _checked_network(scenario: Scenario) -> Network:
         place, links = f"demand {number}", demand.route or (demand.entry_link,)
         for link_id in filterfalse(network.links.__contains__, links):
             require(place, "link", link_id, network.links)
-        network.route_ways(demand.route, place)
+        network.route_movements(demand.route, place)
     turnings(network)
     by_id("signal", ((signal.id, signal) for signal in scenario.signals))
     by_id("the signal at node", ((node, s) for s in scenario.signals for node in s.node_ids))
@@ -111,20 +111,22 @@ def _check_groups(network: Network, signal: Signal) -> None:
     lit = set()
     for group in signal.groups:
         where = f"{place}, group {group.id!r}"
-        for way_id in (*group.movements, *group.permitted):
-            require(where, "movement", way_id, network.ways)
-            way = network.ways[way_id]
-            if way.node not in signal.node_ids:
-                raise InputError(f"{where}: movement {way_id!r} belongs to junction {way.node!r}")
-            if way.movement.uncontrolled:
-                raise InputError(f"{where}: movement {way_id!r} is marked uncontrolled")
-            lit.add(way_id)
+        for movement_id in (*group.movements, *group.permitted):
+            require(where, "movement", movement_id, network.movements)
+            movement = network.movements[movement_id]
+            if movement.node not in signal.node_ids:
+                raise InputError(
+                    f"{where}: movement {movement_id!r} belongs to junction {movement.node!r}"
+                )
+            if movement.given.uncontrolled:
+                raise InputError(f"{where}: movement {movement_id!r} is marked uncontrolled")
+            lit.add(movement_id)
         if clash := conflicting_movements(network, group, group):
             raise InputError(f"{where}: movements {clash[0]!r} and {clash[1]!r} conflict")
-    for way in (way for node in signal.node_ids for way in network.ways_at[node]):
-        if way.id not in lit and not way.movement.uncontrolled:
+    for movement in (m for node in signal.node_ids for m in network.movements_at[node]):
+        if movement.id not in lit and not movement.given.uncontrolled:
             raise InputError(
-                f"{place}: movement {way.id!r} is in no group; add it to one, "
+                f"{place}: movement {movement.id!r} is in no group; add it to one, "
                 "or set uncontrolled = true"
             )
 

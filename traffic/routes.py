@@ -37,15 +37,17 @@ def build_routes(network: Network) -> Routes:
     listed: list[int] = []
     for demand in network.scenario.demand:
         start.append(len(listed) if demand.route else NONE)
-        listed += [network.way_index[way.id] for way in network.route_ways(demand.route)]
+        listed += [network.movement_index[m.id] for m in network.route_movements(demand.route)]
         listed.append(TRIP_ENDS)
-    leaving = network.ways_from.values()
+    leaving = network.movements_from.values()
     periods = turnings(network)
     return Routes(
         np.array(start, np.int32),
         np.array(listed, np.int32),
         np.cumsum([0, *map(len, leaving)], dtype=np.int32),
-        np.array([network.way_index[way.id] for ways in leaving for way in ways], np.int32),
+        np.array(
+            [network.movement_index[m.id] for movements in leaving for m in movements], np.int32
+        ),
         np.array([period.start_s for period in periods]),
         np.array([[*period.ratios.values(), *period.exit_ratios.values()] for period in periods]),
     )

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Any, Self, get_args
 
 from roadside.agents.options import RunOptions, parse_options
-from roadside.controllers.registry import BUILT_IN
+from roadside.controllers.strategies.registry import BUILT_IN
 from roadside.networks.builtin.catalogue import NAMES, is_builtin
 from roadside.networks.errors import InputError
 from roadside.networks.loading import load_scenario

@@ -9,8 +9,8 @@ from roadside.agents.model import RoadsideModel
 from roadside.agents.vehicle import Vehicle
 from roadside.broker.messages import GroupState, Observation, Spat
 from roadside.broker.topics import Topics
-from roadside.controllers.pressure import stages_serving
-from roadside.networks.junctions import Way
+from roadside.controllers.strategies.pressure import stages_serving
+from roadside.networks.junctions import ResolvedMovement
 from roadside.networks.units import MPH_MPS
 
 Details = dict[str, Any]
@@ -87,10 +87,10 @@ def _heard(model: RoadsideModel, vehicle: Vehicle) -> list[tuple[str, str]]:
             return "already" if time_s < 0 else "not announced"
         return f"in {time_s - now_s:.1f} s" if time_s > now_s else _ago(now_s, time_s)
 
-    way = model.network.ways[spat.movement]
+    movement = model.network.movements[spat.movement]
     return [
         ("Heard", _ago(now_s, spat.heard_s)),
-        ("For", f"{_name([way])} at {way.node}"),
+        ("For", f"{_name([movement])} at {movement.node}"),
         ("Green starts", when(spat.green_start_s)),
         ("Green ends", when(spat.green_end_s)),
     ]
@@ -113,10 +113,10 @@ def _phases(model: RoadsideModel, signal: Intersection) -> list[dict[str, Any]]:
         phases.append(
             {
                 "group": group,
-                "serves": _name([network.ways[i] for i in ids]),
+                "serves": _name([network.movements[i] for i in ids]),
                 "state": state,
                 "countdown": _countdown(timing.get(group), model.time_s),
-                "queue": sum(int(queues[network.way_index[i]]) for i in ids),
+                "queue": sum(int(queues[network.movement_index[i]]) for i in ids),
                 "call": group in called,
             }
         )
@@ -153,12 +153,12 @@ def _pressures(signal: Intersection) -> list[dict[str, Any]]:
     ]
 
 
-def _name(ways: list[Way]) -> str:
+def _name(movements: list[ResolvedMovement]) -> str:
     """As on a count sheet: "EB TR" is eastbound through and right."""
     turns: dict[str, set[str]] = {}
-    for way in ways:
-        bound = _BOUND[round(way.approach_rad / (math.pi / 2)) % 4]
-        turns.setdefault(bound, set()).add(_TURN_LETTERS[way.turn])
+    for movement in movements:
+        bound = _BOUND[round(movement.approach_rad / (math.pi / 2)) % 4]
+        turns.setdefault(bound, set()).add(_TURN_LETTERS[movement.turn])
     return ", ".join(f"{b} {''.join(sorted(t, key='ULTR'.index))}" for b, t in turns.items())
 
 

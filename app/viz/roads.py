@@ -62,15 +62,19 @@ class Roads:
     def _busy_approach(self) -> Polyline:
         """The main road's first approach to a signal that has nearly its heaviest traffic."""
         network, road = self._network, self._projection.road
-        ways = [way for way in road if self._is_signalled(way.id)] or road
-        if not ways:
+        movements = [movement for movement in road if self._is_signalled(movement.id)] or road
+        if not movements:
             return next(iter(network.edges.values()))
         volumes_vph = movement_volumes_vph(network)
-        enough_vph = _NEARLY * max(volumes_vph[way.id] for way in ways)
-        return network.edges[next(w for w in ways if volumes_vph[w.id] >= enough_vph).approach.id]
+        enough_vph = _NEARLY * max(volumes_vph[movement.id] for movement in movements)
+        return network.edges[
+            next(m for m in movements if volumes_vph[m.id] >= enough_vph).approach.id
+        ]
 
-    def _is_signalled(self, way_id: str) -> bool:
-        return bool(self._layout.movements[self._network.way_index[way_id]].signal != NONE)
+    def _is_signalled(self, movement_id: str) -> bool:
+        return bool(
+            self._layout.movements[self._network.movement_index[movement_id]].signal != NONE
+        )
 
     def _segment(self, link: Link, lane: int) -> int:
         return int(self._layout.links[self._network.link_index[link.id]].first_lane + lane)
@@ -116,12 +120,12 @@ class Roads:
 
     def _junction(self, node: str) -> list[float]:
         """The outline of the roads that meet here, with a curved kerb between two legs."""
-        ways = self._network.ways_at[node]
+        movements = self._network.movements_at[node]
         # Each is the end of a road's side, pointing into the junction.
         sides: list[Polyline] = []
-        for link in {way.approach.id: way.approach for way in ways}.values():
+        for link in {movement.approach.id: movement.approach for movement in movements}.values():
             sides += [self._stretch(link, n - 0.5, 0)[-2:] for n in (0, link.lanes_at_stop_line)]
-        for link in {way.departure.id: way.departure for way in ways}.values():
+        for link in {movement.departure.id: movement.departure for movement in movements}.values():
             lanes = link.full_lanes.start, link.full_lanes.stop
             sides += [self._stretch(link, n - 0.5, 0)[1::-1] for n in lanes]
         if not sides:
@@ -138,16 +142,18 @@ class Roads:
         return self._flat(np.concatenate([*outline, outline[0][:1]]))
 
     def _stop_bars(self, link: Link) -> Iterator[dict[str, Any]]:
-        ways = sorted(self._network.ways_from[link.id], key=lambda w: _RIGHT_TO_LEFT.index(w.turn))
+        movements = sorted(
+            self._network.movements_from[link.id], key=lambda m: _RIGHT_TO_LEFT.index(m.turn)
+        )
         for lane in range(link.lanes_at_stop_line):
-            served = [way for way in ways if lane in way.lanes]
-            signalled = any(self._is_signalled(way.id) for way in served)
+            served = [movement for movement in movements if lane in movement.lanes]
+            signalled = any(self._is_signalled(movement.id) for movement in served)
             if served and (signalled or link.sign != "none"):
                 yield {
                     "pose": self._pose(self._layout.lines[self._segment(link, lane)], at_end=True),
                     "control": "signal" if signalled else link.sign,
-                    "turns": [way.turn for way in served],
-                    "movements": [self._network.way_index[way.id] for way in served],
+                    "turns": [movement.turn for movement in served],
+                    "movements": [self._network.movement_index[movement.id] for movement in served],
                 }
 
     def _detectors(self) -> Iterator[list[list[float]]]:
@@ -164,7 +170,7 @@ class Roads:
     def _signal(self, signal_id: str, node_ids: tuple[str, ...]) -> dict[str, Any]:
         network = self._network
         nodes = [network.nodes[node] for node in node_ids]
-        ends = [network.edges[w.approach.id][-1] for n in node_ids for w in network.ways_at[n]]
+        ends = [network.edges[m.approach.id][-1] for n in node_ids for m in network.movements_at[n]]
         centre = np.mean([(node.x_m, node.y_m) for node in nodes], axis=0)
         reach_m = max((float(np.hypot(*(end - centre))) for end in ends), default=0.0)
         return {

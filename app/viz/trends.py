@@ -49,7 +49,9 @@ class Trends:
         self.points: deque[Point] = deque(maxlen=KEPT_S // SAMPLE_S + 1)
         self.waiting_by_link: dict[int, int] = {}
         # Turns are slower, and would make the figure depend on the mix of movements.
-        self._through = np.array([w.turn == "through" for w in model.network.ways.values()], bool)
+        self._through = np.array(
+            [m.turn == "through" for m in model.network.movements.values()], bool
+        )
 
     def sample(self, figures: dict[str, Any]) -> None:
         """Add a point, from the model's summary."""

@@ -58,11 +58,13 @@ def _sizes(runs: Runs) -> Iterator[str]:
 def _delays(runs: Runs) -> Iterator[str]:
     cells = list(product(published.MOVEMENTS, CONTROLS))
     apart = []
-    for way_id, control in cells:
-        own_s = runs.delay_s(scaled(control, TOP_GAIN), [way_id]).mean
-        stated_s = published.delay_s(TOP_GAIN, control, way_id)
+    for movement_id, control in cells:
+        own_s = runs.delay_s(scaled(control, TOP_GAIN), [movement_id]).mean
+        stated_s = published.delay_s(TOP_GAIN, control, movement_id)
         if abs(own_s - stated_s) > max(TOLERANCE * stated_s, 1.0):
-            apart.append(f"{way_id}, {CONTROLS[control]}: {own_s:.1f} s against {stated_s:.1f} s")
+            apart.append(
+                f"{movement_id}, {CONTROLS[control]}: {own_s:.1f} s against {stated_s:.1f} s"
+            )
     if apart:
         yield (
             f"Of Table 2's {len(cells)} delays at gain {TOP_GAIN:g}, {len(apart)} are more than "

@@ -25,7 +25,8 @@ def build_page(
     network, scenario = runs.network, runs.network.scenario
     page = Page(
         f"The paper's case study on {scenario.name}",
-        f"{counted(len(scenario.signals), 'signal')}, {counted(len(network.ways), 'movement')}, "
+        f"{counted(len(scenario.signals), 'signal')}, "
+        f"{counted(len(network.movements), 'movement')}, "
         f"{demand_vph(network):,.0f} vph. {counted(runs.seeds, 'seed')} of "
         f"{scenario.duration_s:,g} s for each case; ± is a 95% interval over seeds.",
     )

@@ -82,6 +82,6 @@ def _prepared(scenario: Scenario, duration_s: float | str | None) -> Scenario:
     network = validate(scenario)
     volumes_vph = movement_volumes_vph(network)
     nodes = {node for signal in scenario.signals for node in signal.node_ids}
-    if sum(volumes_vph[way.id] for way in network.ways.values() if way.node in nodes) < 1:
+    if sum(volumes_vph[m.id] for m in network.movements.values() if m.node in nodes) < 1:
         raise InputError(f"{scenario.name}: the study needs a signal with traffic, and it has none")
     return scenario

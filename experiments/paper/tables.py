@@ -10,7 +10,7 @@ from roadside.experiments.paper.published import CONTROLS, GAINS
 from roadside.experiments.paper.runs import Runs
 from roadside.experiments.paper.sheet import Column, Sheet
 from roadside.networks.capacity import demand_vph, movement_volumes_vph
-from roadside.networks.junctions import Way
+from roadside.networks.junctions import ResolvedMovement
 from roadside.networks.network import Network
 
 _GAIN = Column("gain", "Gain", "g")
@@ -18,18 +18,18 @@ _LOST_TIME = {"paper": "paper's rule", "clearances": "real clearances"}
 
 
 def is_the_papers(network: Network) -> bool:
-    return set(published.MOVEMENTS) <= network.ways.keys()
+    return set(published.MOVEMENTS) <= network.movements.keys()
 
 
-def studied_ways(network: Network) -> list[Way]:
+def studied_movements(network: Network) -> list[ResolvedMovement]:
     """The paper's six queues on its own network. On another, those of the busiest signal."""
     if is_the_papers(network):
-        return [network.ways[way_id] for way_id in published.MOVEMENTS]
+        return [network.movements[movement_id] for movement_id in published.MOVEMENTS]
     volumes_vph, totals_vph = movement_volumes_vph(network), Counter[str]()
     for node in (node for signal in network.scenario.signals for node in signal.node_ids):
-        totals_vph[node] = round(sum(volumes_vph[way.id] for way in network.ways_at[node]))
+        totals_vph[node] = round(sum(volumes_vph[m.id] for m in network.movements_at[node]))
     ((busiest, _),) = totals_vph.most_common(1)
-    return [way for way in network.ways_at[busiest] if volumes_vph[way.id] > 0]
+    return [movement for movement in network.movements_at[busiest] if volumes_vph[movement.id] > 0]
 
 
 def table_1(runs: Runs) -> Sheet:
@@ -65,23 +65,29 @@ def table_1(runs: Runs) -> Sheet:
 
 
 def table_2(runs: Runs) -> Sheet:
-    ways, same, rows = studied_ways(runs.network), is_the_papers(runs.network), []
-    for way in ways:
+    movements, same, rows = studied_movements(runs.network), is_the_papers(runs.network), []
+    for movement in movements:
         for gain in GAINS:
-            row: list[object] = [way.id, way.turn, gain]
+            row: list[object] = [movement.id, movement.turn, gain]
             for control in CONTROLS:
-                row.append(runs.delay_s(scaled(control, gain), [way.id]))
-                row.append(published.delay_s(gain, control, way.id) if same else None)
+                row.append(runs.delay_s(scaled(control, gain), [movement.id]))
+                row.append(published.delay_s(gain, control, movement.id) if same else None)
             rows.append(row)
     columns = [Column("movement", "Movement"), Column("turn", "Turn"), _GAIN, *_delay_columns()]
-    return Sheet(f"Table 2. Each queue's mean delay at node {ways[0].node}, in s", columns, rows)
+    return Sheet(
+        f"Table 2. Each queue's mean delay at node {movements[0].node}, in s", columns, rows
+    )
 
 
 def papers_table_2() -> Sheet:
     """For a network that has no queues to match the paper's."""
     rows = [
-        (way_id, gain, *(published.delay_s(gain, control, way_id) for control in CONTROLS))
-        for way_id in published.MOVEMENTS
+        (
+            movement_id,
+            gain,
+            *(published.delay_s(gain, control, movement_id) for control in CONTROLS),
+        )
+        for movement_id in published.MOVEMENTS
         for gain in GAINS
     ]
     delays = (Column(control, name, ".1f") for control, name in CONTROLS.items())
@@ -90,9 +96,9 @@ def papers_table_2() -> Sheet:
 
 
 def table_3(runs: Runs) -> Sheet:
-    ways, rows = studied_ways(runs.network), []
+    movements, rows = studied_movements(runs.network), []
     for right_turns in (True, False):
-        chosen = [way.id for way in ways if right_turns or way.turn != "right"]
+        chosen = [movement.id for movement in movements if right_turns or movement.turn != "right"]
         for gain in GAINS:
             row: list[object] = ["with" if right_turns else "without", gain]
             for control in CONTROLS:
@@ -100,7 +106,7 @@ def table_3(runs: Runs) -> Sheet:
                 row.append(published.mean_delay_s(gain, control, right_turns))
             rows.append(row)
     columns = [Column("right_turns", "Right turns"), _GAIN, *_delay_columns()]
-    caption = f"Table 3. The plain mean of those delays at node {ways[0].node}, in s"
+    caption = f"Table 3. The plain mean of those delays at node {movements[0].node}, in s"
     return Sheet(caption, columns, rows)
 
 

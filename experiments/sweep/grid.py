@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 from roadside.agents.options import PRIVATE, RunOptions, parse_options
 from roadside.agents.setup import ScenarioSource, prepare_network
 from roadside.broker.endpoint import parse_endpoint
-from roadside.controllers.registry import BUILT_IN, controller_class
+from roadside.controllers.strategies.registry import BUILT_IN, controller_class
 from roadside.experiments.sweep.task import PackedScenario, Task
 from roadside.experiments.sweep.user_code import UserCode, name_of, pack
 from roadside.experiments.sweep.values import MAX_RUNS, as_number, is_list, tidy, values_of

@@ -22,33 +22,40 @@ def fluid_limit(network: Network) -> FluidNetwork:
     for demand in scenario.demand:
         entering_vps[demand.entry_link] += (demand.flow_vph or 0.0) / 3600
     shares = {
-        way.id: turning.ratios[way.id] * (1 - turning.exit_ratios[way.approach.id])
-        for way in network.ways.values()
+        movement.id: turning.ratios[movement.id] * (1 - turning.exit_ratios[movement.approach.id])
+        for movement in network.movements.values()
     }
     signals = {node: signal for signal in scenario.signals for node in signal.node_ids}
     queues, routes = [], []
-    for source, way in enumerate(network.ways.values()):
-        signal, saturation_vps = signals.get(way.node), network.saturation_flow_vph(way) / 3600
+    for source, movement in enumerate(network.movements.values()):
+        signal, saturation_vps = (
+            signals.get(movement.node),
+            network.saturation_flow_vph(movement) / 3600,
+        )
         cycle_s = signal.cycle_s if signal else 1.0
         greens_s: tuple[tuple[float, float], ...] = ((0.0, cycle_s),)
-        if signal and not (way.movement.right_on_red or way.movement.uncontrolled):
-            greens_s = _greens_s(signal, way.id, scenario.queue_model.lost_time == "paper")
-        elif not signal and way.approach.sign == "stop" and not way.movement.right_on_red:
-            saturation_vps /= len({other.approach.id for other in network.ways_at[way.node]})
-        arrival_vps = entering_vps[way.approach.id] * shares[way.id]
+        if signal and not (movement.given.right_on_red or movement.given.uncontrolled):
+            greens_s = _greens_s(signal, movement.id, scenario.queue_model.lost_time == "paper")
+        elif not signal and movement.approach.sign == "stop" and not movement.given.right_on_red:
+            saturation_vps /= len(
+                {other.approach.id for other in network.movements_at[movement.node]}
+            )
+        arrival_vps = entering_vps[movement.approach.id] * shares[movement.id]
         queues.append(Queue(saturation_vps, cycle_s, greens_s, arrival_vps))
-        travel_s = network.lengths_m[way.departure.id] / way.departure.speed_mps
+        travel_s = network.lengths_m[movement.departure.id] / movement.departure.speed_mps
         routes += [
-            Route(source, network.way_index[onward.id], shares[onward.id], travel_s)
-            for onward in network.ways_from[way.departure.id]
+            Route(source, network.movement_index[onward.id], shares[onward.id], travel_s)
+            for onward in network.movements_from[movement.departure.id]
         ]
     return FluidNetwork(tuple(queues), tuple(routes))
 
 
 def _greens_s(
-    signal: Signal, way_id: str, paper_lost_time: bool
+    signal: Signal, movement_id: str, paper_lost_time: bool
 ) -> tuple[tuple[float, float], ...]:
-    groups = {group.id for group in signal.groups if way_id in group.movements + group.permitted}
+    groups = {
+        group.id for group in signal.groups if movement_id in group.movements + group.permitted
+    }
     greens_s, start_s = [], signal.offset_s
     for index, stage in enumerate(signal.stages):
         following = signal.stages[(index + 1) % len(signal.stages)]

@@ -14,7 +14,7 @@ from scipy.sparse.linalg import splu
 
 from roadside.networks.errors import InputError
 from roadside.networks.importers.remarks import counted
-from roadside.networks.junctions import Way
+from roadside.networks.junctions import ResolvedMovement
 from roadside.networks.network import Network
 from roadside.networks.scenario import Demand, FlowPeriod, Scenario, TurnPeriod
 
@@ -43,24 +43,28 @@ class _Balance:
     sinks_vph: dict[str, float]
 
 
-def _lane_groups(ways: Sequence[Way]) -> list[tuple[list[Way], set[int]]]:
+def _lane_groups(
+    movements: Sequence[ResolvedMovement],
+) -> list[tuple[list[ResolvedMovement], set[int]]]:
     """The movements of one approach that share lanes, with those lanes."""
-    groups: list[tuple[list[Way], set[int]]] = []
-    for way in sorted(ways, key=lambda way: way.lanes):
-        if not groups or groups[-1][1].isdisjoint(way.lanes):
+    groups: list[tuple[list[ResolvedMovement], set[int]]] = []
+    for movement in sorted(movements, key=lambda movement: movement.lanes):
+        if not groups or groups[-1][1].isdisjoint(movement.lanes):
             groups.append(([], set()))
-        groups[-1][0].append(way)
-        groups[-1][1].update(way.lanes)
+        groups[-1][0].append(movement)
+        groups[-1][1].update(movement.lanes)
     return groups
 
 
-def impossible_lane_groups(network: Network, volumes_vph: Mapping[str, float]) -> list[list[Way]]:
+def impossible_lane_groups(
+    network: Network, volumes_vph: Mapping[str, float]
+) -> list[list[ResolvedMovement]]:
     """The movements whose lanes are given more than they could carry if they never stopped."""
     return [
         group
-        for ways in network.ways_from.values()
-        for group, lanes in _lane_groups(ways)
-        if sum(volumes_vph.get(way.id, 0) for way in group) > LANE_LIMIT_VPH * len(lanes)
+        for movements in network.movements_from.values()
+        for group, lanes in _lane_groups(movements)
+        if sum(volumes_vph.get(movement.id, 0) for movement in group) > LANE_LIMIT_VPH * len(lanes)
     ]
 
 
@@ -77,13 +81,15 @@ def with_volumes(
     `limits_vph` is the most that some of them can pass on to the next link.
     """
     for _, volumes_vph in periods:
-        for way_id, volume_vph in volumes_vph.items():
+        for movement_id, volume_vph in volumes_vph.items():
             if volume_vph > MAX_VOLUME_VPH:
                 raise InputError(
-                    f"movement {way_id!r}: {volume_vph:,.0f} vph is beyond the limit of "
+                    f"movement {movement_id!r}: {volume_vph:,.0f} vph is beyond the limit of "
                     f"{MAX_VOLUME_VPH:,.0f}"
                 )
-    balancer = _Balancer(network, {network.ways[w].approach.id for w in periods[0][1]}, background)
+    balancer = _Balancer(
+        network, {network.movements[m].approach.id for m in periods[0][1]}, background
+    )
     starts_s = [start_s for start_s, _ in periods]
     balances = [balancer.balance(volumes_vph, limits_vph) for _, volumes_vph in periods]
     scenario, first = network.scenario, balances[0]
@@ -124,15 +130,15 @@ class _Balancer:
         self.network = network
         self.counted = counted_links
         self.ratios: dict[str, float] = {}
-        for ways in network.ways_from.values():
-            self.ratios |= _shares(ways, background.ratios) or _straight_on(ways)
+        for movements in network.movements_from.values():
+            self.ratios |= _shares(movements, background.ratios) or _straight_on(movements)
         self.exit_ratios = {
             link: 0.0 if link in counted_links else background.exit_ratios.get(link, 0.0)
             for link in network.links
         }
-        self.feeders: dict[str, list[Way]] = {link: [] for link in network.links}
-        for way in network.ways.values():
-            self.feeders[way.departure.id].append(way)
+        self.feeders: dict[str, list[ResolvedMovement]] = {link: [] for link in network.links}
+        for movement in network.movements.values():
+            self.feeders[movement.departure.id].append(movement)
         self._open_closed_loops()
         self.lead_ins = {
             link: self._lead_in(link) for link in network.links if link in self.counted
@@ -150,17 +156,17 @@ class _Balancer:
         joining_vph = np.zeros(len(index))
         for link, vph in self.kept_vph.items():
             joining_vph[index[link]] += vph
-        for way_id, vph in volumes_vph.items():
-            joining_vph[index[network.ways[way_id].departure.id]] += min(
-                vph, limits_vph.get(way_id, vph)
+        for movement_id, vph in volumes_vph.items():
+            joining_vph[index[network.movements[movement_id].departure.id]] += min(
+                vph, limits_vph.get(movement_id, vph)
             )
         arriving_vph = self.solve(joining_vph)
         balance = _Balance(dict(self.ratios), dict(self.exit_ratios), dict(self.kept_vph), {})
         for link, chain in self.lead_ins.items():
-            ways = network.ways_from[link]
-            balance.ratios.update(_shares(ways, volumes_vph))
+            movements = network.movements_from[link]
+            balance.ratios.update(_shares(movements, volumes_vph))
             arriving = float(arriving_vph[index[link]])
-            surplus_vph = arriving - sum(volumes_vph.get(way.id, 0) for way in ways)
+            surplus_vph = arriving - sum(volumes_vph.get(movement.id, 0) for movement in movements)
             if surplus_vph > _NEGLIGIBLE_VPH:
                 balance.exit_ratios[link] = round(surplus_vph / arriving, 6)
                 balance.sinks_vph[link] = surplus_vph
@@ -168,10 +174,12 @@ class _Balancer:
                 balance.entering_vph[chain[-1]] = -surplus_vph
         return balance
 
-    def _passing(self, way: Way) -> float:
+    def _passing(self, movement: ResolvedMovement) -> float:
         """The share of an uncounted link's traffic that takes this movement."""
-        link = way.approach.id
-        return 0.0 if link in self.counted else self.ratios[way.id] * (1 - self.exit_ratios[link])
+        link = movement.approach.id
+        return (
+            0.0 if link in self.counted else self.ratios[movement.id] * (1 - self.exit_ratios[link])
+        )
 
     def _lead_in(self, link: str) -> list[str]:
         """A link and the bends before it, so that its source can sit at the start of the block."""
@@ -182,39 +190,41 @@ class _Balancer:
 
     def _open_closed_loops(self) -> None:
         """End trips on uncounted links from which traffic would circle for ever."""
-        ways_from = self.network.ways_from
+        movements_from = self.network.movements_from
         pending = [
             link
-            for link, ways in ways_from.items()
-            if not ways or link in self.counted or self.exit_ratios[link] > 0
+            for link, movements in movements_from.items()
+            if not movements or link in self.counted or self.exit_ratios[link] > 0
         ]
         draining = set(pending)
         while pending:
-            for way in self.feeders[pending.pop()]:
-                if way.approach.id not in draining and self._passing(way) > 0:
-                    draining.add(way.approach.id)
-                    pending.append(way.approach.id)
-        self.exit_ratios |= {link: 1.0 for link in ways_from if link not in draining}
+            for movement in self.feeders[pending.pop()]:
+                if movement.approach.id not in draining and self._passing(movement) > 0:
+                    draining.add(movement.approach.id)
+                    pending.append(movement.approach.id)
+        self.exit_ratios |= {link: 1.0 for link in movements_from if link not in draining}
 
     def _propagation(self) -> coo_array:
         """The matrix that turns each link's flow into what joins it from counts and entries."""
-        index, ways = self.network.link_index, self.network.ways.values()
-        onto = [index[way.departure.id] for way in ways]
-        off = [index[way.approach.id] for way in ways]
-        passing = coo_array(([self._passing(w) for w in ways], (onto, off)), (len(index),) * 2)
+        index, movements = self.network.link_index, self.network.movements.values()
+        onto = [index[movement.departure.id] for movement in movements]
+        off = [index[movement.approach.id] for movement in movements]
+        passing = coo_array(([self._passing(m) for m in movements], (onto, off)), (len(index),) * 2)
         return eye_array(len(index)) - passing
 
 
-def _shares(ways: Sequence[Way], weights: Mapping[str, float]) -> dict[str, float]:
-    total = sum(weights.get(way.id, 0) for way in ways)
-    return {way.id: round(weights.get(way.id, 0) / total, 6) for way in ways} if total else {}
+def _shares(
+    movements: Sequence[ResolvedMovement], weights: Mapping[str, float]
+) -> dict[str, float]:
+    total = sum(weights.get(movement.id, 0) for movement in movements)
+    return {m.id: round(weights.get(m.id, 0) / total, 6) for m in movements} if total else {}
 
 
-def _straight_on(ways: Sequence[Way]) -> dict[str, float]:
+def _straight_on(movements: Sequence[ResolvedMovement]) -> dict[str, float]:
     """Everything goes through; where nothing can, it divides by the number of lanes."""
-    chosen = [way for way in ways if way.turn == "through"]
-    chosen = chosen or [way for way in ways if way.turn != "u-turn"] or list(ways)
-    return _shares(ways, {way.id: len(way.lanes) for way in chosen})
+    chosen = [movement for movement in movements if movement.turn == "through"]
+    chosen = chosen or [m for m in movements if m.turn != "u-turn"] or list(movements)
+    return _shares(movements, {movement.id: len(movement.lanes) for movement in chosen})
 
 
 def _changed(before: dict[str, float], now: dict[str, float]) -> dict[str, float]:
@@ -231,7 +241,7 @@ def _demand(link: str, starts_s: list[float], flows_vph: list[float]) -> Demand:
 
 
 def _note(network: Network, balances: list[_Balance], weights: Sequence[float]) -> list[str]:
-    inner = {way.departure.id for way in network.ways.values()}
+    inner = {movement.departure.id for movement in network.movements.values()}
     sources = [{k: vph for k, vph in b.entering_vph.items() if k in inner} for b in balances]
     sinks = [balance.sinks_vph for balance in balances]
     if not any(sources + sinks):

@@ -11,7 +11,7 @@ import numpy as np
 from roadside.networks.capacity import demand_vph, turning_volumes_vph
 from roadside.networks.errors import InputError
 from roadside.networks.importers.remarks import counted
-from roadside.networks.junctions import Way
+from roadside.networks.junctions import ResolvedMovement
 from roadside.networks.network import Network, require
 from roadside.networks.scenario import Demand, FlowPeriod, Scenario, TurnPeriod
 from roadside.networks.turning import turnings
@@ -30,14 +30,17 @@ def cut_corridor(scenario: Scenario, names: Sequence[str]) -> Scenario:
     """
     network = validate(scenario)
     inside = _junctions(network, names)
-    ways = {way.id: way for node in inside for way in network.ways_at[node]}
-    if not ways:
+    movements = {m.id: m for node in inside for m in network.movements_at[node]}
+    if not movements:
         raise InputError(f"--nodes: no movement passes through {', '.join(map(repr, names))}")
-    ways |= {way.id: way for way in _lead_ins(network, inside, list(ways.values()))}
-    links = {link.id for way in ways.values() for link in (way.approach, way.departure)}
-    approaches = {way.approach.id for way in ways.values()}
+    movements |= {m.id: m for m in _lead_ins(network, inside, list(movements.values()))}
+    links = {link.id for m in movements.values() for link in (m.approach, m.departure)}
+    approaches = {movement.approach.id for movement in movements.values()}
     nodes = {n for i in links for n in (network.links[i].from_node, network.links[i].to_node)}
-    demand = [*_own_demand(network, ways, approaches), *_inflows(network, ways, approaches)]
+    demand = [
+        *_own_demand(network, movements, approaches),
+        *_inflows(network, movements, approaches),
+    ]
     cut = scenario.model_copy(
         update={
             "nodes": tuple(node for node in scenario.nodes if node.id in nodes),
@@ -48,20 +51,20 @@ def cut_corridor(scenario: Scenario, names: Sequence[str]) -> Scenario:
                 if link.id in links
             ),
             "movements": tuple(
-                movement.model_copy(
+                given.model_copy(
                     update={
-                        "yields_to": movement.yields_to
-                        and tuple(foe for foe in movement.yields_to if foe in ways)
+                        "yields_to": given.yields_to
+                        and tuple(foe for foe in given.yields_to if foe in movements)
                     }
                 )
-                for movement in scenario.movements
-                if movement.key in ways
+                for given in scenario.movements
+                if given.key in movements
             ),
             "demand": tuple(demand),
             "turn_periods": tuple(
                 TurnPeriod(
                     start_s=period.start_s,
-                    ratios={w: r for w, r in period.ratios.items() if w in ways},
+                    ratios={m: r for m, r in period.ratios.items() if m in movements},
                     exit_ratios={i: r for i, r in period.exit_ratios.items() if i in links},
                 )
                 for period in scenario.turn_periods
@@ -103,27 +106,31 @@ def _junctions(network: Network, names: Sequence[str]) -> set[str]:
     return inside.union(*(nodes for nodes in signals.values() if not inside.isdisjoint(nodes)))
 
 
-def _lead_ins(network: Network, inside: set[str], ways: list[Way]) -> Iterator[Way]:
+def _lead_ins(
+    network: Network, inside: set[str], movements: list[ResolvedMovement]
+) -> Iterator[ResolvedMovement]:
     """The movements that only lengthen an approach, so that its queue has room."""
-    feeders: dict[str, list[Way]] = defaultdict(list)
-    for way in network.ways.values():
-        feeders[way.departure.id].append(way)
+    feeders: dict[str, list[ResolvedMovement]] = defaultdict(list)
+    for movement in network.movements.values():
+        feeders[movement.departure.id].append(movement)
     signalled = inside.union(*(signal.node_ids for signal in network.scenario.signals))
-    exits = {way.departure.id for way in ways}
-    for link in {way.approach.id: way.approach for way in ways}.values():
+    exits = {movement.departure.id for movement in movements}
+    for link in {movement.approach.id: movement.approach for movement in movements}.values():
         length_m = network.lengths_m[link.id]
         while length_m < _APPROACH_M and link.from_node not in signalled:
-            before = [way for way in feeders[link.id] if way.turn != "u-turn"]
+            before = [movement for movement in feeders[link.id] if movement.turn != "u-turn"]
             if len(before) != 1 or before[0].approach.id in exits:
                 break
-            if network.ways_from[before[0].approach.id] != before:
+            if network.movements_from[before[0].approach.id] != before:
                 break
             yield before[0]
             link = before[0].approach
             length_m += network.lengths_m[link.id]
 
 
-def _own_demand(network: Network, ways: dict[str, Way], approaches: set[str]) -> list[Demand]:
+def _own_demand(
+    network: Network, movements: dict[str, ResolvedMovement], approaches: set[str]
+) -> list[Demand]:
     """What sets out in the corridor, and each stretch of a route that passes through it."""
     kept = []
     departures_s: dict[tuple[tuple[str, ...], float | None], list[float]] = defaultdict(list)
@@ -131,10 +138,12 @@ def _own_demand(network: Network, ways: dict[str, Way], approaches: set[str]) ->
         if not demand.route:
             kept += [demand] * (demand.link in approaches)
             continue
-        for within, group in groupby(network.route_ways(demand.route), lambda way: way.id in ways):
+        for within, group in groupby(
+            network.route_movements(demand.route), lambda m: m.id in movements
+        ):
             if within:
                 stretch = list(group)
-                route = (stretch[0].approach.id, *(way.departure.id for way in stretch))
+                route = (stretch[0].approach.id, *(movement.departure.id for movement in stretch))
                 if demand.departures_s:
                     departures_s[route, demand.vehicle_length_m] += demand.departures_s
                 else:
@@ -145,7 +154,9 @@ def _own_demand(network: Network, ways: dict[str, Way], approaches: set[str]) ->
     ]
 
 
-def _inflows(network: Network, ways: dict[str, Way], approaches: set[str]) -> Iterator[Demand]:
+def _inflows(
+    network: Network, movements: dict[str, ResolvedMovement], approaches: set[str]
+) -> Iterator[Demand]:
     """Demand for the vehicles that turn by ratio onto an approach from outside."""
     scenario, periods = network.scenario, turnings(network)
     turning = [demand for demand in scenario.demand if demand.link]
@@ -158,9 +169,9 @@ def _inflows(network: Network, ways: dict[str, Way], approaches: set[str]) -> It
     spans_s = pairwise([*starts_s, scenario.duration_s])
     volumes_vph = np.array([turning_volumes_vph(network, periods, *span) for span in spans_s])
     feeders: dict[str, list[int]] = defaultdict(list)
-    for index, way in enumerate(network.ways.values()):
-        if way.id not in ways and way.departure.id in approaches:
-            feeders[way.departure.id].append(index)
+    for index, movement in enumerate(network.movements.values()):
+        if movement.id not in movements and movement.departure.id in approaches:
+            feeders[movement.departure.id].append(index)
     for link_id, indices in feeders.items():
         flows_vph = volumes_vph[:, indices].sum(axis=1).round(2).tolist()
         steps = [

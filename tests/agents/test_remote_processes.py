@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from roadside import run
-from roadside.controllers.registry import BUILT_IN
+from roadside.controllers.strategies.registry import BUILT_IN
 from support.data import ROOT
 from support.mosquitto import Mosquitto, program, wait_until
 from support.remote import (
@@ -176,7 +176,7 @@ def assert_drives(model, *command, **options):
     assert_safe(summary)
     assert not any(summary["events"]["counts"].values())
     served = model.ledger.counted()["served"]
-    throughs = [way.turn == "through" for way in model.network.ways.values()]
+    throughs = [movement.turn == "through" for movement in model.network.movements.values()]
     assert served[throughs].all()
 
 

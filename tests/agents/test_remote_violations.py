@@ -39,7 +39,7 @@ def test_in_flash_every_vehicle_stops_and_every_approach_is_served(cacc):
         event = controller.await_event("conflicting green")
         assert (event["kind"], event["time_s"]) == ("violation", 20)
         assert set(model.intersections["1"].states.values()) == {"flash"}
-        approaches = {way.approach.id for way in model.network.ways.values()}
+        approaches = {movement.approach.id for movement in model.network.movements.values()}
         stopped_at_m, line_m, came_by, crossed = {}, {}, {}, set()
         while model.time_s < 240:
             model.advance_to(model.time_s + 0.3)

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from roadside.controllers.actuated import Actuated
-from roadside.controllers.fixed import FixedTime
+from roadside.controllers.strategies.actuated.controller import Actuated
+from roadside.controllers.strategies.fixed import FixedTime
 from support.signal_bench import MOVEMENTS, RINGS, Bench, junction
 
 ALWAYS = [(0, 1e9)]

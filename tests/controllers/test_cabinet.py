@@ -3,7 +3,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from roadside.broker.messages import Command
-from roadside.controllers.cabinet import Cabinet
+from roadside.controllers.cabinet.cabinet import Cabinet
 from support.signal_bench import Film, junction
 
 MAP = junction()

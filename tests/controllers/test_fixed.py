@@ -1,7 +1,7 @@
 import pytest
 
-from roadside.controllers.fixed import FixedTime
-from roadside.controllers.wiring import equip
+from roadside.controllers.equipment import equip
+from roadside.controllers.strategies.fixed import FixedTime
 from roadside.networks.validation import validate
 from support.signal_bench import Bench, junction, scenario
 

@@ -3,10 +3,10 @@
 import pytest
 
 from roadside.agents.model import RoadsideModel
-from roadside.controllers.actuated import Actuated
-from roadside.controllers.fixed import FixedTime
 from roadside.controllers.mapping import build_map
-from roadside.controllers.registry import BUILT_IN
+from roadside.controllers.strategies.actuated.controller import Actuated
+from roadside.controllers.strategies.fixed import FixedTime
+from roadside.controllers.strategies.registry import BUILT_IN
 from roadside.networks.validation import validate
 from support.imported import imported
 from support.signal_bench import Bench
@@ -25,8 +25,8 @@ def test_no_queue_is_left_without_a_green(name, control):
     queued, served = (model.engine.counts[column].copy() for column in ("queue", "served"))
     model.advance_to(600)
     signals = model.intersections.values()
-    lit = [model.network.way_index[m.id] for signal in signals for m in signal.map.movements]
-    waiting = [way for way in lit if queued[way]]
+    lit = [model.network.movement_index[m.id] for signal in signals for m in signal.map.movements]
+    waiting = [movement for movement in lit if queued[movement]]
     assert waiting
     assert all(model.engine.counts["served"][waiting] > served[waiting])
     assert model.summary()["conflicting_greens"] == 0
@@ -38,8 +38,11 @@ def test_an_approach_too_short_to_sense_a_car_is_still_served(control):
     model = RoadsideModel(imported("sumo/ingolstadt7"), bus="memory", control=control)
     with model:
         model.advance_to(400)
-    ways = model.network.ways_from["10425609#1"]  # 0.92 m long
-    assert sum(model.engine.counts["served"][model.network.way_index[w.id]] for w in ways) > 0
+    movements = model.network.movements_from["10425609#1"]  # 0.92 m long
+    assert (
+        sum(model.engine.counts["served"][model.network.movement_index[m.id]] for m in movements)
+        > 0
+    )
 
 
 def test_tempes_coordinated_signals_keep_their_synchro_splits_on_max_recall():

@@ -3,7 +3,7 @@ import math
 import pytest
 
 from roadside.broker.messages import GroupState
-from roadside.controllers.lights import Lights
+from roadside.controllers.cabinet.lights import Lights
 from roadside.traffic.engine import PERMITTED, PROTECTED, RED, STOP, YELLOW
 from support.signal_bench import junction
 

@@ -2,8 +2,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from roadside.controllers.pressure import MP4, MP6, MaxPressure
-from roadside.controllers.wiring import equip
+from roadside.controllers.equipment import equip
+from roadside.controllers.strategies.pressure import MP4, MP6, MaxPressure
 from roadside.networks.validation import validate
 from support.signal_bench import MOVEMENTS, Bench, junction, scenario
 

@@ -1,6 +1,6 @@
 import pytest
 
-from roadside.controllers.registry import BUILT_IN, controller_class
+from roadside.controllers.strategies.registry import BUILT_IN, controller_class
 from roadside.networks.errors import InputError
 
 MINE = """

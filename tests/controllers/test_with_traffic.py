@@ -3,7 +3,7 @@
 import pytest
 
 from roadside.agents.model import RoadsideModel
-from roadside.controllers.registry import BUILT_IN
+from roadside.controllers.strategies.registry import BUILT_IN
 from support.signal_bench import MOVEMENTS, RINGS, scenario
 
 each_engine = pytest.mark.parametrize("engine", ["micro", "queue"])
@@ -28,7 +28,7 @@ class Run:
         return [e.time_s for _, e in self.edges if e.on and e.detector == detector]
 
     def served(self, group):
-        return self.model.engine.counts["served"][self.model.network.way_index[f"m{group}"]]
+        return self.model.engine.counts["served"][self.model.network.movement_index[f"m{group}"]]
 
 
 @each_engine

@@ -10,7 +10,7 @@ from support.signal_bench import scenario
 
 
 def loads_of(scenario, demand=1.0):
-    return {load.way.id: load for load in movement_loads(validate(scenario), demand)}
+    return {load.movement.id: load for load in movement_loads(validate(scenario), demand)}
 
 
 def test_volumes_follow_ratios_routes_exits_and_turn_periods(tmp_path):
@@ -23,7 +23,7 @@ def test_volumes_follow_ratios_routes_exits_and_turn_periods(tmp_path):
 def test_volumes_settle_on_a_grid_where_trips_can_circle():
     volumes_vph = movement_volumes_vph(validate(load_scenario("grid:3x3")))
     designed_vph = {"L": 50, "T": 690, "R": 60}
-    assert volumes_vph == pytest.approx({way: designed_vph[way[-1]] for way in volumes_vph})
+    assert volumes_vph == pytest.approx({m: designed_vph[m[-1]] for m in volumes_vph})
 
 
 def test_capacity_is_saturation_flow_times_the_green_ratio(tmp_path):

@@ -30,7 +30,7 @@ def test_splits_need_not_fit_the_cycle_of_a_free_running_signal():
 def test_a_change_of_settings_does_not_work_out_the_roads_again():
     first = validate(scenario())
     second = validate_as_run(load_scenario(first.scenario, {"radio.loss": 0.5}))
-    assert second.ways is first.ways
+    assert second.movements is first.movements
     assert (first.scenario.radio.loss, second.scenario.radio.loss) == (0, 0.5)
 
 

@@ -3,7 +3,7 @@
 from itertools import groupby
 
 from roadside.broker.messages import Edge, Observation
-from roadside.controllers.cabinet import Cabinet
+from roadside.controllers.cabinet.cabinet import Cabinet
 from roadside.controllers.mapping import build_map
 from roadside.networks.scenario import Scenario
 from roadside.networks.validation import validate

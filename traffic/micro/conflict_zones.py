@@ -8,7 +8,7 @@ import numpy as np
 
 from roadside.networks import geometry, junctions
 from roadside.networks.geometry import Polyline
-from roadside.networks.junctions import Way
+from roadside.networks.junctions import ResolvedMovement
 
 _TOUCHING_M = 2.2
 _SHORTEST_MERGE_M = 5.0
@@ -19,7 +19,7 @@ class Connector:
     """One lane-to-lane path of a movement. `segment` is its row among the segments."""
 
     segment: int
-    way: Way
+    movement: ResolvedMovement
     lane: int
     to_lane: int
     line: Polyline
@@ -27,7 +27,7 @@ class Connector:
 
     @property
     def irregular(self) -> bool:
-        return (self.lane, self.to_lane) not in self.way.connections
+        return (self.lane, self.to_lane) not in self.movement.connections
 
 
 # A connector's segment, then the fields of `state.Conflict`.
@@ -36,7 +36,7 @@ ConflictRow = tuple[int, int, bool, bool, float, float, float]
 
 def conflict_rows(connectors: Sequence[Connector]) -> Iterator[ConflictRow]:
     """Both sides of every conflict among the connectors of one junction."""
-    ports = [c.way.ports(c.lane, c.to_lane) for c in connectors]
+    ports = [c.movement.ports(c.lane, c.to_lane) for c in connectors]
     pairs = [
         (a, b)
         for a, b in combinations(range(len(connectors)), 2)
@@ -79,6 +79,6 @@ def _zones_m(connectors: Sequence[Connector], pairs: np.ndarray) -> tuple[np.nda
 
 
 def _gives_way(own: Connector, foe: Connector) -> bool:
-    if own.way.approach is foe.way.approach:
+    if own.movement.approach is foe.movement.approach:
         return own.irregular and not foe.irregular
-    return junctions.gives_way(own.way, foe.way)
+    return junctions.gives_way(own.movement, foe.movement)

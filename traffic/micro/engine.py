@@ -50,7 +50,7 @@ class MicroEngine:
             transmitters=table(state.Transmitter, len(scenario.signals)),
             gates=layout.gates,
             loops=loops,
-            counts=table(MovementCount, len(network.ways)),
+            counts=table(MovementCount, len(network.movements)),
             arrivals=arrivals,
             next_waiting=np.full(len(arrivals), NONE, np.int32),
             vehicle_lengths_m=np.array(lengths_m, float),

@@ -8,7 +8,7 @@ import numpy as np
 from roadside.networks import geometry
 from roadside.networks.detectors import detectors_of
 from roadside.networks.geometry import Polyline
-from roadside.networks.junctions import Way
+from roadside.networks.junctions import ResolvedMovement
 from roadside.networks.network import Network
 from roadside.traffic.engine import PERMITTED, RED, STOP
 from roadside.traffic.micro.conflict_zones import Connector, conflict_rows
@@ -45,7 +45,7 @@ class Layout:
             full_lanes=[_mask(link.full_lanes) for link in roads],
         )
         self._first_lane = dict(zip(network.links, self.links["first_lane"].tolist(), strict=True))
-        self._connectors = {way.id: self._connect(way) for way in network.ways.values()}
+        self._connectors = {m.id: self._connect(m) for m in network.movements.values()}
         empty = dict.fromkeys(("front", "back", "leaver", "link", "first_claim", "due_slot"), NONE)
         self.segments = table(Segment, len(self.lines), **empty, due_step=-9, crossing_s=-1.0)
         self._fill_lanes()
@@ -68,20 +68,22 @@ class Layout:
             to_m=to_m,
         )
 
-    def _connect(self, way: Way) -> list[Connector]:
+    def _connect(self, movement: ResolvedMovement) -> list[Connector]:
         """The movement's connections, and one from every other lane for those not let in."""
-        pairs = list(way.connections)
-        for lane in range(way.approach.lanes_at_stop_line):
-            if lane not in way.lanes:
-                pairs.append((lane, min(way.connections, key=lambda c: abs(c[0] - lane))[1]))
+        pairs = list(movement.connections)
+        for lane in range(movement.approach.lanes_at_stop_line):
+            if lane not in movement.lanes:
+                pairs.append((lane, min(movement.connections, key=lambda c: abs(c[0] - lane))[1]))
         connectors = []
         for lane, to_lane in pairs:
             line = geometry.connector_line(
-                self.lines[self._first_lane[way.approach.id] + lane],
-                self.lines[self._first_lane[way.departure.id] + to_lane],
+                self.lines[self._first_lane[movement.approach.id] + lane],
+                self.lines[self._first_lane[movement.departure.id] + to_lane],
             )
-            length_m = way.movement.length_m or max(geometry.length_m(line), _SHORTEST_CONNECTOR_M)
-            connectors.append(Connector(len(self.lines), way, lane, to_lane, line, length_m))
+            length_m = movement.given.length_m or max(
+                geometry.length_m(line), _SHORTEST_CONNECTOR_M
+            )
+            connectors.append(Connector(len(self.lines), movement, lane, to_lane, line, length_m))
             self.lines.append(line)
         return connectors
 
@@ -97,21 +99,21 @@ class Layout:
                     segment.start_m = max(length_m - (bay_m or 0), 0)
 
     def _fill_connectors(self) -> None:
-        for index, way in enumerate(self.network.ways.values()):
-            for connector in self._connectors[way.id]:
+        for index, movement in enumerate(self.network.movements.values()):
+            for connector in self._connectors[movement.id]:
                 segment = self.segments[connector.segment]
                 segment.movement, segment.irregular = index, connector.irregular
-                segment.from_lane = self._first_lane[way.approach.id] + connector.lane
-                segment.to_lane = self._first_lane[way.departure.id] + connector.to_lane
+                segment.from_lane = self._first_lane[movement.approach.id] + connector.lane
+                segment.to_lane = self._first_lane[movement.departure.id] + connector.to_lane
                 segment.length_m = connector.length_m
-                segment.speed_mps = way.movement.speed_mps or self._turn_speed_mps(connector)
+                segment.speed_mps = movement.given.speed_mps or self._turn_speed_mps(connector)
 
     def _turn_speed_mps(self, connector: Connector) -> float:
-        way = connector.way
-        heading_rad = geometry.heading_rad(self.network.edges[way.departure.id], at_end=False)
-        turn_rad = abs(geometry.deflection_rad(way.approach_rad, heading_rad))
-        speed_mps = min(way.approach.speed_mps, way.departure.speed_mps)
-        if way.turn == "through":
+        movement = connector.movement
+        heading_rad = geometry.heading_rad(self.network.edges[movement.departure.id], at_end=False)
+        turn_rad = abs(geometry.deflection_rad(movement.approach_rad, heading_rad))
+        speed_mps = min(movement.approach.speed_mps, movement.departure.speed_mps)
+        if movement.turn == "through":
             return speed_mps
         curve_mps = math.sqrt(_LATERAL_MPS2 * connector.length_m / max(turn_rad, 1e-3))
         return min(max(curve_mps, _SLOWEST_TURN_MPS), speed_mps)
@@ -125,8 +127,8 @@ class Layout:
     def _list_conflicts(self) -> Table[Conflict]:
         rows = [
             row
-            for ways in self.network.ways_at.values()
-            for row in conflict_rows([c for way in ways for c in self._connectors[way.id]])
+            for movements in self.network.movements_at.values()
+            for row in conflict_rows([c for m in movements for c in self._connectors[m.id]])
         ]
         columns = np.array(rows, float).reshape(-1, 7).T
         owners, *fields = columns[:, np.lexsort((columns[4], columns[0]))]
@@ -147,21 +149,21 @@ class Layout:
     def _list_movements(self) -> Table[Movement]:
         network = self.network
         signals = {n: i for i, s in enumerate(network.scenario.signals) for n in s.node_ids}
-        movements = table(Movement, len(network.ways))
-        for index, way in enumerate(network.ways.values()):
-            row, connectors = movements[index], self._connectors[way.id]
-            row.from_link = network.link_index[way.approach.id]
-            row.to_link = network.link_index[way.departure.id]
-            row.lanes = _mask(way.lanes)
+        movements = table(Movement, len(network.movements))
+        for index, movement in enumerate(network.movements.values()):
+            row, connectors = movements[index], self._connectors[movement.id]
+            row.from_link = network.link_index[movement.approach.id]
+            row.to_link = network.link_index[movement.departure.id]
+            row.lanes = _mask(movement.lanes)
             row.first_connector, row.end_connector = (
                 connectors[0].segment,
                 connectors[-1].segment + 1,
             )
-            row.signal = signals.get(way.node, NONE)
+            row.signal = signals.get(movement.node, NONE)
             if row.signal != NONE:
                 row.light, row.gives_way = RED, True
                 continue
-            row.light = STOP if way.approach.sign == "stop" else PERMITTED
+            row.light = STOP if movement.approach.sign == "stop" else PERMITTED
             regular = (self.segments[c.segment] for c in connectors if not c.irregular)
             row.gives_way = any(
                 self.conflicts[i].gives_way and not self.segments[self.conflicts[i].foe].irregular
@@ -176,14 +178,14 @@ class Layout:
         for link_id in dict.fromkeys(demand.entry_link for demand in network.scenario.demand):
             full = network.links[link_id].full_lanes
             spans = sorted(
-                ([min(max(lane, full[0]), full[-1]) for lane in way.lanes], way.id)
-                for way in network.ways_from[link_id]
+                ([min(max(lane, full[0]), full[-1]) for lane in movement.lanes], movement.id)
+                for movement in network.movements_from[link_id]
             )
             self.links[network.link_index[link_id]].gate = count
             leftmost = spans[0][0][-1] if spans else 0
-            for lanes, way_id in spans:
+            for lanes, movement_id in spans:
                 count += lanes[0] > leftmost
                 leftmost = max(leftmost, lanes[-1])
-                self.movements[network.way_index[way_id]].gate = count
+                self.movements[network.movement_index[movement_id]].gate = count
             count += 1
         return table(Gate, count, first=NONE, entering=NONE)

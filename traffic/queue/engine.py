@@ -50,7 +50,7 @@ class QueueEngine:
         self._step_s = step_s
         self._speeds_mps = np.array([link.speed_mps for link in network.links.values()])
         self._state = build_state(network, arrivals, gain, finite_storage, detect)
-        self._lights = np.full(len(network.ways), NONE, np.int8)
+        self._lights = np.full(len(network.movements), NONE, np.int8)
         self._trips_taken = 0
         self._edges: list[NDArray[Any]] = []
         # Columns, because a record's fields are slow to read from Python.

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from roadside.networks.detectors import detectors_of
-from roadside.networks.junctions import Way
+from roadside.networks.junctions import ResolvedMovement
 from roadside.networks.network import Network
 from roadside.traffic.arrivals import Arrival
 from roadside.traffic.engine import (
@@ -124,23 +124,23 @@ def build_state(
     drivers = network.scenario.drivers
     depths = [int(d.setback_m / (drivers.length_m + drivers.standstill_gap_m)) for d in detectors]
 
-    count = len(network.ways) + 3 * len(network.links) + 2 * sum(map(bool, depths))
+    count = len(network.movements) + 3 * len(network.links) + 2 * sum(map(bool, depths))
     lines = table(Line, count, head=NONE, tail=NONE, blocked_s=np.inf)
     sensors: list[tuple[int, int]] = []
     feeders: list[list[int]] = [[] for _ in network.links]
-    for movement, way in enumerate(network.ways.values()):
-        line = lines[movement]
-        line.link, line.first_sensor = network.link_index[way.approach.id], len(sensors)
+    for index, movement in enumerate(network.movements.values()):
+        line = lines[index]
+        line.link, line.first_sensor = network.link_index[movement.approach.id], len(sensors)
         sensors += [
-            (number, depths[number] * len(way.lanes) + 1)
-            for number in on_link[way.approach.id]
-            if set(detectors[number].lanes) & set(way.lanes)
+            (number, depths[number] * len(movement.lanes) + 1)
+            for number in on_link[movement.approach.id]
+            if set(detectors[number].lanes) & set(movement.lanes)
         ]
         line.end_sensor = len(sensors)
-        feeders[network.link_index[way.departure.id]].append(movement)
+        feeders[network.link_index[movement.departure.id]].append(index)
 
     roads = table(Road, len(network.links))
-    added, fed = len(network.ways), 0
+    added, fed = len(network.movements), 0
     for index, link in enumerate(network.links.values()):
         road, length_m = roads[index], network.lengths_m[link.id]
         timers = [(ROAD, length_m, NONE), (DRIVEWAY, length_m / 2, NONE), (GATE, 0.0, NONE)]
@@ -166,7 +166,7 @@ def build_state(
         agenda=empty_agenda(count),
         lines=lines,
         servers=_servers(network, gain),
-        counts=table(MovementCount, len(network.ways)),
+        counts=table(MovementCount, len(network.movements)),
         roads=roads,
         feeders=np.array([line for lines_in in feeders for line in lines_in], np.int32),
         routes=build_routes(network),
@@ -184,22 +184,24 @@ def build_state(
 
 def _servers(network: Network, gain: float) -> Table[Server]:
     signalised = {node for signal in network.scenario.signals for node in signal.node_ids}
-    servers = table(Server, len(network.ways), work=1.0)
-    for movement, way in enumerate(network.ways.values()):
-        server = servers[movement]
-        server.to_link = network.link_index[way.departure.id]
-        server.rates_vps = gain * network.saturation_flow_vph(way) / 3600 * _shares(network, way)
-        if way.node in signalised:
-            light = PROTECTED if way.movement.uncontrolled else RED
+    servers = table(Server, len(network.movements), work=1.0)
+    for index, movement in enumerate(network.movements.values()):
+        server = servers[index]
+        server.to_link = network.link_index[movement.departure.id]
+        server.rates_vps = (
+            gain * network.saturation_flow_vph(movement) / 3600 * _shares(network, movement)
+        )
+        if movement.node in signalised:
+            light = PROTECTED if movement.given.uncontrolled else RED
         else:
-            light = STOP if way.approach.sign == "stop" else PROTECTED
+            light = STOP if movement.approach.sign == "stop" else PROTECTED
         server.rate_vps = server.rates_vps[light]
     return servers
 
 
-def _shares(network: Network, way: Way) -> NDArray[np.float64]:
+def _shares(network: Network, movement: ResolvedMovement) -> NDArray[np.float64]:
     """The share of saturation flow under RED, STOP, YELLOW, PERMITTED and PROTECTED."""
-    if way.movement.right_on_red:
+    if movement.given.right_on_red:
         return np.array([0.0, 1.0, 1.0, 1.0, 1.0])
-    approaches = {other.approach.id for other in network.ways_at[way.node]}
+    approaches = {other.approach.id for other in network.movements_at[movement.node]}
     return np.array([0.0, 1 / len(approaches), 0.0, 1.0, 1.0])

@@ -32,10 +32,10 @@ def command(
     if as_json:
         rows = [
             {
-                "movement": load.way.id,
-                "node": load.way.node,
-                "turn": load.way.turn,
-                "lanes": len(load.way.lanes),
+                "movement": load.movement.id,
+                "node": load.movement.node,
+                "turn": load.movement.turn,
+                "lanes": len(load.movement.lanes),
                 "volume_vph": round(load.volume_vph, 1),
                 "capacity_vph": round(load.capacity_vph, 1),
                 "volume_to_capacity": round(load.volume_to_capacity, 3),
@@ -54,9 +54,9 @@ def command(
         print_table(
             (
                 (
-                    load.way.id,
-                    load.way.turn,
-                    str(len(load.way.lanes)),
+                    load.movement.id,
+                    load.movement.turn,
+                    str(len(load.movement.lanes)),
                     f"{load.volume_vph:,.0f}",
                     f"{load.capacity_vph:,.0f}",
                     f"{load.volume_to_capacity:.2f}",

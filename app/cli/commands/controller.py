@@ -34,8 +34,8 @@ def command(
     from roadside.broker.client import ControllerClient
     from roadside.broker.endpoint import parse_endpoint
     from roadside.cli.display import say
-    from roadside.controllers.registry import controller_class
-    from roadside.controllers.remote_host import construct, consult
+    from roadside.controllers.strategies.calls import construct, consult
+    from roadside.controllers.strategies.registry import controller_class
 
     chosen = controller_class(control)
     client = ControllerClient(

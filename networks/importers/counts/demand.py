@@ -13,12 +13,12 @@ from roadside.networks.importers.balancing import (
 )
 from roadside.networks.importers.counts.clock import clock_text
 from roadside.networks.importers.counts.intervals import Timeline, timeline
-from roadside.networks.importers.counts.matching import by_node, ways_by_name
+from roadside.networks.importers.counts.matching import by_node, movements_by_name
 from roadside.networks.importers.counts.rows import read_rows
 from roadside.networks.importers.refusals import faults_of
 from roadside.networks.importers.remarks import Remarks, counted
 from roadside.networks.importers.tables import Table, read_tables
-from roadside.networks.junctions import Way
+from roadside.networks.junctions import ResolvedMovement
 from roadside.networks.network import Network
 from roadside.networks.scenario import Scenario
 from roadside.networks.turning import turnings
@@ -45,10 +45,10 @@ def _apply(network: Network, tables: list[Table]) -> Scenario:
     counts = timeline(readings, remarks)
     periods = _volumes(network, list(readings), counts, remarks)
     for _, volumes_vph in periods:
-        for ways in impossible_lane_groups(network, volumes_vph):
+        for movements in impossible_lane_groups(network, volumes_vph):
             remarks.add(
                 f"Check the interval: counts are over {LANE_LIMIT_VPH:,.0f} vph a lane",
-                ways[0].node,
+                movements[0].node,
             )
     duration_s = float(counts.duration_s or network.scenario.duration_s)
     result = with_volumes(network, periods, duration_s, _background(network), {})
@@ -73,7 +73,7 @@ def _volumes(network: Network, nodes: list[str], counts: Timeline, remarks: Rema
         for _, flows in counts.periods:
             for name, flow_vph in flows.get(node, {}).items():
                 peaks_vph[name] = max(peaks_vph[name], flow_vph)
-        named = ways_by_name(network, node, peaks_vph, remarks) if peaks_vph else {}
+        named = movements_by_name(network, node, peaks_vph, remarks) if peaks_vph else {}
         for name, peak_vph in peaks_vph.items():
             if name in named:
                 sources[named[name].id] = node, name
@@ -84,15 +84,17 @@ def _volumes(network: Network, nodes: list[str], counts: Timeline, remarks: Rema
                 )
     if not sources:
         raise InputError("none of the movements that it counts is in the scenario")
-    links = dict.fromkeys(network.ways[way_id].approach.id for way_id in sources)
-    unused = [way.id for link in links for way in network.ways_from[link] if way.id not in sources]
-    for way_id in unused:
-        remarks.add("Movements without a count, on a counted approach, have no traffic", way_id)
+    links = dict.fromkeys(network.movements[movement_id].approach.id for movement_id in sources)
+    unused = [m.id for link in links for m in network.movements_from[link] if m.id not in sources]
+    for movement_id in unused:
+        remarks.add(
+            "Movements without a count, on a counted approach, have no traffic", movement_id
+        )
     return [
         (
             start_s,
             dict.fromkeys(unused, 0.0)
-            | {way: flows.get(node, {}).get(name, 0.0) for way, (node, name) in sources.items()},
+            | {m: flows.get(node, {}).get(name, 0.0) for m, (node, name) in sources.items()},
         )
         for start_s, flows in counts.periods
     ]
@@ -107,15 +109,15 @@ def _background(network: Network) -> Background:
     for demand in scenario.demand:
         flow_vph = demand.mean_flow_vph(scenario.duration_s)
         entering_vph[demand.entry_link] += flow_vph
-        for way in network.route_ways(demand.route):
-            routed_vph[way.id] += flow_vph
+        for movement in network.route_movements(demand.route):
+            routed_vph[movement.id] += flow_vph
         if demand.route:
             ending_vph[demand.route[-1]] += flow_vph
     ratios, exit_ratios = dict(own.ratios), dict(own.exit_ratios)
-    for link, ways in network.ways_from.items():
-        total_vph = ending_vph[link] + sum(routed_vph[way.id] for way in ways)
-        if ways and total_vph and not any(ratios[way.id] for way in ways):
-            ratios |= {way.id: routed_vph[way.id] / total_vph for way in ways}
+    for link, movements in network.movements_from.items():
+        total_vph = ending_vph[link] + sum(routed_vph[movement.id] for movement in movements)
+        if movements and total_vph and not any(ratios[movement.id] for movement in movements):
+            ratios |= {movement.id: routed_vph[movement.id] / total_vph for movement in movements}
             exit_ratios[link] = round(ending_vph[link] / total_vph, 6)
     return Background(ratios, exit_ratios, entering_vph)
 
@@ -123,13 +125,13 @@ def _background(network: Network) -> Background:
 def _remark_on_the_rest(
     network: Network, volumes_vph: Mapping[str, float], result: Scenario, remarks: Remarks
 ) -> None:
-    def is_uncounted(way: Way) -> bool:
-        return way.id not in volumes_vph and len(network.ways_at[way.node]) > 2
+    def is_uncounted(movement: ResolvedMovement) -> bool:
+        return movement.id not in volumes_vph and len(network.movements_at[movement.node]) > 2
 
-    for way in filter(is_uncounted, network.ways.values()):
+    for movement in filter(is_uncounted, network.movements.values()):
         remarks.add(
             "Approaches without counts keep the scenario's own mean demand and turn ratios, at",
-            way.node,
+            movement.node,
         )
     if any(demand.route for demand in network.scenario.demand):
         remarks.add("Routes gave way to turn ratios")

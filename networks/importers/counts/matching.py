@@ -12,7 +12,7 @@ from roadside.networks.errors import InputError
 from roadside.networks.importers.counts.rows import Reading
 from roadside.networks.importers.remarks import Remarks
 from roadside.networks.importers.tables import squash
-from roadside.networks.junctions import Way
+from roadside.networks.junctions import ResolvedMovement
 from roadside.networks.network import Network
 
 # The direction of travel, anticlockwise from east.
@@ -51,7 +51,9 @@ def by_node(
 
 class _Directory:
     def __init__(self, network: Network) -> None:
-        self.junctions = dict.fromkeys(node for node, ways in network.ways_at.items() if ways)
+        self.junctions = dict.fromkeys(
+            node for node, movements in network.movements_at.items() if movements
+        )
         signals = network.scenario.signals
         self.likely = [node for s in signals for node in s.node_ids] or list(self.junctions)
         self.by_id: dict[Hashable, list[str]] = defaultdict(list)
@@ -89,27 +91,27 @@ def _streets(name: str) -> frozenset[str]:
     return frozenset(map(squash, _BETWEEN_STREETS.split(name)))
 
 
-def ways_by_name(
+def movements_by_name(
     network: Network, node: str, totals: Mapping[str, float], remarks: Remarks
-) -> dict[str, Way]:
+) -> dict[str, ResolvedMovement]:
     """A node's movements by names such as NBL. `totals` has the names that were counted."""
-    ways = network.ways_at[node]
+    movements = network.movements_at[node]
     # A Synchro import carries the file's own names, which hold however the roads are skewed.
-    own = {way.id.removeprefix(f"{node}."): way for way in ways}
+    own = {movement.id.removeprefix(f"{node}."): movement for movement in movements}
     if all(re.fullmatch(r"(NB|SB|EB|WB|NE|NW|SE|SW)(L2?|T|R2?|U)", name) for name in own):
         return own
     return {
-        direction + turn: way
-        for direction, link in _approaches(ways, totals, remarks).items()
-        for turn, way in _turns(network, network.ways_from[link]).items()
+        direction + turn: movement
+        for direction, link in _approaches(movements, totals, remarks).items()
+        for turn, movement in _turns(network, network.movements_from[link]).items()
     }
 
 
 def _approaches(
-    ways: Sequence[Way], totals: Mapping[str, float], remarks: Remarks
+    movements: Sequence[ResolvedMovement], totals: Mapping[str, float], remarks: Remarks
 ) -> dict[str, str]:
     """Pair directions with links so that, together, they lie closest to the compass."""
-    headings_rad = {way.approach.id: way.approach_rad for way in ways}
+    headings_rad = {movement.approach.id: movement.approach_rad for movement in movements}
     links, directions = list(headings_rad), sorted({name[:2] for name in totals})
     used = {name[:2] for name, total in totals.items() if total}
 
@@ -135,17 +137,17 @@ def _approaches(
     return paired
 
 
-def _turns(network: Network, ways: Sequence[Way]) -> dict[str, Way]:
+def _turns(network: Network, movements: Sequence[ResolvedMovement]) -> dict[str, ResolvedMovement]:
     """Of two turns to one side the sharper is L2 or R2; of two ways ahead the straighter is T."""
 
-    def deflection_rad(way: Way) -> float:
-        leaving_rad = geometry.heading_rad(network.edges[way.departure.id], at_end=False)
-        return geometry.deflection_rad(way.approach_rad, leaving_rad)
+    def deflection_rad(movement: ResolvedMovement) -> float:
+        leaving_rad = geometry.heading_rad(network.edges[movement.departure.id], at_end=False)
+        return geometry.deflection_rad(movement.approach_rad, leaving_rad)
 
-    named: dict[str, Way] = {}
-    for way in sorted(ways, key=lambda way: abs(deflection_rad(way))):
-        name = way.turn[0].upper()
+    named: dict[str, ResolvedMovement] = {}
+    for movement in sorted(movements, key=lambda movement: abs(deflection_rad(movement))):
+        name = movement.turn[0].upper()
         if name == "T" and name in named:
-            name = "L" if deflection_rad(way) > deflection_rad(named["T"]) else "R"
-        named.setdefault(f"{name}2" if name in named else name, way)
+            name = "L" if deflection_rad(movement) > deflection_rad(named["T"]) else "R"
+        named.setdefault(f"{name}2" if name in named else name, movement)
     return named

@@ -32,19 +32,19 @@ def import_pointq(folder: Path) -> Scenario:
 
 def _convert(records: Records, places: Places, remarks: Remarks, name: str) -> Scenario:
     network = Network(build_roads(records, places, remarks))
-    movements = {way.id: way.movement for way in network.ways.values()}
+    given_movements = {movement.id: movement.given for movement in network.movements.values()}
     signals = []
-    for node, ways in network.ways_at.items():
-        if ways and node not in records.plans:
+    for node, movements in network.movements_at.items():
+        if movements and node not in records.plans:
             remarks.add("Nodes without stages have no signal", node)
     for node, plan in records.plans.items():
         signal, controlled = build_signal(node, plan, network, remarks)
         signals.append(signal)
-        movements |= {movement.key: movement for movement in controlled}
+        given_movements |= {given.key: given for given in controlled}
     nodes = {node for road in records.roads.values() for node in road[:2]} - {OUTSIDE}
     summary = (
         f"Read PointQ: {counted(len(nodes), 'node')}, {counted(len(network.links), 'link')}, "
-        f"{counted(len(movements), 'movement')}, {sum(records.demand_vph.values()):,.0f} vph."
+        f"{counted(len(given_movements), 'movement')}, {sum(records.demand_vph.values()):,.0f} vph."
     )
     return network.scenario.model_copy(
         update={
@@ -53,7 +53,7 @@ def _convert(records: Records, places: Places, remarks: Remarks, name: str) -> S
             "duration_s": _DURATION_S,
             "notes": (summary, *remarks.lines()),
             "queue_model": QueueModel(lost_time="paper"),
-            "movements": tuple(movements.values()),
+            "movements": tuple(given_movements.values()),
             "signals": tuple(signals),
         }
     )

@@ -9,7 +9,7 @@ from roadside.networks.geometry import deflection_rad, heading_rad
 from roadside.networks.importers.pointq.places import Places, ends
 from roadside.networks.importers.pointq.records import Records, Road
 from roadside.networks.importers.remarks import Remarks
-from roadside.networks.junctions import Way
+from roadside.networks.junctions import ResolvedMovement
 from roadside.networks.network import Network
 from roadside.networks.scenario import Demand, Link, Movement, Node, Scenario, Turn
 from roadside.networks.units import MPH_MPS
@@ -70,21 +70,25 @@ def _link(link_id: str, road: Road, places: Places, remarks: Remarks) -> Link:
 
 def _with_lanes(network: Network, remarks: Remarks) -> Scenario:
     """In PointQ each movement has a queue of its own, so each turn gets a bay."""
-    turns = {way: turn for ways in network.ways_from.values() for way, turn in _turns(ways).items()}
+    turns = {
+        m: turn
+        for movements in network.movements_from.values()
+        for m, turn in _turns(movements).items()
+    }
     volumes_vph = movement_volumes_vph(network)
     needed = {link.id: link.lanes for link in network.links.values()}
     bays: dict[str, dict[str, float]] = {link_id: {} for link_id in network.links}
-    for link_id, ways in network.ways_from.items():
-        sides = {way.id: turns[way.id].replace("u-turn", "left") for way in ways}
+    for link_id, movements in network.movements_from.items():
+        sides = {m.id: turns[m.id].replace("u-turn", "left") for m in movements}
         main = next((side for side in ("through", "left") if side in sides.values()), "right")
-        for way in ways:
-            lanes = min(max(round(network.saturation_flow_vph(way) / _LANE_VPH), 1), 4)
-            needed[way.departure.id] = max(needed[way.departure.id], lanes)
-            if (side := sides[way.id]) == main:
+        for movement in movements:
+            lanes = min(max(round(network.saturation_flow_vph(movement) / _LANE_VPH), 1), 4)
+            needed[movement.departure.id] = max(needed[movement.departure.id], lanes)
+            if (side := sides[movement.id]) == main:
                 needed[link_id] = max(needed[link_id], lanes)
                 continue
             bay = bays[link_id]
-            bay_m = max(_SHORTEST_BAY_M, volumes_vph[way.id] * _BAY_H * _CAR_M / lanes)
+            bay_m = max(_SHORTEST_BAY_M, volumes_vph[movement.id] * _BAY_H * _CAR_M / lanes)
             bay[f"{side}_bay_m"] = round(min(bay_m, _BAY_SHARE * network.lengths_m[link_id]), 1)
             bay[f"{side}_bay_lanes"] = max(bay.get(f"{side}_bay_lanes", 1), lanes)
             remarks.add("Each turn was given a bay, sized for its traffic, on links", link_id)
@@ -98,20 +102,22 @@ def _with_lanes(network: Network, remarks: Remarks) -> Scenario:
         link.model_copy(update={"lanes": needed[link.id], **bays[link.id]})
         for link in network.links.values()
     )
-    movements = tuple(
-        way.movement.model_copy(update={"turn": turns[way.id]}) for way in network.ways.values()
+    given_movements = tuple(
+        m.given.model_copy(update={"turn": turns[m.id]}) for m in network.movements.values()
     )
-    return network.scenario.model_copy(update={"links": links, "movements": movements})
+    return network.scenario.model_copy(update={"links": links, "movements": given_movements})
 
 
-def _turns(ways: list[Way]) -> dict[str, Turn]:
+def _turns(movements: list[ResolvedMovement]) -> dict[str, Turn]:
     """At a fork, the busiest branch goes through and the others turn off."""
-    turns = {way.id: way.turn for way in ways}
-    straight = [way for way in ways if way.turn == "through"]
-    straight.sort(key=lambda way: -(way.movement.ratio or 0))
-    for way in straight[1:]:
-        aside_rad = deflection_rad(straight[0].departure_bearing_rad, way.departure_bearing_rad)
-        turns[way.id] = "left" if aside_rad > 0 else "right"
+    turns = {movement.id: movement.turn for movement in movements}
+    straight = [movement for movement in movements if movement.turn == "through"]
+    straight.sort(key=lambda movement: -(movement.given.ratio or 0))
+    for movement in straight[1:]:
+        aside_rad = deflection_rad(
+            straight[0].departure_bearing_rad, movement.departure_bearing_rad
+        )
+        turns[movement.id] = "left" if aside_rad > 0 else "right"
     return turns
 
 
@@ -121,7 +127,8 @@ def _keeping_right(network: Network) -> Scenario:
     The two directions of a road have different nodes here, and a metre's error swaps their sides.
     """
     arriving_rad = {
-        node: [way.approach_bearing_rad for way in ways] for node, ways in network.ways_at.items()
+        node: [m.approach_bearing_rad for m in movements]
+        for node, movements in network.movements_at.items()
     }
     links = []
     for link in network.links.values():
@@ -130,7 +137,7 @@ def _keeping_right(network: Network) -> Scenario:
         gaps_rad = (deflection_rad(leaving_rad, other) for other in arriving_rad[link.from_node])
         gap_rad = min(gaps_rad, key=abs, default=math.pi)
         two_way = any(
-            way.approach.from_node == link.to_node for way in network.ways_at[link.from_node]
+            m.approach.from_node == link.to_node for m in network.movements_at[link.from_node]
         )
         if not two_way and -_ONE_ROAD_RAD < gap_rad < _APART_RAD:
             node, bent_rad = network.nodes[link.from_node], leaving_rad + gap_rad - _APART_RAD

@@ -4,7 +4,7 @@ from itertools import combinations
 
 from roadside.networks.importers.pointq.records import Plan, key
 from roadside.networks.importers.remarks import Remarks
-from roadside.networks.junctions import Way, gives_way, may_filter
+from roadside.networks.junctions import ResolvedMovement, gives_way, may_filter
 from roadside.networks.network import Network
 from roadside.networks.scenario import Movement
 from roadside.networks.signals import Signal, SignalGroup, Stage, yellow_needed_s
@@ -19,27 +19,29 @@ def build_signal(
     stages = [[key(pair) for pair in period.movements] for period in plan.periods]
     splits_s = [period.green_s + period.all_red_s for period in plan.periods]
     waits_for = _waits_for(stages, network)
-    members: dict[tuple[str, tuple[int, ...]], list[Way]] = {}
-    movements = []
-    for way in network.ways_at[node]:
-        served = tuple(index for index, stage in enumerate(stages) if way.id in stage)
+    members: dict[tuple[str, tuple[int, ...]], list[ResolvedMovement]] = {}
+    given_movements = []
+    for movement in network.movements_at[node]:
+        served = tuple(index for index, stage in enumerate(stages) if movement.id in stage)
         if served:
-            members.setdefault((way.approach.id, served), []).append(way)
+            members.setdefault((movement.approach.id, served), []).append(movement)
         else:
-            remarks.add("Right turns that are in no stage became slip lanes", way.id)
-        update = {"uncontrolled": not served, "yields_to": _yields_to(way, waits_for, network)}
-        movements.append(way.movement.model_copy(update=update))
+            remarks.add("Right turns that are in no stage became slip lanes", movement.id)
+        update = {"uncontrolled": not served, "yields_to": _yields_to(movement, waits_for, network)}
+        given_movements.append(movement.given.model_copy(update=update))
         if update["yields_to"]:
             remarks.add(
-                "These cross others in their stage, and give way on the micro engine", way.id
+                "These cross others in their stage, and give way on the micro engine", movement.id
             )
     groups, shown = [], []
-    for number, ((_, served), ways) in enumerate(members.items(), start=1):
-        yellow_s, red_s = _clearances_s(node, ways[0].approach.speed_mps, min(splits_s), remarks)
+    for number, ((_, served), movements) in enumerate(members.items(), start=1):
+        yellow_s, red_s = _clearances_s(
+            node, movements[0].approach.speed_mps, min(splits_s), remarks
+        )
         group = SignalGroup(
             id=str(number),
-            movements=tuple(way.id for way in ways if way.id not in waits_for),
-            permitted=tuple(way.id for way in ways if way.id in waits_for),
+            movements=tuple(movement.id for movement in movements if movement.id not in waits_for),
+            permitted=tuple(movement.id for movement in movements if movement.id in waits_for),
             yellow_s=yellow_s,
             red_clearance_s=red_s,
         )
@@ -58,14 +60,16 @@ def build_signal(
             for i, period in enumerate(plan.periods)
         ),
     )
-    return _with_feasible_minimums(signal), movements
+    return _with_feasible_minimums(signal), given_movements
 
 
-def _waits_for(stages: list[list[str]], network: Network) -> dict[str, list[Way]]:
+def _waits_for(stages: list[list[str]], network: Network) -> dict[str, list[ResolvedMovement]]:
     """For each movement that meets others in a stage, those that go first."""
-    waits_for: dict[str, list[Way]] = {}
+    waits_for: dict[str, list[ResolvedMovement]] = {}
     for stage in stages:
-        for first, second in combinations((network.ways[way_id] for way_id in stage), 2):
+        for first, second in combinations(
+            (network.movements[movement_id] for movement_id in stage), 2
+        ):
             if second.id in network.foes[first.id]:
                 own, foe = (first, second) if gives_way(first, second) else (second, first)
                 waits_for.setdefault(own.id, []).append(foe)
@@ -73,14 +77,14 @@ def _waits_for(stages: list[list[str]], network: Network) -> dict[str, list[Way]
 
 
 def _yields_to(
-    way: Way, waits_for: dict[str, list[Way]], network: Network
+    movement: ResolvedMovement, waits_for: dict[str, list[ResolvedMovement]], network: Network
 ) -> tuple[str, ...] | None:
     """None where the rules of the road already cover every meeting."""
-    ahead = waits_for.get(way.id, [])
-    if all(may_filter(way, foe) for foe in ahead):
+    ahead = waits_for.get(movement.id, [])
+    if all(may_filter(movement, foe) for foe in ahead):
         return None
-    foes = (network.ways[foe_id] for foe_id in network.foes[way.id])
-    return tuple(foe.id for foe in foes if foe in ahead or gives_way(way, foe))
+    foes = (network.movements[foe_id] for foe_id in network.foes[movement.id])
+    return tuple(foe.id for foe in foes if foe in ahead or gives_way(movement, foe))
 
 
 def _clearances_s(

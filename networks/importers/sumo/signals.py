@@ -8,7 +8,7 @@ from roadside.networks.importers.sumo.net import Connection
 from roadside.networks.importers.sumo.programs import Program
 from roadside.networks.importers.sumo.roads import Pair, Roads, key_of
 from roadside.networks.importers.sumo.staging import Planner
-from roadside.networks.junctions import Way
+from roadside.networks.junctions import ResolvedMovement
 from roadside.networks.network import Network
 from roadside.networks.scenario import Movement
 from roadside.networks.signals import Signal
@@ -37,7 +37,7 @@ class Signals:
         self, network: Network, begin_s: float
     ) -> tuple[tuple[Signal, ...], tuple[Movement, ...]]:
         """The signals, and the network's movements with what the signals change about them."""
-        movements = {way.id: way.movement for way in network.ways.values()}
+        movements = {movement.id: movement.given for movement in network.movements.values()}
         nodes: dict[str, list[str]] = defaultdict(list)
         for node, signal_id in self._signal_at.items():
             nodes[signal_id].append(node)
@@ -45,12 +45,12 @@ class Signals:
         for signal_id, colours in self._colours.items():
             program = self._programs[signal_id]
             yields = self._settle_right_of_way(network, signal_id, colours)
-            for way in (way for node in nodes[signal_id] for way in network.ways_at[node]):
-                movements[way.id] = way.movement.model_copy(
+            for movement in (m for node in nodes[signal_id] for m in network.movements_at[node]):
+                movements[movement.id] = movement.given.model_copy(
                     update={
-                        "yields_to": tuple(yields.get(way.id, way.movement.yields_to or ())),
-                        "uncontrolled": way.id not in colours,
-                        "right_on_red": "s" in colours.get(way.id, ""),
+                        "yields_to": tuple(yields.get(movement.id, movement.given.yields_to or ())),
+                        "uncontrolled": movement.id not in colours,
+                        "right_on_red": "s" in colours.get(movement.id, ""),
                     }
                 )
             plan = Planner(program, colours, self._remarks).plan()
@@ -98,15 +98,15 @@ class Signals:
         self, network: Network, signal_id: str, colours: dict[str, str]
     ) -> dict[str, dict[str, None]]:
         """Of two paths that meet on green, one must give way. Returns whom each gives way to."""
-        ways = network.ways
-        yields = {way: dict.fromkeys(ways[way].movement.yields_to or ()) for way in colours}
+        movements = network.movements
+        yields = {m: dict.fromkeys(movements[m].given.yields_to or ()) for m in colours}
         pairs = [(a, b) for a in colours for b in network.foes[a] if b in colours and a < b]
 
         def minor_first(pair: tuple[str, str]) -> list[str]:
-            def rank(way: Way) -> tuple[bool, int]:
-                return yields[way.id].keys().isdisjoint(pair), _PRECEDENCE.index(way.turn)
+            def rank(movement: ResolvedMovement) -> tuple[bool, int]:
+                return yields[movement.id].keys().isdisjoint(pair), _PRECEDENCE.index(movement.turn)
 
-            return sorted(pair, key=lambda way_id: rank(ways[way_id]))
+            return sorted(pair, key=lambda movement_id: rank(movements[movement_id]))
 
         for pair in pairs:
             minor, major = minor_first(pair)

@@ -21,32 +21,32 @@ def detectors(
     """The file's loops, and one at the stop line wherever a waiting car could never be served."""
     found = [d for service in services.values() for d in _listed(roads, service, groups, remarks)]
     for service in services.values():
-        way = service.way
+        movement = service.movement
         if not service.phases or any(groups[phase].recall != "none" for phase in service.phases):
             continue
         covered = {
             lane
             for loop in found
-            if loop.link == way.approach.id
+            if loop.link == movement.approach.id
             and loop.setback_m <= _WAITING_TO_M
             and loop.setback_m + loop.length_m >= _WAITING_FROM_M
             and service.phases.intersection(loop.groups)
             for lane in loop.lanes
         }
-        if lanes := tuple(lane for lane in way.lanes if lane not in covered):
+        if lanes := tuple(lane for lane in movement.lanes if lane not in covered):
             calls = tuple(sorted(service.protected or service.permitted, key=int))
-            found.append(Detector(id="0", link=way.approach.id, lanes=lanes, groups=calls))
-            remarks.add("Added stop-line detectors where nothing would call the phase", way.id)
+            found.append(Detector(id="0", link=movement.approach.id, lanes=lanes, groups=calls))
+            remarks.add("Added stop-line detectors where nothing would call the phase", movement.id)
     return tuple(d.model_copy(update={"id": str(n)}) for n, d in enumerate(found, start=1))
 
 
 def _listed(
     roads: Roads, service: Service, groups: Mapping[str, SignalGroup], remarks: Remarks
 ) -> Iterator[Detector]:
-    way = service.way
-    if way.id not in roads.turns:
+    movement = service.movement
+    if movement.id not in roads.turns:
         return
-    approach, group = roads.turns[way.id]
+    approach, group = roads.turns[movement.id]
     records, column, unit_m = roads.utdf.lanes[approach.node], group.column, roads.utdf.unit_m
     named = (str(records.whole(f"DetectPhase{n}", column, 0, (-1, 99))) for n in range(1, 5))
     calls = tuple(dict.fromkeys(phase for phase in named if phase in groups))
@@ -57,14 +57,14 @@ def _listed(
         length_m = round(records.number(f"DetectSize{n}", column, 0, (0, 200 / unit_m)) * unit_m, 2)
         # A loop may reach past the stop line, into the junction.
         setback_m, length_m = max(setback_m, 0), length_m + min(setback_m, 0)
-        if length_m <= 0 or setback_m >= (way.approach.length_m or 0):
-            remarks.add("Left out detectors that have no length on their link", way.id)
+        if length_m <= 0 or setback_m >= (movement.approach.length_m or 0):
+            remarks.add("Left out detectors that have no length on their link", movement.id)
             continue
         if any(records.number(f"Detect{t}{n}", column, 0) for t in ("Delay", "Extend", "Queue")):
             remarks.add("Left out detector delay, extension and queue times", approach.node)
         yield Detector(
             id="0",
-            link=way.approach.id,
+            link=movement.approach.id,
             lanes=tuple(group.own_lanes),
             groups=calls,
             setback_m=setback_m,

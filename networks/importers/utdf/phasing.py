@@ -7,7 +7,7 @@ from roadside.networks.importers.utdf.lanes import LaneGroup
 from roadside.networks.importers.utdf.records import Records
 from roadside.networks.importers.utdf.roads import Roads
 from roadside.networks.importers.utdf.timing import Timing
-from roadside.networks.junctions import Way, gives_way, may_filter
+from roadside.networks.junctions import ResolvedMovement, gives_way, may_filter
 from roadside.networks.network import Network
 from roadside.networks.scenario import Movement
 
@@ -20,7 +20,7 @@ _FIRST_TO_YIELD = ["u-turn", "right", "left", "through"]
 class Service:
     """The phases in which one movement goes. With none, it is under no light."""
 
-    way: Way
+    movement: ResolvedMovement
     protected: set[str] = field(default_factory=set)
     permitted: set[str] = field(default_factory=set)
     borrowed: bool = False
@@ -33,11 +33,11 @@ class Service:
 
     def filters_through(self, foe: "Service") -> bool:
         if self.yields_to is None:
-            return may_filter(self.way, foe.way)
-        return foe.way.id in self.yields_to
+            return may_filter(self.movement, foe.movement)
+        return foe.movement.id in self.yields_to
 
-    def movement(self) -> Movement:
-        return self.way.movement.model_copy(
+    def as_given(self) -> Movement:
+        return self.movement.given.model_copy(
             update={
                 "uncontrolled": not self.phases,
                 "right_on_red": self.right_on_red and bool(self.phases),
@@ -52,30 +52,32 @@ def services(
     """The service of every movement at one controller's nodes."""
     in_use = {phase.id for phase in timing.phases}
     found = {
-        way.id: _service(roads, way, in_use, remarks)
+        movement.id: _service(roads, movement, in_use, remarks)
         for node in nodes
-        for way in network.ways_at[node]
+        for movement in network.movements_at[node]
     }
     concurrent = timing.concurrent()
     for own in found.values():
-        for foe in (found[foe_id] for foe_id in network.foes[own.way.id]):
+        for foe in (found[foe_id] for foe_id in network.foes[own.movement.id]):
             for own_phase, foe_phase in concurrent:
                 if own_phase in own.phases and foe_phase in foe.phases:
                     _settle(network, (own, own_phase), (foe, foe_phase), remarks)
     return found
 
 
-def _service(roads: Roads, way: Way, in_use: set[str], remarks: Remarks) -> Service:
-    service = Service(way)
-    if way.id in roads.turns:
-        approach, group = roads.turns[way.id]
+def _service(
+    roads: Roads, movement: ResolvedMovement, in_use: set[str], remarks: Remarks
+) -> Service:
+    service = Service(movement)
+    if movement.id in roads.turns:
+        approach, group = roads.turns[movement.id]
         records = roads.utdf.lanes[approach.node]
-        if way.turn == "right":
+        if movement.turn == "right":
             service.right_on_red = records.flag("Allow RTOR", group.column, 1)
             channel = records.code("Right Channeled", group.column, _CHANNELS, 0)
             if channel in ("yield", "free", "stop"):
                 if channel == "stop":
-                    remarks.add("Slip lanes with a stop sign only give way", way.id)
+                    remarks.add("Slip lanes with a stop sign only give way", movement.id)
                 return service
         through = [other for other in approach.groups if other.turn == "through"]
         for source in filter(None, [group, group.host, *through]):
@@ -83,16 +85,18 @@ def _service(roads: Roads, way: Way, in_use: set[str], remarks: Remarks) -> Serv
             if _FREE in protected | permitted:
                 return service
             if (protected | permitted) - in_use:
-                remarks.add("Left out phases that a turn names but the plan does not time", way.id)
+                remarks.add(
+                    "Left out phases that a turn names but the plan does not time", movement.id
+                )
             service.protected, service.permitted = protected & in_use, permitted & in_use
             if service.phases:
                 service.borrowed = source is not group
                 if service.borrowed and source is not group.host:
-                    remarks.add("Turns without a phase go with their through movement", way.id)
+                    remarks.add("Turns without a phase go with their through movement", movement.id)
                 # Listed both ways, a phase is permitted only if something is there to yield to.
                 service.permitted -= service.protected
                 return service
-    remarks.add("Movements without a phase are under no light, and give way", way.id)
+    remarks.add("Movements without a phase are under no light, and give way", movement.id)
     return service
 
 
@@ -111,18 +115,18 @@ def _settle(
 
     def standing(pair: tuple[tuple[Service, str], Service]) -> tuple[bool, bool, bool, int]:
         (own, phase), foe = pair
-        turn = _FIRST_TO_YIELD.index(own.way.turn)
+        turn = _FIRST_TO_YIELD.index(own.movement.turn)
         return not own.filters_through(foe), phase in own.protected, not own.borrowed, turn
 
     (own, phase), foe = min(pairs, key=standing)
     if not (own.borrowed and own.filters_through(foe)):
-        remarks.add("Movements that meet another on green give way to it", own.way.id)
+        remarks.add("Movements that meet another on green give way to it", own.movement.id)
     own.protected.discard(phase)
     own.permitted.add(phase)
     if not own.filters_through(foe):
         if own.yields_to is None:
-            others = (network.ways[foe_id] for foe_id in network.foes[own.way.id])
+            others = (network.movements[foe_id] for foe_id in network.foes[own.movement.id])
             own.yields_to = [
-                w.id for w in others if may_filter(own.way, w) and gives_way(own.way, w)
+                m.id for m in others if may_filter(own.movement, m) and gives_way(own.movement, m)
             ]
-        own.yields_to.append(foe.way.id)
+        own.yields_to.append(foe.movement.id)

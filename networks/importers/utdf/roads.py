@@ -95,7 +95,7 @@ class Roads:
         )
         name = records.text("Node", "DESCRIPTION")
         if not name and node_id in self.utdf.lanes:
-            streets = (self.utdf.links[node_id].text("Name", way) for way in DIRECTIONS)
+            streets = (self.utdf.links[node_id].text("Name", movement) for movement in DIRECTIONS)
             name = " & ".join(dict.fromkeys(filter(None, streets)))
         return Node(id=node_id, x_m=x_m, y_m=y_m, name=name)
 

@@ -79,7 +79,7 @@ def build_signal(
         remarks.add("Phases have no Recall record, so none is on recall", signal_id)
     loops = detectors(roads, served, groups, remarks)
     signal = signal.model_copy(update={"groups": tuple(groups.values()), "detectors": loops})
-    return signal, [service.movement() for service in served.values()]
+    return signal, [service.as_given() for service in served.values()]
 
 
 def _group(phase: Phase, timing: Timing, served: Mapping[str, Service]) -> SignalGroup:

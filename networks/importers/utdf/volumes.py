@@ -19,20 +19,21 @@ def with_demand(network: Network, roads: Roads, remarks: Remarks) -> Scenario:
     """The scenario in which each approach is offered its volume, under the file's own timing."""
     volumes_vph = _stated(roads, remarks)
     limits_vph = _over_capacity(network, volumes_vph)
-    for ways in impossible_lane_groups(network, volumes_vph):
+    for movements in impossible_lane_groups(network, volumes_vph):
         # Taken as it stands, such a volume would jam every neighbour whose counts are sound.
-        for way in (way for way in ways if way.id in limits_vph):
+        for movement in (movement for movement in movements if movement.id in limits_vph):
             remarks.add(
                 f"Over {LANE_LIMIT_VPH:,.0f} vph in a lane cannot be an hourly count, and was cut "
                 "to the plan's capacity",
-                f"{way.id} from {volumes_vph[way.id]:,.0f} to {limits_vph[way.id]:,.0f} vph",
+                f"{movement.id} from {volumes_vph[movement.id]:,.0f} "
+                f"to {limits_vph[movement.id]:,.0f} vph",
             )
-            volumes_vph[way.id] = limits_vph.pop(way.id)
-    for way_id, limit_vph in limits_vph.items():
+            volumes_vph[movement.id] = limits_vph.pop(movement.id)
+    for movement_id, limit_vph in limits_vph.items():
         remarks.add(
             "Volumes above the plan's capacity will queue, so the next block is balanced against "
             "that capacity",
-            f"{way_id} ({limit_vph:,.0f} of {volumes_vph[way_id]:,.0f} vph)",
+            f"{movement_id} ({limit_vph:,.0f} of {volumes_vph[movement_id]:,.0f} vph)",
         )
     if not volumes_vph:
         remarks.add("The file has no volumes, so there is no demand: add turning counts")
@@ -43,9 +44,9 @@ def _stated(roads: Roads, remarks: Remarks) -> dict[str, float]:
     """The volumes by movement. An intersection with nothing but zeros was not counted."""
     with_counts = {approach.node for approach, group in roads.turns.values() if group.volume_vph}
     volumes_vph = {}
-    for way_id, (approach, group) in roads.turns.items():
+    for movement_id, (approach, group) in roads.turns.items():
         if approach.node in with_counts:
-            volumes_vph[way_id] = group.volume_vph
+            volumes_vph[movement_id] = group.volume_vph
         else:
             remarks.add("Traffic goes straight on at intersections without volumes", approach.node)
     return volumes_vph
@@ -55,9 +56,9 @@ def _over_capacity(network: Network, volumes_vph: dict[str, float]) -> dict[str,
     """The capacity of each movement that cannot carry its volume."""
     # Each volume as a trip through its own junction alone.
     trips = tuple(
-        Demand(route=(way.approach.id, way.departure.id), flow_vph=volumes_vph[way.id])
-        for way in network.ways.values()
-        if volumes_vph.get(way.id)
+        Demand(route=(m.approach.id, m.departure.id), flow_vph=volumes_vph[m.id])
+        for m in network.movements.values()
+        if volumes_vph.get(m.id)
     )
     loads = movement_loads(Network(network.scenario.model_copy(update={"demand": trips})))
-    return {load.way.id: load.capacity_vph for load in loads if load.volume_to_capacity > 1}
+    return {load.movement.id: load.capacity_vph for load in loads if load.volume_to_capacity > 1}

@@ -163,7 +163,7 @@ def test_the_inspector_describes_every_vehicle_that_is_drawn(start):
 def test_a_controller_that_raises_is_told_in_the_page_and_the_tab_lives_on(start, tmp_path):
     file = tmp_path / "mine.py"
     file.write_text(
-        "from roadside.controllers.base import Controller\n"
+        "from roadside.controllers.strategies.base import Controller\n"
         "class Mine(Controller):\n"
         "    def decide(self, observation):\n"
         "        return 0 if observation.time_s < 3 else 1 // 0\n"

@@ -11,7 +11,7 @@ from roadside.broker.j2735.frames import BSM, MAP, SPAT, decode_frame, encode_fr
 from roadside.broker.j2735.timemark import HORIZON_MS, seconds_until, time_mark
 from roadside.broker.j2735.translate import Origin, Translator, group_numbers, read_colours
 from roadside.broker.messages import BsmBatch, Command, GroupState, Spat, VehicleReport
-from roadside.controllers.cabinet import Cabinet
+from roadside.controllers.cabinet.cabinet import Cabinet
 from roadside.controllers.mapping import build_map
 from roadside.networks.loading import load_scenario
 from roadside.networks.network import Network

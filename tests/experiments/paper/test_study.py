@@ -122,7 +122,7 @@ def test_the_worked_examples_agree_with_the_papers_rounded_figures():
 def test_the_papers_table_3_is_the_plain_mean_of_its_table_2():
     for gain in published.GAINS:
         for control in published.CONTROLS:
-            delays_s = [published.delay_s(gain, control, way) for way in published.MOVEMENTS]
+            delays_s = [published.delay_s(gain, control, m) for m in published.MOVEMENTS]
             for right_turns, chosen in ((True, delays_s), (False, delays_s[1::2])):
                 stated_s = published.mean_delay_s(gain, control, right_turns)
                 assert sum(chosen) / len(chosen) == pytest.approx(stated_s, abs=0.1)

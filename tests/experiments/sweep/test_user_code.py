@@ -5,7 +5,7 @@ from functools import partial
 
 import pytest
 
-from roadside.controllers.registry import controller_class
+from roadside.controllers.strategies.registry import controller_class
 from roadside.experiments.sweep.user_code import pack
 from roadside.networks.errors import InputError
 

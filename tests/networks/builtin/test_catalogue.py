@@ -10,7 +10,7 @@ from roadside.networks.validation import validate
 
 def ratios(name, *turns, demand=1.0):
     loads = movement_loads(validate(load_scenario(name)), demand)
-    return [load.volume_to_capacity for load in loads if load.way.turn in turns]
+    return [load.volume_to_capacity for load in loads if load.movement.turn in turns]
 
 
 @pytest.mark.parametrize("name", [*NAMES, "grid:1x1", "grid:2x5"])

@@ -13,7 +13,7 @@ from support.data import public_data
 def assert_volumes_kept(whole, cut):
     before, after = (movement_volumes_vph(validate(scenario)) for scenario in (whole, cut))
     assert sum(after.values()) > 0
-    assert after == pytest.approx({way: before[way] for way in after}, abs=0.1)
+    assert after == pytest.approx({movement: before[movement] for movement in after}, abs=0.1)
 
 
 def test_the_signals_between_the_named_ones_are_kept_with_their_volumes():

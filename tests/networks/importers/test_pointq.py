@@ -39,7 +39,7 @@ def huntington():
 
 def test_huntington_has_the_papers_size(huntington, tmp_path):
     network = validate(huntington)
-    assert (len(huntington.signals), len(network.links), len(network.ways)) == (16, 73, 106)
+    assert (len(huntington.signals), len(network.links), len(network.movements)) == (16, 73, 106)
     assert round(demand_vph(network)) == 12_068
     assert huntington.queue_model.lost_time == "paper"
     notes = " ".join(huntington.notes)
@@ -58,10 +58,10 @@ def test_huntington_agrees_with_another_parse_of_its_files(huntington):
         assert link.storage_veh == (stated["storage_veh"] or 1_000_000)
         assert link.lanes >= stated["lanes"]
     for stated in expected["movements"]:
-        way = network.ways[f"{stated['from_link']}>{stated['to_link']}"]
-        assert way.movement.saturation_flow_vph == stated["saturation_vph"]
-        assert way.movement.right_on_red == stated["right_turn"]
-        assert volumes_vph[way.id] == pytest.approx(stated["flow_vph"], abs=0.1)
+        movement = network.movements[f"{stated['from_link']}>{stated['to_link']}"]
+        assert movement.given.saturation_flow_vph == stated["saturation_vph"]
+        assert movement.given.right_on_red == stated["right_turn"]
+        assert volumes_vph[movement.id] == pytest.approx(stated["flow_vph"], abs=0.1)
     signals = {signal.id: signal for signal in huntington.signals}
     for stated in expected["nodes"]:
         signal = signals[str(stated["id"])]
@@ -70,15 +70,15 @@ def test_huntington_agrees_with_another_parse_of_its_files(huntington):
         assert [stage.split_s - stage.all_red_s for stage in signal.stages] == greens_s
         lit = {group.id: group.movements + group.permitted for group in signal.groups}
         for stage, pairs in zip(signal.stages, stated["stages"], strict=True):
-            listed = {f"{before}>{after}" for before, after in pairs} & network.ways.keys()
-            assert {way for group in stage.groups for way in lit[group]} == listed
+            listed = {f"{before}>{after}" for before, after in pairs} & network.movements.keys()
+            assert {movement for group in stage.groups for movement in lit[group]} == listed
 
 
 def test_huntington_has_no_crossings_but_those_of_left_turns(huntington):
     network = validate(huntington)
-    permitted = [way for s in huntington.signals for group in s.groups for way in group.permitted]
-    assert {network.ways[way].turn for way in permitted} == {"left"}
-    assert all(way.movement.yields_to is None for way in network.ways.values())
+    permitted = [m for s in huntington.signals for group in s.groups for m in group.permitted]
+    assert {network.movements[movement].turn for movement in permitted} == {"left"}
+    assert all(movement.given.yields_to is None for movement in network.movements.values())
 
 
 def test_huntington_runs_for_an_hour_on_the_micro_engine(huntington):

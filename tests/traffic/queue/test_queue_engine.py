@@ -21,9 +21,9 @@ def road(demand, *, storage=None, exit_ratio=0.0, detectors=(), right_on_red=Fal
     }
     links["b"] |= {"storage": storage, "exit_ratio": exit_ratio}
 
-    def signal(node, *ways, **more):
-        groups = [{"id": way, "movements": [way]} for way in ways]
-        stages = [{"groups": [way], "split": 30} for way in ways]
+    def signal(node, *movements, **more):
+        groups = [{"id": movement, "movements": [movement]} for movement in movements]
+        stages = [{"groups": [movement], "split": 30} for movement in movements]
         return {"id": node, "groups": groups, "stages": stages, **more}
 
     scenario = {

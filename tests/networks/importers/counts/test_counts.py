@@ -200,7 +200,7 @@ def test_routes_on_uncounted_approaches_keep_their_flows(apply):
         {"route": ["from dock", "to farm"], "departures": [10, 20, 30]},
     ]
     scenario = apply("node,EBT,EBR\nj,100,25\n", hand_written(demand=demand))
-    moving = {way: flow_vph for way, flow_vph in flows(scenario).items() if flow_vph}
+    moving = {movement: flow_vph for movement, flow_vph in flows(scenario).items() if flow_vph}
     assert list(moving.values()) == pytest.approx([100, 25, 300, 3], abs=0.01)
     assert noted(scenario, "without counts keep.*J")
 
@@ -210,7 +210,7 @@ def test_neighbours_that_disagree_each_get_their_count(apply):
     corridor = load_scenario("corridor")
     scenario = apply(text, corridor)
     after = flows(scenario)
-    assert [after[way] for way in ("1.EBT", "3.EBT", "3.EBL")] == pytest.approx(
+    assert [after[movement] for movement in ("1.EBT", "3.EBT", "3.EBL")] == pytest.approx(
         [600, 700, 40], 1e-4
     )
     assert after["2.NBT"] == pytest.approx(flows(corridor)["2.NBT"], 1e-4)
@@ -222,7 +222,7 @@ def test_counts_apply_to_a_synchro_import_and_survive_saving(apply, tmp_path):
     text = "intersection,time,EBT,EBR\nOak Rd & Elm St,7:00,200,5\nOak Rd & Elm St,7:15,100,15\n"
     text += "Pen\u0303a Ave / Elm St,7:00,125,0\n"  # as a Mac spells ñ
     scenario = apply(text, import_utdf(tmp_path / "elm.csv"))
-    assert [flows(scenario)[way] for way in ("2.EBT", "2.EBR", "1.EBT")] == pytest.approx(
+    assert [flows(scenario)[movement] for movement in ("2.EBT", "2.EBR", "1.EBT")] == pytest.approx(
         [600, 40, 500], abs=0.01
     )
     assert sum("balanced mid-block" in note for note in scenario.notes) == 1

@@ -22,15 +22,17 @@ def assert_agrees_with_sumolib(path):
     net = sumolib.net.readNet(str(path), withInternal=True, withPedestrianConnections=True)
     for link in network.links.values():
         assert link.length_m == pytest.approx(max(net.getEdge(link.id).getLength(), 0.1))
-    for node, ways in network.ways_at.items():
+    for node, movements in network.movements_at.items():
         junction, theirs = net.getNode(node), {}
         if not junction.hasFoes():  # SUMO leaves its largest junctions unregulated
             continue
-        for way in ways:
-            joining = net.getEdge(way.approach.id).getConnections(net.getEdge(way.departure.id))
-            theirs[way.id] = [c for c in joining if c.getFromLane().allows("passenger")]
-            assert len(theirs[way.id]) == len(way.connections)
-        for a, b in combinations(ways, 2):
+        for movement in movements:
+            joining = net.getEdge(movement.approach.id).getConnections(
+                net.getEdge(movement.departure.id)
+            )
+            theirs[movement.id] = [c for c in joining if c.getFromLane().allows("passenger")]
+            assert len(theirs[movement.id]) == len(movement.connections)
+        for a, b in combinations(movements, 2):
             pairs = [(c, d) for c in theirs[a.id] for d in theirs[b.id]]
             foes = any(junction.areFoes(*map(junction.getLinkIndex, pair)) for pair in pairs)
             if b.id in network.foes[a.id]:
@@ -69,10 +71,10 @@ def test_a_turn_that_waits_inside_the_junction_has_both_inner_lanes(crossroads):
     edges = net.getEdge("left0A0"), net.getEdge("A0top0")
     (connection,) = edges[0].getConnections(edges[1])
     inner, length_m = net.getInternalPath([connection])
-    left = validate(import_network(crossroads)).ways["left0A0>A0top0"]
+    left = validate(import_network(crossroads)).movements["left0A0>A0top0"]
     assert (len(inner), left.turn) == (2, "left")
-    assert left.movement.length_m == pytest.approx(length_m, abs=0.01)
-    assert left.movement.speed_mps == inner[0].getSpeed()
+    assert left.given.length_m == pytest.approx(length_m, abs=0.01)
+    assert left.given.speed_mps == inner[0].getSpeed()
 
 
 def test_without_inner_lanes_a_trip_is_still_as_long(tmp_path):
@@ -126,9 +128,9 @@ def test_traffic_gives_way_to_a_roundabout_and_flows(tmp_path):
         for i in range(4)
     )
     scenario = imported(tmp_path, convert(tmp_path, nodes, edges), flows, end=400)
-    ways = validate(scenario).ways
-    assert gives_way(ways["in1>ring1"], ways["ring0>ring1"])
-    assert not gives_way(ways["ring0>ring1"], ways["in1>ring1"])
+    movements = validate(scenario).movements
+    assert gives_way(movements["in1>ring1"], movements["ring0>ring1"])
+    assert not gives_way(movements["ring0>ring1"], movements["in1>ring1"])
     summary = roadside.run(scenario, bus="memory").summary
     assert summary["vehicles"]["finished"] == 48
     assert_safe(summary)

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from roadside.controllers.lights import Lights
-from roadside.controllers.wiring import equip
+from roadside.controllers.cabinet.lights import Lights
+from roadside.controllers.equipment import equip
 from roadside.networks.errors import InputError
 from roadside.networks.importers.formats import import_network
 from roadside.networks.validation import validate
@@ -94,7 +94,7 @@ def differences(configuration):
     scenario = import_network(configuration)
     ours, theirs = our_lights(scenario), sumo_lights(configuration)
     assert ours
-    pairs = {pair for way in ours for pair in zip(theirs[way], ours[way], strict=True)}
+    pairs = {pair for m in ours for pair in zip(theirs[m], ours[m], strict=True)}
     return {a + b for a, b in pairs if a != b}, account(scenario)
 
 

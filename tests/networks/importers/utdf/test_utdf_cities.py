@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from roadside.controllers.registry import BUILT_IN
+from roadside.controllers.strategies.registry import BUILT_IN
 from roadside.experiments.event_log import RUN_START
 from roadside.experiments.run import run
 from support.data import public_data

@@ -69,7 +69,7 @@ def test_lanes_fan_out_where_a_road_widens_at_a_bend(read):
         ("800,800,1000", "800,800,150"),
         ("Up ID,11,,,,1\nLanes,11,,,,2\nSpeed,11,,,,40\n", bend + end),
     )
-    assert Network(scenario).ways["16-11>11-1"].connections == ((0, 0), (0, 1), (0, 2))
+    assert Network(scenario).movements["16-11>11-1"].connections == ((0, 0), (0, 1), (0, 2))
     assert {demand.link: demand.flow_vph for demand in scenario.demand}["16-11"] == 730
 
 

@@ -3,8 +3,12 @@
 from itertools import accumulate
 
 from roadside.broker.messages import IntersectionMap
-from roadside.controllers.coordination import Coordinator, Slot, coordinated_stage
 from roadside.controllers.steps import Steps
+from roadside.controllers.strategies.actuated.coordination import (
+    Coordinator,
+    Slot,
+    coordinated_stage,
+)
 from roadside.networks.rings import barrier_sides, concurrent_groups, group_splits_s, side_lengths_s
 
 

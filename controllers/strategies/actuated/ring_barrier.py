@@ -7,11 +7,10 @@ returns to an earlier phase without crossing, because nothing waits on the other
 
 from collections.abc import Mapping, Sequence
 
-from roadside.broker.messages import Colour, Command, IntersectionMap
-from roadside.controllers.cabinet import Termination
-from roadside.controllers.phases import POLL_S, Phase
-from roadside.controllers.ring_plan import RingPlan
+from roadside.broker.messages import Colour, Command, IntersectionMap, Termination
 from roadside.controllers.steps import NEVER, Steps
+from roadside.controllers.strategies.actuated.phases import POLL_S, Phase
+from roadside.controllers.strategies.actuated.ring_plan import RingPlan
 
 # The least red that a phase shows between its yellow and its own next green.
 _RED_REVERT_S = 2.0

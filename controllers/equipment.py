@@ -1,14 +1,14 @@
 """Puts together what one signal needs."""
 
 from roadside.broker.messages import Clearance, IntersectionMap
-from roadside.controllers.base import Controller
-from roadside.controllers.cabinet import Cabinet
-from roadside.controllers.fixed import FixedTime
+from roadside.controllers.cabinet.cabinet import Cabinet
+from roadside.controllers.cabinet.paper import PaperCabinet
 from roadside.controllers.mapping import build_map
-from roadside.controllers.paper_cabinet import PaperCabinet
-from roadside.controllers.pressure import SlottedMaxPressure
-from roadside.controllers.registry import controller_class
-from roadside.controllers.remote_host import construct
+from roadside.controllers.strategies.base import Controller
+from roadside.controllers.strategies.calls import construct
+from roadside.controllers.strategies.fixed import FixedTime
+from roadside.controllers.strategies.pressure import SlottedMaxPressure
+from roadside.controllers.strategies.registry import controller_class
 from roadside.networks.errors import InputError
 from roadside.networks.network import Network
 from roadside.networks.signals import Signal

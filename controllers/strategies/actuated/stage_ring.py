@@ -3,11 +3,14 @@
 from collections.abc import Mapping
 from itertools import accumulate
 
-from roadside.broker.messages import Command, IntersectionMap
-from roadside.controllers.cabinet import Termination
-from roadside.controllers.coordination import Coordinator, Slot, coordinated_stage
-from roadside.controllers.phases import POLL_S, Phase
+from roadside.broker.messages import Command, IntersectionMap, Termination
 from roadside.controllers.steps import LONG_AGO, NEVER, Steps
+from roadside.controllers.strategies.actuated.coordination import (
+    Coordinator,
+    Slot,
+    coordinated_stage,
+)
+from roadside.controllers.strategies.actuated.phases import POLL_S, Phase
 
 
 class StageRing:

@@ -7,15 +7,15 @@ import sys
 from pathlib import Path
 from types import ModuleType
 
-from roadside.controllers.base import Controller
+from roadside.controllers.strategies.base import Controller
 from roadside.networks.errors import InputError
 
 BUILT_IN = {
-    "fixed": "roadside.controllers.fixed:FixedTime",
-    "actuated": "roadside.controllers.actuated:Actuated",
-    "max-pressure": "roadside.controllers.pressure:MaxPressure",
-    "mp4": "roadside.controllers.pressure:MP4",
-    "mp6": "roadside.controllers.pressure:MP6",
+    "fixed": "roadside.controllers.strategies.fixed:FixedTime",
+    "actuated": "roadside.controllers.strategies.actuated.controller:Actuated",
+    "max-pressure": "roadside.controllers.strategies.pressure:MaxPressure",
+    "mp4": "roadside.controllers.strategies.pressure:MP4",
+    "mp6": "roadside.controllers.strategies.pressure:MP6",
 }
 
 

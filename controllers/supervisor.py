@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable
 
 from roadside.broker.messages import Command, Event, Observation
-from roadside.controllers.cabinet import Cabinet
-from roadside.controllers.fixed import FixedTime
+from roadside.controllers.cabinet.cabinet import Cabinet
+from roadside.controllers.strategies.fixed import FixedTime
 
 #: Longer than an all-red that a controller would show in passing, so a reset is no accident.
 RESET_HOLD_S = 10.0

@@ -1,11 +1,11 @@
 """The actuated controller."""
 
 from roadside.broker.messages import Command, IntersectionMap, Observation
-from roadside.controllers.base import Controller
-from roadside.controllers.phases import Detection
-from roadside.controllers.ring_barrier import RingBarrier
-from roadside.controllers.stage_ring import StageRing
 from roadside.controllers.steps import LONG_AGO, Steps
+from roadside.controllers.strategies.actuated.phases import Detection
+from roadside.controllers.strategies.actuated.ring_barrier import RingBarrier
+from roadside.controllers.strategies.actuated.stage_ring import StageRing
+from roadside.controllers.strategies.base import Controller
 
 
 class Actuated(Controller):

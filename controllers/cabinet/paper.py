@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Literal
 
 from roadside.broker.messages import Command, IntersectionMap
-from roadside.controllers.cabinet import Cabinet
+from roadside.controllers.cabinet.cabinet import Cabinet
 
 
 class PaperCabinet(Cabinet):

@@ -4,8 +4,8 @@ import math
 from itertools import accumulate
 
 from roadside.broker.messages import Command, IntersectionMap, Observation
-from roadside.controllers.base import Controller
 from roadside.controllers.steps import Steps
+from roadside.controllers.strategies.base import Controller
 
 
 class FixedTime(Controller):

@@ -4,9 +4,9 @@ import math
 from typing import ClassVar
 
 from roadside.broker.messages import Command, IntersectionMap, MapMovement, Observation
-from roadside.controllers.approaches import can_be_held_up, is_green, unseen_movements
-from roadside.controllers.base import Controller
 from roadside.controllers.steps import Steps
+from roadside.controllers.strategies.approaches import can_be_held_up, is_green, unseen_movements
+from roadside.controllers.strategies.base import Controller
 
 Queues = dict[str, float]
 

@@ -5,7 +5,7 @@ from numbers import Integral
 from pathlib import Path
 
 from roadside.broker.messages import Command, IntersectionMap, Observation
-from roadside.controllers.base import Controller
+from roadside.controllers.strategies.base import Controller
 from roadside.networks.errors import InputError, RoadsideError
 
 

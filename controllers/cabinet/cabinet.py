@@ -18,11 +18,11 @@ from roadside.broker.messages import (
     GroupState,
     Indication,
     IntersectionMap,
+    Termination,
 )
-from roadside.controllers.monitor import ConflictMonitor
+from roadside.controllers.cabinet.monitor import ConflictMonitor
 from roadside.controllers.steps import LONG_AGO, NEVER, Steps, foes_of
 
-Termination = Literal["gap-out", "max-out", "force-off"]
 # "yellow" also ends the green, "red-clearance" ends the yellow, and "clear" the red clearance.
 ChangeKind = Literal[
     "green", "min-complete", Termination, "yellow", "red-clearance", "clear", "flash", "flash-end"

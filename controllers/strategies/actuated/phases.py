@@ -9,10 +9,9 @@ import math
 from collections import deque
 from collections.abc import Collection, Sequence
 
-from roadside.broker.messages import IntersectionMap, MapDetector, Observation
-from roadside.controllers.approaches import unseen_movements
-from roadside.controllers.cabinet import Termination
+from roadside.broker.messages import IntersectionMap, MapDetector, Observation, Termination
 from roadside.controllers.steps import LONG_AGO, NEVER, Steps
+from roadside.controllers.strategies.approaches import unseen_movements
 
 # How often a controller looks for calls while none of its timers runs.
 POLL_S = 1.0

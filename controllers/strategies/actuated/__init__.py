@@ -1,0 +1,1 @@
+"""Actuated control: phases, their calls, rings and coordination."""
