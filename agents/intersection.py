@@ -1,62 +1,44 @@
-"""The intersection agent: it observes, asks its controller, shows lights and broadcasts SPaT."""
+"""The intersection agent: it observes, asks its controller, and shows the lights."""
 
 import math
 from collections import deque
-from typing import TYPE_CHECKING, Literal
+from collections.abc import Callable
+from typing import Literal
 
 import mesa
 import numpy as np
 
-from roadside.agents.pacing import JITTER_S
+from roadside.agents.context import Context
 from roadside.broker.bus import Envelope, Kind
 from roadside.broker.messages import Advice, Command, Edge, Event, Message, Observation, Spat
-from roadside.controllers.cabinet.cabinet import Cabinet
 from roadside.controllers.cabinet.lights import Lights
-from roadside.controllers.equipment import equip
-from roadside.controllers.mapping import build_map
+from roadside.controllers.equipment import Equipment
 from roadside.controllers.steps import NEVER
-from roadside.controllers.strategies.base import Controller
 from roadside.controllers.strategies.calls import consult
 from roadside.controllers.supervisor import Supervisor
-from roadside.networks.signals import Signal
-
-if TYPE_CHECKING:
-    from roadside.agents.model import RoadsideModel
 
 _EVENTS_KEPT = 200
 
 
 class Intersection(mesa.Agent):  # type: ignore[misc]
-    """One signal. `latest` holds the last message of each kind that it sent.
+    """One signal. An `external` one has no `controller`, and obeys a remote one's `answers`."""
 
-    An `external` signal has no `controller`: the switchboard leaves it `answers` from a remote one.
-    """
-
-    model: "RoadsideModel"
-
-    def __init__(self, model: "RoadsideModel", index: int, signal: Signal) -> None:
+    def __init__(
+        self, model: mesa.Model, context: Context, index: int, equipment: Equipment
+    ) -> None:
         super().__init__(model)
-        network, options = model.network, model.options
-        scenario = network.scenario
-        self.id, self.index = signal.id, index
-        paper_rule = options.engine == "queue" and scenario.queue_model.lost_time == "paper"
-        self.external = "all" in options.external or signal.id in options.external
-        self.controller: Controller | None = None
-        if self.external:
-            self.map = build_map(network, signal, options.step_s)
-            self.cabinet = Cabinet(
-                self.map,
-                scenario.control.on_violation,
-                tolerance_s=JITTER_S if options.realtime else 0.0,
-            )
-        else:
-            self.map, self.controller, self.cabinet = equip(
-                network, signal, options.control, options.step_s, paper_rule
-            )
+        self._context, self._clock = context, context.clock
+        network, scenario = context.network, context.network.scenario
+        self.map, self.controller, self.cabinet = equipment
+        self.id, self.index, self.external = self.map.id, index, self.controller is None
         self.supervisor = Supervisor(self.cabinet, scenario.control.timeout_s, self._report)
         self.answers: list[Command] = []
         self.events: deque[Event] = deque(maxlen=_EVENTS_KEPT)
-        self.latest: dict[Kind, Message] = {}
+        self._latest: dict[Kind, Message] = {}
+        #: For each kind that is broadcast: makes the message that was left out, if one was.
+        self.left_out: dict[Kind, Callable[[Intersection], Message | None]] = {}
+        #: What a violation is put down to, while a cause outside the command is known.
+        self.suspected_cause = ""
         self.advice = Advice(
             speed_mps=scenario.platoons.advised_speed_mps,
             max_platoon_size=scenario.platoons.max_size,
@@ -69,6 +51,13 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
         self._shown: list[int] = []
         self._seq = 0
         self._changed = False
+        self.publish("map", self.map)
+
+    @property
+    def latest(self) -> dict[Kind, Message]:
+        """Its last message of each kind. One that nobody was listening for is made now."""
+        made = {kind: make(self) for kind, make in self.left_out.items()}
+        return self._latest | {kind: message for kind, message in made.items() if message}
 
     @property
     def mode(self) -> Literal["local", "remote", "fallback", "flash"]:
@@ -85,29 +74,29 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
     @property
     def queue(self) -> int:
         """The vehicles queued on all approaches."""
-        return int(self.model.engine.counts["queue"][self._movements].sum())
+        return int(self._context.engine.counts["queue"][self._movements].sum())
 
     @property
     def next_step(self) -> int:
         change_s = min(self.cabinet.next_change_s, self.supervisor.plan_wake_s)
-        change = NEVER if change_s == math.inf else round(change_s * self.model.steps_per_s)
+        change = NEVER if change_s == math.inf else round(change_s * self._clock.steps_per_s)
         return min(self.wake_step, change)
 
     def observe(self, *, queues: bool = True, edges: list[Edge] | None = None) -> Observation:
         """What can be measured here now. Without `edges`, detectors are left out."""
-        model = self.model
+        context, time_s = self._context, self._clock.time_s
         own: dict[str, float] = {}
         downstream: dict[str, float] = {}
         if queues:
             own, downstream = (
                 dict(zip(self._movement_ids, values[self._movements].tolist(), strict=True))
-                for values in model.queues.read(model.time_s)
+                for values in context.queues.read(time_s)
             )
         return Observation(
             seq=self._seq,
-            time_s=model.time_s,
+            time_s=time_s,
             groups=self.cabinet.states,
-            detectors={} if edges is None else model.detectors.states[self.index],
+            detectors={} if edges is None else context.detectors.states[self.index],
             edges=edges or [],
             queues=own,
             downstream=downstream,
@@ -116,25 +105,25 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
     def reset(self) -> None:
         """Take the signal out of flash, as a technician would. Call it between steps."""
         if self.cabinet.in_flash:
-            self.supervisor.reset(self.model.time_s, "reset by hand")
-            self.model.wake(self)
+            self.supervisor.reset(self._clock.time_s, "reset by hand")
+            self._context.signal_agenda.move(self.index, self._clock.step)
 
     def ask_remote(self) -> Observation:
         """Publish the observation that a controller in this process would be given now."""
-        self._changed |= self.cabinet.update(self.model.time_s)
+        self._changed |= self.cabinet.update(self._clock.time_s)
         observation = self._next_observation(queues=True, detectors=True)
         self.publish("observation", observation)
         return observation
 
     def act(self, step: int) -> bool:
         """Do what is due. Returns whether there is news for SPaT."""
-        time_s, cabinet, controller = self.model.time_s, self.cabinet, self.controller
+        time_s, cabinet, controller = self._clock.time_s, self.cabinet, self.controller
         changed = cabinet.update(time_s)
         if step >= self.wake_step:
             if controller is None:
                 changed |= self._obey_remote(step)
             else:
-                observation = self.latest["observation"] = self._next_observation(
+                observation = self._latest["observation"] = self._next_observation(
                     queues=controller.reads_queues, detectors=controller.reads_detectors
                 )
                 self._obey(consult(controller, observation), step)
@@ -146,52 +135,58 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
             self._show_lights()
         return changed
 
+    def spat(self) -> Spat:
+        return Spat(time_s=self._clock.time_s, groups=self.cabinet.timing(), advice=self.advice)
+
     def broadcast(self) -> None:
-        timing = self.cabinet.timing()
-        self.publish("spat", Spat(time_s=self.model.time_s, groups=timing, advice=self.advice))
+        self.publish("spat", self.spat())
 
     def publish(self, kind: Kind, message: Message) -> None:
-        self.latest[kind] = message
-        self.model.bus.publish(Envelope(self.id, kind, message))
+        self._latest[kind] = message
+        self._context.bus.publish(Envelope(self.id, kind, message))
 
     def tell(self, event: Event) -> None:
-        """Publish an event that the run's journal has already."""
+        """Publish an event that the run has counted already."""
         self.events.append(event)
         self.publish("event", event)
 
     def _report(self, event: Event) -> None:
-        self.model.journal.note(self.id, event)
+        if event.kind == "violation" and self.suspected_cause:
+            event = event.model_copy(update={"cause": f"{event.cause}; {self.suspected_cause}"})
+        self._context.events.note(self.id, event)
         self.tell(event)
 
     def _next_observation(self, *, queues: bool, detectors: bool) -> Observation:
-        edges = self.model.detectors.take_edges(self.index) if detectors else None
+        edges = (
+            self._context.detectors.take_edges(self.index, self._clock.step) if detectors else None
+        )
         observation = self.observe(queues=queues, edges=edges)
         self._seq += 1
         return observation
 
     def _obey(self, command: Command, step: int) -> bool:
-        model = self.model
-        self.latest["command"] = command
-        obeyed = self.supervisor.obey(command, model.time_s)
-        wake_s = model.time_s + 1 if command.wake_s is None else command.wake_s
+        clock = self._clock
+        self._latest["command"] = command
+        obeyed = self.supervisor.obey(command, clock.time_s)
+        wake_s = clock.time_s + 1 if command.wake_s is None else command.wake_s
         if not obeyed:
-            wake_s = min(wake_s, model.time_s + 1)
-        wake_s = min(max(wake_s, 0.0), model.network.scenario.duration_s + 1)
-        self.wake_step = max(math.ceil(wake_s * model.steps_per_s - 1e-6), step + 1)
+            wake_s = min(wake_s, clock.time_s + 1)
+        wake_s = min(max(wake_s, 0.0), self._context.network.scenario.duration_s + 1)
+        self.wake_step = max(math.ceil(wake_s * clock.steps_per_s - 1e-6), step + 1)
         return obeyed
 
     def _obey_remote(self, step: int) -> bool:
         """Returns whether the lights had changed before the controller was asked."""
-        model, counts = self.model, self.model.bus.counts
+        pacer, counts = self._context.pacer, self._context.bus.counts
         answers, self.answers = self.answers, []
-        self.wake_step = step + model.steps_per_s
+        self.wake_step = step + self._clock.steps_per_s
         for command in answers:
             if self._obey(command, step):
                 counts.delivered += 1
             else:
                 counts.rejected += 1
-        if model.pacer:
-            self.wake_step = step + model.pacer.tick_steps
+        if pacer:
+            self.wake_step = step + pacer.tick_steps
         changed, self._changed = self._changed, False
         return changed
 
@@ -200,4 +195,4 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
         if shown is not self._shown:
             self._shown = shown
             red_at_s = self._lights.red_at_s(self.cabinet.states, self.cabinet.yellow_ends_s())
-            self.model.engine.set_lights(self._movements, shown, red_at_s)
+            self._context.engine.set_lights(self._movements, shown, red_at_s)

@@ -1,123 +1,353 @@
-"""How one run differs from its scenario. The command line and Python share these options."""
+"""The run options, each declared once.
 
-from collections.abc import Callable, Mapping
+Checks, keywords, flags, sweeps and the table in docs/running.md all derive from `Options`.
+`roadside --help` reads this file, so it imports no library and its types are in quotes.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Generic, Literal, Never, TypedDict, TypeVar
 
-import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
-from pydantic_core import to_jsonable_python
+if TYPE_CHECKING:
+    from roadside.broker.messages import Advisor
+    from roadside.controllers.strategies.base import Controller
+    from roadside.networks.scenario import Duration
+    from roadside.networks.units import Seconds, Share
 
-from roadside.broker.messages import Advice, IntersectionMap, Observation
-from roadside.controllers.strategies.base import Controller
-from roadside.networks.errors import InputError
-from roadside.networks.network import require
-from roadside.networks.scenario import MAX_DURATION_S
-from roadside.networks.units import Seconds, Share
+#: What a caller may give in place of a value: text such as "25%", or to a sweep, several values.
+Also = TypeVar("Also")
 
-Advisor = Callable[[IntersectionMap, Observation], Advice]
-
+_COMMANDS = ("run", "sweep", "serve")
+_ALL_COMMANDS = (*_COMMANDS, "saturation")
 # Above this the CACC law's time gap spans under two steps; below, delays outgrow their buffers.
 _COARSEST_STEP_S, _FINEST_STEP_S = 0.2, 0.025
 
 
-class RunOptions(BaseModel):
-    """What is left as None comes from the scenario, or for `bus` from the engine."""
+@dataclass(frozen=True)
+class Option:
+    """All that there is to know of a run option, besides its name and type."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-
-    engine: Literal["micro", "queue"] = "micro"
-    bus: Literal["mqtt", "memory"] | None = None
-    broker: str | None = Field(default=None, repr=False)
-    password_file: Path | None = Field(default=None, repr=False)
-    ca_file: Path | None = Field(default=None, repr=False)
-    run_id: str = Field(default="default", min_length=1, max_length=200)
-    control: str | type[Controller] = "plan"
-    external: tuple[str, ...] = ()
-    realtime: bool = False
-    cacc: Share = 0.0
-    acc: Share = 0.0
-    preset: Literal["paper", "field", "commercial"] = "paper"
-    demand: float = Field(default=1.0, ge=0, le=100)
-    gain: float = Field(default=1.0, gt=0, le=1000)
-    storage: Literal["finite", "infinite"] | None = None
-    loss: Share | None = None
-    duration_s: Seconds | None = Field(default=None, gt=0, le=MAX_DURATION_S)
-    warmup_s: Seconds | None = Field(default=None, ge=0)
-    step_s: Seconds = 0.1
-    seed: int = Field(default=1, ge=0)
-    overrides: dict[str, Any] = Field(default_factory=dict)
-    laws: dict[Literal["human", "acc", "cacc"], Callable[..., float]] = Field(default_factory=dict)
-    advisor: Advisor | None = None
-
-    @field_validator("external", mode="before")
-    @classmethod
-    def _as_ids(cls, given: object) -> object:
-        ids = [given] if isinstance(given, str | int) else given or ()
-        return tuple(dict.fromkeys(map(str, ids))) if isinstance(ids, list | tuple) else ids
-
-    @field_validator("step_s")
-    @classmethod
-    def _suits_the_laws(cls, step_s: float) -> float:
-        if step_s > _COARSEST_STEP_S:
-            raise ValueError(f"{step_s:g} s is too coarse for the driving laws: use 0.2 s or less")
-        if step_s < _FINEST_STEP_S or abs(1 / step_s - round(1 / step_s)) > 1e-6:
-            raise ValueError(f"{step_s:g} s must be at least 0.025 s and divide one second")
-        return step_s
-
-    @model_validator(mode="after")
-    def _fit_together(self) -> Self:
-        if self.cacc + self.acc > 1 + 1e-9:
-            raise ValueError(f"the cacc and acc shares add up to {self.cacc + self.acc:g}, above 1")
-        if self.engine == "queue" and (self.cacc or self.acc or self.laws):
-            raise ValueError("the queue engine has no car-following: give gain, not cacc or acc")
-        if self.engine == "micro" and (self.gain != 1 or self.storage == "infinite"):
-            raise ValueError(
-                "gain and infinite storage are inputs of the queue engine; "
-                "on the micro engine the gain comes from cacc and acc"
-            )
-        if self.external and self.bus == "memory":
-            raise ValueError("a remote controller cannot reach the memory bus: use the mqtt bus")
-        if self.broker and self.bus == "memory":
-            raise ValueError("the memory bus has no broker: give one or the other")
-        if (self.password_file or self.ca_file) and not self.broker:
-            raise ValueError("a password file or a CA file needs the URL of a broker")
-        return self
+    default: object
+    #: The flag and its value, as in "--cacc SHARE". Empty for an option of Python alone.
+    usage: str
+    meaning: str
+    commands: tuple[str, ...] = _COMMANDS
+    #: Whether the flag can be given more than once.
+    repeats: bool = False
+    #: Keywords of Pydantic's `Field`.
+    limits: Mapping[str, Any] = field(default_factory=dict)
+    #: Called before and after the type is checked. Both return the value, or raise ValueError.
+    read: Callable[[Any], object] | None = None
+    check: Callable[[Any], object] | None = None
+    #: The scenario key that it replaces, unless it is None.
+    scenario_key: str | None = None
+    #: A private option may hold a secret, and stays out of every result.
+    private: bool = False
+    #: "column": in a sweep's table even if it does not vary. "whole": never split into values.
+    in_sweeps: Literal["column", "axis", "whole"] = "axis"
+    #: The place in docs/ that says more.
+    see: str = ""
 
     @property
-    def transport(self) -> Literal["mqtt", "memory"]:
-        outward = self.broker or self.external or self.realtime
-        return self.bus or ("mqtt" if self.engine == "micro" or outward else "memory")
+    def flag(self) -> str:
+        return self.usage.partition(" ")[0]
 
-    def as_settings(self) -> dict[str, Any]:
-        """The options as plain data for a result. The broker's URL may hold a secret."""
-        settings = {name: plain(value) for name, value in self if name not in PRIVATE}
-        return settings | {"bus": self.transport}
+    @property
+    def metavar(self) -> str:
+        return self.usage.partition(" ")[2]
 
-
-# The broker's address and credentials, which stay out of every result.
-PRIVATE = tuple(name for name, option in RunOptions.model_fields.items() if not option.repr)
-
-
-def plain(value: object) -> Any:
-    """An option's value as JSON can hold it. Code is given by its name."""
-    if isinstance(value, dict):
-        return {key: plain(item) for key, item in value.items()}
-    if callable(value):
-        return getattr(value, "__name__", type(value).__name__)
-    return to_jsonable_python(
-        value, fallback=lambda v: v.tolist() if isinstance(v, np.generic | np.ndarray) else str(v)
-    )
+    @property
+    def default_text(self) -> str:
+        """Empty where the default is to have none."""
+        if type(self.default) in (int, float):
+            return f"{self.default:g}"
+        return self.default if isinstance(self.default, str) else ""
 
 
-def parse_options(given: Mapping[str, object]) -> RunOptions:
-    """Check options, and name the first fault in one line."""
-    for name in given:
-        require("run options", "option", name, RunOptions.model_fields)
-    try:
-        return RunOptions.model_validate(given)
-    except ValidationError as error:
-        fault = error.errors(include_input=False)[0]
-        place = f"{fault['loc'][0]}: " if fault["loc"] else ""
-        cause = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
-        raise InputError(place + cause) from None
+def _as_ids(given: object) -> object:
+    ids = [given] if isinstance(given, str | int) else given or ()
+    return tuple(dict.fromkeys(map(str, ids))) if isinstance(ids, list | tuple) else ids
+
+
+def _suits_the_laws(step_s: float) -> float:
+    if step_s > _COARSEST_STEP_S:
+        raise ValueError(f"{step_s:g} s is too coarse for the driving laws: use 0.2 s or less")
+    if step_s < _FINEST_STEP_S or abs(1 / step_s - round(1 / step_s)) > 1e-6:
+        raise ValueError(f"{step_s:g} s must be at least 0.025 s and divide one second")
+    return step_s
+
+
+class Options(TypedDict, Generic[Also], total=False):
+    """How one run differs from its scenario."""
+
+    engine: Annotated[
+        "Literal['micro', 'queue'] | Also",
+        Option(
+            "micro",
+            "--engine micro|queue",
+            "Car-following, or the paper's point queues.",
+            commands=("run", "sweep"),
+            in_sweeps="column",
+            see="paper.md#the-queue-engine",
+        ),
+    ]
+    preset: Annotated[
+        "Literal['paper', 'field', 'commercial'] | Also",
+        Option(
+            "paper",
+            "--preset NAME",
+            "What ACC and CACC achieve: paper, field or commercial.",
+            commands=_ALL_COMMANDS,
+            in_sweeps="column",
+            see="models.md#presets",
+        ),
+    ]
+    control: Annotated[
+        "str | type[Controller] | Also",
+        Option(
+            "plan",
+            "--control NAME",
+            "The controller of every signal: fixed, actuated, max-pressure, mp4, mp6, "
+            "file.py:Class, or plan for what the scenario gives each.",
+            in_sweeps="column",
+            see="controllers.md",
+        ),
+    ]
+    cacc: Annotated[
+        "Share | Also",
+        Option(
+            0.0,
+            "--cacc SHARE",
+            "Connected vehicles with CACC, as 0.25 or 25%.",
+            commands=_ALL_COMMANDS,
+            in_sweeps="column",
+        ),
+    ]
+    acc: Annotated[
+        "Share | Also",
+        Option(
+            0.0,
+            "--acc SHARE",
+            "Vehicles with ACC and no radio. The rest are human drivers.",
+            commands=_ALL_COMMANDS,
+            in_sweeps="column",
+        ),
+    ]
+    demand: Annotated[
+        "float | Also",
+        Option(
+            1.0,
+            "--demand FACTOR",
+            "Multiplies the scenario's demand.",
+            limits={"ge": 0, "le": 100},
+            in_sweeps="column",
+        ),
+    ]
+    gain: Annotated[
+        "float | Also",
+        Option(
+            1.0,
+            "--gain FACTOR",
+            "Queue engine: multiplies saturation flows.",
+            commands=("run", "sweep"),
+            limits={"gt": 0, "le": 1000},
+            in_sweeps="column",
+        ),
+    ]
+    storage: Annotated[
+        "Literal['finite', 'infinite'] | Also | None",
+        Option(
+            None,
+            "--storage finite|infinite",
+            "Queue engine: whether links fill. Default: the scenario's.",
+            commands=("run", "sweep"),
+            scenario_key="queue_model.storage",
+        ),
+    ]
+    loss: Annotated[
+        "Share | Also | None",
+        Option(
+            None,
+            "--loss SHARE",
+            "Radio messages that each receiver misses. Default: the scenario's.",
+            commands=_ALL_COMMANDS,
+            scenario_key="radio.loss",
+        ),
+    ]
+    duration_s: Annotated[
+        "Duration | Also | None",
+        Option(None, "--duration S", "Simulated time, with the warm-up. Default: the scenario's."),
+    ]
+    warmup_s: Annotated[
+        "Seconds | Also | None",
+        Option(
+            None,
+            "--warmup S",
+            "Time that no mean includes. Default: the scenario's, cut in proportion in a "
+            "shortened run.",
+            limits={"ge": 0},
+        ),
+    ]
+    step_s: Annotated[
+        "Seconds | Also",
+        Option(
+            0.1,
+            "--step S",
+            "The time step: from 0.025 to 0.2 s, and dividing one second.",
+            commands=("run", "sweep", "saturation"),
+            check=_suits_the_laws,
+        ),
+    ]
+    seed: Annotated[
+        "int | Also",
+        Option(
+            1,
+            "--seed N",
+            "Seeds every random stream. A sweep takes its first seed, or a list.",
+            commands=_ALL_COMMANDS,
+            limits={"ge": 0},
+        ),
+    ]
+    overrides: Annotated[
+        "Mapping[str, Any]",
+        Option(
+            {},
+            "--set KEY=VALUE",
+            "Changes a scenario key, as radio.latency=0.2.",
+            commands=_ALL_COMMANDS,
+            repeats=True,
+            see="scenarios.md#changing-a-key-for-one-run",
+        ),
+    ]
+    bus: Annotated[
+        "Literal['mqtt', 'memory'] | Also | None",
+        Option(
+            None,
+            "--bus mqtt|memory",
+            "How messages travel. Results are the same. Default: mqtt, but memory in sweeps and "
+            "on the queue engine.",
+            commands=("run", "sweep"),
+            see="broker.md",
+        ),
+    ]
+    broker: Annotated[
+        "str | None",
+        Option(
+            None,
+            "--broker URL",
+            "A broker in place of the embedded one, as mqtt://HOST:PORT.",
+            private=True,
+            in_sweeps="whole",
+            see="broker.md",
+        ),
+    ]
+    password_file: Annotated[
+        "Path | Also | None",
+        Option(
+            None,
+            "--password-file FILE",
+            "The broker's password. Default: $ROADSIDE_MQTT_PASSWORD.",
+            private=True,
+            in_sweeps="whole",
+            see="broker.md#logins-and-tls",
+        ),
+    ]
+    ca_file: Annotated[
+        "Path | Also | None",
+        Option(
+            None,
+            "--ca-file FILE",
+            "The PEM certificates to trust for mqtts://.",
+            private=True,
+            in_sweeps="whole",
+            see="broker.md#logins-and-tls",
+        ),
+    ]
+    run_id: Annotated[
+        "str",
+        Option(
+            "default",
+            "--run-id NAME",
+            "The run's name in topics.",
+            limits={"min_length": 1, "max_length": 200},
+            in_sweeps="whole",
+            see="mqtt.md#topics",
+        ),
+    ]
+    external: Annotated[
+        "Sequence[str] | Also",
+        Option(
+            (),
+            "--external ID",
+            "Hands a signal, or all, to a remote controller.",
+            commands=("run", "serve"),
+            repeats=True,
+            read=_as_ids,
+            in_sweeps="whole",
+            see="mqtt.md",
+        ),
+    ]
+    realtime: Annotated[
+        "bool",
+        Option(
+            False,
+            "--realtime",
+            "Keeps to the wall clock, at 10 Hz, for hardware.",
+            commands=("run", "serve"),
+            see="mqtt.md#lockstep-and-real-time",
+        ),
+    ]
+    laws: Annotated[
+        "Mapping[Literal['human', 'acc', 'cacc'], Callable[..., float]] | Also",
+        Option(
+            {},
+            "",
+            "Your own car-following laws, by kind of driver.",
+            see="experiments.md#your-own-car-following-and-advice",
+        ),
+    ]
+    advisor: Annotated[
+        "Advisor | Also | None",
+        Option(
+            None,
+            "",
+            "Your own advice to platoons, asked of each signal every second.",
+            see="experiments.md#your-own-car-following-and-advice",
+        ),
+    ]
+
+
+#: The options of a run once they are checked: all are there, and none is text or a list.
+RunOptions = Options[Never]
+
+OPTIONS: dict[str, Option] = {
+    name: declared.__metadata__[0] for name, declared in Options.__annotations__.items()
+}
+PRIVATE = tuple(name for name, option in OPTIONS.items() if option.private)
+
+
+def conflict_among(options: RunOptions) -> str | None:
+    """Why options that are each valid cannot be used together, if they cannot."""
+    automated = options["cacc"] + options["acc"]
+    if automated > 1 + 1e-9:
+        return f"the cacc and acc shares add up to {automated:g}, above 1"
+    if options["engine"] == "queue" and (automated or options["laws"]):
+        return "the queue engine has no car-following: give gain, not cacc or acc"
+    if options["engine"] == "micro" and (options["gain"] != 1 or options["storage"] == "infinite"):
+        return (
+            "gain and infinite storage are inputs of the queue engine; "
+            "on the micro engine the gain comes from cacc and acc"
+        )
+    if options["external"] and options["bus"] == "memory":
+        return "a remote controller cannot reach the memory bus: use the mqtt bus"
+    if options["broker"] and options["bus"] == "memory":
+        return "the memory bus has no broker: give one or the other"
+    if (options["password_file"] or options["ca_file"]) and not options["broker"]:
+        return "a password file or a CA file needs the URL of a broker"
+    return None
+
+
+def bus_of(options: RunOptions) -> Literal["mqtt", "memory"]:
+    outward = options["broker"] or options["external"] or options["realtime"]
+    return options["bus"] or ("mqtt" if options["engine"] == "micro" or outward else "memory")

@@ -1,12 +1,10 @@
 """Real time: holds a run to the wall clock, and measures how well it keeps up."""
 
-import gc
-import threading
 import time
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
+
+from roadside.agents.clock import Clock, Participant
 
 #: A command can be this late through no fault of its controller.
 JITTER_S = 0.3
@@ -14,20 +12,6 @@ JITTER_S = 0.3
 _RATE_HZ = 10
 # A model that is not stepped for this long has been paused, and has nothing to catch up.
 _PAUSE_S = 1.0
-
-
-@contextmanager
-def short_collections() -> Iterator[None]:
-    """Hide what exists from the garbage collector: a pass over the libraries takes two ticks."""
-    if gc.get_freeze_count():
-        yield
-        return
-    gc.freeze()
-    try:
-        gc.collect()
-        yield
-    finally:
-        gc.unfreeze()
 
 
 class Durations:
@@ -49,25 +33,29 @@ class Durations:
         return found or None
 
 
-class Pacer:
+class Pacer(Participant):
     """A tick's *lag* is how late it starts. It misses its deadline if the next is already due.
 
     A run that is behind catches up, and skips nothing.
     """
 
-    def __init__(self, steps_per_s: int, stopping: threading.Event) -> None:
+    def __init__(self, clock: Clock) -> None:
+        self._clock, steps_per_s = clock, clock.steps_per_s
         at_most = max(steps_per_s // _RATE_HZ, 1)
         self.tick_steps = max(n for n in range(1, at_most + 1) if steps_per_s % n == 0)
         self.tick_s = self.tick_steps / steps_per_s
         #: Whether this tick follows a pause, or lags by more than the jitter.
         self.has_slipped = False
         self._was_paused = False
-        self._stopping = stopping
         self._start_s: float | None = None
         self._left_s = 0.0
         self._ticks = self._missed = 0
         self._paused_s = 0.0
         self._lags = Durations()
+
+    @property
+    def next_step(self) -> int:
+        return self._ticks * self.tick_steps
 
     def enter(self) -> None:
         """The model is being stepped again, after `leave`."""
@@ -80,16 +68,19 @@ class Pacer:
     def leave(self) -> None:
         self._left_s = time.monotonic()
 
-    def wait_until(self, time_s: float) -> float:
+    def _wait_until(self, time_s: float) -> float:
         """Sleep until the wall clock reaches a simulated time. Returns the lag."""
         if self._start_s is None:
             self._start_s = time.monotonic() - time_s
         due_s = self._start_s + time_s
-        self._stopping.wait(due_s - time.monotonic())
+        self._clock.stopping.wait(due_s - time.monotonic())
         return max(time.monotonic() - due_s, 0.0)
 
-    def await_tick(self, time_s: float) -> None:
-        lag_s = self.wait_until(time_s)
+    def finish(self, step: int) -> None:
+        self._wait_until(self._clock.time_s)
+
+    def act(self, step: int) -> None:
+        lag_s = self._wait_until(self._clock.time_s)
         self.has_slipped, self._was_paused = self._was_paused or lag_s > JITTER_S, False
         self._ticks += 1
         self._missed += lag_s >= self.tick_s

@@ -87,8 +87,22 @@ class DetectorRack:
         self._owners = [(i, d.id) for i, map_ in enumerate(maps) for d in map_.detectors]
         self.states = [dict.fromkeys((d.id for d in map_.detectors), False) for map_ in maps]
         self._edges: list[list[Edge]] = [[] for _ in maps]
+        self._polled_step = -1
 
-    def poll(self) -> None:
+    def take_log(self) -> list[tuple[str, Edge]]:
+        self._poll()
+        log, self._log = self._log, []
+        return log
+
+    def take_edges(self, signal: int, step: int) -> list[Edge]:
+        """A signal's edges since it last asked. This brings `states` up to date too."""
+        if step != self._polled_step:
+            self._polled_step = step
+            self._poll()
+        edges, self._edges[signal] = self._edges[signal], []
+        return edges
+
+    def _poll(self) -> None:
         for time_s, detector, on in self._engine.take_edges()[:].tolist():
             signal, detector_id = self._owners[detector]
             self.states[signal][detector_id] = on
@@ -97,11 +111,3 @@ class DetectorRack:
                 self._edges[signal].append(edge)
             if self._record:
                 self._log.append((self._maps[signal].id, edge))
-
-    def take_log(self) -> list[tuple[str, Edge]]:
-        log, self._log = self._log, []
-        return log
-
-    def take_edges(self, signal: int) -> list[Edge]:
-        edges, self._edges[signal] = self._edges[signal], []
-        return edges

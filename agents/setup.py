@@ -3,7 +3,7 @@
 import logging
 from pathlib import Path
 
-from roadside.agents.options import RunOptions
+from roadside.agents.options import OPTIONS, RunOptions
 from roadside.networks.errors import InputError
 from roadside.networks.loading import load_scenario
 from roadside.networks.network import Network, require
@@ -24,21 +24,20 @@ ScenarioSource = str | Path | Scenario
 
 def prepare_network(source: ScenarioSource, options: RunOptions) -> Network:
     """The network, whose scenario has the options applied and its cycles scaled."""
-    overrides = dict(options.overrides)
-    if options.loss is not None:
-        overrides["radio.loss"] = options.loss
-    if options.storage is not None:
-        overrides["queue_model.storage"] = options.storage
+    overrides = dict(options["overrides"])
+    for name, value in options.items():
+        if (key := OPTIONS[name].scenario_key) and value is not None:
+            overrides[key] = value
     scenario = load_scenario(source, overrides)
-    if options.engine == "queue" and scenario.control.queues == "bsm":
+    if options["engine"] == "queue" and scenario.control.queues == "bsm":
         raise InputError("control.queues: the queue engine has no BSMs to estimate queues from")
-    for signal_id in options.external:
+    for signal_id in options["external"]:
         if signal_id != "all":
             require("external", "signal", signal_id, [signal.id for signal in scenario.signals])
         elif not scenario.signals:
             raise InputError("external: the scenario has no signals")
-    duration_s = options.duration_s or scenario.duration_s
-    warmup_s = options.warmup_s
+    duration_s = options["duration_s"] or scenario.duration_s
+    warmup_s = options["warmup_s"]
     if warmup_s is None:  # a shortened run keeps the same share of warm-up
         warmup_s = float(int(scenario.warmup_s * min(duration_s / scenario.duration_s, 1)))
     times = {"duration_s": duration_s, "warmup_s": warmup_s}
@@ -47,9 +46,10 @@ def prepare_network(source: ScenarioSource, options: RunOptions) -> Network:
 
 def build_engine(network: Network, options: RunOptions, *, detect: bool) -> Engine:
     """An engine that is compiled, so that no controller or broker is kept waiting for that."""
-    if not is_compiled(step.advance if options.engine == "micro" else events.advance):
+    if not is_compiled(step.advance if options["engine"] == "micro" else events.advance):
         logging.getLogger("roadside").warning(
-            "Compiling the %s engine. This happens once, and takes up to a minute.", options.engine
+            "Compiling the %s engine. This happens once, and takes up to a minute.",
+            options["engine"],
         )
     engine = _new_engine(network, options, detect)
     engine.advance(0)
@@ -59,22 +59,22 @@ def build_engine(network: Network, options: RunOptions, *, detect: bool) -> Engi
 
 def _new_engine(network: Network, options: RunOptions, detect: bool) -> Engine:
     scenario = network.scenario
-    arrivals = draw_arrivals(network, options.demand, scenario.duration_s, options.seed)
-    if options.engine == "queue":
+    arrivals = draw_arrivals(network, options["demand"], scenario.duration_s, options["seed"])
+    if options["engine"] == "queue":
         return QueueEngine(
             network,
             arrivals,
-            step_s=options.step_s,
-            gain=options.gain,
+            step_s=options["step_s"],
+            gain=options["gain"],
             finite_storage=scenario.queue_model.storage == "finite",
             detect=detect,
         )
     rules = build_rules(
         scenario,
-        PRESETS[options.preset],
-        step_s=options.step_s,
-        acc_share=options.acc,
-        cacc_share=options.cacc,
-        laws={str(kind): law for kind, law in options.laws.items()},
+        PRESETS[options["preset"]],
+        step_s=options["step_s"],
+        acc_share=options["acc"],
+        cacc_share=options["cacc"],
+        laws={str(kind): law for kind, law in options["laws"].items()},
     )
     return MicroEngine(network, arrivals, rules, detect=detect)

@@ -1,17 +1,15 @@
 """The vehicle agent: a view of one row of the micro engine."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import mesa
 import numpy as np
 
+from roadside.networks.scenario import Scenario
 from roadside.traffic.engine import ACC, CACC, KIND_NAMES
 from roadside.traffic.micro.engine import MicroEngine
 from roadside.traffic.micro.state import Vehicle as Row
 from roadside.traffic.tables import NONE
-
-if TYPE_CHECKING:
-    from roadside.agents.model import RoadsideModel
 
 
 class HeardSpat(NamedTuple):
@@ -26,11 +24,11 @@ class HeardSpat(NamedTuple):
 class Vehicle(mesa.Agent):  # type: ignore[misc]
     """A vehicle on the network. `id` is the one in BSMs and trip records."""
 
-    model: "RoadsideModel"
-
-    def __init__(self, model: "RoadsideModel", engine: MicroEngine, slot: int) -> None:
+    def __init__(
+        self, model: mesa.Model, scenario: Scenario, engine: MicroEngine, slot: int
+    ) -> None:
         super().__init__(model)
-        self._engine, self._slot = engine, slot
+        self._scenario, self._engine, self._slot = scenario, engine, slot
         self.id = int(engine.world.vehicles[slot].id)
         self.kind = KIND_NAMES[engine.world.vehicles[slot].kind]
 
@@ -64,7 +62,7 @@ class Vehicle(mesa.Agent):  # type: ignore[misc]
     def link(self) -> str | None:
         """None inside a junction."""
         link = self._engine.world.segments[self._row.segment].link
-        return None if link == NONE else self.model.network.scenario.links[link].id
+        return None if link == NONE else self._scenario.links[link].id
 
     @property
     def position_m(self) -> float:
@@ -94,7 +92,7 @@ class Vehicle(mesa.Agent):  # type: ignore[misc]
         row = self._row
         if row.spat_movement == NONE:
             return None
-        movement = self.model.network.scenario.movements[row.spat_movement].key
+        movement = self._scenario.movements[row.spat_movement].key
         return HeardSpat(
             float(row.spat_s), movement, float(row.green_start_s), float(row.green_end_s)
         )

@@ -25,7 +25,9 @@ class Junction:
     """Queues are SUMO's halting vehicles on a link, shared equally among its movements."""
 
     def __init__(self, network: Network, signal: Signal) -> None:
-        self.map, self.controller, self.cabinet = equip(network, signal, "max-pressure", 0.1)
+        self.map, controller, self.cabinet = equip(network, signal, "max-pressure", 0.1)
+        assert controller
+        self.controller = controller
         self.wake_s = 0.0
         self._lights = Lights(self.map)
         self._movements = Counter(

@@ -12,9 +12,10 @@ class _Asked:
     sent_s: float
     copies: int = 1
     answers: int = 0
+    first: Command | None = None
 
 
-class RemoteLine:
+class Answers:
     """Matches commands to observations by `seq`. Times are those of `time.monotonic()`.
 
     In lockstep only the latest observation can be answered. In real time, so can any that is
@@ -25,13 +26,15 @@ class RemoteLine:
         self.timeout_s = timeout_s
         self.latest_seq = -1
         self.answered_seq = -1
-        self.answers = 0
+        self.accepted = 0
         #: Whether an answer, however late, has come since this was last cleared.
         self.alive = False
+        #: The last observation that got more answers than it was sent times.
+        self.contested_seq: int | None = None
         self._lockstep = lockstep
         self._open = False
         self._asked: dict[int, _Asked] = {}
-        self._accepted: list[Command] = []
+        self._untaken: list[Command] = []
 
     @property
     def is_answered(self) -> bool:
@@ -48,7 +51,7 @@ class RemoteLine:
 
     def take_commands(self) -> list[Command]:
         """The answers that count, in order. In lockstep it is now too late for one."""
-        commands, self._accepted, self._open = self._accepted, [], False
+        commands, self._untaken, self._open = self._untaken, [], False
         return commands
 
     def judge(self, command: Command, arrived_s: float) -> float | str | None:
@@ -65,14 +68,23 @@ class RemoteLine:
             return stale
         asked.answers += 1
         if asked.answers > asked.copies:
-            return f"duplicate command: seq {seq} was answered already"
+            self.contested_seq = seq
+            if command == asked.first:
+                return (
+                    f"duplicate command: seq {seq} was answered already, in the same way; "
+                    "either two controllers are running this signal, or one answers twice"
+                )
+            return (
+                f"duplicate command: seq {seq} was answered already, in another way; "
+                "two controllers are running this signal, so stop one"
+            )
         if asked.answers > 1:
             return None
         took_s = arrived_s - asked.sent_s
         if took_s < 0:
             asked.answers = 0
             return f"unknown seq: the command came before observation {seq} was sent"
-        self.alive = True
+        self.alive, asked.first = True, command
         if self._lockstep:
             if not (self._open and seq == latest):
                 return f"stale command: the run did not wait for seq {seq}, and has gone on"
@@ -81,6 +93,6 @@ class RemoteLine:
         elif took_s > self.timeout_s:
             return f"stale command: seq {seq} took {took_s:.1f} s, over the timeout"
         self.answered_seq = seq
-        self.answers += 1
-        self._accepted.append(command)
+        self.accepted += 1
+        self._untaken.append(command)
         return took_s

@@ -8,7 +8,7 @@ from roadside.broker.messages import Command, Message
 Kind = Literal["map", "spat", "bsm", "observation", "command", "event"]
 RunState = Literal["waiting", "running", "finished", "lost"]
 
-#: What the emulator both sends and hears. Observations and events are only sent.
+#: What the emulator subscribes to as well as sends. Observations and events are only sent.
 RETURNED_KINDS: tuple[Kind, ...] = ("map", "spat", "bsm")
 
 
@@ -65,13 +65,25 @@ class Bus(Protocol):
     def connected(self) -> bool:
         """False while the broker is away."""
 
+    @property
+    def may_be_overheard(self) -> bool:
+        """False while it is certain that no other program is listening."""
+
+    @property
+    def has_outgoing(self) -> bool:
+        """Whether `exchange` has something to send or to return."""
+
     def publish(self, envelope: Envelope) -> None:
-        """Queue a message for the next `exchange` or `receive_commands`."""
+        """Queue a message. It leaves by the next `flush`, `exchange` or `receive_commands`."""
+
+    def flush(self) -> None:
+        """Send what is queued, without waiting."""
 
     def exchange(self) -> list[Envelope]:
-        """Send what is queued, and return it as it arrived, in the order of publishing.
+        """Send what is queued, and return the messages that are heard, in the order of publishing.
 
-        Only MAP, SPaT and BSM return. What a broker that is away fails to return is left out.
+        Those are of the kinds that the bus was opened with, once the broker has sent them back.
+        What a broker that is away fails to return is left out.
         """
 
     def receive_commands(self, timeout_s: float = 0.0) -> list[ReceivedCommand | Refusal]:

@@ -1,19 +1,18 @@
 """The controller's side of the protocol: wait for the MAP, then answer each observation."""
 
 import math
-import threading
 import time
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 
 from paho.mqtt.client import topic_matches_sub
 
-from roadside.broker.bursts import Packet
 from roadside.broker.bus import ConnectionEvent
 from roadside.broker.codec import MalformedError, decode, encode
+from roadside.broker.connection import Connection
 from roadside.broker.endpoint import Endpoint
-from roadside.broker.link import Link
 from roadside.broker.messages import Command, Event, IntersectionMap, Observation, Status
+from roadside.broker.packets import Packet
 from roadside.broker.topics import Topics
 
 #: Answers an observation; the client fills in `seq`. None leaves it unanswered, for now.
@@ -22,11 +21,10 @@ Decide = Callable[[Observation], Command | None]
 Start = Callable[[IntersectionMap], Decide]
 
 _MAX_EDGES = 10_000
-# Windows does not interrupt a wait on a lock for Ctrl-C.
 _POLL_S = 0.25
 _HINT_AFTER_S = 5.0
 # Answers go out together, unless deciding on them takes longer than this.
-_HOLD_S = 0.005
+_HOLD_S = 0.001
 
 
 @dataclass
@@ -39,7 +37,7 @@ class ClientCounts:
 
 
 @dataclass
-class _Post:
+class _Signal:
     """One intersection in one run."""
 
     intersection: IntersectionMap
@@ -74,9 +72,9 @@ class ControllerClient:
         self._wanted = None if intersections is None else set(intersections)
         self._url = endpoint.url
 
-        self._changed = threading.Condition()
-        self._posts: dict[str, _Post] = {}
-        self._due: dict[str, tuple[_Post, Observation]] = {}
+        # Shared with the connection's keeper, under its lock.
+        self._signals: dict[str, _Signal] = {}
+        self._due: dict[str, tuple[_Signal, Observation]] = {}
         self._state: str | None = None
         self._run_seen = self._ended = False
         self._hint_at = math.inf
@@ -89,66 +87,69 @@ class ControllerClient:
                 filters.append(topics.every(kind))
             else:
                 filters += [topics.of(name, kind) for name in intersections]
-        self._link = Link(endpoint, list(dict.fromkeys(filters)), self._on_packet, self._on_change)
+        filters = list(dict.fromkeys(filters))
+        self._connection = Connection(endpoint, filters, self._on_packet, self._on_change)
 
     def run(self, wait_s: float = 0.0) -> ClientCounts:
         """Serve until the run finishes, or `stop`. Waits up to `wait_s` for a broker to listen."""
-        self._link.open(wait_s)
+        self._connection.open(wait_s)
         try:
             self._tell(f"connected to {self._url}, and listening to {self.topics.root}")
             while (due := self._next_due()) is not None:
                 self._answer(*due)
         finally:
-            self._link.close()
+            self._connection.close()
         return self.counts
 
     def stop(self) -> None:
         """Make `run` return. Any thread may call this."""
-        with self._changed:
-            self._ended = True
-            self._changed.notify()
+        self._ended = True
 
     def send(self, packets: list[Packet]) -> None:
-        """Publish something besides commands. Any thread may call this."""
-        self._link.send(packets)
+        """Publish something besides commands, as from a handler in `listen`."""
+        self._connection.send(packets)
 
-    def _next_due(self) -> tuple[_Post, Observation] | None:
-        with self._changed:
+    def _next_due(self) -> tuple[_Signal, Observation] | None:
+        connection = self._connection
+        with connection.lock:
             if self._answers and (not self._due or time.monotonic() > self._hold_until):
-                self._link.send(self._answers)
+                connection.send(self._answers)
                 self._answers = []
+                connection.wait_for(lambda: True)  # newer observations replace those that wait
             while not (self._due or self._ended):
-                self._changed.wait(_POLL_S)
+                connection.wait_for(lambda: self._due or self._ended, _POLL_S)
                 if time.monotonic() > self._hint_at:
                     self._hint_at = math.inf
                     self._name_the_unheard()
             return None if self._ended else self._due.pop(next(iter(self._due)))
 
     def _name_the_unheard(self) -> None:
-        heard = {name for name, post in self._posts.items() if post.latest}
+        heard = {name for name, signal in self._signals.items() if signal.latest}
         for name in sorted((self._wanted or set()) - heard):
-            if name in self._posts:
+            if name in self._signals:
                 self._tell(f"signal {name!r} sends no observations: run it with --external")
             else:
                 self._tell(f"signal {name!r} has no MAP in this run: check its id")
 
-    def _answer(self, post: _Post, observation: Observation) -> None:
+    def _answer(self, signal: _Signal, observation: Observation) -> None:
         if not self._answers:
             self._hold_until = time.monotonic() + _HOLD_S
-        if observation.seq == post.answered_seq:
+        if observation.seq == signal.answered_seq:
             self.counts.repeated += 1
         else:
-            if post.decide is None:
-                post.decide = self._start(post.intersection)
-            command = post.decide(observation)
+            if signal.decide is None:
+                signal.decide = self._start(signal.intersection)
+            command = signal.decide(observation)
             if command is None:
                 return
-            post.answered_seq = observation.seq
-            post.answer = encode(command.model_copy(update={"seq": observation.seq}))
+            signal.answered_seq = observation.seq
+            signal.answer = encode(command.model_copy(update={"seq": observation.seq}))
             self.counts.answered += 1
-        self._answers.append(Packet(self.topics.of(post.intersection.id, "command"), post.answer))
+        self._answers.append(
+            Packet(self.topics.of(signal.intersection.id, "command"), signal.answer)
+        )
 
-    # What follows runs on the link's thread.
+    # The connection calls what follows.
 
     def _on_change(self, event: ConnectionEvent) -> None:
         self._tell(event.cause)
@@ -161,11 +162,10 @@ class ControllerClient:
             return  # Someone cleared a retained message.
         name, kind = self.topics.parse(packet.topic) or ("", "")
         try:
-            with self._changed:
-                if packet.topic == self.topics.status:
-                    self._on_status(decode(Status, packet.payload), retained=packet.retain)
-                elif self._wanted is None or name in self._wanted:
-                    self._on_message(name, kind, packet)
+            if packet.topic == self.topics.status:
+                self._on_status(decode(Status, packet.payload), retained=packet.retain)
+            elif self._wanted is None or name in self._wanted:
+                self._on_message(name, kind, packet)
         except MalformedError as error:
             self._tell(f"ignored a malformed message on {packet.topic!r}: {error}")
 
@@ -186,8 +186,8 @@ class ControllerClient:
     def _on_message(self, name: str, kind: str, packet: Packet) -> None:
         if kind == "map":
             intersection = decode(IntersectionMap, packet.payload)
-            if name not in self._posts or self._posts[name].intersection != intersection:
-                self._posts[name] = _Post(intersection)
+            if name not in self._signals or self._signals[name].intersection != intersection:
+                self._signals[name] = _Signal(intersection)
                 self._due.pop(name, None)
         elif packet.retain:
             return
@@ -195,25 +195,24 @@ class ControllerClient:
             event = decode(Event, packet.payload)
             cause = "".join(c if c.isprintable() else "?" for c in event.cause)
             self._tell(f"signal {name!r} at {event.time_s:g} s, {event.kind}: {cause}")
-        elif kind == "observation" and name in self._posts:
+        elif kind == "observation" and name in self._signals:
             self._on_observation(name, decode(Observation, packet.payload))
 
     def _on_observation(self, name: str, observation: Observation) -> None:
         self._run_seen = True
-        post = self._posts[name]
-        before = post.latest
+        signal = self._signals[name]
+        before = signal.latest
         if before and (observation.seq < before.seq or observation.time_s < before.time_s):
             self._tell(f"signal {name!r}: a new run has begun, so its controller starts afresh")
-            post = self._posts[name] = _Post(post.intersection)
+            signal = self._signals[name] = _Signal(signal.intersection)
             self._due.pop(name, None)
-        post.latest = observation
+        signal.latest = observation
         if name in self._due:
             waiting = self._due[name][1]
             if waiting.seq == observation.seq:
                 return
-            if waiting.seq != post.answered_seq:
+            if waiting.seq != signal.answered_seq:
                 self.counts.skipped += 1
                 edges = [*waiting.edges, *observation.edges][-_MAX_EDGES:]
                 observation = observation.model_copy(update={"edges": edges})
-        self._due[name] = post, observation
-        self._changed.notify()
+        self._due[name] = signal, observation

@@ -1,9 +1,10 @@
 """Opens a bus. The MQTT libraries are imported only if they are used."""
 
+from collections.abc import Collection
 from pathlib import Path
 from typing import Literal
 
-from roadside.broker.bus import Bus, RunState
+from roadside.broker.bus import RETURNED_KINDS, Bus, Kind, RunState
 from roadside.broker.memory import MemoryBus
 from roadside.networks.errors import InputError
 
@@ -15,6 +16,7 @@ def open_bus(
     run_id: str,
     state: RunState = "running",
     patience_s: float = 10.0,
+    heard: Collection[Kind] = RETURNED_KINDS,
     password_file: Path | None = None,
     ca_file: Path | None = None,
 ) -> Bus:
@@ -23,12 +25,13 @@ def open_bus(
     `broker` is `mqtt[s]://[USER@]HOST[:PORT]`, or None to start the embedded broker. The login
     and the CA file default to the `ROADSIDE_MQTT_*` environment variables. `patience_s` is how
     long `exchange` waits, once, for a broker that has gone: keep it short in real time.
-    `state` is the first status that is published.
+    `state` is the first status that is published. `heard` are the kinds of message that
+    `exchange` waits for and returns.
     """
     if transport == "memory":
         if broker is not None:
             raise InputError("a broker was given, but the bus is memory: use the mqtt bus")
-        return MemoryBus()
+        return MemoryBus(heard)
     if transport != "mqtt":
         raise InputError(f"the bus must be mqtt or memory, not {transport!r}")
 
@@ -38,4 +41,4 @@ def open_bus(
     endpoint = None
     if broker is not None:
         endpoint = parse_endpoint(broker, password_file=password_file, ca_file=ca_file)
-    return MqttBus(endpoint, run_id, state=state, patience_s=patience_s)
+    return MqttBus(endpoint, run_id, state=state, patience_s=patience_s, heard=heard)

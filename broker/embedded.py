@@ -8,15 +8,15 @@ import os
 import ssl
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 from amqtt.adapters import BufferReader
-from amqtt.broker import Broker
 from amqtt.mqtt.connack import NOT_AUTHORIZED, ConnackPacket
 from amqtt.mqtt.connect import ConnectPacket
 
 from roadside.broker.background import BackgroundLoop
 from roadside.broker.endpoint import PASSWORD_VARIABLE, USERNAME_VARIABLE, Endpoint, Login
+from roadside.broker.routing import Router
 from roadside.broker.streams import BoundedWriter, PacketReader
 from roadside.networks.errors import InputError, RoadsideError
 
@@ -27,38 +27,6 @@ _SHUTDOWN_S = 2.0
 for _name in ("amqtt", "transitions"):
     logging.getLogger(_name).addHandler(logging.NullHandler())
     logging.getLogger(_name).propagate = False
-
-
-class _GuardedBroker(Broker):  # type: ignore[misc]
-    """amqtt without its leaks of sessions and retained messages. Needs the pinned version."""
-
-    def __init__(self) -> None:
-        # The listener is ours: amqtt's own neither tells its port nor closes every socket.
-        super().__init__({"listeners": {"default": {"type": "external"}}, "plugins": {}})
-
-    async def _authenticate(self, *_: Any) -> bool:
-        return True  # `_admits` has done it.
-
-    async def _handle_client_session(
-        self, reader: PacketReader, writer: BoundedWriter, session: Any, handler: Any, *rest: Any
-    ) -> None:
-        queues = session.delivered_message_queue, self._broadcast_queue
-        reader.backlog = lambda: sum(queue.qsize() for queue in queues)
-        try:
-            await super()._handle_client_session(reader, writer, session, handler, *rest)
-        finally:
-            # After a publish to an invalid topic, amqtt leaves the session running.
-            await handler.stop()
-            if self._get_handler(session) is handler and session.transitions.is_connected():
-                session.transitions.disconnect()
-
-    async def _publish_retained_messages_for_subscription(
-        self, subscription: tuple[str, int], session: Any
-    ) -> None:
-        # amqtt calls this for a new client with the filters of all the other clients.
-        subscribers = self.subscriptions.get(subscription[0], ())
-        if any(subscriber is session for subscriber, _ in subscribers):
-            await super()._publish_retained_messages_for_subscription(subscription, session)
 
 
 async def _admits(login: Login, connect_packet: bytes) -> bool:
@@ -112,17 +80,22 @@ class EmbeddedBroker:
         self._clients: dict[asyncio.Task[None], asyncio.StreamWriter] = {}
         self._login = login
         self._closed = False
-        self.loop = BackgroundLoop()
+        self._loop = BackgroundLoop()
         try:
-            port = self.loop.start(self._start(host, port, tls)).result()
+            port = self._loop.start(self._start(host, port, tls)).result()
         except BaseException:
-            self.loop.close()
+            self._loop.close()
             raise
         self.endpoint = Endpoint(host, port, tls, login)
         self.url = self.endpoint.url
 
+    @property
+    def client_count(self) -> int:
+        """The open connections. One is counted before it can subscribe."""
+        return len(self._clients)
+
     async def _start(self, host: str, port: int, tls: ssl.SSLContext | None) -> int:
-        self._broker = _GuardedBroker()
+        self._broker = Router()
         await self._broker.start()
         try:
             self._server = await asyncio.start_server(self._accept, host, port, ssl=tls)
@@ -168,9 +141,9 @@ class EmbeddedBroker:
             return
         self._closed = True
         try:
-            self.loop.start(self._stop()).result()
+            self._loop.start(self._stop()).result()
         finally:
-            self.loop.close()
+            self._loop.close()
 
     def __enter__(self) -> Self:
         return self

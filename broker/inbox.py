@@ -1,6 +1,5 @@
 """Commands between the socket and the model: checked, and bounded for each intersection."""
 
-import threading
 import time
 from collections import Counter, defaultdict, deque
 
@@ -32,7 +31,6 @@ class CommandInbox:
     """Keeps the newest commands, so that a flood at one intersection harms no other."""
 
     def __init__(self) -> None:
-        self._changed = threading.Condition()
         self._known: set[str] = set()
         # Made-up intersections share the queue under None, or there would be no bound.
         self._waiting: defaultdict[str | None, deque[ReceivedCommand | Refusal]] = defaultdict(
@@ -45,20 +43,21 @@ class CommandInbox:
 
     def put(self, item: ReceivedCommand | Refusal) -> None:
         key = item.intersection if item.intersection in self._known else None
-        with self._changed:
-            queue = self._waiting[key]
-            if len(queue) == MAX_WAITING:
-                queue.popleft()
-                self._dropped[key] += 1
-            queue.append(item)
-            self._changed.notify()
+        queue = self._waiting[key]
+        if len(queue) == MAX_WAITING:
+            queue.popleft()
+            self._dropped[key] += 1
+        queue.append(item)
 
-    def take(self, timeout_s: float) -> tuple[list[ReceivedCommand | Refusal], int]:
+    def has_any(self) -> bool:
+        return bool(self._waiting)
+
+    def take(self) -> tuple[list[ReceivedCommand | Refusal], int]:
         """All that waits, and the number of messages refused or dropped."""
-        with self._changed:
-            self._changed.wait_for(lambda: self._waiting, min(timeout_s, threading.TIMEOUT_MAX))
-            waiting, self._waiting = self._waiting, defaultdict(deque)
-            dropped, self._dropped = self._dropped, Counter()
+        if not self._waiting:
+            return [], 0
+        waiting, self._waiting = self._waiting, defaultdict(deque)
+        dropped, self._dropped = self._dropped, Counter()
         items = [item for queue in waiting.values() for item in queue]
         rejected = sum(isinstance(item, Refusal) for item in items) + dropped.total()
         for key, count in dropped.items():

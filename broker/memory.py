@@ -1,9 +1,12 @@
 """The bus without a broker, for sweeps and tests: message objects are handed straight back."""
 
+from collections.abc import Collection
+
 from roadside.broker.bus import (
     RETURNED_KINDS,
     ConnectionEvent,
     Envelope,
+    Kind,
     MessageCounts,
     ReceivedCommand,
     Refusal,
@@ -16,20 +19,29 @@ class MemoryBus:
 
     address = None
     connected = True
+    may_be_overheard = False
 
-    def __init__(self) -> None:
+    def __init__(self, heard: Collection[Kind]) -> None:
         self.counts = MessageCounts()
+        self._heard = heard
         self._queued: list[Envelope] = []
+
+    @property
+    def has_outgoing(self) -> bool:
+        return bool(self._queued)
 
     def publish(self, envelope: Envelope) -> None:
         self.counts.published += 1
         if envelope.kind in RETURNED_KINDS:
             self._queued.append(envelope)
 
+    def flush(self) -> None:
+        """There is nowhere to send to."""
+
     def exchange(self) -> list[Envelope]:
         arrived, self._queued = self._queued, []
         self.counts.delivered += len(arrived)
-        return arrived
+        return [envelope for envelope in arrived if envelope.kind in self._heard]
 
     def receive_commands(self, timeout_s: float = 0.0) -> list[ReceivedCommand | Refusal]:
         return []

@@ -1,5 +1,6 @@
 """The messages on the bus. Times are simulated seconds since the start of the run."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, Self
 
@@ -169,6 +170,10 @@ class Observation(Message):
     edges: list[Edge]
     queues: dict[str, float]
     downstream: dict[str, float]
+
+
+#: Gives a signal's advice to platoons.
+Advisor = Callable[[IntersectionMap, Observation], Advice]
 
 
 class Command(Message):

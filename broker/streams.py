@@ -2,66 +2,64 @@
 
 import asyncio
 import io
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Awaitable, Callable
 
 from amqtt.adapters import StreamWriterAdapter
 
+from roadside.broker.packets import FrameSplitter, Packet, from_frame, is_plain_publish
+
 MAX_PACKET_BYTES = 2**20
 MAX_UNREAD_BYTES = 16 * 2**20
-_READ_AHEAD_PACKETS = 64
-_DISCONNECT = b"\xe0\x00"
+_READ_BYTES = 2**16
+# amqtt passes a packet through tasks and queues, and has acted on it after 5 turns of the loop.
+_TURNS_A_PACKET = 10
 
 
 class PacketReader:
-    """Hands amqtt whole packets, no faster than it passes them on.
+    """Hands amqtt whole packets, and gives `on_publish` those that publish at QoS 0.
 
-    `backlog` counts the messages that it has read and not yet passed on. It would drop them when
-    the client leaves, as `mosquitto_pub` does at once, so it learns of that only afterwards.
+    Each waits until the one before has been acted on. So they keep their order, and nothing is
+    dropped when a client leaves at once, as `mosquitto_pub` does.
     """
 
     def __init__(self, stream: asyncio.StreamReader) -> None:
-        self.backlog: Callable[[], int] = lambda: 0
-        self._stream = stream
-        self._received = bytearray()
-        self._packet = io.BytesIO()
-        self._packets_read = 0
+        #: Set once the client has a session. If it returns False, the connection ends.
+        self.on_publish: Callable[[Packet], Awaitable[bool]] | None = None
+        self.max_silence_s: float | None = None
+        self._stream, self._splitter = stream, FrameSplitter(MAX_PACKET_BYTES)
+        self._frames: deque[bytes] = deque()
+        self._current = io.BytesIO()
 
     async def peek(self) -> bytes:
-        """The next packet. Empty if the client has gone, or the packet is too large."""
-        while (size := _packet_size(self._received)) > len(self._received):
-            if size > MAX_PACKET_BYTES:
-                return b""
+        """The next packet. Empty if the client has gone or fallen silent, or it is too large."""
+        while not self._frames:
             try:
-                more = await self._stream.read(2**16)
-            except OSError:
-                return b""
-            if not more:
-                return b""
-            self._received += more
-        return bytes(self._received[:size])
+                async with asyncio.timeout(self.max_silence_s):
+                    data = await self._stream.read(_READ_BYTES)
+            except OSError:  # which a timeout is too
+                data = b""
+            self._frames += self._splitter.feed(data) if data else [b""]
+        return self._frames[0]
 
     async def read(self, n: int = -1) -> bytes:
-        if (data := self._packet.read(n)) or n == 0:
+        if (data := self._current.read(n)) or n == 0:
             return data
-        packet = await self.peek()
-        if packet in (b"", _DISCONNECT) or self._packets_read % _READ_AHEAD_PACKETS == 0:
+        for _ in range(_TURNS_A_PACKET):
             await asyncio.sleep(0)
-            while self.backlog():
-                await asyncio.sleep(0)
-        self._packets_read += 1
-        del self._received[: len(packet)]
-        self._packet = io.BytesIO(packet)
-        return self._packet.read(n)
-
-
-def _packet_size(start: bytearray) -> int:
-    """The size of the packet that begins so, or more than there is if that is not yet known."""
-    remaining = 0
-    for place, byte in enumerate(start[1:5]):
-        remaining |= (byte & 0x7F) << 7 * place
-        if byte < 0x80:
-            return 2 + place + remaining
-    return len(start) + 1 if len(start) < 5 else len(start) + MAX_PACKET_BYTES
+        frames = self._frames
+        while frame := frames[0] if frames else await self.peek():
+            frames.popleft()
+            if not (self.on_publish and is_plain_publish(frame)):
+                self._current = io.BytesIO(frame)
+                return self._current.read(n)
+            try:
+                is_valid = await self.on_publish(from_frame(frame))
+            except ValueError:
+                is_valid = False
+            if not is_valid:
+                frames.appendleft(b"")
+        return b""
 
 
 class BoundedWriter(StreamWriterAdapter):  # type: ignore[misc]

@@ -1,5 +1,7 @@
 """Puts together what one signal needs."""
 
+from typing import NamedTuple
+
 from roadside.broker.messages import Clearance, IntersectionMap
 from roadside.controllers.cabinet.cabinet import Cabinet
 from roadside.controllers.cabinet.paper import PaperCabinet
@@ -16,14 +18,33 @@ from roadside.networks.signals import Signal
 _NO_CLEARANCE = Clearance(min_green_s=0, yellow_s=0, red_clearance_s=0)
 
 
+class Equipment(NamedTuple):
+    """`controller` is None where one outside the process runs the signal."""
+
+    map: IntersectionMap
+    controller: Controller | None
+    cabinet: Cabinet
+
+
+def equip_for_remote(
+    network: Network, signal: Signal, step_s: float, tolerance_s: float
+) -> Equipment:
+    """`tolerance_s` is the jitter in commands that the monitor forgives."""
+    intersection = build_map(network, signal, step_s)
+    on_violation = network.scenario.control.on_violation
+    return Equipment(
+        intersection, None, Cabinet(intersection, on_violation, tolerance_s=tolerance_s)
+    )
+
+
 def equip(
     network: Network,
     signal: Signal,
     control: str | type[Controller],
     step_s: float,
     paper_lost_time: bool = False,
-) -> tuple[IntersectionMap, Controller, Cabinet]:
-    """The map, controller and cabinet of a signal. The control "plan" is the signal's own.
+) -> Equipment:
+    """A signal with a controller in this process. The control "plan" is the signal's own.
 
     The paper's lost-time rule is defined for fixed time, MP4 and MP6. Others keep real clearances.
     """
@@ -31,12 +52,13 @@ def equip(
         control = controller_class(signal.control if control == "plan" else control)
     intersection = build_map(network, signal, step_s)
     on_violation = network.scenario.control.on_violation
-    if not (paper_lost_time and issubclass(control, FixedTime | SlottedMaxPressure)):
-        return intersection, construct(control, intersection), Cabinet(intersection, on_violation)
-    clearances = dict.fromkeys(intersection.groups, _NO_CLEARANCE)
-    intersection = intersection.model_copy(update={"clearances": clearances})
-    cabinet = PaperCabinet(intersection, _lost_s(signal, control), on_violation)
-    return intersection, construct(control, intersection), cabinet
+    if paper_lost_time and issubclass(control, FixedTime | SlottedMaxPressure):
+        clearances = dict.fromkeys(intersection.groups, _NO_CLEARANCE)
+        intersection = intersection.model_copy(update={"clearances": clearances})
+        cabinet: Cabinet = PaperCabinet(intersection, _lost_s(signal, control), on_violation)
+    else:
+        cabinet = Cabinet(intersection, on_violation)
+    return Equipment(intersection, construct(control, intersection), cabinet)
 
 
 def _lost_s(signal: Signal, control: type[Controller]) -> list[float]:

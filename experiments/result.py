@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from roadside.agents.ledger import SERIES
+from roadside.agents.keywords import as_settings
 from roadside.agents.model import RoadsideModel
+from roadside.agents.recorder import SERIES
 from roadside.experiments.report.spreadsheet import open_csv, write_csv
 from roadside.networks.atomic import open_atomic
 from roadside.traffic.engine import KIND_NAMES, Trip
@@ -26,17 +27,17 @@ class Result:
     """`summary` is what `roadside run --json` prints; the rest are pandas DataFrames."""
 
     def __init__(self, model: RoadsideModel, wall_s: float) -> None:
-        ledger = model.ledger
+        recorder = model.recorder
         self.summary: dict[str, Any] = {
             "format": RESULT_FORMAT,
             "version": VERSION,
             **model.summary(),
             "wall_s": wall_s,
-            "settings": model.options.as_settings(),
+            "settings": as_settings(model.options),
         }
         self._network = model.network
-        self._finished, self._unfinished = ledger.finished_trips, ledger.unfinished_trips()
-        self._series, self._counted = ledger.series(), ledger.counted()
+        self._finished, self._unfinished = recorder.finished_trips, recorder.unfinished_trips()
+        self._series, self._counted = recorder.series(), recorder.counted()
 
     def __repr__(self) -> str:
         shown = ("scenario", "preset", "throughput_vph", "mean_delay_s", "collisions")

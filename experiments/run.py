@@ -6,10 +6,12 @@ import time
 from collections.abc import Callable
 from contextlib import nullcontext
 from pathlib import Path
-from typing import Any
+from typing import Unpack
 
+from roadside.agents.garbage import short_collections
+from roadside.agents.keywords import shows_options
 from roadside.agents.model import RoadsideModel
-from roadside.agents.pacing import short_collections
+from roadside.agents.options import Options
 from roadside.agents.setup import ScenarioSource
 from roadside.experiments.result import Result
 from roadside.experiments.time_space import TimeSpace
@@ -21,12 +23,13 @@ _STRIDE_S = 30
 _DIAGRAM_S = 240
 
 
+@shows_options
 def run(
     scenario: ScenarioSource = "crossing",
     *,
     out: str | Path | None = None,
     watch: Watcher | None = None,
-    **options: Any,
+    **options: Unpack[Options[str]],
 ) -> Result:
     """Run a scenario. The keywords are the options of `roadside run`, such as `cacc=0.5`.
 
@@ -40,8 +43,13 @@ def run(
         return _drive_into(folder, model, [watch] if watch else [])
 
 
+@shows_options
 async def run_async(
-    scenario: ScenarioSource = "crossing", *, watch: Watcher | None = None, **options: Any
+    scenario: ScenarioSource = "crossing",
+    *,
+    out: str | Path | None = None,
+    watch: Watcher | None = None,
+    **options: Unpack[Options[str]],
 ) -> Result:
     """`run` in a thread of its own. Cancelling the task stops the run and its broker."""
     cancelled = threading.Event()
@@ -55,7 +63,7 @@ async def run_async(
             watch(model)
 
     try:
-        return await asyncio.to_thread(run, scenario, watch=watch_or_stop, **options)
+        return await asyncio.to_thread(run, scenario, out=out, watch=watch_or_stop, **options)
     finally:
         cancelled.set()
         # It may be waiting for a controller or for the clock, and not looking at the flag.
@@ -96,7 +104,7 @@ def _drive_into(folder: Path, model: RoadsideModel, watchers: list[Watcher]) -> 
     from roadside.experiments.event_log import open_event_log
     from roadside.experiments.run_report import write_run_report
 
-    diagram = TimeSpace(model, _DIAGRAM_S) if model.options.engine == "micro" else None
+    diagram = TimeSpace(model, _DIAGRAM_S) if model.options["engine"] == "micro" else None
     with open_event_log(folder, [signal.map for signal in model.intersections.values()]) as write:
         result = _drive(model, [*watchers, lambda model: write(*model.take_log())], diagram)
     result.write(folder)

@@ -1,8 +1,11 @@
 """Saturation flow, measured as in the field: a standing queue leaves, green after green."""
 
-from typing import Any
+from pathlib import Path
+from typing import Any, Unpack
 
-from roadside.experiments.run import run
+from roadside.agents.keywords import shows_options
+from roadside.agents.options import Options
+from roadside.experiments.run import Watcher, run
 from roadside.networks.errors import InputError
 from roadside.networks.scenario import Scenario
 from roadside.networks.units import parse_quantity, parse_typed_speed
@@ -13,21 +16,29 @@ _SPACING_M = 6.5
 _CLEARANCE_S = 6.0
 
 
+@shows_options
 def saturation(
-    *, speed: str = "30 mph", green_s: float | str = 40.0, cycles: int = 30, **options: Any
+    *,
+    speed: str = "30 mph",
+    green_s: float | str = 40.0,
+    cycles: int = 30,
+    out: str | Path | None = None,
+    watch: Watcher | None = None,
+    **options: Unpack[Options[str]],
 ) -> dict[str, Any]:
     """One lane's saturation flow, from the fifth queued vehicle on, and its gain over humans.
 
     The other keywords are run options, such as `cacc`, `acc`, `preset`, `loss` and `seed`.
+    `out` and `watch` are those of `run`.
     """
     speed_mps, green_s = _checked(speed, green_s, cycles)
     scenario = queue_at_signal(speed_mps, green_s, cycles)
     options = {"bus": "memory", **options}
-    result = human = run(scenario, **options)
+    result = human = run(scenario, out=out, watch=watch, **options)
     settings = result.summary["settings"]
     if settings["cacc"] or settings["acc"]:
-        options.update(cacc=0, acc=0)
-        human = run(scenario, **options)
+        options |= {"cacc": 0, "acc": 0}
+        human = run(scenario, out=out, watch=watch, **options)
     flow_vph, human_vph = (float(r.movements["saturation_flow_vph"][0]) for r in (result, human))
     if not (flow_vph > 0 and human_vph > 0):
         raise InputError(f"green: fewer than five vehicles leave in {green_s:g} s")

@@ -2,15 +2,12 @@
 
 from typing import Any
 
+from roadside.agents.measures import MEASURES, with_role
 from roadside.controllers.supervisor import RESET_HOLD_S
 
 Summary = dict[str, Any]
 
-_SAFETY = {
-    "collisions": "Collisions",
-    "red_light_entries": "Red-light entries",
-    "conflicting_greens": "Conflicting greens",
-}
+_SAFETY = {name: measure.label for name, measure in with_role("safety").items()}
 _EVENTS = {
     "violation": "Conflict monitor violations",
     "fallback": "Fall-backs",
@@ -43,20 +40,22 @@ def describe(summary: Summary) -> str:
 def figure_rows(summary: Summary) -> list[tuple[str, str, str]]:
     """Name, value and detail of each figure. The first four are the headlines."""
     vehicles, messages = summary["vehicles"], summary["messages"]
-    arriving = number(summary["arrivals_vph"], unit="vph")
+    means = {name: measure for name, measure in with_role("mean").items() if name in summary}
+    shown = {
+        name: measure.show(summary[name])
+        for name, measure in MEASURES.items()
+        if isinstance(summary.get(name, ""), int | float | None)
+    }
     speed = summary["duration_s"] / max(summary["wall_s"], 1e-9)
     return [
-        ("Throughput", number(summary["throughput_vph"], unit="vph"), f"of {arriving} arriving"),
-        ("Mean delay", number(summary["mean_delay_s"], ",.1f", "s"), "with unfinished trips"),
-        ("Mean travel time", number(summary["mean_travel_time_s"], ",.1f", "s"), "finished trips"),
-        ("Mean sum of queues", number(summary["mean_queue_sum"], ",.1f"), "vehicles"),
+        *((m.label, shown[name], m.remark.format_map(shown)) for name, m in means.items()),
         (
             "Vehicles",
             number(vehicles["generated"]),
             f"{vehicles['finished']:,} finished, {vehicles['on_network']:,} on the network, "
             f"{vehicles['waiting_to_enter']:,} waiting to enter",
         ),
-        *((name, number(summary[key]), "") for key, name in _SAFETY.items()),
+        *((name, shown[key], "") for key, name in _SAFETY.items()),
         (
             "Messages",
             number(messages["published"]),
@@ -64,7 +63,7 @@ def figure_rows(summary: Summary) -> list[tuple[str, str, str]]:
             f"({summary['settings']['bus']} bus)",
         ),
         *_timing_rows(summary),
-        ("Wall time", number(summary["wall_s"], ",.1f", "s"), f"{speed:,.1f} times real time"),
+        ("Wall time", shown["wall_s"], f"{speed:,.1f} times real time"),
         ("Digest", summary["digest"][:12], "of every trip record"),
     ]
 

@@ -17,6 +17,7 @@ MAX_DURATION_S = 7 * 24 * 3600.0
 
 Turn = Literal["through", "left", "right", "u-turn"]
 Coordinate = Annotated[Metres, Field(ge=-1e8, le=1e8)]
+Duration = Annotated[Seconds, Field(gt=0, le=MAX_DURATION_S)]
 Instant = Annotated[Seconds, Field(ge=0, le=MAX_DURATION_S)]
 
 
@@ -145,7 +146,7 @@ class Scenario(Section):
     format: Literal[1]
     name: str = "scenario"
     description: str = ""
-    duration_s: Seconds = Field(default=3600.0, gt=0, le=MAX_DURATION_S)
+    duration_s: Duration = 3600.0
     warmup_s: Seconds = Field(default=0.0, ge=0)
     # An import's account. To `roadside check`, each is a warning unless it begins with "Read ".
     notes: tuple[str, ...] = ()

@@ -1,17 +1,27 @@
-"""The flags that several commands share. They stay text here, for `RunOptions` to read."""
+"""The flags that several commands share. Those of run options come from their declarations."""
 
+import inspect
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from roadside.agents.options import OPTIONS, Option
 from roadside.networks.errors import InputError
 
-Text = str | None
+Command = Callable[..., None]
 
 
-def _flag(name: str, metavar: str, help_: str) -> Any:
-    return typer.Option(f"--{name}", metavar=metavar, help=help_, show_default=False)
+def _flag(option: Option) -> Any:
+    words = [option.meaning]
+    if option.repeats:
+        words.append("Repeatable.")
+    elif option.default_text:
+        words.append(f"Default: {option.default_text}.")
+    return typer.Option(
+        option.flag, metavar=option.metavar or None, help=" ".join(words), show_default=False
+    )
 
 
 ScenarioName = Annotated[
@@ -20,53 +30,53 @@ ScenarioName = Annotated[
         metavar="SCENARIO", help="A TOML file, or crossing, corridor, arterial or grid:4x4."
     ),
 ]
-Engine = Annotated[Text, _flag("engine", "micro|queue", "Car-following (default) or point queues.")]
-Bus = Annotated[Text, _flag("bus", "mqtt|memory", "How messages travel. Results are the same.")]
-Broker = Annotated[Text, _flag("broker", "URL", "mqtt://HOST:PORT, in place of the embedded one.")]
-PasswordFile = Annotated[
-    Path | None,
-    _flag("password-file", "FILE", "The broker's password. Default: $ROADSIDE_MQTT_PASSWORD."),
+Out = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="Write the results and a report here.")
 ]
-CaFile = Annotated[
-    Path | None, _flag("ca-file", "FILE", "The PEM certificates to trust for mqtts://.")
-]
-External = Annotated[
-    list[str] | None,
-    _flag("external", "ID", "Hand a signal, or all, to a remote controller. Repeatable."),
-]
-Realtime = Annotated[
-    bool, typer.Option("--realtime", help="Keep to the wall clock, at 10 Hz, for hardware.")
-]
-RunId = Annotated[Text, _flag("run-id", "NAME", "The run's name in topics. Default: default.")]
-Control = Annotated[
-    Text,
-    _flag(
-        "control",
-        "NAME",
-        "plan (default), fixed, actuated, max-pressure, mp4, mp6, or file.py:Class.",
-    ),
-]
-Cacc = Annotated[Text, _flag("cacc", "SHARE", "Connected vehicles with CACC, as 0.25 or 25%.")]
-Acc = Annotated[Text, _flag("acc", "SHARE", "Vehicles with ACC and no radio.")]
-Preset = Annotated[Text, _flag("preset", "NAME", "paper (default), field or commercial.")]
-Demand = Annotated[Text, _flag("demand", "FACTOR", "Multiplies the scenario's demand.")]
-Gain = Annotated[Text, _flag("gain", "FACTOR", "Queue engine: multiplies saturation flows.")]
-Storage = Annotated[Text, _flag("storage", "finite|infinite", "Queue engine: whether links fill.")]
-Loss = Annotated[Text, _flag("loss", "SHARE", "Radio messages that each receiver misses.")]
-Duration = Annotated[Text, _flag("duration", "S", "Simulated time, with the warm-up.")]
-Warmup = Annotated[Text, _flag("warmup", "S", "Time that no mean includes.")]
-Step = Annotated[Text, _flag("step", "S", "The time step. Default: 0.1.")]
-Seed = Annotated[Text, _flag("seed", "N", "Seeds every random stream. Default: 1.")]
-Set = Annotated[
-    list[str] | None, _flag("set", "KEY=VALUE", "Change a scenario key, as radio.latency=0.2.")
-]
-Out = Annotated[Path | None, _flag("out", "DIR", "Write the results and a report here.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+# For commands that make no run.
+PasswordFile = Annotated[Path | None, _flag(OPTIONS["password_file"])]
+CaFile = Annotated[Path | None, _flag(OPTIONS["ca_file"])]
+RunId = Annotated[str | None, _flag(OPTIONS["run_id"])]
+Demand = Annotated[str | None, _flag(OPTIONS["demand"])]
+Set = Annotated[list[str] | None, _flag(OPTIONS["overrides"])]
 
 
-def given(**options: object) -> dict[str, Any]:
-    """The options that were typed."""
-    return {name: value for name, value in options.items() if value is not None}
+def with_run_options(name: str) -> Callable[[Command], Command]:
+    """Give a command the flags declared for `name`. Its `options` gets those that were typed.
+
+    They stay text, so that a sweep can read a list and a run can read a unit.
+    """
+    taken = {key: o for key, o in OPTIONS.items() if o.usage and name in o.commands}
+
+    def decorate(command: Command) -> Command:
+        def call(**values: Any) -> None:
+            typed = {key: value for key in taken if (value := values.pop(key)) not in (None, False)}
+            if "overrides" in typed:
+                typed["overrides"] = overrides(typed["overrides"])
+            command(**values, options=typed)
+
+        parameters = []
+        for own in inspect.signature(command).parameters.values():
+            if own.name == "options":
+                parameters += [_parameter(key, option) for key, option in taken.items()]
+            else:
+                parameters.append(own)
+        vars(call)["__signature__"] = inspect.Signature(parameters)
+        call.__doc__ = command.__doc__
+        return call
+
+    return decorate
+
+
+def _parameter(name: str, option: Option) -> inspect.Parameter:
+    kind = list[str] | None if option.repeats else str | None if option.metavar else bool
+    return inspect.Parameter(
+        name,
+        inspect.Parameter.KEYWORD_ONLY,
+        default=False if kind is bool else None,
+        annotation=Annotated[kind, _flag(option)],
+    )
 
 
 def overrides(settings: list[str] | None) -> dict[str, str]:

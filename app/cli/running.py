@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
-from roadside.agents.journal import LOGGER
+from roadside.agents.events import LOGGER
 from roadside.agents.model import RoadsideModel
 from roadside.cli.display import progress_bar, say
 from roadside.experiments.result import Result
@@ -27,9 +27,9 @@ def run_with_progress(label: str, scenario: str, *, name_broker: bool, **options
 
 
 def _introduce(model: RoadsideModel, address: str) -> None:
-    run_id = model.options.run_id
+    run_id = model.options["run_id"]
     say(f"Broker {address}, run {run_id}", "dim", stderr=True)
-    if model.options.external:
+    if model.options["external"]:
         words = ["roadside", "controller", "max-pressure", "--broker", address]
         words += [] if run_id == "default" else ["--run-id", run_id]
         say(f"To try a built-in controller: {shlex.join(words)}", "dim", stderr=True)

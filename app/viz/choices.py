@@ -4,14 +4,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self, get_args
 
-from roadside.agents.options import RunOptions, parse_options
+from roadside.agents.keywords import option_types, parse_options
+from roadside.agents.options import OPTIONS, RunOptions
 from roadside.controllers.strategies.registry import BUILT_IN
 from roadside.networks.builtin.catalogue import NAMES, is_builtin
 from roadside.networks.errors import InputError
 from roadside.networks.loading import load_scenario
 from roadside.networks.units import Share
 
-PRESETS: tuple[str, ...] = get_args(RunOptions.model_fields["preset"].annotation)
+PRESETS: tuple[str, ...] = get_args(option_types()["preset"])
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class Choices:
         return {name: getattr(self, name) for name in _OPTION_NAMES}
 
 
-_OPTION_NAMES = [field.name for field in fields(Choices) if field.name in RunOptions.model_fields]
+_OPTION_NAMES = [field.name for field in fields(Choices) if field.name in OPTIONS]
 
 
 @dataclass(frozen=True)
@@ -53,19 +54,20 @@ class Launch:
     def of(cls, scenario: str, compare: bool | None, given: Mapping[str, object]) -> Self:
         """Fill in what was not typed, so that the page opens on the paper's comparison."""
         options = parse_options(given)
-        loss = load_scenario(scenario, options.overrides).radio.loss
-        showcase = not options.external
+        loss = load_scenario(scenario, options["overrides"]).radio.loss
+        showcase = not options["external"]
+        # The built-in scenarios' own demand is close to all that human drivers can carry.
+        doubled = showcase and is_builtin(scenario) and "demand" not in given
         first = Choices(
             scenario=scenario,
             compare=showcase if compare is None else compare,
-            cacc=options.cacc if "cacc" in given else 1 - options.acc,
-            acc=options.acc,
-            preset=options.preset,
-            # The built-in scenarios' own demand is close to all that human drivers can carry.
-            demand=_given_or(options, "demand", 2.0 if showcase and is_builtin(scenario) else 1.0),
-            control=str(options.control),
-            loss=_given_or(options, "loss", loss),
-            seed=options.seed,
+            cacc=options["cacc"] if "cacc" in given else 1 - options["acc"],
+            acc=options["acc"],
+            preset=options["preset"],
+            demand=2.0 if doubled else options["demand"],
+            control=str(options["control"]),
+            loss=loss if options["loss"] is None else options["loss"],
+            seed=options["seed"],
         )
         return cls(first, options)
 
@@ -81,7 +83,3 @@ class Launch:
         """A page may name no file that the command line did not: a controller's file is run."""
         if choices.scenario not in self.scenarios or choices.control not in self.controls:
             raise InputError("choose a scenario and a controller from the lists")
-
-
-def _given_or(options: RunOptions, name: str, default: float) -> float:
-    return float(getattr(options, name)) if name in options.model_fields_set else default

@@ -1,8 +1,9 @@
 """The runs that one tab shows: the chosen mix and, beside it, human drivers."""
 
 from contextlib import ExitStack
+from typing import Any
 
-from roadside.agents.options import parse_options
+from roadside.agents.keywords import parse_options
 from roadside.networks.builtin.catalogue import is_builtin
 from roadside.networks.loading import load_scenario
 from roadside.viz.choices import Choices, Launch
@@ -11,7 +12,7 @@ from roadside.viz.side import Side
 
 _BUILT_IN_DURATION_S = 3600.0
 _FILLING_S = 200.0
-_HURRY_S = 10
+_WARMING_STRIDE_S = 10
 
 
 class Comparison:
@@ -22,19 +23,19 @@ class Comparison:
         fixed = launch.options
         self.options = parse_options(choices.as_options())
         if choices.scenario != launch.first.scenario:  # these two name parts of that one
-            fixed = fixed.model_copy(update={"overrides": {}, "external": ()})
-        scenario = load_scenario(choices.scenario, fixed.overrides)
-        duration_s = fixed.duration_s or (
+            fixed = parse_options({**fixed, "overrides": {}, "external": ()})
+        scenario = load_scenario(choices.scenario, fixed["overrides"])
+        duration_s = fixed["duration_s"] or (
             _BUILT_IN_DURATION_S if is_builtin(choices.scenario) else scenario.duration_s
         )
-        self.realtime = fixed.realtime
+        self.realtime = fixed["realtime"]
 
-        shared = choices.as_options() | {"broker": broker, "duration_s": duration_s}
-        shared |= {"password_file": fixed.password_file, "ca_file": fixed.ca_file}
-        humans = shared | {"cacc": 0, "acc": 0, "run_id": f"{run_id}-humans"}
-        mix = shared | {"run_id": run_id, "external": fixed.external, "realtime": fixed.realtime}
+        mix: dict[str, Any] = {**fixed, **choices.as_options(), "overrides": {}}
+        mix |= {"broker": broker, "run_id": run_id, "duration_s": duration_s}
+        humans = mix | {"cacc": 0, "acc": 0, "external": (), "realtime": False}
+        humans["run_id"] = f"{run_id}-humans"
         wanted = [(_describe_fleet(0, 0), humans)] if choices.compare else []
-        wanted.append((_describe_fleet(self.options.cacc, self.options.acc), mix))
+        wanted.append((_describe_fleet(self.options["cacc"], self.options["acc"]), mix))
         self.sides: list[Side] = []
         with ExitStack() as opened:
             for title, options in wanted:
@@ -44,21 +45,21 @@ class Comparison:
         self.mix = self.sides[-1].model
         self.projection = Projection(self.mix.network)
 
-        warmup_s = fixed.warmup_s
+        warmup_s = fixed["warmup_s"]
         if warmup_s is None:  # so that the first figures leave out the filling of the network
             warmup_s = (scenario.warmup_s or _FILLING_S) + self.sides[-1].trends.window_s
             warmup_s = min(warmup_s, duration_s // 2)
         # A remote controller must see the run from its start, and hardware cannot be hurried.
-        self.warmup_s = 0.0 if fixed.external or fixed.realtime else min(warmup_s, duration_s)
+        self.warmup_s = 0.0 if fixed["external"] or fixed["realtime"] else min(warmup_s, duration_s)
 
     @property
     def warming_up(self) -> bool:
-        return self.mix.running and self.mix.time_s + self.options.step_s <= self.warmup_s + 1e-6
+        return self.mix.running and self.mix.time_s + self.options["step_s"] <= self.warmup_s + 1e-6
 
     def warm_up_a_little(self) -> None:
-        until_s = min(self.mix.time_s + _HURRY_S, self.warmup_s)
+        until_s = min(self.mix.time_s + _WARMING_STRIDE_S, self.warmup_s)
         for side in self.sides:
-            side.hurry_to(until_s)
+            side.advance_to(until_s)
 
     def advance_to(self, time_s: float) -> None:
         # The mix goes first: it may wait for a controller.

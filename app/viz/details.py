@@ -25,7 +25,7 @@ _PAYLOAD_CHARS = 1500
 
 def describe_signal(model: RoadsideModel, signal_id: str) -> Details:
     signal = model.intersections[signal_id]
-    topics = Topics(model.options.run_id)
+    topics = Topics(model.options["run_id"])
     return {
         "title": f"Signal {signal_id}",
         "facts": [("Control", _control(signal)), ("Queued", f"{signal.queue} vehicles")],

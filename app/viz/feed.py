@@ -131,9 +131,9 @@ def _scene(runs: Comparison | None, problem: str | None) -> dict[str, Any]:
         "type": "scene",
         "name": scenario.name,
         "description": scenario.description,
-        "settings": f"demand ×{options.demand:g}, {options.preset} preset, seed {options.seed}",
+        "settings": "demand ×{demand:g}, {preset} preset, seed {seed}".format_map(options),
         "broker": runs.mix.bus.address,
-        "topics": f"{Topics(runs.mix.options.run_id).root}/#",
+        "topics": f"{Topics(runs.mix.options['run_id']).root}/#",
         "duration": scenario.duration_s,
         "titles": [side.title for side in runs.sides],
         "roads": roads.describe(),
@@ -156,7 +156,7 @@ def _notice(runs: Comparison) -> str | None:
     if runs.warming_up:
         return f"Warming up: {mix.time_s:.0f} of {runs.warmup_s:.0f} s"
     if waiting := mix.waiting_for:
-        observations, commands = Topics(mix.options.run_id).for_controller(waiting)
+        observations, commands = Topics(mix.options["run_id"]).for_controller(waiting)
         one = len(waiting) == 1
         who = f"the controller of signal {waiting[0]}" if one else "the remote controllers"
         return (

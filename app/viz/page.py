@@ -90,7 +90,7 @@ def _Controls(session: Session) -> None:
             on_value=choose_speed,
             max=len(SPEEDS) - 1,
             thumb_label=False,
-            disabled=session.launch.options.realtime,
+            disabled=session.launch.options["realtime"],
         )
         UserInputs(_inputs(session.launch, choices), on_change=choose)
 

@@ -44,7 +44,7 @@ def serve(launch: Launch, host: str, port: int, announce: Callable[[str, str], N
     with ExitStack() as resources, suppress(KeyboardInterrupt):
         listener = resources.enter_context(_listen(host, port))
         # One broker for all tabs and resets, so that a controller's address stays good.
-        broker = launch.options.broker or resources.enter_context(EmbeddedBroker()).url
+        broker = launch.options["broker"] or resources.enter_context(EmbeddedBroker()).url
         tabs = Tabs(launch, broker)
         resources.callback(tabs.close)
         address, port = listener.getsockname()[:2]
@@ -60,9 +60,10 @@ def serve(launch: Launch, host: str, port: int, announce: Callable[[str, str], N
         )
         if ipaddress.ip_address(address).is_unspecified:
             address = "localhost"
-        secrets = launch.options.model_dump(include={"password_file", "ca_file"})
+        password_file, ca_file = launch.options["password_file"], launch.options["ca_file"]
+        endpoint = parse_endpoint(broker, password_file=password_file, ca_file=ca_file)
         page_url = f"http://[{address}]:{port}" if ":" in address else f"http://{address}:{port}"
-        announce(page_url, parse_endpoint(broker, **secrets).url)
+        announce(page_url, endpoint.url)
         # BSMs are many short-lived objects: at the default, collecting takes a sixth of a run.
         gc.set_threshold(50_000)
         uvicorn.Server(config).run([listener])

@@ -28,7 +28,7 @@ class Session:
     def __init__(self, launch: Launch, broker: str, run_id: str, after: "Session | None") -> None:
         self.launch, self.run_id = launch, run_id
         self.choices = launch.first
-        self.speed: float = 1 if launch.options.realtime else FIRST_SPEED
+        self.speed: float = 1 if launch.options["realtime"] else FIRST_SPEED
         self.feed = Feed()
         self.closed = False
         self._broker, self._after = broker, after
@@ -96,7 +96,7 @@ class Session:
         with self._changed:
             runs = self._runs
             self._changed.notify_all()
-        if runs and runs.mix.options.external:  # the thread may be waiting for a controller
+        if runs and runs.mix.options["external"]:  # the thread may be waiting for a controller
             runs.mix.close()
 
     def _work(self) -> None:
@@ -169,7 +169,7 @@ class Session:
                     due_at = time.monotonic()
                     continue
             if runs.realtime:  # the model keeps to the clock by itself
-                stride_s = runs.options.step_s
+                stride_s = runs.options["step_s"]
             else:
                 time.sleep(max(due_at - time.monotonic(), 0))
                 # A run that cannot keep up slows down, and does not jump.

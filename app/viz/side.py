@@ -1,12 +1,9 @@
 """One side of the page: a model, and the records that its charts are drawn from."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 from roadside.agents.model import RoadsideModel
-from roadside.broker.memory import MemoryBus
 from roadside.experiments.summary_text import cautions
 from roadside.experiments.time_space import TimeSpace
 from roadside.networks.scenario import Scenario
@@ -16,26 +13,15 @@ from roadside.viz.trends import SAMPLE_S, Trends
 DIAGRAM_S = 150
 
 
-class _Model(RoadsideModel):
-    @contextmanager
-    def off_the_broker(self) -> Iterator[None]:
-        """Use the memory bus for a while, and compose no BSM that nothing would read."""
-        before = self.bus, self._sends_bsms
-        self.bus, self._sends_bsms = MemoryBus(), self.network.scenario.control.queues == "bsm"
-        try:
-            yield
-        finally:
-            self.bus, self._sends_bsms = before
-
-
 class Side:
     """The keywords are run options. Watching a run does not change its result."""
 
     def __init__(self, title: str, scenario: Scenario, **options: Any) -> None:
         self.title = title
         self.cautions: list[str] = []
+        options["warmup_s"] = 0
         # Recording turns on the detectors, which the map shows whatever the controller reads.
-        self.model = _Model(scenario, record=True, **options | {"warmup_s": 0})
+        self.model = RoadsideModel(scenario, record=True, **options)
         try:
             assert isinstance(self.model.engine, MicroEngine)
             self.engine = self.model.engine
@@ -47,7 +33,7 @@ class Side:
 
     def advance_to(self, time_s: float) -> None:
         model = self.model
-        half_step_s = model.options.step_s / 2
+        half_step_s = model.options["step_s"] / 2
         while model.running and model.time_s + half_step_s < time_s:
             second = math.floor(model.time_s) + 1
             model.advance_to(min(second, time_s + half_step_s / 2))
@@ -58,9 +44,3 @@ class Side:
                     self.trends.sample(summary)
                     self.cautions = cautions(summary)
             model.take_log()
-
-    def hurry_to(self, time_s: float) -> None:
-        """Advance off the broker, which gives the same result several times sooner."""
-        self.advance_to(min(time_s, 1))  # the broker must get the MAPs
-        with self.model.off_the_broker():
-            self.advance_to(time_s)

@@ -28,7 +28,7 @@ class Tabs:
             if session := self._unclaimed:
                 self._unclaimed = None
                 return session
-            name = self._launch.options.run_id
+            name = self._launch.options["run_id"]
             for number in count(1):
                 run_id = name if number == 1 else f"{name}-{number}"
                 before = self._sessions.get(run_id)

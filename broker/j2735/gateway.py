@@ -7,7 +7,6 @@ from collections.abc import Callable, Collection, Mapping
 from functools import partial
 from typing import Any
 
-from roadside.broker.bursts import Packet
 from roadside.broker.client import ControllerClient, Decide
 from roadside.broker.codec import MODELS, MalformedError, decode
 from roadside.broker.device import STALE_S, Troubles, relay
@@ -16,6 +15,7 @@ from roadside.broker.j2735 import dsrc
 from roadside.broker.j2735.frames import BSM, MAP, SPAT, decode_frame, encode_frame, from_hex
 from roadside.broker.j2735.translate import Origin, Translator, intersection_number, read_colours
 from roadside.broker.messages import BsmBatch, Command, IntersectionMap, Message, Observation, Spat
+from roadside.broker.packets import Packet
 from roadside.broker.topics import ROOT, Topics, escape
 from roadside.networks.errors import InputError
 
@@ -116,7 +116,7 @@ class Gateway:
         self._troubles.clear(subject)
         return relay(colours, intersection, observation, self._troubles)
 
-    # What follows runs on the link's thread.
+    # The client's connection calls what follows.
 
     def _on_device(self, packet: Packet) -> None:
         try:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from roadside.agents.options import parse_options
+from roadside.agents.keywords import parse_option
 from roadside.agents.setup import ScenarioSource
 from roadside.experiments.paper import examples, published, tables
 from roadside.experiments.paper.differences import differences
@@ -75,7 +75,7 @@ def reproduce_paper(
 def _prepared(scenario: Scenario, duration_s: float | str | None) -> Scenario:
     steady = all(demand.flow_vph is not None for demand in scenario.demand)
     usual_s = published.DURATION_S if steady else scenario.duration_s
-    duration_s = parse_options({"duration_s": duration_s}).duration_s or usual_s
+    duration_s = parse_option("duration_s", duration_s) or usual_s
     if duration_s < _SHORTEST_S:
         raise InputError(f"duration: the study needs runs of {_SHORTEST_S:g} s at least")
     scenario = scenario.model_copy(update={"duration_s": duration_s, "warmup_s": 0.0})

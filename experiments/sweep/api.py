@@ -3,10 +3,12 @@
 import logging
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import pandas as pd
 
+from roadside.agents.keywords import shows_options
+from roadside.agents.options import Options
 from roadside.experiments.report.spreadsheet import write_csv
 from roadside.experiments.sweep.capacity import search
 from roadside.experiments.sweep.grid import Cases, Grid, Scenarios, Setting, build_grid
@@ -17,6 +19,7 @@ from roadside.experiments.sweep.wording import cautions
 from roadside.networks.errors import InputError, RoadsideError
 
 
+@shows_options
 def sweep(
     scenario: Scenarios = "crossing",
     *,
@@ -27,7 +30,7 @@ def sweep(
     workers: int | None = None,
     scheduler: Any = None,
     progress: Progress | None = None,
-    **options: Any,
+    **options: Unpack[Options[Iterable[Any]]],
 ) -> pd.DataFrame:
     """Run every combination of the options' values with each seed. Returns a row for each run.
 
@@ -46,6 +49,7 @@ def sweep(
     return _finish(runner, grid, baseline, runs, {"runs": runs})
 
 
+@shows_options
 def find_capacity(
     scenario: Scenarios = "crossing",
     *,
@@ -57,7 +61,7 @@ def find_capacity(
     workers: int | None = None,
     scheduler: Any = None,
     progress: Progress | None = None,
-    **options: Any,
+    **options: Unpack[Options[Iterable[Any]]],
 ) -> pd.DataFrame:
     """The highest demand served with bounded queues. Returns a row for each setting and seed.
 

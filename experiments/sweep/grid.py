@@ -14,7 +14,8 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from roadside.agents.options import PRIVATE, RunOptions, parse_options
+from roadside.agents.keywords import parse_option, parse_options
+from roadside.agents.options import OPTIONS, PRIVATE
 from roadside.agents.setup import ScenarioSource, prepare_network
 from roadside.broker.endpoint import parse_endpoint
 from roadside.controllers.strategies.registry import BUILT_IN, controller_class
@@ -29,7 +30,7 @@ Scenarios = ScenarioSource | Iterable[ScenarioSource]
 Cases = Mapping[str, Mapping[str, Any]]
 
 DEFAULT_SEEDS = 5
-_NEVER_SPLIT = (*PRIVATE, "run_id", "external")
+_NEVER_SPLIT = [name for name, option in OPTIONS.items() if option.in_sweeps == "whole"]
 
 
 class Setting(NamedTuple):
@@ -56,7 +57,7 @@ class _Axis:
 
     @property
     def column(self) -> str:
-        clashes = self.is_override and self.name in RunOptions.model_fields
+        clashes = self.is_override and self.name in OPTIONS
         return f"scenario.{self.name}" if clashes else self.name
 
 
@@ -107,7 +108,7 @@ def show(label: object) -> str:
 
 def _seeds(seeds: int | Iterable[int] | None, first: object) -> list[int]:
     def checked(given: object) -> list[int]:
-        return [parse_options({"seed": seed}).seed for seed in values_of("seed", given)]
+        return [parse_option("seed", seed) for seed in values_of("seed", given)]
 
     listed = checked(1 if first is None else first)
     if seeds is not None and (len(listed) > 1 or (is_list(seeds) and first is not None)):
@@ -173,8 +174,7 @@ def _label(axis: _Axis, value: Any) -> Any:
         return number if number is not None else value if isinstance(value, bool) else str(value)
     if axis.name in ("scenario", "case", *_NEVER_SPLIT):
         return str(value)
-    fitting = {"engine": "queue" if axis.name in ("gain", "storage") else "micro"}
-    parsed = getattr(parse_options(fitting | {axis.name: value}), axis.name)
+    parsed = parse_option(axis.name, value)
     if axis.name == "laws":
         return ", ".join(f"{kind}: {name_of(law)}" for kind, law in parsed.items())
     return name_of(parsed) if callable(parsed) else tidy(parsed)
@@ -215,19 +215,21 @@ class _Packer:
         if given.get("bus") is None and not given.get("broker"):
             given["bus"] = "memory"
         checked = parse_options(given)
-        if checked.broker:
+        if checked["broker"]:
             parse_endpoint(
-                checked.broker, password_file=checked.password_file, ca_file=checked.ca_file
+                checked["broker"],
+                password_file=checked["password_file"],
+                ca_file=checked["ca_file"],
             )
         scenario, packed = self._scenario(source, overrides)
         prepare_network(scenario, checked)
-        options = {name: tidy(value) for name, value in checked if name != "overrides"}
-        if isinstance(checked.control, str) and checked.control not in ("plan", *BUILT_IN):
-            options["control"] = controller_class(checked.control)
+        options = {name: tidy(value) for name, value in checked.items() if name != "overrides"}
+        if isinstance(checked["control"], str) and checked["control"] not in ("plan", *BUILT_IN):
+            options["control"] = controller_class(checked["control"])
         options |= {
             name: self._pack(name, code) for name, code in options.items() if callable(code)
         }
-        options["laws"] = {kind: self._pack("laws", law) for kind, law in checked.laws.items()}
+        options["laws"] = {kind: self._pack("laws", law) for kind, law in checked["laws"].items()}
         return Task(packed, options, overrides)
 
     def _scenario(self, source: Any, overrides: dict[str, Any]) -> tuple[Scenario, PackedScenario]:

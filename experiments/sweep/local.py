@@ -17,7 +17,7 @@ from multiprocessing.connection import Connection, wait
 from types import ModuleType
 from typing import Any
 
-from roadside.agents.options import parse_options
+from roadside.agents.keywords import parse_options
 from roadside.agents.setup import build_engine, prepare_network
 from roadside.experiments.sweep.task import Record, Task, execute
 from roadside.experiments.workers import obey_parent

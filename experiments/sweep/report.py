@@ -12,12 +12,12 @@ from roadside.experiments.report.charts import PALETTE
 from roadside.experiments.report.page import Headline, Page
 from roadside.experiments.result import VERSION
 from roadside.experiments.sweep.grid import Grid, describe, show
-from roadside.experiments.sweep.summary import MEASURES, is_numeric, main_axis
+from roadside.experiments.sweep.summary import MEANS, is_numeric, main_axis
 from roadside.experiments.sweep.wording import SHARES, cautions, label_text, readable
 
 _MARKERS = "osD"
 _MOST_CURVES = len(PALETTE) * len(_MARKERS)
-_PLOTTED = ("capacity_vph", "throughput_vph", "mean_delay_s", "mean_queue_sum")
+_HEADINGS = {name: measure.heading for name, measure in MEANS.items()}
 
 
 def write_report(path: Path, grid: Grid, results: pd.DataFrame, summary: pd.DataFrame) -> None:
@@ -40,7 +40,7 @@ def write_report(path: Path, grid: Grid, results: pd.DataFrame, summary: pd.Data
         page.note(caution, "warning")
     if len(grid.seeds) == 1:
         page.note("One seed gives no interval. Run more seeds before comparing.", "warning")
-    measures = [name for name in MEASURES if name in summary and summary[name].notna().any()]
+    measures = [name for name in MEANS if name in summary and summary[name].notna().any()]
     page.heading("Means")
     _add_results(page, grid, summary, measures, differences=False)
     if len(summary) > 1:
@@ -54,8 +54,8 @@ def write_report(path: Path, grid: Grid, results: pd.DataFrame, summary: pd.Data
     given += [(name, show(label)) for name, label in grid.fixed.items()]
     given.append(("seeds", ", ".join(map(str, grid.seeds))))
     page.table(pd.DataFrame(given, columns=["Option", "Values"]))
-    shown = results[[*grid.axes, "seed", "status", *measures, "error"]].rename(columns=MEASURES)
-    formats = dict.fromkeys(grid.axes, "g") | {"seed": "d", MEASURES["capacity_demand"]: ".2f"}
+    shown = results[[*grid.axes, "seed", "status", *measures, "error"]].rename(columns=_HEADINGS)
+    formats = dict.fromkeys(grid.axes, "g") | {"seed": "d", _HEADINGS["capacity_demand"]: ".2f"}
     page.table(shown, "Every search" if is_search else "Every run", formats=formats, folded=True)
     page.write(path)
 
@@ -63,7 +63,8 @@ def write_report(path: Path, grid: Grid, results: pd.DataFrame, summary: pd.Data
 def _add_results(
     page: Page, grid: Grid, summary: pd.DataFrame, measures: list[str], *, differences: bool
 ) -> None:
-    plotted = [name for name in measures if name in _PLOTTED]
+    # The demand factor would draw the curve of the capacity again.
+    plotted = [n for n in measures if MEANS[n].headline and n != "capacity_demand"]
     if len(summary) > 1 and plotted:
         along = main_axis(grid.axes)
         curves = _curves(summary, [a for a in grid.axes if a != along and len(grid.axes[a]) > 1])
@@ -77,7 +78,7 @@ def _add_results(
             for plot, name in zip(plots, plotted, strict=True):
                 column = f"{name}_diff" if differences else name
                 lines = _draw(plot, curves, along, grid.axes[along], column)
-                plot.set_title(MEASURES[name])
+                plot.set_title(_HEADINGS[name])
             if len(curves) > 1:
                 names = [name for name, _ in curves]
                 plots[0].figure.legend(lines, names, loc="outside lower center", ncols=3)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, Self
 
+from roadside.agents.options import OPTIONS
 from roadside.experiments.run import output_folder
 from roadside.experiments.sweep.cluster import ClusterWorkers
 from roadside.experiments.sweep.grid import Setting
@@ -16,7 +17,7 @@ Progress = Callable[[int, int], None]
 Row = dict[str, Any]
 
 _MAX_WORKERS = 1024
-_ALWAYS_NAMED = ("engine", "preset", "control", "cacc", "acc", "demand", "gain")
+_ALWAYS_NAMED = [name for name, option in OPTIONS.items() if option.in_sweeps == "column"]
 
 
 class Runner:

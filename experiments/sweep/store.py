@@ -4,15 +4,13 @@ import json
 import logging
 from pathlib import Path
 
+from roadside.agents.measures import with_role
 from roadside.experiments.sweep.task import Record, Task
 from roadside.networks.atomic import open_atomic
 from roadside.networks.loading import save_scenario
 
-FIGURES = (
-    *("throughput_vph", "mean_delay_s", "mean_travel_time_s", "mean_queue_sum"),
-    *("saturation_flow_vph", "arrivals_vph", "growth_vph", "collisions", "red_light_entries"),
-    *("conflicting_greens", "vehicle_updates", "wall_s", "digest"),
-)
+#: The measures in a sweep's table.
+FIGURES = tuple(with_role("mean", "safety", "column"))
 
 
 class Store:

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from roadside.agents.measures import CAPACITIES, with_role
 from roadside.experiments.statistics import estimate
 from roadside.experiments.sweep.grid import describe, show
 from roadside.experiments.sweep.user_code import name_of
@@ -12,16 +13,8 @@ from roadside.experiments.sweep.values import as_number
 from roadside.networks.errors import InputError
 from roadside.networks.network import require
 
-MEASURES = {
-    "capacity_vph": "Capacity (vph)",
-    "capacity_demand": "Capacity (demand factor)",
-    "throughput_vph": "Throughput (vph)",
-    "mean_delay_s": "Mean delay (s)",
-    "mean_travel_time_s": "Mean travel time (s)",
-    "mean_queue_sum": "Mean sum of queues",
-    "saturation_flow_vph": "Saturation flow (vph per lane)",
-}
-_SAFETY = ("collisions", "red_light_entries", "conflicting_greens")
+MEANS = CAPACITIES | with_role("mean")
+_SAFETY = tuple(with_role("safety"))
 
 
 def summarise(
@@ -40,7 +33,7 @@ def summarise(
     the same for its baseline.
     """
     axes = axes_of(runs)
-    names = [name for name in MEASURES if name in runs] if measures is None else list(measures)
+    names = [name for name in MEANS if name in runs] if measures is None else list(measures)
     for name in names:
         require("measures", "column", name, list(runs.columns))
     if runs.duplicated([*axes, "seed"]).any():

@@ -10,7 +10,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from roadside.agents.options import PRIVATE, plain
+from roadside.agents.keywords import plain
+from roadside.agents.options import PRIVATE
 from roadside.experiments.result import VERSION, Result
 from roadside.experiments.run import run
 from roadside.experiments.sweep.fingerprint import simulator_hash

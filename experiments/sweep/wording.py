@@ -5,10 +5,14 @@ from collections.abc import Iterable
 
 import pandas as pd
 
+from roadside.agents.options import OPTIONS
 from roadside.experiments.sweep.grid import describe, show
-from roadside.experiments.sweep.summary import MEASURES, axes_of
+from roadside.experiments.sweep.summary import MEANS, axes_of
 
-SHARES = ("cacc", "acc", "loss", "radio.loss")
+#: The axes that are shown as percentages.
+SHARES = {
+    key for name, o in OPTIONS.items() if o.metavar == "SHARE" for key in (name, o.scenario_key)
+}
 
 _CAUTIONS = {
     "growing": "had queues that kept growing. Their delay and queues depend on the run's length",
@@ -51,9 +55,8 @@ def readable(
     table = {axis: [label_text(axis, label) for label in summary[axis]] for axis in axes}
     for name in measures:
         column, sign = (f"{name}_diff", "+") if differences else (name, "")
-        digits = 0 if name.endswith("_vph") else 2 if name == "capacity_demand" else 1
         pairs = zip(summary[column], summary[f"{column}_ci95"], strict=True)
-        table[MEASURES[name]] = [_interval(*pair, sign, digits) for pair in pairs]
+        table[MEANS[name].heading] = [_interval(*pair, sign, MEANS[name].digits) for pair in pairs]
     if summary["flag"].any():
         table["Flag"] = list(summary["flag"])
     return pd.DataFrame(table)

@@ -134,7 +134,7 @@ def test_a_broker_restart_within_the_timeout_changes_nothing(tmp_path):
 
 
 def test_signals_stay_safe_through_a_long_outage_and_commands_resume(tmp_path, monkeypatch):
-    monkeypatch.setattr("roadside.agents.model._LOCKSTEP_PATIENCE_S", 1.0)
+    monkeypatch.setattr("roadside.agents.assembly._LOCKSTEP_PATIENCE_S", 1.0)
     options = {"cacc": 0.5, "duration_s": 36_000, "overrides": {"control.timeout_s": 2}}
     with (
         Mosquitto(tmp_path) as broker,
@@ -175,7 +175,7 @@ def assert_drives(model, *command, **options):
         assert controller.wait(60) == 0
     assert_safe(summary)
     assert not any(summary["events"]["counts"].values())
-    served = model.ledger.counted()["served"]
+    served = model.recorder.counted()["served"]
     throughs = [movement.turn == "through" for movement in model.network.movements.values()]
     assert served[throughs].all()
 

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 import pytest
 
-from roadside.broker import embedded, streams
+from roadside.broker import embedded, routing, streams
 from roadside.broker.embedded import EmbeddedBroker
 from roadside.broker.endpoint import Login
 from support.bus import Peer
@@ -39,7 +39,7 @@ def test_a_new_client_gets_no_retained_message_that_only_others_subscribed_to(se
 
 
 def test_amqtt_still_needs_the_guard_on_retained_messages(server, monkeypatch):
-    monkeypatch.delattr(embedded._GuardedBroker, "_publish_retained_messages_for_subscription")
+    monkeypatch.delattr(routing.Router, "_publish_retained_messages_for_subscription")
     assert topics_that_reach_a_newcomer(server) == ["private/map", "public"]
 
 

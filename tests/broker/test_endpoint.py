@@ -83,7 +83,7 @@ def test_a_certificate_that_is_not_trusted_or_for_another_name_is_refused(secure
 
 
 def test_tls_to_a_plain_broker_and_the_reverse_say_what_to_check(tmp_path, monkeypatch):
-    monkeypatch.setattr("roadside.broker.link._REPLY_S", 0.2)
+    monkeypatch.setattr("roadside.broker.handshake.REPLY_S", 0.2)
     with Mosquitto(tmp_path) as server:
         assert "mqtt:// or mqtts://" in failure(server.url.replace("mqtt:", "mqtts:"))
     with Mosquitto(tmp_path, tls=True) as server:
@@ -96,7 +96,7 @@ def test_an_unreachable_broker_is_one_line():
 
 
 def test_a_port_that_is_not_a_broker_is_one_line(monkeypatch):
-    monkeypatch.setattr("roadside.broker.link._REPLY_S", 0.2)
+    monkeypatch.setattr("roadside.broker.handshake.REPLY_S", 0.2)
     with socket.create_server(("127.0.0.1", 0)) as silent:
         url = f"mqtt://127.0.0.1:{silent.getsockname()[1]}"
         assert "did not answer as an MQTT broker" in failure(url)

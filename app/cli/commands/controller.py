@@ -30,7 +30,7 @@ def command(
     """Run signals of a `roadside run --external` over MQTT, until that run finishes."""
     from functools import partial
 
-    from roadside.agents.pacing import short_collections
+    from roadside.agents.garbage import short_collections
     from roadside.broker.client import ControllerClient
     from roadside.broker.endpoint import parse_endpoint
     from roadside.cli.display import say

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from roadside.cli.beside import BrokerUrl, Wait, tell, until_stopped
-from roadside.cli.options import CaFile, PasswordFile, RunId, given
+from roadside.cli.options import CaFile, PasswordFile, RunId
 from roadside.networks.errors import InputError
 
 _MAX_LATITUDE_DEG = 85
@@ -45,11 +45,12 @@ def command(
 
     if device_topic is not None and not drive:
         raise InputError("--device-topic needs --drive ID, the signal that the device runs")
+    topics = {"spat": spat_topic, "map": map_topic, "bsm": bsm_topic, "device": device_topic}
     gateway = Gateway(
         parse_endpoint(broker, password_file=password_file, ca_file=ca_file),
         run_id or "default",
         origin=Origin(*_degrees(origin)),
-        topics=given(spat=spat_topic, map=map_topic, bsm=bsm_topic, device=device_topic),
+        topics={kind: topic for kind, topic in topics.items() if topic is not None},
         drive=list(dict.fromkeys(drive or ())),
         start_ms=None if start is None else _utc_ms(start),
         tell=tell,

@@ -1,36 +1,30 @@
 """`roadside saturation`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from roadside.cli import options as flags
 
 
+@flags.with_run_options("saturation")
 def command(
-    cacc: flags.Cacc = None,
-    acc: flags.Acc = None,
-    preset: flags.Preset = None,
+    *,
     speed: Annotated[str, typer.Option(help="The speed limit, with its unit.")] = "30mph",
     green: Annotated[str, typer.Option(metavar="S", help="The length of each green.")] = "40",
     cycles: Annotated[int, typer.Option(metavar="N", help="How many greens to measure.")] = 30,
-    loss: flags.Loss = None,
-    step: flags.Step = None,
-    seed: flags.Seed = None,
-    settings: flags.Set = None,
+    options: dict[str, Any],
     as_json: flags.Json = False,
 ) -> None:
     """Measure one lane's saturation flow, and its gain over human drivers."""
     from roadside.cli.display import print_json, print_table, progress_bar, say
     from roadside.experiments.saturation import saturation
 
-    options = flags.given(cacc=cacc, acc=acc, preset=preset, loss=loss, step_s=step, seed=seed)
     with progress_bar("Discharging queues") as show:
         found = saturation(
             speed=speed,
             green_s=green,
             cycles=cycles,
-            overrides=flags.overrides(settings),
             watch=lambda model: show(model.time_s, model.network.scenario.duration_s),
             **options,
         )

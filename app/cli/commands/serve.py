@@ -1,6 +1,6 @@
 """`roadside serve`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -10,6 +10,7 @@ from roadside.cli import options as flags
 _EXTRA_MODULES = ("solara_assets", "anywidget", "altair", "uvicorn")
 
 
+@flags.with_run_options("serve")
 def command(
     scenario: flags.ScenarioName = "corridor",
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes a free one.")] = 8642,
@@ -18,22 +19,8 @@ def command(
     compare: Annotated[
         bool | None, typer.Option(help="Show human drivers beside the mix.", show_default=False)
     ] = None,
-    broker: flags.Broker = None,
-    password_file: flags.PasswordFile = None,
-    ca_file: flags.CaFile = None,
-    run_id: flags.RunId = None,
-    external: flags.External = None,
-    realtime: flags.Realtime = False,
-    control: flags.Control = None,
-    cacc: flags.Cacc = None,
-    acc: flags.Acc = None,
-    preset: flags.Preset = None,
-    demand: flags.Demand = None,
-    loss: flags.Loss = None,
-    duration: flags.Duration = None,
-    warmup: flags.Warmup = None,
-    seed: flags.Seed = None,
-    settings: flags.Set = None,
+    *,
+    options: dict[str, Any],
 ) -> None:
     """Watch a scenario in the browser: human drivers beside platoons, live."""
     import sys
@@ -48,28 +35,10 @@ def command(
     from roadside.viz.choices import Launch
     from roadside.viz.server import serve
 
-    given = flags.given(
-        broker=broker,
-        password_file=password_file,
-        ca_file=ca_file,
-        run_id=run_id,
-        external=external,
-        realtime=realtime,
-        control=control,
-        cacc=cacc,
-        acc=acc,
-        preset=preset,
-        demand=demand,
-        loss=loss,
-        duration_s=duration,
-        warmup_s=warmup,
-        seed=seed,
-        overrides=flags.overrides(settings),
-    )
-    launch = Launch.of(scenario, compare, given)
+    launch = Launch.of(scenario, compare, options)
 
     def announce(page_url: str, broker_url: str) -> None:
-        say(f"Broker {broker_url}, run {launch.options.run_id}", "dim")
+        say(f"Broker {broker_url}, run {launch.options['run_id']}", "dim")
         say(f"Roadside is at {page_url} (Ctrl-C ends it)", "bold")
         if browser and sys.stdout.isatty():
             threading.Thread(target=webbrowser.open, args=[page_url], daemon=True).start()

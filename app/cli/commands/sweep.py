@@ -4,10 +4,11 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from roadside.agents.options import OPTIONS
 from roadside.cli import options as flags
 from roadside.networks.errors import InputError, RoadsideError
 
@@ -15,10 +16,10 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _INTERRUPTED = 130
-_OPTION_OF_FLAG = {"duration": "duration_s", "warmup": "warmup_s", "step": "step_s"}
-_SHOWN = ("capacity_vph", "capacity_demand", "throughput_vph", "mean_delay_s", "mean_queue_sum")
+_OPTION_OF_FLAG = {option.flag.removeprefix("--"): name for name, option in OPTIONS.items()}
 
 
+@flags.with_run_options("sweep")
 def command(
     scenario: flags.ScenarioName,
     out: Annotated[
@@ -27,27 +28,8 @@ def command(
     seeds: Annotated[
         int | None, typer.Option(metavar="N", help="Runs of each setting. Default: 5.")
     ] = None,
-    cacc: flags.Cacc = None,
-    acc: flags.Acc = None,
-    preset: flags.Preset = None,
-    demand: flags.Demand = None,
-    control: flags.Control = None,
-    engine: flags.Engine = None,
-    gain: flags.Gain = None,
-    storage: flags.Storage = None,
-    loss: flags.Loss = None,
-    duration: flags.Duration = None,
-    warmup: flags.Warmup = None,
-    step: flags.Step = None,
-    bus: flags.Bus = None,
-    broker: flags.Broker = None,
-    password_file: flags.PasswordFile = None,
-    ca_file: flags.CaFile = None,
-    run_id: flags.RunId = None,
-    seed: Annotated[
-        flags.Text, typer.Option(metavar="N", help="The first seed, or a list.")
-    ] = None,
-    settings: flags.Set = None,
+    *,
+    options: dict[str, Any],
     baseline: Annotated[
         list[str] | None,
         typer.Option(metavar="KEY=VALUE", help="What to compare with, as control=fixed."),
@@ -60,7 +42,7 @@ def command(
         int | None, typer.Option(metavar="N", help="Processes. Default: one a core.")
     ] = None,
     scheduler: Annotated[
-        flags.Text, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
     ] = None,
     as_json: flags.Json = False,
 ) -> None:
@@ -71,27 +53,6 @@ def command(
     from roadside.cli.display import say
     from roadside.experiments.sweep.api import find_capacity, sweep
 
-    options = flags.given(
-        cacc=cacc,
-        acc=acc,
-        preset=preset,
-        demand=demand,
-        control=control,
-        engine=engine,
-        gain=gain,
-        storage=storage,
-        loss=loss,
-        duration_s=duration,
-        warmup_s=warmup,
-        step_s=step,
-        bus=bus,
-        broker=broker,
-        password_file=password_file,
-        ca_file=ca_file,
-        run_id=run_id,
-        seed=seed,
-        overrides=flags.overrides(settings),
-    )
     compared = _baseline(baseline or [])
     options |= {"seeds": seeds, "baseline": compared, "workers": workers, "scheduler": scheduler}
     try:
@@ -138,7 +99,7 @@ def _show(results: "pd.DataFrame", baseline: dict[str, str], *, as_json: bool) -
     import json
 
     from roadside.cli.display import print_json, print_table
-    from roadside.experiments.sweep.summary import axes_of, summarise
+    from roadside.experiments.sweep.summary import MEANS, axes_of, summarise
     from roadside.experiments.sweep.wording import readable
 
     summary, axes = summarise(results, baseline), axes_of(results)
@@ -147,7 +108,7 @@ def _show(results: "pd.DataFrame", baseline: dict[str, str], *, as_json: bool) -
         rows = json.loads(summary.to_json(orient="records"))
         print_json({**results.attrs, "failed": failed, "axes": axes, "summary": rows})
         return
-    measures = [name for name in _SHOWN if name in summary]
+    measures = [name for name, measure in MEANS.items() if measure.headline and name in summary]
     table = readable(summary, axes, measures)
     numbers = range(len(axes), len(axes) + len(measures))
     headers = [name.replace(" (", "\n(").replace(" of ", "\nof ") for name in table.columns]

@@ -23,18 +23,17 @@ def side_of(scenario, time_s, **options):
 
 
 @pytest.mark.parametrize("queues", ["sensors", "bsm"])
-def test_watching_and_hurrying_do_not_change_the_result(queues):
+def test_watching_does_not_change_the_result(queues):
     options = {"cacc": 0.5, "loss": 0.1, "control": "max-pressure", "duration_s": 90}
     scenario = load_scenario("crossing", {"control.queues": queues})
     side = Side("", scenario, bus="mqtt", **options)
     with side.model, RoadsideModel(scenario, bus="memory", **options) as plain:
-        side.hurry_to(60)
-        before = side.model.bus.counts.delivered
+        side.advance_to(60)
         for time_s in np.arange(60, 91, 0.37):
             side.advance_to(time_s)
         plain.advance_to(90)
     assert side.model.summary()["digest"] == plain.summary()["digest"]
-    assert 0 < before < 5 < 30 < side.model.bus.counts.delivered
+    assert side.model.bus.counts.delivered > 90
 
 
 def test_the_trends_agree_with_the_runs_own_means_when_traffic_is_steady():

@@ -14,7 +14,7 @@ _LOGGED_OF_A_SORT = 5
 _SORTS_LISTED = 20
 
 
-class Journal:
+class RunEvents:
     """Refusals are sorted by the words before their colon, so a flood of one hides no other."""
 
     def __init__(self) -> None:

@@ -1,0 +1,28 @@
+"""What the agents and participants of one run share. None of them needs the model itself."""
+
+from dataclasses import dataclass
+
+from roadside.agents.clock import Agenda, Clock
+from roadside.agents.events import RunEvents
+from roadside.agents.options import RunOptions
+from roadside.agents.pacing import Pacer
+from roadside.agents.sensors import DetectorRack, QueueSensors
+from roadside.broker.bus import Bus
+from roadside.networks.network import Network
+from roadside.traffic.engine import Engine
+
+
+@dataclass(frozen=True, slots=True)
+class Context:
+    options: RunOptions
+    network: Network
+    clock: Clock
+    #: None unless the run is in real time.
+    pacer: Pacer | None
+    engine: Engine
+    detectors: DetectorRack
+    queues: QueueSensors
+    bus: Bus
+    events: RunEvents
+    #: When each signal is next due, by its index.
+    signal_agenda: Agenda

@@ -1,0 +1,189 @@
+"""The measures of a run, each declared once.
+
+The summary, the terminal's table, reports, a sweep's columns and means, and the table in
+docs/running.md all derive from `MEASURES`.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from roadside.agents.recorder import Tally
+
+#: "mean": shown for a run, and averaged over a sweep's seeds. "safety": a count that flags its run
+#: unless it is 0. "column": only listed in a sweep's table. "detail": only in the summary.
+Role = Literal["mean", "safety", "column", "detail"]
+
+
+@dataclass(frozen=True)
+class Measure:
+    label: str
+    role: Role
+    meaning: str
+    #: None for one that is worked out afterwards, from a finished run.
+    value: Callable[[Tally], Any] | None = None
+    unit: str = ""
+    digits: int = 0
+    #: Stands beside the value in a run's table. It may name other measures, in braces.
+    remark: str = ""
+    #: Whether a sweep plots it, and prints it in the terminal.
+    headline: bool = False
+
+    @property
+    def heading(self) -> str:
+        return f"{self.label} ({self.unit})" if self.unit else self.label
+
+    def show(self, value: float | None) -> str:
+        return "–" if value is None else f"{value:,.{self.digits}f} {self.unit}".rstrip()
+
+
+def _vehicles(tally: Tally) -> dict[str, int]:
+    return {
+        "generated": int(tally.totals.generated),
+        "finished": int(tally.totals.finished),
+        "on_network": len(tally.unfinished) - tally.waiting_to_enter,
+        "waiting_to_enter": tally.waiting_to_enter,
+    }
+
+
+def _mean_delay_s(tally: Tally) -> float | None:
+    delay_s = tally.sums["delay_s"] + tally.unfinished["delay_s"].sum()
+    return tally.mean(delay_s, tally.finished + len(tally.unfinished))
+
+
+def _gridlock(tally: Tally) -> dict[str, Any] | None:
+    stuck_s = tally.stuck_links_s
+    return {"time_s": min(stuck_s.values()), "links": list(stuck_s)} if stuck_s else None
+
+
+MEASURES = {
+    "vehicles": Measure(
+        "Vehicles",
+        "detail",
+        "`generated` = `finished` + `on_network` + `waiting_to_enter`, over the whole run",
+        _vehicles,
+    ),
+    "throughput_vph": Measure(
+        "Throughput",
+        "mean",
+        "Trips that finished, in an hour",
+        lambda tally: tally.mean(3600 * tally.finished, tally.measured_s),
+        unit="vph",
+        remark="of {arrivals_vph} arriving",
+        headline=True,
+    ),
+    "mean_delay_s": Measure(
+        "Mean delay",
+        "mean",
+        "Time lost against driving alone at the driver's own desired speed. It includes the wait "
+        "to enter, and unfinished trips with their delay so far",
+        _mean_delay_s,
+        unit="s",
+        digits=1,
+        remark="with unfinished trips",
+        headline=True,
+    ),
+    "mean_travel_time_s": Measure(
+        "Mean travel time",
+        "mean",
+        "From entering to leaving, of finished trips",
+        lambda tally: tally.mean(tally.sums["travel_s"], tally.finished),
+        unit="s",
+        digits=1,
+        remark="finished trips",
+    ),
+    "mean_queue_sum": Measure(
+        "Mean sum of queues",
+        "mean",
+        "Vehicles queued at all junctions. One is queued from when it first drops below 2 m/s on "
+        "a link until it crosses the stop line",
+        lambda tally: tally.mean(tally.counted["queued_s"].sum(), tally.measured_s),
+        digits=1,
+        remark="vehicles",
+        headline=True,
+    ),
+    "saturation_flow_vph": Measure(
+        "Saturation flow",
+        "mean",
+        "In sweeps only: over the through movements whose queues showed it, weighted by traffic",
+        unit="vph per lane",
+    ),
+    "arrivals_vph": Measure(
+        "Arrivals",
+        "column",
+        "Vehicles that arrived, in an hour",
+        lambda tally: tally.mean(3600 * tally.arrivals, tally.measured_s),
+        unit="vph",
+    ),
+    "growth_vph": Measure(
+        "Growth",
+        "column",
+        "In sweeps only: the trend in the vehicles on the network or waiting to enter it",
+        unit="vph",
+    ),
+    "collisions": Measure(
+        "Collisions",
+        "safety",
+        "Over the whole run. It should be 0. On the queue engine it is 0 by construction, since "
+        "vehicles have no positions",
+        lambda tally: int(tally.totals.collisions),
+    ),
+    "red_light_entries": Measure(
+        "Red-light entries",
+        "safety",
+        "Over the whole run. It should be 0. On the queue engine it is 0 by construction, since "
+        "a red light serves nobody",
+        lambda tally: int(tally.totals.red_light_entries),
+    ),
+    "conflicting_greens": Measure(
+        "Conflicting greens",
+        "safety",
+        "Over the whole run. It should be 0. The cabinets count it, on either engine",
+        lambda tally: tally.conflicting_greens,
+    ),
+    "wrong_lane_turns": Measure(
+        "Wrong-lane turns",
+        "detail",
+        "Turns [from a lane not meant for them](models.md#lanes). The queue engine has none",
+        lambda tally: int(tally.totals.wrong_lane_turns),
+    ),
+    "gridlock": Measure(
+        "Gridlock",
+        "detail",
+        "`null`, or the links on which a vehicle stood still for 300 s, and when that was first "
+        "seen. A very slow queue counts too",
+        _gridlock,
+    ),
+    "vehicle_updates": Measure(
+        "Vehicle updates",
+        "column",
+        "Vehicles times steps",
+        lambda tally: int(tally.totals.vehicle_updates),
+    ),
+    "wall_s": Measure(
+        "Wall time", "column", "The time that the run took, without start-up", unit="s", digits=1
+    ),
+    "digest": Measure(
+        "Digest",
+        "column",
+        "A hash of every trip record. Equal digests mean equal runs, on one kind of machine",
+        lambda tally: tally.digest,
+    ),
+}
+#: What a capacity search finds, from several runs.
+CAPACITIES = {
+    "capacity_vph": Measure(
+        "Capacity", "mean", "The highest demand that was served", unit="vph", headline=True
+    ),
+    "capacity_demand": Measure(
+        "Capacity", "mean", "The same as a factor", unit="demand factor", digits=2, headline=True
+    ),
+}
+
+
+def with_role(*roles: Role) -> dict[str, Measure]:
+    return {name: measure for name, measure in MEASURES.items() if measure.role in roles}
+
+
+def evaluate(tally: Tally) -> dict[str, Any]:
+    return {name: measure.value(tally) for name, measure in MEASURES.items() if measure.value}

@@ -1,0 +1,86 @@
+"""From the bus to those who listen: SPaT and MAP reach the vehicles, and BSMs the queue sensors."""
+
+from collections import deque
+from operator import is_
+
+import numpy as np
+from numpy.typing import NDArray
+
+from roadside.agents.clock import AT_ONCE, Participant
+from roadside.agents.context import Context
+from roadside.broker.bus import Bus, Envelope
+from roadside.broker.messages import BsmBatch, IntersectionMap, Spat
+from roadside.controllers.cabinet.lights import Lights
+from roadside.controllers.steps import NEVER
+from roadside.traffic.micro.engine import MicroEngine
+
+
+class Radio(Participant):
+    """What the bus delivers is heard one latency later, or in the next step.
+
+    Vehicles read a SPaT with the MAP that they received, and ignore it without one.
+    """
+
+    def __init__(self, context: Context, engine: MicroEngine) -> None:
+        self._network, self._engine, self._queues = context.network, engine, context.queues
+        self._signals = {signal.id: i for i, signal in enumerate(context.network.scenario.signals)}
+        self._delay_steps = max(int(np.ceil(engine.world.rules.latency_steps - 1e-6)), 1)
+        self._in_flight: deque[tuple[int, list[Envelope]]] = deque()
+        self._maps: dict[str, tuple[Lights, NDArray[np.intp]]] = {}
+        self._last_spats: dict[str, Spat] = {}
+
+    @property
+    def next_step(self) -> int:
+        return self._in_flight[0][0] if self._in_flight else NEVER
+
+    def send(self, step: int, envelopes: list[Envelope]) -> None:
+        self._in_flight.append((step + self._delay_steps, envelopes))
+
+    def act(self, step: int) -> None:
+        on_air = []
+        for signal_id, _, message in self._in_flight.popleft()[1]:
+            if type(message) is Spat:
+                if signal_id in self._maps:
+                    self._tune(signal_id, message)
+                    on_air.append(self._signals[signal_id])
+            elif isinstance(message, BsmBatch):
+                self._queues.hear(message)
+            elif isinstance(message, IntersectionMap):
+                movements = [self._network.movement_index[m.id] for m in message.movements]
+                self._maps[signal_id] = Lights(message), np.array(movements, np.intp)
+        if on_air:
+            self._engine.transmit(on_air)
+
+    def _tune(self, signal_id: str, spat: Spat) -> None:
+        before, self._last_spats[signal_id] = self._last_spats.get(signal_id), spat
+        if before and _says_the_same(before, spat):
+            return
+        lights, movements = self._maps[signal_id]
+        self._engine.tune_transmitter(
+            self._signals[signal_id],
+            movements,
+            np.array(lights.green_windows_s(spat.groups)).reshape(-1, 2),
+            spat.advice.speed_mps,
+            spat.advice.max_platoon_size,
+        )
+
+
+class Exchange(Participant):
+    """Sends what a step has published, and gives the radio what is delivered."""
+
+    def __init__(self, bus: Bus, radio: Radio | None) -> None:
+        self._bus, self._radio = bus, radio
+
+    @property
+    def next_step(self) -> int:
+        return AT_ONCE if self._bus.has_outgoing else NEVER
+
+    def act(self, step: int) -> None:
+        if (delivered := self._bus.exchange()) and self._radio:
+            self._radio.send(step, delivered)
+
+
+def _says_the_same(before: Spat, spat: Spat) -> bool:
+    """Pydantic's own comparison is slow, and a part that has not changed is the same object."""
+    same_groups = all(map(is_, before.groups.values(), spat.groups.values()))
+    return same_groups and before.advice is spat.advice

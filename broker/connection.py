@@ -1,0 +1,234 @@
+"""One MQTT connection that outlives its broker, and works on its caller's thread.
+
+Handing a message to another thread costs more than sending it. So whoever sends or waits uses the
+socket itself, a burst at a time. A *keeper* thread connects again after a loss, and serves the
+socket only while the caller is away, so that a paused program stays connected.
+"""
+
+import socket
+import ssl
+import threading
+import time
+import uuid
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from queue import Empty, SimpleQueue
+
+from roadside.broker import packets
+from roadside.broker.bus import ConnectionEvent
+from roadside.broker.endpoint import Endpoint
+from roadside.broker.handshake import KEEPALIVE_S, REPLY_S, HandshakeError, Session, open_session
+from roadside.broker.packets import FrameSplitter, Packet
+from roadside.networks.errors import RoadsideError
+
+_FIRST_RETRY_S, _LAST_RETRY_S = 0.05, 1.0
+# The longest that a wait blocks, and that the socket is left alone.
+_TURN_S = 0.05
+_WRITE_AGAIN_S = 0.001
+_READ_BYTES = 2**16
+_MAX_UNSENT_BYTES = 64 * 2**20
+_MAX_UNANSWERED_PINGS = 2
+_WOULD_BLOCK = (BlockingIOError, TimeoutError, ssl.SSLWantReadError, ssl.SSLWantWriteError)
+
+
+class Connection:
+    """At QoS 0: what is sent while the broker is away is dropped.
+
+    `on_packet` and `on_change` must not raise. They are called with `lock` held, by the thread that
+    waits or by the keeper. `on_change` reports each loss and each recovery, the latter once the
+    subscriptions stand.
+    """
+
+    def __init__(
+        self,
+        endpoint: Endpoint,
+        filters: Sequence[str],
+        on_packet: Callable[[Packet], None],
+        on_change: Callable[[ConnectionEvent], None],
+        *,
+        will: Packet | None = None,
+    ) -> None:
+        self.lock = threading.RLock()
+        self._url, self._on_packet, self._on_change = endpoint.url, on_packet, on_change
+        self._handshake = endpoint, f"roadside{uuid.uuid4().hex[:15]}", filters, will
+        self._session: Session | None = None
+        self._reopened: SimpleQueue[Session] = SimpleQueue()
+        self._needs_session = False
+        self._unsent, self._splitter = bytearray(), FrameSplitter()
+        self._served_s = self._ping_due_s = 0.0
+        self._unanswered_pings = self._pongs = 0
+        self._closing = threading.Event()
+        self._keeper = threading.Thread(target=self._keep, name="roadside-mqtt", daemon=True)
+
+    @property
+    def connected(self) -> bool:
+        return self._session is not None
+
+    def open(self, wait_s: float = 0.0) -> None:
+        """Connect, trying for `wait_s` if no broker listens yet, or raise `RoadsideError`."""
+        try:
+            session = self._connect(time.monotonic() + wait_s)
+        except HandshakeError as error:
+            raise RoadsideError(f"cannot connect to the broker at {self._url}: {error}") from None
+        if session:
+            with self.lock:
+                self._adopt(session)
+            self._keeper.start()
+
+    def send(self, burst: Iterable[Packet]) -> None:
+        """Publish in order, without waiting."""
+        with self.lock:
+            self._write(b"".join(map(packets.to_frame, burst)))
+
+    def wait_for(self, condition: Callable[[], object], timeout_s: float = 0.0) -> bool:
+        """Take in what has come, and go on until `condition` holds. Returns whether it does."""
+        until_s = time.monotonic() + timeout_s
+        with self.lock:
+            left_s = 0.0 if condition() else timeout_s
+            while True:
+                self._serve(min(left_s, _TURN_S))
+                left_s = until_s - time.monotonic()
+                if (holds := bool(condition())) or left_s <= 0:
+                    return holds
+
+    def await_retained(self) -> None:
+        """Take in the retained messages: a broker sends them before it answers a ping."""
+        with self.lock:
+            before = self._pongs
+            self._write(packets.PINGREQ)
+            self.wait_for(lambda: self._pongs > before or not self.connected, REPLY_S)
+
+    def close(self) -> None:
+        """Send what is left and disconnect, so that the last will is not published."""
+        self._closing.set()
+        if self._keeper.is_alive() and self._keeper is not threading.current_thread():
+            self._keeper.join()
+        with self.lock:
+            sessions, self._session = [self._session] if self._session else [], None
+            while not self._reopened.empty():
+                sessions.append(self._reopened.get())
+            for session in sessions:
+                _disconnect(session.socket, bytes(self._unsent))
+
+    def _connect(self, give_up_s: float | None) -> Session | None:
+        """Try until that time, or for ever. None if the connection is closed meanwhile."""
+        retry_s = _FIRST_RETRY_S
+        while not self._closing.is_set():
+            try:
+                return open_session(*self._handshake)
+            except HandshakeError as error:
+                if give_up_s is not None and (error.is_final or time.monotonic() >= give_up_s):
+                    raise
+            self._closing.wait(retry_s)
+            retry_s = min(2 * retry_s, _LAST_RETRY_S)
+        return None
+
+    def _keep(self) -> None:
+        while not self._closing.wait(_TURN_S):
+            if self._needs_session:
+                self._needs_session = False
+                if session := self._connect(None):
+                    self._reopened.put(session)
+            if time.monotonic() > self._served_s + _TURN_S and self.lock.acquire(blocking=False):
+                try:
+                    self._serve(0.0)
+                finally:
+                    self.lock.release()
+
+    # What follows is called with the lock held.
+
+    def _adopt(self, session: Session) -> None:
+        self._session, self._splitter = session, FrameSplitter()
+        self._unanswered_pings, self._ping_due_s = 0, time.monotonic() + KEEPALIVE_S / 2
+        for packet in session.early:
+            self._on_packet(packet)
+
+    def _lose(self) -> None:
+        if session := self._session:
+            self._session, self._needs_session = None, True
+            self._unsent.clear()
+            session.socket.close()
+            self._on_change(ConnectionEvent(False, f"lost the broker at {self._url}"))
+
+    def _serve(self, timeout_s: float) -> None:
+        """Write what waits, and read what comes within the time, and all that is behind it."""
+        if self._session is None:
+            with suppress(Empty):
+                self._adopt(self._reopened.get(timeout=timeout_s))
+                self._on_change(ConnectionEvent(True, f"reconnected to the broker at {self._url}"))
+            return
+        if self._unsent:
+            self._write(b"")
+        until_s = time.monotonic() + _TURN_S
+        more = self._read(min(timeout_s, _WRITE_AGAIN_S) if self._unsent else timeout_s)
+        while more and time.monotonic() < until_s:
+            more = self._read(0.0)
+        self._served_s = time.monotonic()
+        if self._served_s >= self._ping_due_s:
+            self._ping()
+
+    def _ping(self) -> None:
+        if self._unanswered_pings >= _MAX_UNANSWERED_PINGS:
+            self._lose()
+        self._unanswered_pings += 1
+        self._ping_due_s = time.monotonic() + KEEPALIVE_S / 2
+        self._write(packets.PINGREQ)
+
+    def _write(self, frames: bytes) -> None:
+        if self._session is None:
+            return
+        own, unsent = self._session.socket, self._unsent
+        unsent += frames
+        try:
+            own.settimeout(0)
+            while unsent:
+                del unsent[: own.send(unsent)]
+        except _WOULD_BLOCK:
+            if len(unsent) > _MAX_UNSENT_BYTES:
+                self._lose()
+        except OSError:
+            self._lose()
+
+    def _read(self, timeout_s: float) -> bool:
+        """Returns whether more may be waiting."""
+        if self._session is None:
+            return False
+        own = self._session.socket
+        try:
+            own.settimeout(timeout_s)
+            data = own.recv(_READ_BYTES)
+        except _WOULD_BLOCK:
+            return False
+        except OSError:
+            data = b""
+        self._unanswered_pings = 0
+        for frame in self._splitter.feed(data) if data else [b""]:
+            if not self._take(frame):
+                self._lose()
+                return False
+        # TLS gives one record at a time, however many have come.
+        return len(data) == _READ_BYTES or isinstance(own, ssl.SSLSocket)
+
+    def _take(self, frame: bytes) -> bool:
+        """Returns False at the end of the stream, or if the broker breaks the protocol."""
+        if not (frame and packets.is_plain_publish(frame)):
+            self._pongs += frame == packets.PINGRESP
+            return frame == packets.PINGRESP
+        try:
+            packet = packets.from_frame(frame)
+        except ValueError:
+            return False
+        self._on_packet(packet)
+        return True
+
+
+def _disconnect(own: socket.socket, unsent: bytes) -> None:
+    with own, suppress(OSError):
+        own.settimeout(REPLY_S)
+        own.sendall(unsent + packets.DISCONNECT)
+        # Closing with data unread resets the connection, and the broker may miss the last bytes.
+        own.shutdown(socket.SHUT_WR)
+        own.settimeout(_LAST_RETRY_S)
+        until_s = time.monotonic() + _LAST_RETRY_S
+        while own.recv(_READ_BYTES) and time.monotonic() < until_s:
+            pass

@@ -1,0 +1,77 @@
+"""MQTT 3.1.1 on the wire, for the one packet that a run sends by the thousand: PUBLISH at QoS 0.
+
+A *frame* is a whole control packet as bytes. paho and amqtt handle every other kind. They take
+several system calls and objects for each packet, which costs more than simulating its traffic.
+"""
+
+from typing import NamedTuple
+
+PINGREQ, PINGRESP, DISCONNECT = b"\xc0\0", b"\xd0\0", b"\xe0\0"
+_PUBLISH, _RETAIN = 0x30, 0x01
+_MAX_LENGTH_BYTES = 4
+
+
+class Packet(NamedTuple):
+    topic: str
+    payload: bytes
+    retain: bool = False
+
+
+def is_plain_publish(frame: bytes) -> bool:
+    """Whether it is a PUBLISH at QoS 0."""
+    return frame[0] & ~_RETAIN == _PUBLISH
+
+
+def to_frame(packet: Packet) -> bytes:
+    topic = packet.topic.encode()
+    head, length = [_PUBLISH | packet.retain], 2 + len(topic) + len(packet.payload)
+    while length > 0x7F:
+        head.append(length & 0x7F | 0x80)
+        length >>= 7
+    head += length, len(topic) >> 8, len(topic) & 0xFF
+    return b"".join((bytes(head), topic, packet.payload))
+
+
+def from_frame(frame: bytes) -> Packet:
+    """Read a plain PUBLISH, or raise ValueError."""
+    start = 2
+    while frame[start - 1] & 0x80:
+        start += 1
+    end = start + 2 + int.from_bytes(frame[start : start + 2])
+    if end > len(frame):
+        raise ValueError("the topic is longer than its packet")
+    return Packet(frame[start + 2 : end].decode(), frame[end:], frame[0] & _RETAIN == _RETAIN)
+
+
+class FrameSplitter:
+    """Cuts a stream of bytes into frames."""
+
+    def __init__(self, max_frame_bytes: float = float("inf")) -> None:
+        self._max_frame_bytes = max_frame_bytes
+        self._held = bytearray()
+
+    def feed(self, data: bytes) -> list[bytes]:
+        """The frames that `data` completes. An empty one ends them, if the next is too large."""
+        held, start = self._held, 0
+        frames: list[bytes] = []
+        held += data
+        while size := _frame_size(held, start):
+            if not 0 < size <= self._max_frame_bytes:
+                return [*frames, b""]
+            if start + size > len(held):
+                break
+            frames.append(bytes(held[start : start + size]))
+            start += size
+        del held[:start]
+        return frames
+
+
+def _frame_size(held: bytearray, start: int) -> int:
+    """0 if it is not yet known, and -1 if its length is not a valid one."""
+    length = place = 0
+    for byte in held[start + 1 : start + 1 + _MAX_LENGTH_BYTES]:
+        length |= (byte & 0x7F) << 7 * place
+        place += 1
+        if byte < 0x80:
+            return 1 + place + length
+    return -1 if place == _MAX_LENGTH_BYTES else 0
