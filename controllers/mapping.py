@@ -12,7 +12,6 @@ from roadside.broker.messages import (
     Plan,
 )
 from roadside.networks.detectors import detectors_of
-from roadside.networks.geometry import lane_line
 from roadside.networks.junctions import ResolvedMovement
 from roadside.networks.network import Network
 from roadside.networks.signals import Signal
@@ -37,10 +36,7 @@ def build_map(network: Network, signal: Signal, step_s: float) -> IntersectionMa
         },
         lanes=_lanes(network, movements),
         movements=[_movement(network, signal, movement) for movement in movements],
-        detectors=[
-            MapDetector.model_validate(detector, from_attributes=True)
-            for detector in detectors_of(network, signal)
-        ],
+        detectors=[MapDetector(**vars(detector)) for detector in detectors_of(network, signal)],
         plan=Plan(
             splits_s=[stage.split_s for stage in signal.stages],
             offset_s=signal.offset_s,
@@ -61,12 +57,16 @@ def _lanes(network: Network, movements: list[ResolvedMovement]) -> list[MapLane]
     departures = {movement.departure.id: movement.departure for movement in movements}.values()
     lanes = [(link, lane, True) for link in approaches for lane in range(link.lanes_at_stop_line)]
     lanes += [(link, lane, False) for link in departures for lane in link.full_lanes]
+    lines_m = {
+        link.id: network.lane_lines[link.id].round(2).tolist()
+        for link in (*approaches, *departures)
+    }
     return [
         MapLane(
             link=link.id,
             lane=lane,
             inbound=inbound,
-            line_m=lane_line(network.edges[link.id], link, lane).round(2).tolist(),
+            line_m=lines_m[link.id][lane],
         )
         for link, lane, inbound in lanes
     ]

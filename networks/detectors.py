@@ -9,6 +9,8 @@ def detectors_of(network: Network, signal: Signal) -> tuple[Detector, ...]:
 
     A detector that names no groups calls those that serve its lanes.
     """
+    if signal.detectors and all(detector.groups for detector in signal.detectors):
+        return signal.detectors
     calls: dict[tuple[str, int], list[str]] = {}
     protected = {movement_id for group in signal.groups for movement_id in group.movements}
     for group in signal.groups:

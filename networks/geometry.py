@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,9 +49,9 @@ def link_edges(scenario: Scenario) -> dict[str, Polyline]:
 
 
 def distances_m(line: Polyline) -> NDArray[np.float64]:
-    """The distance along a line to each of its points."""
-    steps, distances = line[1:] - line[:-1], np.zeros(len(line))
-    np.hypot(steps[:, 0], steps[:, 1]).cumsum(out=distances[1:])
+    """The distance along a line to each of its points. It takes a stack of lines too."""
+    steps, distances = line[..., 1:, :] - line[..., :-1, :], np.zeros(line.shape[:-1])
+    np.hypot(steps[..., 0], steps[..., 1]).cumsum(axis=-1, out=distances[..., 1:])
     return distances
 
 
@@ -60,8 +61,8 @@ def length_m(line: Polyline) -> float:
 
 def heading_rad(line: Polyline, *, at_end: bool) -> float:
     """The direction of travel at one end, anticlockwise from east."""
-    east, north = line[-1] - line[-2] if at_end else line[1] - line[0]
-    return math.atan2(north, east)
+    (x0, y0), (x1, y1) = (line[-2:] if at_end else line[:2]).tolist()
+    return math.atan2(y1 - y0, x1 - x0)
 
 
 def deflection_rad(from_rad: float, to_rad: float) -> float:
@@ -69,26 +70,33 @@ def deflection_rad(from_rad: float, to_rad: float) -> float:
     return math.remainder(to_rad - from_rad, math.tau)
 
 
-def lane_line(edge: Polyline, link: Link, lane: int) -> Polyline:
-    """A lane's centre line."""
-    along = np.diff(edge, axis=0)
-    along /= np.hypot(*along.T)[:, None]
-    tangents = np.vstack([along[:1], (along[:-1] + along[1:]) / 2, along[-1:]])
+def lane_lines(edge: Polyline, link: Link, lanes: Sequence[int]) -> NDArray[np.float64]:
+    """The centre lines of some lanes, stacked."""
+    along = edge[1:] - edge[:-1]
+    along /= np.hypot(along[:, :1], along[:, 1:])
+    tangents = np.concatenate([along[:1], (along[:-1] + along[1:]) / 2, along[-1:]])
     to_the_right = tangents[:, ::-1] * (1.0, -1.0)
-    return edge + to_the_right * (link.lanes_at_stop_line - lane - 0.5) * LANE_WIDTH_M
+    widths = link.lanes_at_stop_line - np.array(lanes)[:, None, None] - 0.5
+    lines: NDArray[np.float64] = edge + to_the_right * widths * LANE_WIDTH_M
+    return lines
 
 
-def connector_line(approach: Polyline, departure: Polyline) -> Polyline:
-    """A Bézier curve across a junction, tangent to both lanes."""
-    start, end = approach[-1], departure[0]
-    reach_m = 0.39 * math.dist(start, end)  # a quarter turn comes out nearly circular
-    inward = (start - approach[-2]) / max(math.dist(start, approach[-2]), 1e-9)
-    outward = (departure[1] - end) / max(math.dist(end, departure[1]), 1e-9)
+def connector_lines(guides: Sequence[Sequence[Sequence[float]]]) -> NDArray[np.float64]:
+    """Bézier curves across junctions, stacked, each tangent to both of its lanes.
+
+    A guide is the last two points of the lane before, and the first two of the lane after.
+    """
+    before, start, end, after = np.array(guides, float).reshape(-1, 4, 1, 2).swapaxes(0, 1)
+    apart_m = [(math.dist(a, b), math.dist(b, c), math.dist(c, d)) for a, b, c, d in guides]
+    before_m, across_m, after_m = np.array(apart_m).T.reshape(3, -1, 1, 1)
+    reach_m = 0.39 * across_m  # a quarter turn comes out nearly circular
+    inward = (start - before) / np.maximum(before_m, 1e-9)
+    outward = (after - end) / np.maximum(after_m, 1e-9)
     t, u = _CURVE, 1 - _CURVE
-    line: Polyline = (
+    lines: NDArray[np.float64] = (
         u**3 * start
         + 3 * u**2 * t * (start + reach_m * inward)
         + 3 * u * t**2 * (end - reach_m * outward)
         + t**3 * end
     )
-    return line
+    return lines

@@ -2,18 +2,27 @@
 
 import cmath
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from roadside.networks.errors import InputError
 from roadside.networks.geometry import LANE_WIDTH_M, Polyline, deflection_rad, heading_rad
 from roadside.networks.scenario import Link, Movement, Turn
 
 _RIGHT_OF_WAY = {"stop": 0, "yield": 1, "none": 2}
+_TURN_PRIORITY = {"u-turn": 0, "left": 1, "right": 2, "through": 3}
 _OUTSIDE_M = 3.0
 
-# A lane's place on a circle around its junction. Two paths cross if their ends interleave there.
+Indices = NDArray[np.intp]
+
+# A link's place on a circle around its junction, and a lane's. Two paths cross if their ends
+# interleave there.
+Leg = tuple[float, int, str]
 Port = tuple[float, int, str, int]
 
 
@@ -41,15 +50,21 @@ class ResolvedMovement:
     def node(self) -> str:
         return self.approach.to_node
 
-    @property
+    @cached_property
     def lanes(self) -> list[int]:
         return sorted({lane for lane, _ in self.connections})
 
-    def ports(self, lane: int, to_lane: int) -> tuple[Port, Port]:
+    @cached_property
+    def legs(self) -> tuple[Leg, Leg]:
         return (
-            (self.approach_bearing_rad, 1, self.approach.id, -lane),
-            (self.departure_bearing_rad, 0, self.departure.id, to_lane),
+            (self.approach_bearing_rad, 1, self.approach.id),
+            (self.departure_bearing_rad, 0, self.departure.id),
         )
+
+    @cached_property
+    def paths(self) -> list[tuple[Port, Port]]:
+        inward, outward = self.legs
+        return [((*inward, -lane), (*outward, to_lane)) for lane, to_lane in self.connections]
 
 
 def resolve_movements(
@@ -123,23 +138,36 @@ def _surveyed_bearings(
     return bearings
 
 
-def paths_meet(first: tuple[Port, Port], second: tuple[Port, Port]) -> bool:
-    """Whether two lane-to-lane paths cross or merge. Paths from one lane only diverge."""
-    if first[0] == second[0]:
-        return False
-    if first[1] == second[1]:
-        return True
-    low, high = sorted(first)
-    return (low < second[0] < high) != (low < second[1] < high)
+def port_ranks(
+    movements: Collection[ResolvedMovement], movement: Indices, lane: Indices, to_lane: Indices
+) -> tuple[Indices, Indices]:
+    """For many paths, whole numbers that sort as their ports do. `movement` indexes `movements`."""
+    legs = [leg for own in movements for leg in own.legs]
+    ranks = {leg: rank for rank, leg in enumerate(sorted(set(legs)))}
+    room = 2 * max(lane.max(initial=0), to_lane.max(initial=0)) + 1
+    inward, outward = room * np.array([ranks[leg] for leg in legs], np.intp).reshape(-1, 2).T
+    return inward[movement] - lane, outward[movement] + to_lane
+
+
+def paths_meet(first: tuple[Any, Any], second: tuple[Any, Any]) -> Any:
+    """Whether two lane-to-lane paths cross or merge. Paths from one lane only diverge.
+
+    A path is its two ports. For many paths at once, give their `port_ranks`.
+    """
+    (start, end), (other_start, other_end) = first, second
+    starts_between = (start < other_start) != (end < other_start)
+    ends_between = (start < other_end) != (end < other_end)
+    return (start != other_start) & ((end == other_end) | (starts_between != ends_between))
 
 
 def movements_conflict(first: ResolvedMovement, second: ResolvedMovement) -> bool:
     """Whether movements from two approaches of one junction cross or merge."""
-    return first.approach is not second.approach and any(
-        paths_meet(first.ports(*a), second.ports(*b))
-        for a in first.connections
-        for b in second.connections
-    )
+    if first.approach is not second.approach:
+        for path in first.paths:
+            for other in second.paths:
+                if paths_meet(path, other):
+                    return True
+    return False
 
 
 def gives_way(movement: ResolvedMovement, other: ResolvedMovement) -> bool:
@@ -152,8 +180,7 @@ def gives_way(movement: ResolvedMovement, other: ResolvedMovement) -> bool:
     if own != others or movement.approach.sign == "stop":
         return own < others
     if _opposing(movement, other) or "u-turn" in (movement.turn, other.turn):
-        order = ["u-turn", "left", "right", "through"]
-        return order.index(movement.turn) < order.index(other.turn)
+        return _TURN_PRIORITY[movement.turn] < _TURN_PRIORITY[other.turn]
     if (movement.turn == "through") != (other.turn == "through"):
         return other.turn == "through"
     return deflection_rad(movement.approach_rad, other.approach_rad) > 0  # it comes from the right

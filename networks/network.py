@@ -2,9 +2,12 @@
 
 import difflib
 from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from itertools import combinations, pairwise
-from typing import TypeVar
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
 
 from roadside.networks import geometry, junctions
 from roadside.networks.errors import InputError
@@ -44,6 +47,7 @@ class Network:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
+        self._derived: dict[object, Any] = {}
         self.nodes = by_id("node", ((node.id, node) for node in scenario.nodes))
         self.links = by_id("link", ((link.id, link) for link in scenario.links))
         given_movements = by_id("movement", ((m.key, m) for m in scenario.movements))
@@ -70,6 +74,21 @@ class Network:
                 if junctions.movements_conflict(first, second):
                     self.foes[first.id].append(second.id)
                     self.foes[second.id].append(first.id)
+
+    def shared(self, derive: Callable[["Network"], Item]) -> Item:
+        """What `derive` makes of this network, made once for all the runs of its scenario.
+
+        It may read only the roads, demand and signals, and nobody may change what it returns.
+        """
+        if derive not in self._derived:
+            self._derived[derive] = derive(self)
+        derived: Item = self._derived[derive]
+        return derived
+
+    @property
+    def lane_lines(self) -> dict[str, NDArray[np.float64]]:
+        """For each link, the centre line of each lane."""
+        return self.shared(_lane_lines)
 
     def route_movements(self, route: Iterable[str], place: str = "route") -> list[ResolvedMovement]:
         """The movements between a route's links."""
@@ -124,3 +143,10 @@ class Network:
             )
             for link in self.scenario.links
         }
+
+
+def _lane_lines(network: Network) -> dict[str, NDArray[np.float64]]:
+    return {
+        link.id: geometry.lane_lines(network.edges[link.id], link, range(link.lanes_at_stop_line))
+        for link in network.links.values()
+    }

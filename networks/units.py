@@ -24,6 +24,8 @@ _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
 def parse_quantity(value: object, kind: str) -> float:
     """Read a number, or text with a unit. A bare number is in m, s, m/s, m/s² or vph."""
+    if type(value) is float:
+        return value
     units = _UNITS[kind]
     if isinstance(value, bool):
         raise ValueError(f"{str(value).lower()} is not a {kind}")

@@ -3,7 +3,6 @@
 from collections import Counter
 from copy import copy
 from itertools import combinations, filterfalse
-from operator import is_
 
 from roadside.networks.errors import InputError
 from roadside.networks.junctions import may_filter
@@ -22,8 +21,8 @@ _last_valid: Network | None = None
 def validate(scenario: Scenario) -> Network:
     """The scenario's network, or an `InputError` that names the first fault.
 
-    A run loads a scenario, changes its settings and validates again. So the last network is kept,
-    and serves for a scenario whose roads, demand and signals are the very same objects.
+    Runs of one scenario differ only in their settings. So the last network is kept, with all that
+    was derived from it, and serves for any scenario with equal roads, demand and signals.
     """
     global _last_valid
     last = _last_valid
@@ -61,8 +60,10 @@ def conflicting_movements(
     others = {*second.movements, *second.permitted}
     for own_id in (*first.movements, *first.permitted):
         for foe_id in network.foes[own_id]:
+            if foe_id not in others:
+                continue
             own, foe = network.movements[own_id], network.movements[foe_id]
-            if foe_id in others and not (
+            if not (
                 (own_id in first.permitted and may_filter(own, foe))
                 or (foe_id in second.permitted and may_filter(foe, own))
             ):
@@ -77,8 +78,7 @@ def conflicting_groups(network: Network, signal: Signal) -> list[tuple[str, str]
 
 
 def _shares_parts(scenario: Scenario, other: Scenario) -> bool:
-    parts = ((getattr(scenario, name), getattr(other, name)) for name in _CHECKED_PARTS)
-    return all(len(own) == len(others) and all(map(is_, own, others)) for own, others in parts)
+    return all(getattr(scenario, name) == getattr(other, name) for name in _CHECKED_PARTS)
 
 
 def _checked_network(scenario: Scenario) -> Network:
@@ -185,16 +185,17 @@ def _check_rings(network: Network, signal: Signal) -> None:
 
 def _check_detectors(network: Network, signal: Signal) -> None:
     by_id(f"signal {signal.id!r}: detector", ((d.id, d) for d in signal.detectors))
+    groups = {group.id for group in signal.groups}
     for detector in signal.detectors:
         place = f"signal {signal.id!r}, detector {detector.id!r}"
         require(place, "link", detector.link, network.links)
         link = network.links[detector.link]
         if link.to_node not in signal.node_ids:
             raise InputError(f"{place}: link {link.id!r} leads to junction {link.to_node!r}")
-        if not all(0 <= lane < link.lanes_at_stop_line for lane in detector.lanes):
+        if min(detector.lanes) < 0 or max(detector.lanes) >= link.lanes_at_stop_line:
             last = link.lanes_at_stop_line - 1
             raise InputError(f"{place}: link {link.id!r} has lanes 0 to {last}")
         if detector.setback_m >= network.lengths_m[link.id]:
             raise InputError(f"{place}: its setback is longer than link {link.id!r}")
         for group_id in detector.groups:
-            require(place, "group", group_id, [group.id for group in signal.groups])
+            require(place, "group", group_id, groups)

@@ -85,7 +85,7 @@ class Roads:
     def _stretch(self, link: Link, lane: float, from_m: float, to_m: float = np.inf) -> Polyline:
         """Part of a lane's centre line. A half lane gives the line between two."""
         edge = self._network.edges[link.id]
-        kerb, next_to_it = (geometry.lane_line(edge, link, index) for index in (0, 1))
+        kerb, next_to_it = geometry.lane_lines(edge, link, (0, 1))
         line = kerb + lane * (next_to_it - kerb)
         along = geometry.distances_m(line)
         # A link's stated length may differ from that of its shape.
@@ -136,7 +136,8 @@ class Roads:
         for side, following in pairwise([*sides, sides[0]]):
             headings_rad = (geometry.heading_rad(s, at_end=True) for s in (side, following))
             if abs(geometry.deflection_rad(*headings_rad)) > _SAME_LEG_RAD:
-                outline.append(geometry.connector_line(side, following[::-1])[::2])
+                guide = [*side[-2:], *following[::-1][:2]]
+                outline.append(geometry.connector_lines([guide])[0, ::2])
             else:
                 outline.append(side[-1:])
         return self._flat(np.concatenate([*outline, outline[0][:1]]))

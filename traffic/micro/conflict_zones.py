@@ -1,84 +1,112 @@
 """Where, along two connectors of a junction, vehicles on them would touch."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from itertools import combinations
+import math
 
 import numpy as np
+from numpy.typing import NDArray
 
-from roadside.networks import geometry, junctions
-from roadside.networks.geometry import Polyline
-from roadside.networks.junctions import ResolvedMovement
+from roadside.networks import junctions
+from roadside.networks.junctions import Indices
+from roadside.networks.network import Network
+from roadside.traffic.jit import entry_point
+from roadside.traffic.micro.connectors import Connectors, Floats
+from roadside.traffic.micro.state import Conflict
+from roadside.traffic.tables import Table, table
 
 _TOUCHING_M = 2.2
 _SHORTEST_MERGE_M = 5.0
 
 
-@dataclass(frozen=True)
-class Connector:
-    """One lane-to-lane path of a movement. `segment` is its row among the segments."""
+def find_conflicts(network: Network, connectors: Connectors) -> tuple[Indices, Table[Conflict]]:
+    """Both sides of every conflict, with the connector that each row belongs to.
 
-    segment: int
-    movement: ResolvedMovement
-    lane: int
-    to_lane: int
-    line: Polyline
-    length_m: float
+    They are sorted by that connector, and then along it. `foe` is a row of `connectors` too.
+    """
+    pairs, merges = _meeting_pairs(network, connectors)
+    points = np.empty((2, *pairs.shape), np.intp)
+    nearest_m2 = np.empty((2, connectors.points_m.shape[1]))
+    _find_near_points(connectors.points_m, connectors.spacing_m, pairs, nearest_m2, points)
+    starts_m, ends_m = connectors.positions_m[pairs, points]
+    # A merge lasts to the end of both connectors.
+    lengths_m = connectors.length_m[pairs]
+    merge_starts_m = np.maximum(np.minimum(starts_m, lengths_m - _SHORTEST_MERGE_M), 0)
+    starts_m, ends_m = np.where(merges, (merge_starts_m, lengths_m), (starts_m, ends_m))
 
-    @property
-    def irregular(self) -> bool:
-        return (self.lane, self.to_lane) not in self.movement.connections
-
-
-# A connector's segment, then the fields of `state.Conflict`.
-ConflictRow = tuple[int, int, bool, bool, float, float, float]
-
-
-def conflict_rows(connectors: Sequence[Connector]) -> Iterator[ConflictRow]:
-    """Both sides of every conflict among the connectors of one junction."""
-    ports = [c.movement.ports(c.lane, c.to_lane) for c in connectors]
-    pairs = [
-        (a, b)
-        for a, b in combinations(range(len(connectors)), 2)
-        if junctions.paths_meet(ports[a], ports[b])
-    ]
-    if not pairs:
-        return
-    starts_m, ends_m = _zones_m(connectors, np.array(pairs))
-    for (a, b), start_m, end_m in zip(pairs, starts_m.tolist(), ends_m.tolist(), strict=True):
-        pair = connectors[a], connectors[b]
-        merges = ports[a][1] == ports[b][1]
-        if merges:
-            end_m = [connector.length_m for connector in pair]
-            start_m = [
-                max(min(s, e - _SHORTEST_MERGE_M), 0) for s, e in zip(start_m, end_m, strict=True)
-            ]
-        for own, foe in ((0, 1), (1, 0)):
-            gives_way = _gives_way(pair[own], pair[foe])
-            zone = start_m[own], start_m[foe], end_m[foe]
-            yield (pair[own].segment, pair[foe].segment, merges, gives_way, *zone)
-
-
-def _zones_m(connectors: Sequence[Connector], pairs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each pair and each of its two sides, the stretch that lies near the other."""
-    lines = np.array([c.line[:, 0] + 1j * c.line[:, 1] for c in connectors])
-    along = np.array([geometry.distances_m(c.line) for c in connectors])
-    spacing_m = along[:, -1] / (along.shape[1] - 1)
-    along *= (np.array([c.length_m for c in connectors]) / np.maximum(along[:, -1], 1e-9))[:, None]
-    apart_m = np.abs(lines[pairs[:, 0], :, None] - lines[pairs[:, 1], None, :])
-    nearest_m = np.stack([apart_m.min(axis=2), apart_m.min(axis=1)], axis=1)
-    # The lines are sampled, and odd geometry may keep apart what the order of the legs crosses.
-    reach_m = np.hypot(_TOUCHING_M, spacing_m[pairs].max(axis=1) / 2)
-    reach_m = np.maximum(reach_m, apart_m.min(axis=(1, 2)) + 1.0)
-    near = nearest_m <= reach_m[:, None, None]
-    positions_m = along[pairs]
-    return (
-        np.where(near, positions_m, np.inf).min(axis=2),
-        np.where(near, positions_m, -np.inf).max(axis=2),
+    own, foe, start_m = pairs.T.ravel(), pairs[::-1].T.ravel(), starts_m.T.ravel()
+    order = np.lexsort((start_m, own))
+    conflicts = table(
+        Conflict,
+        len(order),
+        foe=foe[order],
+        merges=merges.repeat(2)[order],
+        gives_way=_gives_way(network, connectors, own[order], foe[order]),
+        start_m=start_m[order],
+        foe_start_m=starts_m[::-1].T.ravel()[order],
+        foe_end_m=ends_m[::-1].T.ravel()[order],
     )
+    return own[order], conflicts
 
 
-def _gives_way(own: Connector, foe: Connector) -> bool:
-    if own.movement.approach is foe.movement.approach:
-        return own.irregular and not foe.irregular
-    return junctions.gives_way(own.movement, foe.movement)
+def _meeting_pairs(network: Network, connectors: Connectors) -> tuple[Indices, NDArray[np.bool_]]:
+    """The pairs of connectors that cross or merge, in two rows, and whether each pair merges."""
+    entries, exits = junctions.port_ranks(
+        network.movements.values(), connectors.movement, connectors.lane, connectors.to_lane
+    )
+    bounds, found = connectors.bounds.tolist(), [np.empty((2, 0), np.intp)]
+    for movements in network.movements_at.values():
+        indices = [network.movement_index[movement.id] for movement in movements]
+        rows = np.array([row for i in indices for row in range(bounds[i], bounds[i + 1])], np.intp)
+        paths = entries[rows], exits[rows]
+        meet = junctions.paths_meet((paths[0][:, None], paths[1][:, None]), paths)
+        found.append(rows[np.array(np.nonzero(meet & (rows[:, None] < rows)))])
+    pairs = np.concatenate(found, axis=1)
+    return pairs, exits[pairs[0]] == exits[pairs[1]]
+
+
+@entry_point
+def _find_near_points(
+    points_m: Floats, spacing_m: Floats, pairs: Indices, nearest_m2: Floats, found: Indices
+) -> None:
+    """Fill `found` with the first and the last point of each connector that lie near its foe.
+
+    `nearest_m2` is room to work in.
+    """
+    count = points_m.shape[1]
+    for pair in range(pairs.shape[1]):
+        own, foe = pairs[0, pair], pairs[1, pair]
+        for i in range(count):
+            nearest_m2[1, i] = math.inf
+        closest_m2 = math.inf
+        for i in range(count):
+            x_m, y_m, least_m2 = points_m[own, i, 0], points_m[own, i, 1], math.inf
+            for j in range(count):
+                east_m, north_m = x_m - points_m[foe, j, 0], y_m - points_m[foe, j, 1]
+                apart_m2 = east_m * east_m + north_m * north_m
+                least_m2 = min(least_m2, apart_m2)
+                nearest_m2[1, j] = min(nearest_m2[1, j], apart_m2)
+            nearest_m2[0, i], closest_m2 = least_m2, min(closest_m2, least_m2)
+        # The lines are sampled, and odd geometry may keep apart what the order of the legs crosses.
+        reach_m = math.hypot(_TOUCHING_M, max(spacing_m[own], spacing_m[foe]) / 2)
+        reach_m = max(reach_m, math.sqrt(closest_m2) + 1.0)
+        for side in range(2):
+            first, last = 0, count - 1
+            while math.sqrt(nearest_m2[side, first]) > reach_m:
+                first += 1
+            while math.sqrt(nearest_m2[side, last]) > reach_m:
+                last -= 1
+            found[0, side, pair], found[1, side, pair] = first, last
+
+
+def _gives_way(
+    network: Network, connectors: Connectors, own: Indices, foe: Indices
+) -> NDArray[np.bool_]:
+    movements = list(network.movements.values())
+    keys = connectors.movement[own] * len(movements) + connectors.movement[foe]
+    distinct, place = np.unique(keys, return_inverse=True)
+    first, second = np.array(np.divmod(distinct, len(movements))).tolist()
+    pairs = [(movements[i], movements[j]) for i, j in zip(first, second, strict=True)]
+    alongside = np.array([a.approach is b.approach for a, b in pairs], bool)
+    by_rule = np.array([junctions.gives_way(a, b) for a, b in pairs], bool)
+    # On one approach, a driver in the wrong lane gives way to those in the right one.
+    by_lane = connectors.irregular[own] & ~connectors.irregular[foe]
+    return np.where(alongside[place], by_lane, by_rule[place])

@@ -14,9 +14,13 @@ from roadside.traffic.micro import state, step
 from roadside.traffic.micro.layout import Layout
 from roadside.traffic.micro.poses import Poses
 from roadside.traffic.routes import build_routes
-from roadside.traffic.tables import NONE, Table, table
+from roadside.traffic.tables import NONE, Row, Table, table
 
 GRIDLOCK_S = 300.0
+
+
+def _own(shared: Table[Row]) -> Table[Row]:
+    return cast(Table[Row], shared[:].copy())
 
 
 class MicroEngine:
@@ -26,7 +30,7 @@ class MicroEngine:
         self, network: Network, arrivals: Table[Arrival], rules: state.Rules, *, detect: bool
     ) -> None:
         self.arrivals = arrivals
-        self.layout = layout = Layout(network)
+        self.layout = layout = network.shared(Layout)
         scenario = network.scenario
         lengths_m = [d.vehicle_length_m or scenario.drivers.length_m for d in scenario.demand]
         # Room for a full network. Pages that no vehicle ever uses take no memory.
@@ -42,26 +46,26 @@ class MicroEngine:
             passing=np.zeros(slots, np.int32),
             memories=table(state.Memory, slots),
             claims=table(state.Claim, slots * state.PLAN),
-            segments=layout.segments,
+            segments=_own(layout.segments),
             conflicts=layout.conflicts,
             feeders=layout.feeders,
             links=layout.links,
-            movements=layout.movements,
+            movements=_own(layout.movements),
             transmitters=table(state.Transmitter, len(scenario.signals)),
-            gates=layout.gates,
+            gates=_own(layout.gates),
             loops=loops,
             counts=table(MovementCount, len(network.movements)),
             arrivals=arrivals,
             next_waiting=np.full(len(arrivals), NONE, np.int32),
             vehicle_lengths_m=np.array(lengths_m, float),
-            routes=build_routes(network),
+            routes=network.shared(build_routes),
             trips=table(Trip, step.EVENT_BATCH + slots),
             edges=table(DetectorEdge, step.EVENT_BATCH + len(loops)),
         )
         self._trips: list[NDArray[Any]] = []
         self._edges: list[NDArray[Any]] = []
         # Reading a record's fields and resolving Numba's types are slow, so both are done once.
-        movements, transmitters = layout.movements, self.world.transmitters
+        movements, transmitters = self.world.movements, self.world.transmitters
         self._lights, self._red_at_s = movements["light"], movements["red_at_s"]
         self._greens_s = movements["green_start_s"], movements["green_end_s"]
         self._advice = transmitters["advised_speed_mps"], transmitters["max_platoon_size"]

@@ -1,0 +1,104 @@
+"""The lane-to-lane paths across junctions."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from roadside.networks import geometry
+from roadside.networks.junctions import Indices, ResolvedMovement
+from roadside.networks.network import Network
+
+_LATERAL_MPS2 = 3.5
+_SLOWEST_TURN_MPS = 6.0
+_SHORTEST_CONNECTOR_M = 0.1
+
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Connectors:
+    """A row for each, movement by movement. Lanes count within their link."""
+
+    #: Where each movement's rows begin, and then where the last one's end.
+    bounds: Indices
+    movement: Indices
+    lane: Indices
+    to_lane: Indices
+    #: Whether it leaves from a lane that is not meant for its movement.
+    irregular: NDArray[np.bool_]
+    #: Each one's curve, and how far along the connector each point of it lies.
+    points_m: Floats
+    positions_m: Floats
+    #: The mean distance on the map between two points of a curve.
+    spacing_m: Floats
+    length_m: Floats
+    speed_mps: Floats
+
+
+def build_connectors(network: Network) -> Connectors:
+    movements = list(network.movements.values())
+    lanes = [_lane_pairs(movement) for movement in movements]
+    counts = [len(pairs) for pairs in lanes]
+    owner = np.repeat(np.arange(len(movements)), counts)
+    bounds = np.cumsum([0, *counts])
+    lane, to_lane = np.array([pair for pairs in lanes for pair in pairs], np.intp).reshape(-1, 2).T
+
+    def of_movement(values: list[float]) -> Floats:
+        return np.array(values, float)[owner]
+
+    points_m = _curves(network, movements, lanes)
+    drawn_m = geometry.distances_m(points_m)
+    given_m = of_movement([movement.given.length_m or 0 for movement in movements])
+    length_m = np.where(given_m > 0, given_m, np.maximum(drawn_m[:, -1], _SHORTEST_CONNECTOR_M))
+
+    limit_mps = of_movement([min(m.approach.speed_mps, m.departure.speed_mps) for m in movements])
+    turn_rad = of_movement([_turn_rad(network, movement) for movement in movements])
+    curve_mps = np.maximum(np.sqrt(_LATERAL_MPS2 * length_m / turn_rad), _SLOWEST_TURN_MPS)
+    turns = of_movement([movement.turn != "through" for movement in movements]) > 0
+    speed_mps = np.where(turns, np.minimum(curve_mps, limit_mps), limit_mps)
+    given_mps = of_movement([movement.given.speed_mps or 0 for movement in movements])
+
+    regular = of_movement([len(movement.connections) for movement in movements])
+    return Connectors(
+        bounds=bounds,
+        movement=owner,
+        lane=lane,
+        to_lane=to_lane,
+        irregular=np.arange(len(owner)) - bounds[owner] >= regular,
+        points_m=points_m,
+        positions_m=drawn_m * (length_m / np.maximum(drawn_m[:, -1], 1e-9))[:, None],
+        spacing_m=drawn_m[:, -1] / (drawn_m.shape[1] - 1),
+        length_m=length_m,
+        speed_mps=np.where(given_mps > 0, given_mps, speed_mps),
+    )
+
+
+def _lane_pairs(movement: ResolvedMovement) -> list[tuple[int, int]]:
+    """The movement's connections, then one from every other lane for drivers who are not let in."""
+    own = movement.lanes
+    return [*movement.connections] + [
+        (lane, min(movement.connections, key=lambda pair: abs(pair[0] - lane))[1])
+        for lane in range(movement.approach.lanes_at_stop_line)
+        if lane not in own
+    ]
+
+
+def _curves(
+    network: Network, movements: list[ResolvedMovement], lanes: list[list[tuple[int, int]]]
+) -> Floats:
+    ends = {link: lines[:, -2:].tolist() for link, lines in network.lane_lines.items()}
+    starts = {link: lines[:, :2].tolist() for link, lines in network.lane_lines.items()}
+    return geometry.connector_lines(
+        [
+            (*ends[movement.approach.id][lane], *starts[movement.departure.id][to_lane])
+            for movement, pairs in zip(movements, lanes, strict=True)
+            for lane, to_lane in pairs
+        ]
+    )
+
+
+def _turn_rad(network: Network, movement: ResolvedMovement) -> float:
+    heading_rad = geometry.heading_rad(network.edges[movement.departure.id], at_end=False)
+    return max(math.fabs(geometry.deflection_rad(movement.approach_rad, heading_rad)), 1e-3)
