@@ -15,6 +15,8 @@ from roadside.traffic.tables import NONE
 
 # After a cut-in or a lost link, the time gap grows back by this much each second.
 _RELAXATION = 0.15
+# The shortest time gap that a human driver accepts after a cut-in, before it grows back.
+_SHORTEST_HUMAN_GAP_S = 0.35
 # A platoon member may exceed its leader's limits by this much, to close a gap.
 _CATCH_UP_SPEED, _CATCH_UP_ACCELERATION = 1.1, 1.25
 
@@ -72,7 +74,8 @@ def _meet_leader(world: World, car: Vehicle) -> None:
     """Accept for now a gap that is shorter than wanted, rather than brake hard to restore it."""
     car.beacon_s = -laws.UNLIMITED
     actual_s = (car.gap_m - world.rules.standstill_gap_m) / max(car.speed_mps, 0.1)
-    car.time_gap_s = min(car.time_gap_s, max(actual_s, world.rules.cacc_time_gap_s))
+    shortest_s = _SHORTEST_HUMAN_GAP_S if car.kind == HUMAN else world.rules.cacc_time_gap_s
+    car.time_gap_s = min(car.time_gap_s, max(actual_s, shortest_s))
 
 
 @inlined
