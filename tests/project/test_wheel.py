@@ -1,6 +1,7 @@
 """The package as a stranger gets it."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -46,9 +47,12 @@ def test_the_wheel_holds_every_file_and_runs_the_demo_beside_a_users_agents_py(w
         return subprocess.check_output(command, cwd=home, env=environment, text=True)
 
     assert str(site) in python("-c", "import roadside.traffic as t; print(t.__file__)")
-    rows = [line.replace(",", "").split() for line in python("-m", "roadside", "demo").splitlines()]
-    base, doubled, paper, field = (float(row[-5]) for row in rows if "×1" in row or "×2" in row)
-    assert doubled < 1.4 * base
-    assert paper > 1.9 * base
-    assert field > 1.4 * doubled
+    shown = python("-m", "roadside", "demo")
+    rows = [line.replace(",", "").split() for line in shown.splitlines()]
+    flows = [(float(row[-6]), float(row[-5])) for row in rows if "×4" in row and "s" in row]
+    assert all(served < 0.8 * arriving for arriving, served in flows), "demand must not cap a gain"
+    humans, paper, field = (served for _, served in flows)
+    assert paper > 1.2 * field > 1.2 * 1.6 * humans
+    ratios = [float(ratio) for ratio in re.findall(r"([\d.]+) times", shown)]
+    assert ratios == [round(paper / humans, 2), round(field / humans, 2)]
     assert set(site.rglob("*")) == installed, "the package folder may be read-only"

@@ -4,11 +4,13 @@ from typing import Any
 
 from roadside.cli import options as flags
 
+# More than any of these fleets can carry, so that the signals limit the flow and not the demand.
+_OVERLOAD = 4
 _CASES: tuple[tuple[str, dict[str, Any]], ...] = (
     ("Humans", {"demand": 1}),
-    ("Humans", {"demand": 2}),
-    ("CACC, paper", {"demand": 2, "cacc": 1, "preset": "paper"}),
-    ("CACC, field", {"demand": 2, "cacc": 1, "preset": "field"}),
+    ("Humans", {"demand": _OVERLOAD}),
+    ("CACC, paper", {"demand": _OVERLOAD, "cacc": 1, "preset": "paper"}),
+    ("CACC, field", {"demand": _OVERLOAD, "cacc": 1, "preset": "field"}),
 )
 _HEADERS = ("Drivers", "Demand", "Arriving", "Served", "Delay", "Queued", "Collisions")
 
@@ -42,11 +44,11 @@ def command(as_json: flags.Json = False) -> None:
         for (drivers, options), run in zip(_CASES, runs, strict=True)
     ]
     print_table(rows, _HEADERS, right=range(1, len(_HEADERS)))
-    base, doubled, paper, field = (run["throughput_vph"] for run in runs)
+    _, humans, paper, field = (run["throughput_vph"] for run in runs)
     messages = sum(run["messages"]["delivered"] for run in runs)
-    say(f"Flows are vehicles an hour. The broker carried {messages:,} messages.")
-    say("At double demand, against what humans carry at base demand:")
-    say(f"  humans carry {doubled / base:.2f} times as much;")
-    say(f"  platoons, {paper / base:.2f} times with the paper's time gaps,")
-    say(f"  and {field / base:.2f} times with those driven on real roads.")
+    say(f"Flows are vehicles an hour. Vehicles heard {messages:,} messages through the broker.")
+    say(f"At demand ×{_OVERLOAD} more arrive than can pass, so Served is what the signals carry.")
+    say("Against human drivers at the same signals, platoons carry")
+    say(f"  {paper / humans:.2f} times as much with the paper's time gaps,")
+    say(f"  and {field / humans:.2f} times with those driven on real roads.")
     say("\nNext: roadside serve, roadside run --help, roadside sweep --help", "dim")
