@@ -80,6 +80,8 @@ class BsmBroadcast(_Broadcast):
     ) -> None:
         super().__init__(context, signals, heard)
         self._engine = engine
+        if context.pacer:
+            _ = engine.poses  # On a large network, making them would take the whole first tick.
         self._movement_ids = list(context.network.movements)
         self._reports: tuple[int, list[list[VehicleReport]]] = -1, []
         self._due_step = 0

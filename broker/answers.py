@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from roadside.broker.codec import encode
 from roadside.broker.messages import Command
 
 _REMEMBERED = 1024
@@ -12,7 +13,8 @@ class _Asked:
     sent_s: float
     copies: int = 1
     answers: int = 0
-    first: Command | None = None
+    # As bytes, which the garbage collector need not look through.
+    first: bytes = b""
 
 
 class Answers:
@@ -69,7 +71,7 @@ class Answers:
         asked.answers += 1
         if asked.answers > asked.copies:
             self.contested_seq = seq
-            if command == asked.first:
+            if encode(command) == asked.first:
                 return (
                     f"duplicate command: seq {seq} was answered already, in the same way; "
                     "either two controllers are running this signal, or one answers twice"
@@ -84,7 +86,7 @@ class Answers:
         if took_s < 0:
             asked.answers = 0
             return f"unknown seq: the command came before observation {seq} was sent"
-        self.alive, asked.first = True, command
+        self.alive, asked.first = True, encode(command)
         if self._lockstep:
             if not (self._open and seq == latest):
                 return f"stale command: the run did not wait for seq {seq}, and has gone on"

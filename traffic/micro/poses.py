@@ -1,5 +1,7 @@
 """From a position on a segment to a place on the map."""
 
+from itertools import groupby
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -14,9 +16,16 @@ class Poses:
 
     def __init__(self, layout: Layout) -> None:
         self._lengths_m = layout.segments["length_m"]
-        along = [geometry.distances_m(line) for line in layout.lines]
-        self._axis = np.concatenate([2 * i + d / max(d[-1], 1e-9) for i, d in enumerate(along)])
-        self._points = np.concatenate(layout.lines) @ np.array([1, 1j])
+        axis, points, first = [], [], 0
+        for _, alike in groupby(layout.lines, len):
+            lines = np.array(list(alike))
+            along_m = geometry.distances_m(lines)
+            starts = 2 * (first + np.arange(len(lines)))[:, None]
+            axis.append((starts + along_m / np.maximum(along_m[:, -1:], 1e-9)).ravel())
+            points.append(lines.reshape(-1, 2))
+            first += len(lines)
+        self._axis = np.concatenate(axis)
+        self._points = np.concatenate(points).view(complex).ravel()
         pieces = np.append(np.diff(self._points), 0)
         self._slopes = pieces / np.maximum(np.diff(self._axis, append=np.inf), 1e-12)
         self._headings_rad = np.angle(pieces)
