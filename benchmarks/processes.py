@@ -1,4 +1,4 @@
-"""Child processes for benchmarks: timed ones, background ones, and a mosquitto."""
+"""What benchmarks share: timed processes, background ones, a mosquitto, and tables."""
 
 import getpass
 import json
@@ -9,7 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -44,6 +44,16 @@ def timed(*command: object, environment: dict[str, str] | None = None) -> Timed:
         if status:
             sys.exit(f"{command} failed:\n{errors.read()[-2000:]}")
         return Timed(output.read(), wall_s, usage.ru_maxrss / 1024)
+
+
+def print_header(headers: Sequence[str]) -> None:
+    """Begin a Markdown table."""
+    print_row(headers)
+    print(f"|{'---|' * len(headers)}")
+
+
+def print_row(cells: Sequence[str]) -> None:
+    print(f"| {' | '.join(cells)} |", flush=True)
 
 
 @contextmanager

@@ -1,63 +1,88 @@
-"""Does `arterial` hold 10 Hz in real time with all 16 signals remote, on mosquitto?
+"""Do large networks hold 10 Hz in real time on mosquitto, with and without remote controllers?
 
-python benchmarks/realtime.py [--quick] [--control NAME] [--cacc SHARE]
+python benchmarks/realtime.py [--quick] [--only TEXT] [--control NAME] [--cacc SHARE]
 """
 
 import argparse
-import json
 import time
-from typing import Any
+from contextlib import ExitStack
+from typing import NamedTuple
 
-from processes import ROADSIDE, await_line, mosquitto, started
+from processes import ROADSIDE, await_line, mosquitto, print_header, print_row, started
 
-from roadside import run
-
-TARGET_P99_MS = 25.0
-_EXIT_S = 30.0
+from roadside import load_scenario, run
 
 
-def measure(duration_s: float, control: str, cacc: float) -> dict[str, Any]:
-    command = (*ROADSIDE, "controller", control, "--broker")
-    with mosquitto() as url, started(*command, url) as controller:
-        await_line(controller, "connected")
-        cpu_s: list[float] = []
+class Case(NamedTuple):
+    scenario: str
+    remote_signals: int
+
+    def __str__(self) -> str:
+        return f"`{self.scenario}`, {self.remote_signals} remote"
+
+
+CASES = (
+    Case("arterial", 16),
+    Case("grid:8x8", 64),
+    Case("grid:20x20", 0),
+    Case("grid:20x20", 64),
+)
+_HEADERS = (
+    "Case",
+    "Late ticks",
+    "Lag: 99%, longest (ms)",
+    "CPU a tick (ms)",
+    "Messages a second",
+    "Answered",
+    "Observation to command: median, 99%, longest (ms)",
+    "Lost messages, fall-backs",
+)
+
+
+def measure(case: Case, duration_s: float, control: str, cacc: float) -> tuple[str, ...]:
+    external = [signal.id for signal in load_scenario(case.scenario).signals][: case.remote_signals]
+    cpu_s: list[float] = []
+    with mosquitto() as url, ExitStack() as stack:
+        if external:
+            command = (*ROADSIDE, "controller", control, "--broker", url)
+            command += tuple(word for signal in external for word in ("--signal", signal))
+            await_line(stack.enter_context(started(*command)), "connected")
         summary = run(
-            "arterial",
+            case.scenario,
             broker=url,
-            external="all",
+            external=external,
             realtime=True,
             cacc=cacc,
             duration_s=duration_s,
+            warmup_s=0,
             watch=lambda _: cpu_s.append(time.process_time()),
         ).summary
-        controller.communicate(timeout=_EXIT_S)
-    realtime, remote = summary["realtime"], summary["remote"]
-    latency_ms = remote["observation_to_command_ms"]
-    held = not realtime["missed_deadlines"] and not summary["events"]["counts"]["fallback"]
-    return {
-        "signals": len(remote["signals"]),
-        "control": control,
-        "cacc": cacc,
-        "duration_s": duration_s,
-        **realtime,
-        "observations": remote["observations"],
-        "answered": remote["answered"],
-        "late_answers": remote["missed_deadlines"],
-        "observation_to_command_ms": latency_ms,
-        "emulator_cpu_ms_per_tick": round(1000 * (cpu_s[-1] - cpu_s[0]) / realtime["ticks"], 2),
-        "events": summary["events"]["counts"],
-        "collisions": summary["collisions"],
-        "target_met": held and latency_ms is not None and latency_ms["p99"] < TARGET_P99_MS,
-    }
+    realtime, remote, messages = summary["realtime"], summary["remote"], summary["messages"]
+    latency_ms = remote and remote["observation_to_command_ms"]
+    return (
+        f"{realtime['missed_deadlines']:,} of {realtime['ticks']:,}",
+        ", ".join(f"{realtime['lag_ms'][name]:.3g}" for name in ("p99", "max")),
+        f"{1000 * (cpu_s[-1] - cpu_s[0]) / realtime['ticks']:.1f}",
+        f"{messages['published'] / duration_s:,.0f}",
+        f"{remote['answered']:,} of {remote['observations']:,}" if remote else "",
+        ", ".join(f"{latency_ms[name]:.3g}" for name in ("p50", "p99", "max"))
+        if latency_ms
+        else "",
+        f"{messages['lost']}, {summary['events']['counts']['fallback']}",
+    )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="10 s, and not 5 minutes")
+    parser.add_argument("--quick", action="store_true", help="10 s of each, and not 5 minutes")
+    parser.add_argument("--only", default="", help="the cases whose name holds this text")
     parser.add_argument("--control", default="actuated")
     parser.add_argument("--cacc", type=float, default=0.5)
     given = parser.parse_args()
-    print(json.dumps(measure(10 if given.quick else 300, given.control, given.cacc), indent=2))
+    print_header(_HEADERS)
+    for case in (case for case in CASES if given.only in str(case)):
+        duration_s = 10 if given.quick else 300
+        print_row((str(case), *measure(case, duration_s, given.control, given.cacc)))
 
 
 if __name__ == "__main__":
