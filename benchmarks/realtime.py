@@ -45,7 +45,6 @@ def measure(case: Case, duration_s: float, control: str, cacc: float) -> tuple[s
     with mosquitto() as url, ExitStack() as stack:
         if external:
             command = (*ROADSIDE, "controller", control, "--broker", url)
-            command += tuple(word for signal in external for word in ("--signal", signal))
             await_line(stack.enter_context(started(*command)), "connected")
         summary = run(
             case.scenario,

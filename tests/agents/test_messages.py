@@ -7,7 +7,10 @@ import subprocess
 import pytest
 
 from roadside import Advice, RoadsideModel, run
+from roadside.agents import assembly
+from support.bus import Peer
 from support.mosquitto import Mosquitto, program
+from support.remote import RUN
 from support.roads import ALWAYS_GREEN, assert_safe, model_of, platoons, road
 
 SATURATED = {"bus": "memory", "demand": 4, "duration_s": 900}
@@ -48,6 +51,50 @@ def test_mosquitto_sub_shows_spat_and_bsm_traffic():
                 heard[kind] = json.loads(listener.stdout.read().removeprefix(topics + kind))
     assert set(heard["spat"]["groups"]) == set(heard["map"]["groups"])
     assert heard["bsm"]["vehicles"][0]["movement"].startswith("1.")
+
+
+def test_what_nobody_can_hear_is_left_out_until_a_client_connects():
+    with RoadsideModel("corridor") as model:
+        model.advance_to(10)
+        assert model.summary()["messages"]["published"] == 4  # the MAPs
+        assert model.intersections["1"].latest["spat"].groups
+        with Peer(model.bus.address, f"{RUN}/intersection/1/spat") as peer:
+            model.advance_to(15)
+            times_s = [json.loads(spat)["time_s"] for spat in peer.wait_for("/spat", 5)]
+    assert {10, 11, 12, 13, 14} <= set(times_s)
+
+
+@pytest.mark.parametrize("cacc", [0, 0.5])
+def test_a_subscriber_gets_the_same_bytes_from_the_embedded_broker_as_from_mosquitto(
+    tmp_path, cacc
+):
+    def overheard(**options):
+        with (
+            RoadsideModel("corridor", cacc=cacc, duration_s=60, **options) as model,
+            Peer(model.bus.address, f"{RUN}/#") as peer,
+        ):
+            model.advance_to(60)
+            peer.wait_for("/status", 2)
+        return [(m.topic, m.payload) for m in peer.messages if m.topic.endswith(("spat", "bsm"))]
+
+    with Mosquitto(tmp_path) as broker:
+        heard = overheard(broker=broker.url)
+    assert heard == overheard()
+    assert sum(topic.endswith("spat") for topic, _ in heard) >= 4 * 60
+    assert any(topic.endswith("bsm") for topic, _ in heard) == bool(cacc)
+
+
+def test_vehicles_hear_nothing_that_the_brokers_acl_holds_back(tmp_path, monkeypatch):
+    monkeypatch.setattr(assembly, "_LOCKSTEP_PATIENCE_S", 0.5)
+    allowed = ("status", "intersection/+/map", "intersection/+/bsm", "intersection/+/command")
+    acl = "".join(f"topic readwrite {RUN}/{topic}\n" for topic in allowed)
+    with (
+        Mosquitto(tmp_path, acl=acl) as broker,
+        RoadsideModel("crossing", cacc=1, broker=broker.url) as model,
+    ):
+        model.advance_to(30)
+        assert {vehicle.spat for vehicle in model.vehicles.values()} == {None}
+        assert model.summary()["messages"]["lost"] >= 30
 
 
 def test_with_every_message_lost_cacc_carries_what_acc_does():

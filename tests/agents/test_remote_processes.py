@@ -180,8 +180,9 @@ def assert_drives(model, *command, **options):
     assert served[throughs].all()
 
 
-def test_the_paho_example_drives_a_signal():
-    example = EXAMPLES / "longest_queue.py"
+@pytest.mark.parametrize("name", ["longest_queue.py", "by_turns.py"])
+def test_the_paho_and_aiomqtt_examples_drive_a_signal(name):
+    example = EXAMPLES / name
     assert len(example.read_text().splitlines()) < 40
     with remote_model(duration_s=300) as model:
         assert_drives(model, sys.executable, example, model.bus.address.rpartition(":")[2])

@@ -128,6 +128,36 @@ def test_a_command_that_arrives_twice_is_applied_once():
     assert "duplicate command" in listed(model, "refused")[0]["cause"]
 
 
+@pytest.mark.parametrize(
+    ("rival", "cause"),
+    [
+        (by_turns, "either two controllers are running this signal, or one answers twice"),
+        (lambda _: {"stage": 3}, "two controllers are running this signal, so stop one"),
+    ],
+)
+def test_two_controllers_on_one_signal_are_named_as_the_cause(rival, cause):
+    with (
+        remote_model() as model,
+        Scripted(model.bus.address, by_turns),
+        Scripted(model.bus.address, rival),
+    ):
+        model.advance_to(120)
+    assert any(cause in event["cause"] for event in listed(model, "refused"))
+
+
+def test_a_violation_that_two_controllers_bring_about_names_them():
+    def take_turns(observation):
+        first, second = {"groups": {"2": "green"}}, {"groups": {"4": "green"}}
+        if observation["time_s"] >= 20:
+            first, second = second, first
+        controller.send({"seq": observation["seq"]} | first)
+        return second
+
+    with remote_model() as model, Scripted(model.bus.address, take_turns) as controller:
+        model.advance_to(30)
+    assert "two controllers are answering" in listed(model, "violation")[0]["cause"]
+
+
 def test_a_flood_is_counted_in_full_and_listed_in_part():
     model = remote_model()
     with model, Scripted(model.bus.address, by_turns) as controller:

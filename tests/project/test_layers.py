@@ -2,6 +2,7 @@
 
 import ast
 
+import networkx as nx
 import pytest
 
 import roadside
@@ -10,15 +11,35 @@ from support.data import ROOT
 LAYERS = ("networks", "broker", "traffic", "controllers", "agents", "experiments", "app")
 
 
-def imported_layers(source):
+def imported_names(source):
     names = set()
     for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.Import):
             names |= {alias.name for alias in node.names}
         elif isinstance(node, ast.ImportFrom):
             names |= {f"{node.module}.{alias.name}" for alias in node.names}
-    ours = [f"{name}.".split(".")[1] for name in names if name.split(".")[0] == "roadside"]
+    return {name for name in names if name.split(".")[0] == "roadside"}
+
+
+def imported_layers(source):
+    ours = [f"{name}.".split(".")[1] for name in imported_names(source)]
     return {layer if layer in LAYERS else "app" for layer in ours}
+
+
+def import_graph():
+    """Which module imports which, inside functions and for type checkers too."""
+    paths = {
+        ".".join(("roadside", *path.relative_to(ROOT).with_suffix("").parts))
+        .replace("roadside.app", "roadside")
+        .removesuffix(".__init__"): path
+        for layer in LAYERS
+        for path in (ROOT / layer).rglob("*.py")
+    }
+    return nx.DiGraph(
+        (module, name if name in paths else name.rpartition(".")[0])
+        for module, path in paths.items()
+        for name in imported_names(path.read_bytes())
+    )
 
 
 def test_each_way_of_importing_is_seen():
@@ -32,6 +53,22 @@ def test_a_layer_imports_nothing_above_it(layer):
     found = {path: imported_layers(path.read_bytes()) for path in (ROOT / layer).rglob("*.py")}
     assert len(found) > 5
     assert {path: used & above for path, used in found.items() if used & above} == {}
+
+
+def test_there_is_no_import_circle():
+    graph = import_graph()
+    assert graph.has_edge("roadside.agents.model", "roadside.agents.clock")
+    assert next(nx.simple_cycles(graph), None) is None
+
+
+@pytest.mark.parametrize(("part", "other"), [("cabinet", "strategies"), ("strategies", "cabinet")])
+def test_cabinet_and_strategies_know_neither_each_other_nor_the_transport(part, other):
+    graph = import_graph()
+    own = [module for module in graph if module.startswith(f"roadside.controllers.{part}.")]
+    reached = {name for module in own for name in nx.descendants(graph, module)}
+    assert len(own) > 3
+    assert {name for name in reached if ".broker." in name} == {"roadside.broker.messages"}
+    assert [name for name in reached if f".controllers.{other}." in name] == []
 
 
 def test_every_public_name_exists_for_python_and_for_type_checkers():

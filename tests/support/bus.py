@@ -31,10 +31,12 @@ def observation(seq, **changes):
 class Peer:
     """paho-mqtt alone, connected and subscribed. `messages` holds all that it has received."""
 
-    def __init__(self, url, *filters, login=None, ca_file=None, client_id=""):
+    def __init__(self, url, *filters, login=None, ca_file=None, client_id="", clean_session=True):
         self.messages = []
         self._subscribed = 0
-        self.client = client = paho.Client(paho.CallbackAPIVersion.VERSION2, client_id)
+        self.client = client = paho.Client(
+            paho.CallbackAPIVersion.VERSION2, client_id, clean_session
+        )
         client.on_message = lambda _client, _data, message: self.messages.append(message)
         client.on_subscribe = self._on_subscribe
         if login:
@@ -51,9 +53,9 @@ class Peer:
     def _on_subscribe(self, *_):
         self._subscribed += 1
 
-    def subscribe(self, topic_filter):
+    def subscribe(self, topic_filter, qos=0):
         before = self._subscribed
-        self.client.subscribe(topic_filter)
+        self.client.subscribe(topic_filter, qos)
         wait_until(lambda: self._subscribed > before, "the subscription")
 
     def publish(self, topic, payload, *, retain=False):

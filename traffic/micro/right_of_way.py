@@ -31,7 +31,8 @@ _AT_THE_LINE_M = 3.0
 _SHORTEST_GAP_S = 2.5
 # Nearly every driver who is this close to the line when yellow starts goes on.
 _GO_ON_S = 2.5
-# A second of critical gap is given up in this long a wait, and after twice that someone is kind.
+# For each 30 s that a driver waits, the critical gap shrinks by 1 s. After 60 s at a junction
+# without signals, the driver is let in whatever the gap.
 _PATIENCE_S = 30.0
 
 

@@ -106,3 +106,10 @@ def test_a_reckless_law_still_cannot_collide():
 
     scenario = road(CYCLING, {"flow": 1500})
     assert_safe(run(scenario, bus="memory", duration_s=600, laws={"human": full_throttle}).summary)
+
+
+def test_human_drivers_do_not_depend_on_the_preset_or_on_any_automated_gap():
+    settings = [{"preset": preset} for preset in ("paper", "field", "commercial")]
+    settings.append({"overrides": {"automation.cacc_gap": 1.4, "automation.acc_gap": 2.2}})
+    options = {"bus": "memory", "demand": 1.5, "duration_s": 400}
+    assert len({run("corridor", **options, **own).summary["digest"] for own in settings}) == 1

@@ -1,0 +1,111 @@
+"""A run option or a measure is declared in one file, and shows up everywhere else."""
+
+import inspect
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+import roadside
+from roadside.agents.options import OPTIONS
+from roadside.reference import with_current_tables
+from support.data import ROOT
+
+LAYERS = ("agents", "broker", "controllers", "experiments", "networks", "traffic")
+# The examples in docs/architecture.md: each begins with its file, and the line that it goes after.
+EXAMPLE = re.compile(r"^```diff\n(\S+\.py)\n (.*\n)((?:\+.*\n)+)```", re.MULTILINE)
+
+
+@pytest.fixture(scope="module")
+def extended(tmp_path_factory):
+    """Runs Python on a copy of the source, to which the docs' option and measure are added."""
+    folder = tmp_path_factory.mktemp("extended")
+    package = folder / "site" / "roadside"
+    shutil.copytree(ROOT / "app", package)
+    for layer in LAYERS:
+        # The editable install supplies the kernels, so that they need not be compiled again.
+        if layer != "traffic":
+            shutil.copytree(ROOT / layer, package / layer)
+    examples = EXAMPLE.findall((ROOT / "docs" / "architecture.md").read_text())
+    assert [file for file, *_ in examples] == ["agents/options.py", "agents/measures.py"]
+    for file, anchor, added in examples:
+        before, found, after = (package / file).read_text().partition(anchor)
+        assert found
+        (package / file).write_text(before + anchor + re.sub(r"(?m)^\+", "", added) + after)
+
+    def python(*arguments):
+        environment = os.environ | {"PYTHONPATH": str(package.parent), "COLUMNS": "200"}
+        command = [sys.executable, *map(str, arguments)]
+        return subprocess.check_output(command, cwd=folder, env=environment, text=True)
+
+    return python
+
+
+def test_they_reach_a_run_its_terminal_and_its_report(extended, tmp_path):
+    assert "--latency S" in extended("-m", "roadside", "run", "--help")
+    flags = ["crossing", "--cacc", 1, "--duration", 120, "--bus", "memory"]
+    shown = extended("-m", "roadside", "run", *flags, "--latency", "400 ms", "--out", tmp_path)
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    options = {"cacc": 1, "duration_s": 120, "bus": "memory"}
+    by_key = roadside.run(overrides={"radio.latency": 0.4}, **options)
+    assert summary["settings"]["latency_s"] == 0.4
+    assert (
+        summary["digest"] == by_key.summary["digest"] != roadside.run(**options).summary["digest"]
+    )
+    assert summary["total_delay_h"] > 0
+    assert "Total delay" in shown
+    assert "Total delay" in (tmp_path / "report.html").read_text()
+
+
+def test_they_reach_a_sweep(extended, tmp_path):
+    flags = ["--cacc", 1, "--duration", 120, "--seeds", 2, "--workers", 1, "--out", tmp_path]
+    extended("-m", "roadside", "sweep", "crossing", *flags, "--latency", "0.1,0.4")
+    means = pd.read_csv(tmp_path / "summary.csv")
+    assert list(means["latency_s"]) == [0.1, 0.4]
+    assert (means["total_delay_h"] > 0).all()
+    assert "total_delay_h_ci95" in means
+
+
+def test_they_reach_the_docs(extended, tmp_path):
+    page = shutil.copy(ROOT / "docs" / "running.md", tmp_path / "running.md")
+    extended("-m", "roadside.reference", page)
+    assert "| `latency_s` | `--latency S` |" in page.read_text()
+    assert "| `total_delay_h` |" in page.read_text()
+
+
+def test_the_tables_in_the_docs_are_current():
+    page = (ROOT / "docs" / "running.md").read_text()
+    assert "<!-- options -->" in page
+    assert "<!-- measures -->" in page
+    assert page == with_current_tables(page), "run: python -m roadside.reference docs/running.md"
+
+
+@pytest.mark.parametrize("name", ["run", "run_async", "sweep", "find_capacity"])
+def test_help_and_notebooks_show_the_options(name):
+    parameters = inspect.signature(getattr(roadside, name)).parameters
+    assert set(OPTIONS) <= set(parameters)
+    assert parameters["step_s"].default == 0.1
+
+
+def test_a_type_checker_knows_the_options(tmp_path):
+    package = tmp_path / "roadside"
+    shutil.copytree(ROOT / "app", package)
+    for layer in LAYERS:
+        shutil.copytree(ROOT / layer, package / layer)
+    calls = [
+        "roadside.run(cacc='25%', preset='field', duration_s=60)",
+        "roadside.sweep(cacc=[0, 1], preset='field')",
+        "roadside.run(cac=1)",
+        "roadside.run(cacc=[0, 1])",
+        "roadside.RoadsideModel(realtime='yes')",
+    ]
+    (tmp_path / "mine.py").write_text("\n".join(["import roadside", *calls]))
+    flags = ["--follow-imports=silent", "--ignore-missing-imports", "--no-site-packages"]
+    command = [sys.executable, "-m", "mypy", *flags, "mine.py"]
+    checked = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert re.findall(r"mine.py:(\d+): error", checked.stdout) == ["4", "5", "6"]
