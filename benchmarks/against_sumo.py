@@ -1,5 +1,7 @@
 """SUMO and Roadside in turn, on the same network, demand, 0.1 s step and single core.
 
+Roadside runs on both buses, and SUMO at its default step of 1 s too.
+
 python benchmarks/against_sumo.py [--quick] [--only TEXT]
 """
 
@@ -12,7 +14,16 @@ from pathlib import Path
 from typing import NamedTuple
 
 import sumo_networks
-from processes import ROADSIDE, Timed, await_line, mosquitto, started, timed
+from processes import (
+    ROADSIDE,
+    Timed,
+    await_line,
+    mosquitto,
+    print_header,
+    print_row,
+    started,
+    timed,
+)
 from sumo_networks import SUMO_HOME, Files
 
 
@@ -55,18 +66,27 @@ CASES = (
 _HEADERS = (
     "Case",
     "Vehicles",
-    "Updates a second",
     "Loop ratio",
-    "Process (s)",
-    "Process ratio",
+    "SUMO (s)",
+    "Default bus (s)",
+    "Ratio",
+    "Memory bus (s)",
+    "Ratio",
+    "SUMO at 1 s (s)",
     "Peak memory (MB)",
 )
 
 
-def time_sumo(case: Case, configuration: Path, scenario: Path) -> Speed:
+def time_sumo(case: Case, configuration: Path, scenario: Path, step_s: float) -> Speed:
     """Max pressure needs TraCI. That time counts in the loop only against a remote controller."""
     command: list[object] = [SUMO_HOME / "bin" / "sumo", "-c", configuration]
-    command += ["--no-step-log", "--no-warnings", "--duration-log.statistics"]
+    command += [
+        "--step-length",
+        step_s,
+        "--no-step-log",
+        "--no-warnings",
+        "--duration-log.statistics",
+    ]
     if case.control in ("max-pressure", "remote"):
         command[:0] = [sys.executable, Path(__file__).with_name("sumo_pressure.py"), scenario]
     process = timed(*command, environment={"SUMO_HOME": str(SUMO_HOME)})
@@ -78,7 +98,7 @@ def time_sumo(case: Case, configuration: Path, scenario: Path) -> Speed:
     return Speed(figures["UPS"] * figures["Duration"], loop_s, process)
 
 
-def time_roadside(case: Case, scenario: Path) -> Speed:
+def time_roadside(case: Case, scenario: Path, bus: str) -> Speed:
     command = (*ROADSIDE, "run", scenario, "--json", "--cacc", 0.5 * case.cacc)
     if case.control == "remote":
         controller = (*ROADSIDE, "controller", "max-pressure", "--broker")
@@ -86,7 +106,7 @@ def time_roadside(case: Case, scenario: Path) -> Speed:
             await_line(remote, "connected")
             process = timed(*command, "--broker", url, "--external", "all")
     else:
-        process = timed(*command, "--bus", "memory", "--control", case.control)
+        process = timed(*command, "--bus", bus, "--control", case.control)
     return Speed(process.json["vehicle_updates"], process.json["wall_s"], process)
 
 
@@ -100,14 +120,22 @@ def measure(case: Case, files: Files, folder: Path) -> tuple[str, ...]:
     if case.cacc:
         files = sumo_networks.with_half_cacc(files, folder)
         sumo_networks.write_configuration(files, case.duration_s, configuration)
-    both = theirs, ours = time_sumo(case, configuration, scenario), time_roadside(case, scenario)
+    theirs, coarse = (time_sumo(case, configuration, scenario, step_s) for step_s in (0.1, 1))
+    ours = time_roadside(case, scenario, "mqtt")
+    both = theirs, ours
+
+    def against_sumo(speed: Speed) -> tuple[str, str]:
+        return f"{speed.process.wall_s:.1f}", f"{theirs.process.wall_s / speed.process.wall_s:.1f}"
+
+    is_remote = case.control == "remote"
     return (
         str(case),
         " / ".join(f"{speed.updates / case.duration_s / 10:,.0f}" for speed in both),
-        " / ".join(f"{speed.updates_per_s / 1e6:.2f} M" for speed in both),
         f"{ours.updates_per_s / theirs.updates_per_s:.1f}",
-        " / ".join(f"{speed.process.wall_s:.1f}" for speed in both),
-        f"{theirs.process.wall_s / ours.process.wall_s:.1f}",
+        f"{theirs.process.wall_s:.1f}",
+        *against_sumo(ours),
+        *(("", "") if is_remote else against_sumo(time_roadside(case, scenario, "memory"))),
+        f"{coarse.process.wall_s:.1f}",
         " / ".join(f"{speed.process.peak_mb:.0f}" for speed in both),
     )
 
@@ -120,14 +148,13 @@ def main() -> None:
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     timed(*ROADSIDE, "run", "crossing", "--bus", "memory", "--duration", 1)  # compiles
-    print("Each pair is SUMO / Roadside.\n")
-    print(f"| {' | '.join(_HEADERS)} |\n|{'---|' * len(_HEADERS)}")
+    print_header(_HEADERS)
     for case in (case for case in CASES if given.only in str(case)):
         sized = case._replace(duration_s=60) if given.quick else case
         with tempfile.TemporaryDirectory() as folder:
             files = sumo_networks.base_files(case.network, Path(folder), sized.duration_s)
             row = measure(sized, files, Path(folder)) if files else (str(case), "no test data")
-        print(f"| {' | '.join(row)} |", flush=True)
+        print_row(row)
 
 
 if __name__ == "__main__":

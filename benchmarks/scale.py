@@ -31,6 +31,17 @@ def arterial(duration_s: float) -> None:
         print(f"arterial {options}: {speed:.0f} times real time, {done.peak_mb:.0f} MB")
 
 
+def building(side: int) -> None:
+    from roadside import RoadsideModel  # late: a child's peak memory counts ours
+
+    RoadsideModel("crossing", bus="memory").step()  # loads the engine
+    for name in ("first", "again"):
+        started_s = time.perf_counter()
+        with RoadsideModel(f"grid:{side}x{side}", bus="memory", cacc=0.5):
+            each_ms = 1000 * (time.perf_counter() - started_s) / side**2
+        print(f"Building grid:{side}x{side}, {name}: {each_ms:.1f} ms a signal")
+
+
 def long_run(hours: float) -> None:
     for duration_h in (1, hours):
         done = timed(*_RUN, "arterial", "--bus", "memory", "--duration", 3600 * duration_h)
@@ -74,6 +85,7 @@ def main() -> None:
     start_up()
     arterial(60 if quick else 3600)
     long_run(2 if quick else 24)
+    building(4 if quick else 20)
     large_network(2 if quick else 30)
 
 

@@ -12,7 +12,7 @@ from roadside.broker.packets import FrameSplitter, Packet, from_frame, is_plain_
 MAX_PACKET_BYTES = 2**20
 MAX_UNREAD_BYTES = 16 * 2**20
 _READ_BYTES = 2**16
-# amqtt passes a packet through tasks and queues, and has acted on it after 5 turns of the loop.
+# amqtt passes a packet through tasks and queues, and needs up to 4 turns of the loop to act on it.
 _TURNS_A_PACKET = 10
 
 
