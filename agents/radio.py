@@ -83,4 +83,4 @@ class Exchange(Participant):
 def _says_the_same(before: Spat, spat: Spat) -> bool:
     """Pydantic's own comparison is slow, and a part that has not changed is the same object."""
     same_groups = all(map(is_, before.groups.values(), spat.groups.values()))
-    return same_groups and before.advice is spat.advice
+    return same_groups and (before.advice is spat.advice or before.advice == spat.advice)
