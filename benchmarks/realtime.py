@@ -1,6 +1,6 @@
 """Do large networks hold 10 Hz in real time on mosquitto, with and without remote controllers?
 
-python benchmarks/realtime.py [--quick] [--only TEXT] [--control NAME] [--cacc SHARE]
+python benchmarks/realtime.py [--quick] [--only TEXT] [--duration S] [--control NAME] [--cacc SHARE]
 """
 
 import argparse
@@ -73,14 +73,15 @@ def measure(case: Case, duration_s: float, control: str, cacc: float) -> tuple[s
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="10 s of each, and not 5 minutes")
+    parser.add_argument("--quick", action="store_true", help="10 s of each case")
     parser.add_argument("--only", default="", help="the cases whose name holds this text")
+    parser.add_argument("--duration", type=float, default=300, help="of each case, in seconds")
     parser.add_argument("--control", default="actuated")
     parser.add_argument("--cacc", type=float, default=0.5)
     given = parser.parse_args()
     print_header(_HEADERS)
     for case in (case for case in CASES if given.only in str(case)):
-        duration_s = 10 if given.quick else 300
+        duration_s = 10 if given.quick else given.duration
         print_row((str(case), *measure(case, duration_s, given.control, given.cacc)))
 
 
