@@ -35,7 +35,7 @@ class MovementLoad:
 def movement_volumes_vph(network: Network) -> dict[str, float]:
     """Each movement's mean demand over the scenario's duration, from ratios and routes."""
     duration_s = network.scenario.duration_s
-    volumes_vph = turning_volumes_vph(network, turnings(network), 0, duration_s)
+    volumes_vph = turning_volumes_vph(network, network.shared(turnings), 0, duration_s)
     totals_vph = dict(zip(network.movements, volumes_vph.tolist(), strict=True))
     for demand in network.scenario.demand:
         flow_vph = demand.mean_flow_vph(duration_s)

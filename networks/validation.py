@@ -89,7 +89,7 @@ def _checked_network(scenario: Scenario) -> Network:
         for link_id in filterfalse(network.links.__contains__, links):
             require(place, "link", link_id, network.links)
         network.route_movements(demand.route, place)
-    turnings(network)
+    network.shared(turnings)
     by_id("signal", ((signal.id, signal) for signal in scenario.signals))
     by_id("the signal at node", ((node, s) for s in scenario.signals for node in s.node_ids))
     for signal in scenario.signals:

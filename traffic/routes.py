@@ -40,7 +40,7 @@ def build_routes(network: Network) -> Routes:
         listed += [network.movement_index[m.id] for m in network.route_movements(demand.route)]
         listed.append(TRIP_ENDS)
     leaving = network.movements_from.values()
-    periods = turnings(network)
+    periods = network.shared(turnings)
     return Routes(
         np.array(start, np.int32),
         np.array(listed, np.int32),
