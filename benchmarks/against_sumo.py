@@ -5,7 +5,6 @@ Roadside runs on both buses, and SUMO at its default step of 1 s too.
 python benchmarks/against_sumo.py [--quick] [--only TEXT]
 """
 
-import argparse
 import os
 import re
 import sys
@@ -18,6 +17,8 @@ from processes import (
     ROADSIDE,
     Timed,
     await_line,
+    case_parser,
+    compile_engine,
     mosquitto,
     print_header,
     print_row,
@@ -141,13 +142,10 @@ def measure(case: Case, files: Files, folder: Path) -> tuple[str, ...]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="60 s of each case")
-    parser.add_argument("--only", default="", help="the cases whose name holds this text")
-    given = parser.parse_args()
+    given = case_parser(__doc__, "60 s of each case").parse_args()
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
-    timed(*ROADSIDE, "run", "crossing", "--bus", "memory", "--duration", 1)  # compiles
+    compile_engine()
     print_header(_HEADERS)
     for case in (case for case in CASES if given.only in str(case)):
         sized = case._replace(duration_s=60) if given.quick else case

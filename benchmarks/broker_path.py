@@ -3,7 +3,6 @@
 python benchmarks/broker_path.py [--quick] [--only TEXT]
 """
 
-import argparse
 import subprocess
 import sys
 import tempfile
@@ -12,7 +11,16 @@ from pathlib import Path
 from statistics import median
 
 import sumo_networks
-from processes import ROADSIDE, Timed, mosquitto, print_header, print_row, timed
+from processes import (
+    ROADSIDE,
+    Timed,
+    case_parser,
+    compile_engine,
+    mosquitto,
+    print_header,
+    print_row,
+    timed,
+)
 
 CASES = (
     ("grid4", "--cacc 0.5 --control max-pressure"),
@@ -86,12 +94,9 @@ def measure(command: tuple[object, ...], folder: Path, rounds: int) -> tuple[str
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="60 s of each case, once")
-    parser.add_argument("--only", default="", help="the cases whose name holds this text")
-    given = parser.parse_args()
+    given = case_parser(__doc__, "60 s of each case, once").parse_args()
     duration_s, rounds = (60, 1) if given.quick else (3600, 3)
-    timed(*ROADSIDE, "run", "crossing", "--bus", "memory", "--duration", 1)  # compiles
+    compile_engine()
     print_header(_HEADERS)
     for network, flags in CASES:
         name = f"{network} `{flags}`" if flags else network

@@ -1,5 +1,6 @@
 """What benchmarks share: timed processes, background ones, a mosquitto, and tables."""
 
+import argparse
 import getpass
 import json
 import os
@@ -44,6 +45,19 @@ def timed(*command: object, environment: dict[str, str] | None = None) -> Timed:
         if status:
             sys.exit(f"{command} failed:\n{errors.read()[-2000:]}")
         return Timed(output.read(), wall_s, usage.ru_maxrss / 1024)
+
+
+def compile_engine() -> None:
+    """So that no timed run has to."""
+    timed(*ROADSIDE, "run", "crossing", "--bus", "memory", "--duration", 1)
+
+
+def case_parser(description: str | None, quick_help: str) -> argparse.ArgumentParser:
+    """The command line of a benchmark that goes through a list of cases."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--quick", action="store_true", help=quick_help)
+    parser.add_argument("--only", default="", help="the cases whose name holds this text")
+    return parser
 
 
 def print_header(headers: Sequence[str]) -> None:

@@ -3,12 +3,11 @@
 python benchmarks/realtime.py [--quick] [--only TEXT] [--duration S] [--control NAME] [--cacc SHARE]
 """
 
-import argparse
 import time
 from contextlib import ExitStack
 from typing import NamedTuple
 
-from processes import ROADSIDE, await_line, mosquitto, print_header, print_row, started
+from processes import ROADSIDE, await_line, case_parser, mosquitto, print_header, print_row, started
 
 from roadside import load_scenario, run
 
@@ -72,9 +71,7 @@ def measure(case: Case, duration_s: float, control: str, cacc: float) -> tuple[s
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="10 s of each case")
-    parser.add_argument("--only", default="", help="the cases whose name holds this text")
+    parser = case_parser(__doc__, "10 s of each case")
     parser.add_argument("--duration", type=float, default=300, help="of each case, in seconds")
     parser.add_argument("--control", default="actuated")
     parser.add_argument("--cacc", type=float, default=0.5)

@@ -10,7 +10,7 @@ from pathlib import Path
 from statistics import median
 
 import sumo_networks
-from processes import ROADSIDE, timed
+from processes import ROADSIDE, compile_engine, timed
 
 _RUN = (*ROADSIDE, "run", "--json")
 
@@ -81,7 +81,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="short runs, to see that it works")
     quick = parser.parse_args().quick
-    timed(*_RUN, "crossing", "--bus", "memory", "--duration", 1)  # compiles
+    compile_engine()
     start_up()
     arterial(60 if quick else 3600)
     long_run(2 if quick else 24)
