@@ -15,6 +15,10 @@ from roadside.agents.recorder import Tally
 Role = Literal["mean", "safety", "column", "detail"]
 
 
+def number(value: float | None, spec: str = ",.0f", unit: str = "") -> str:
+    return "–" if value is None else f"{value:{spec}} {unit}".rstrip()
+
+
 @dataclass(frozen=True)
 class Measure:
     label: str
@@ -34,7 +38,7 @@ class Measure:
         return f"{self.label} ({self.unit})" if self.unit else self.label
 
     def show(self, value: float | None) -> str:
-        return "–" if value is None else f"{value:,.{self.digits}f} {self.unit}".rstrip()
+        return number(value, f",.{self.digits}f", self.unit)
 
 
 def _vehicles(tally: Tally) -> dict[str, int]:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from roadside.agents.measures import MEASURES, with_role
+from roadside.agents.measures import MEASURES, number, with_role
 from roadside.controllers.supervisor import RESET_HOLD_S
 
 Summary = dict[str, Any]
@@ -14,10 +14,6 @@ _EVENTS = {
     "refused": "Refused commands",
     "connection": "Changes in the broker's connection",
 }
-
-
-def number(value: float | None, spec: str = ",.0f", unit: str = "") -> str:
-    return "–" if value is None else f"{value:{spec}} {unit}".rstrip()
 
 
 def describe(summary: Summary) -> str:

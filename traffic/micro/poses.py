@@ -6,9 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from roadside.networks import geometry
+from roadside.traffic.micro.connectors import Floats
 from roadside.traffic.micro.layout import Layout
-
-Floats = NDArray[np.float64]
 
 
 class Poses:

@@ -17,9 +17,9 @@ _HEADERS = ("Drivers", "Demand", "Arriving", "Served", "Delay", "Queued", "Colli
 
 def command(as_json: flags.Json = False) -> None:
     """Humans against platoons at the same four signals, over a real MQTT broker."""
+    from roadside.agents.measures import number
     from roadside.cli.display import print_json, print_table, say
     from roadside.cli.running import run_with_progress
-    from roadside.experiments.summary_text import number
 
     say("The corridor: four coordinated signals, the same plan in every run.", stderr=as_json)
     runs = [
@@ -46,7 +46,7 @@ def command(as_json: flags.Json = False) -> None:
     print_table(rows, _HEADERS, right=range(1, len(_HEADERS)))
     _, humans, paper, field = (run["throughput_vph"] for run in runs)
     messages = sum(run["messages"]["delivered"] for run in runs)
-    say(f"Flows are vehicles an hour. Vehicles heard {messages:,} messages through the broker.")
+    say(f"Flows are vehicles an hour. The broker carried {messages:,} messages.")
     say(f"At demand ×{_OVERLOAD} more arrive than can pass, so Served is what the signals carry.")
     say("Against human drivers at the same signals, platoons carry")
     say(f"  {paper / humans:.2f} times as much with the paper's time gaps,")
