@@ -22,6 +22,7 @@ from roadside.agents.signals import Signals
 from roadside.broker.bus import Bus, Kind
 from roadside.broker.connect import open_bus
 from roadside.controllers.equipment import Equipment, equip, equip_for_remote
+from roadside.networks.capacity import demand_vph
 from roadside.networks.network import Network
 from roadside.networks.signals import Signal
 from roadside.traffic.micro.engine import MicroEngine
@@ -70,7 +71,7 @@ def _with_participants(context: Context, signals: Signals, heard: list[Kind]) ->
     if heard or on_a_broker:
         spat = SpatBroadcast(context, signals, heard)
     remote_control = RemoteControl(context, signals.all) if on_a_broker else None
-    recorder = Recorder(context.network.scenario, engine, context.clock.steps_per_s)
+    recorder = Recorder(context.network, engine, context.clock.steps_per_s)
     exchange = Exchange(context.bus, radio)
     in_order = (context.pacer, radio, remote_control, signals, spat, bsm, exchange, recorder)
     participants: list[Participant] = [participant for participant in in_order if participant]
@@ -85,10 +86,23 @@ def _equip(network: Network, signal: Signal, options: RunOptions) -> Equipment:
     return equip(network, signal, options["control"], options["step_s"], paper_rule)
 
 
+def _connected_share(network: Network, options: RunOptions) -> float:
+    """The share of all vehicles that are expected to have a radio."""
+    scenario, types = network.scenario, network.vehicle_types
+    share = options["cacc"] + options["connected"] * max(1 - options["cacc"] - options["acc"], 0)
+    by_type_vph = sum(
+        part * demand.mean_flow_vph(scenario.duration_s)
+        for demand in scenario.demand
+        for name, part in demand.type_shares.items()
+        if types[name].connected
+    )
+    return share + (1 - share) * by_type_vph / demand_vph(network) if by_type_vph else share
+
+
 def _heard_kinds(network: Network, options: RunOptions) -> list[Kind]:
     """The messages that something in the run acts on."""
     estimates_queues = network.scenario.control.queues == "bsm"
-    if options["cacc"]:
+    if options["engine"] == "micro" and _connected_share(network, options):
         return ["map", "spat", "bsm"] if estimates_queues else ["map", "spat"]
     if estimates_queues:
         logging.getLogger("roadside").warning(
@@ -108,7 +122,8 @@ def _open_context(
     reading = [own.controller is None or own.controller.reads_detectors for own in equipment]
     engine = build_engine(network, options, detect=record or any(reading))
     clock = Clock(options["step_s"])
-    connected_share = options["cacc"] if network.scenario.control.queues == "bsm" else None
+    estimates_queues = network.scenario.control.queues == "bsm"
+    connected_share = _connected_share(network, options) if estimates_queues else None
     return Context(
         options=options,
         network=network,

@@ -12,7 +12,6 @@ from roadside.agents.signals import Signals
 from roadside.broker.bus import Kind
 from roadside.broker.messages import BsmBatch, Message, VehicleReport
 from roadside.traffic import chance
-from roadside.traffic.engine import CACC
 from roadside.traffic.micro.engine import MicroEngine
 from roadside.traffic.micro.state import PLAN
 from roadside.traffic.tables import NONE
@@ -108,7 +107,7 @@ class BsmBroadcast(_Broadcast):
         engine, world = self._engine, self._engine.world
         cars = engine.on_road()[:]
         movements = cars["movements"][np.arange(len(cars)), cars["leg"] % PLAN]
-        heard = (cars["kind"] == CACC) & (movements >= 0)
+        heard = cars["connected"] & (movements >= 0)
         heard &= world.segments["link"][cars["segment"]] != NONE
         heard &= cars["end_m"] - cars["position_m"] <= world.rules.range_m
         if world.rules.loss > 0:

@@ -12,6 +12,7 @@ from roadside.agents.context import Context
 from roadside.broker.bus import Envelope, Kind
 from roadside.broker.messages import Advice, Command, Edge, Event, Message, Observation, Spat
 from roadside.controllers.cabinet.lights import Lights
+from roadside.controllers.cabinet.walks import Walks
 from roadside.controllers.equipment import Equipment
 from roadside.controllers.steps import NEVER
 from roadside.controllers.strategies.calls import consult
@@ -48,6 +49,7 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
         self._movements = np.array([network.movement_index[i] for i in self._movement_ids], np.intp)
         on_red = [i for i in self._movement_ids if network.movements[i].given.right_on_red]
         self._lights = Lights(self.map, on_red)
+        self._walks = Walks(scenario.signals[index])
         self._shown: list[int] = []
         self._seq = 0
         self._changed = False
@@ -191,6 +193,10 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
         return changed
 
     def _show_lights(self) -> None:
+        for crosswalk, until_s in self._walks.changes(self.cabinet.states, self._clock.time_s):
+            self._context.engine.show_walk(
+                self._context.network.crosswalk_index[crosswalk], until_s
+            )
         shown = self._lights.shown(self.cabinet.states)
         if shown is not self._shown:
             self._shown = shown

@@ -8,11 +8,16 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
 
+import numpy as np
+
 from roadside.agents.recorder import Tally
+from roadside.networks.vehicles import CAR
 
 #: "mean": shown for a run, and averaged over a sweep's seeds. "safety": a count that flags its run
 #: unless it is 0. "column": only listed in a sweep's table. "detail": only in the summary.
 Role = Literal["mean", "safety", "column", "detail"]
+# Above this `envelope_share`, a result is flagged as resting on the braking envelope.
+ENVELOPE_LIMIT = 0.01
 
 
 def number(value: float | None, spec: str = ",.0f", unit: str = "") -> str:
@@ -32,6 +37,8 @@ class Measure:
     remark: str = ""
     #: Whether a sweep plots it, and prints it in the terminal.
     headline: bool = False
+    #: Whether tables leave it out where it has no value, since many scenarios have none.
+    optional: bool = False
 
     @property
     def heading(self) -> str:
@@ -55,12 +62,54 @@ def _mean_delay_s(tally: Tally) -> float | None:
     return tally.mean(delay_s, tally.finished + len(tally.unfinished))
 
 
+def _by_type(tally: Tally) -> dict[str, dict[str, Any]]:
+    counts = tally.by_type["finished"] + tally.by_type["unfinished"]
+    delays_s = tally.by_type["delay_s"] + tally.by_type["unfinished_delay_s"]
+    return {
+        name: {
+            "finished": int(tally.by_type["finished"][index]),
+            "mean_delay_s": tally.mean(delays_s[index], counts[index]),
+        }
+        for index, name in enumerate(tally.types)
+        if counts[index] or name == CAR
+    }
+
+
+def _mean_person_delay_s(tally: Tally) -> float | None:
+    if len(_by_type(tally)) == 1 and not len(tally.pedestrians):
+        return None
+    own, people = tally.by_type, np.array([kind.occupancy for kind in tally.types.values()])
+    delay_s = people @ (own["delay_s"] + own["unfinished_delay_s"])
+    count = people @ (own["finished"] + own["unfinished"])
+    return tally.mean(delay_s + tally.pedestrians["delay_s"].sum(), count + len(tally.pedestrians))
+
+
+def _pedestrian_delay_s(tally: Tally) -> float | None:
+    return tally.mean(tally.pedestrians["delay_s"].sum(), len(tally.pedestrians))
+
+
+def _pedestrians(tally: Tally) -> dict[str, Any]:
+    waiting = int(np.isnan(tally.pedestrians["finished_s"]).sum())
+    served = len(tally.pedestrians) - waiting
+    return {"served": served, "unfinished": waiting, "mean_delay_s": _pedestrian_delay_s(tally)}
+
+
+def _status(tally: Tally) -> str:
+    return "gridlock" if tally.stuck_links_s else "growing" if tally.growth.keeps_growing else "ok"
+
+
 def _gridlock(tally: Tally) -> dict[str, Any] | None:
     stuck_s = tally.stuck_links_s
     return {"time_s": min(stuck_s.values()), "links": list(stuck_s)} if stuck_s else None
 
 
 MEASURES = {
+    "status": Measure(
+        "Status",
+        "detail",
+        "`ok`, `growing` if the vehicles present keep rising beyond chance, or `gridlock`",
+        _status,
+    ),
     "vehicles": Measure(
         "Vehicles",
         "detail",
@@ -106,6 +155,36 @@ MEASURES = {
         remark="vehicles",
         headline=True,
     ),
+    "pedestrian_delay_s": Measure(
+        "Pedestrian delay",
+        "mean",
+        "Time lost waiting for the walk or for vehicles, with those who still wait",
+        _pedestrian_delay_s,
+        unit="s",
+        digits=1,
+        remark="at each crosswalk",
+        optional=True,
+    ),
+    "person_delay_s": Measure(
+        "Person delay",
+        "mean",
+        "Mean delay with each vehicle weighted by its occupancy, and each pedestrian as one. "
+        "`null` with cars alone",
+        _mean_person_delay_s,
+        unit="s",
+        digits=1,
+        remark="by occupancy",
+        optional=True,
+    ),
+    "by_type": Measure(
+        "Vehicle types",
+        "detail",
+        "`finished` and `mean_delay_s` for each vehicle type in the run",
+        _by_type,
+    ),
+    "pedestrians": Measure(
+        "Pedestrians", "detail", "`served`, `unfinished` and `mean_delay_s`", _pedestrians
+    ),
     "saturation_flow_vph": Measure(
         "Saturation flow",
         "mean",
@@ -122,14 +201,23 @@ MEASURES = {
     "growth_vph": Measure(
         "Growth",
         "column",
-        "In sweeps only: the trend in the vehicles on the network or waiting to enter it",
+        "The trend in the vehicles on the network or waiting to enter it",
+        lambda tally: tally.growth.rate_vph,
         unit="vph",
+    ),
+    "envelope_share": Measure(
+        "Envelope share",
+        "column",
+        "Of the steps of moving vehicles, those in which [the braking envelope]"
+        "(models.md#the-braking-envelope) overruled the law. Over the whole run",
+        lambda tally: float(tally.totals.overruled_steps / max(tally.totals.driven_steps, 1)),
+        digits=4,
     ),
     "collisions": Measure(
         "Collisions",
         "safety",
-        "Over the whole run. It should be 0. On the queue engine it is 0 by construction, since "
-        "vehicles have no positions",
+        "Over the whole run. It should be 0, unless `drivers.envelope` is false. On the queue "
+        "engine it is 0 by construction, since vehicles have no positions",
         lambda tally: int(tally.totals.collisions),
     ),
     "red_light_entries": Measure(
@@ -154,8 +242,8 @@ MEASURES = {
     "gridlock": Measure(
         "Gridlock",
         "detail",
-        "`null`, or the links on which a vehicle stood still for 300 s, and when that was first "
-        "seen. A very slow queue counts too",
+        "`null`, or the links on which the first vehicle of a lane stood still for 300 s, and when "
+        "that was first seen",
         _gridlock,
     ),
     "vehicle_updates": Measure(

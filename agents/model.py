@@ -191,7 +191,7 @@ class RoadsideModel(mesa.Model):  # type: ignore[misc]
         for gone in sorted(self._vehicles.keys() - slots.keys()):
             self._vehicles.pop(gone).remove()
         for new in sorted(slots.keys() - self._vehicles.keys()):
-            self._vehicles[new] = Vehicle(self, self.network.scenario, self.engine, slots[new])
+            self._vehicles[new] = Vehicle(self, self.network, self.engine, slots[new])
         if not self.running:
             self._release_agent_ids()
 

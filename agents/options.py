@@ -93,11 +93,11 @@ class Options(TypedDict, Generic[Also], total=False):
         ),
     ]
     preset: Annotated[
-        "Literal['paper', 'field', 'commercial'] | Also",
+        "Literal['paper', 'field', 'commercial', 'hcm'] | Also",
         Option(
             "paper",
             "--preset NAME",
-            "What ACC and CACC achieve: paper, field or commercial.",
+            "What ACC and CACC achieve: paper, field, commercial or hcm.",
             commands=_ALL_COMMANDS,
             in_sweeps="column",
             see="models.md#presets",
@@ -132,6 +132,16 @@ class Options(TypedDict, Generic[Also], total=False):
             "Vehicles with ACC and no radio. The rest are human drivers.",
             commands=_ALL_COMMANDS,
             in_sweeps="column",
+        ),
+    ]
+    connected: Annotated[
+        "Share | Also",
+        Option(
+            0.0,
+            "--connected SHARE",
+            "The share of the human drivers who have a radio.",
+            commands=_ALL_COMMANDS,
+            see="models.md#vehicles",
         ),
     ]
     demand: Annotated[
@@ -334,6 +344,8 @@ def conflict_among(options: RunOptions) -> str | None:
         return f"the cacc and acc shares add up to {automated:g}, above 1"
     if options["engine"] == "queue" and (automated or options["laws"]):
         return "the queue engine has no car-following: give gain, not cacc or acc"
+    if options["engine"] == "queue" and options["connected"]:
+        return "the queue engine has no radios: leave out connected"
     if options["engine"] == "micro" and (options["gain"] != 1 or options["storage"] == "infinite"):
         return (
             "gain and infinite storage are inputs of the queue engine; "

@@ -12,7 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from roadside.agents.clock import Participant, next_multiple
-from roadside.networks.scenario import Scenario
+from roadside.agents.stability import Growth, queue_growth
+from roadside.networks.network import Network
+from roadside.networks.vehicles import ResolvedType
 from roadside.traffic.engine import Engine, MovementCount, Totals, Trip
 from roadside.traffic.tables import dtype_of
 
@@ -45,13 +47,20 @@ class TripLog:
 
 @dataclass(frozen=True)
 class Tally:
-    """A run so far. The first four fields and `counted` leave out the warm-up."""
+    """A run so far. The fields up to `growth`, and `counted`, leave out the warm-up."""
 
     measured_s: float
     arrivals: int
     finished: int
     #: Over those finished trips: `distance_m`, `delay_s`, `stops` and `travel_s`.
     sums: dict[str, float]
+    #: For each vehicle type, in the order of `types`: `finished` and their `delay_s`, then
+    #: `unfinished` and their `unfinished_delay_s`.
+    by_type: dict[str, NDArray[Any]]
+    types: dict[str, ResolvedType]
+    #: The records of the pedestrians who were not across when the warm-up ended.
+    pedestrians: NDArray[Any]
+    growth: Growth
     #: The records of the vehicles on the network or waiting to enter it.
     unfinished: NDArray[Any]
     #: The fields of `MovementCount`, for each movement.
@@ -74,7 +83,8 @@ class Tally:
 class Recorder(Participant):
     """Samples the network every 5 s, and collects the trips every minute."""
 
-    def __init__(self, scenario: Scenario, engine: Engine, steps_per_s: int) -> None:
+    def __init__(self, network: Network, engine: Engine, steps_per_s: int) -> None:
+        scenario, self._types = network.scenario, network.vehicle_types
         self._scenario, self._engine, self._steps_per_s = scenario, engine, steps_per_s
         self._warm_step = round(scenario.warmup_s * steps_per_s)
         self._due_step = 0
@@ -125,11 +135,18 @@ class Recorder(Participant):
         unfinished, digest = self.unfinished_trips(), self._hash.copy()
         digest.update(unfinished.tobytes())
         first, last = np.searchsorted(self._engine.arrivals["time_s"], [self._start_s, time_s])
+        people, by_type = self._engine.pedestrian_trips()[:], dict(self._by_type)
+        by_type["unfinished"], by_type["unfinished_delay_s"] = self._count_by_type(unfinished)
+        times_s, _, on_network, waiting, _ = self.series().T
         return Tally(
             measured_s=time_s - self._start_s,
             arrivals=int(last - first),
             finished=self._finished,
             sums=dict(self._sums),
+            by_type=by_type,
+            types=self._types,
+            pedestrians=people[~(people["finished_s"] < self._start_s)],
+            growth=queue_growth(times_s, on_network + waiting, self._scenario.warmup_s),
             unfinished=unfinished,
             counted=self.counted(),
             totals=self._engine.totals,
@@ -141,6 +158,12 @@ class Recorder(Participant):
     def _measure_from(self, time_s: float) -> None:
         self._start_s, self._counts_at_start = time_s, self._engine.counts[:].copy()
         self._finished, self._sums = 0, dict.fromkeys((*_SUMMED, "travel_s"), 0.0)
+        self._by_type = {name: np.zeros(len(self._types)) for name in ("finished", "delay_s")}
+
+    def _count_by_type(self, trips: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+        """How many trips each type made, and the sum of their delays."""
+        types, count = self._engine.arrivals["type"][trips["id"]], len(self._types)
+        return np.bincount(types, None, count), np.bincount(types, trips["delay_s"], count)
 
     def _sample(self, time_s: float) -> None:
         totals, queued = self._engine.totals, self._engine.counts["queue"].sum()
@@ -156,6 +179,8 @@ class Recorder(Participant):
         self._hash.update(trips.tobytes())
         self.finished_trips.append(trips.tobytes())
         self._finished += len(trips)
+        for name, more in zip(self._by_type, self._count_by_type(trips), strict=True):
+            self._by_type[name] = self._by_type[name] + more
         for name in _SUMMED:
             self._sums[name] += trips[name].sum()
         self._sums["travel_s"] += (trips["finished_s"] - trips["entered_s"]).sum()

@@ -13,6 +13,7 @@ from roadside.traffic.arrivals import draw_arrivals
 from roadside.traffic.engine import Engine
 from roadside.traffic.jit import is_compiled
 from roadside.traffic.micro import step
+from roadside.traffic.micro.crosswalks import draw_pedestrians
 from roadside.traffic.micro.engine import MicroEngine
 from roadside.traffic.micro.presets import PRESETS
 from roadside.traffic.micro.rules import build_rules
@@ -61,6 +62,11 @@ def _new_engine(network: Network, options: RunOptions, detect: bool) -> Engine:
     scenario = network.scenario
     arrivals = draw_arrivals(network, options["demand"], scenario.duration_s, options["seed"])
     if options["engine"] == "queue":
+        if scenario.crosswalks or any(demand.types or demand.stops for demand in scenario.demand):
+            logging.getLogger("roadside").warning(
+                "The queue engine treats every vehicle as a car, and leaves out bus stops and "
+                "pedestrians."
+            )
         return QueueEngine(
             network,
             arrivals,
@@ -75,6 +81,8 @@ def _new_engine(network: Network, options: RunOptions, detect: bool) -> Engine:
         step_s=options["step_s"],
         acc_share=options["acc"],
         cacc_share=options["cacc"],
+        connected_share=options["connected"],
         laws={str(kind): law for kind, law in options["laws"].items()},
     )
-    return MicroEngine(network, arrivals, rules, detect=detect)
+    pedestrians = draw_pedestrians(network, options["seed"])
+    return MicroEngine(network, arrivals, pedestrians, rules, detect=detect)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import mesa
 import numpy as np
 
-from roadside.networks.scenario import Scenario
+from roadside.networks.network import Network
 from roadside.traffic.engine import ACC, CACC, KIND_NAMES
 from roadside.traffic.micro.engine import MicroEngine
 from roadside.traffic.micro.state import Vehicle as Row
@@ -22,15 +22,22 @@ class HeardSpat(NamedTuple):
 
 
 class Vehicle(mesa.Agent):  # type: ignore[misc]
-    """A vehicle on the network. `id` is the one in BSMs and trip records."""
+    """A vehicle on the network. `id` is the one in BSMs and trip records.
 
-    def __init__(
-        self, model: mesa.Model, scenario: Scenario, engine: MicroEngine, slot: int
-    ) -> None:
+    `type` is its body, `kind` its automation, and `connected` whether it has a radio.
+    """
+
+    def __init__(self, model: mesa.Model, network: Network, engine: MicroEngine, slot: int) -> None:
         super().__init__(model)
-        self._scenario, self._engine, self._slot = scenario, engine, slot
+        self._scenario, self._engine, self._slot = network.scenario, engine, slot
         self.id = int(engine.world.vehicles[slot].id)
         self.kind = KIND_NAMES[engine.world.vehicles[slot].kind]
+        self.type = list(network.vehicle_types)[engine.arrivals[self.id].type]
+        self.connected = bool(engine.world.vehicles[slot].connected)
+
+    def brake(self) -> None:
+        """Make an emergency stop, as hard as its brakes allow, and then drive on."""
+        self._row.stops_dead = True
 
     @property
     def _row(self) -> Row:

@@ -6,7 +6,7 @@ from typing import Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from roadside.networks.scenario import Turn
+from roadside.networks.scenario import Side, Turn
 
 Colour = Literal["green", "yellow", "red"]
 Indication = Literal["green", "yellow", "red", "flash"]
@@ -102,6 +102,9 @@ class IntersectionMap(Message):
     movements: list[MapMovement]
     detectors: list[MapDetector]
     plan: Plan
+    drive_on: Side = "right"
+    #: The crosswalks of each group that has any. Its minimum green covers their walk and clearance.
+    crosswalks: dict[str, list[str]] = {}
 
 
 class GroupState(Message):

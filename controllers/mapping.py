@@ -1,5 +1,6 @@
 """The MAP of a signal: everything that its controller may know of the scenario."""
 
+from itertools import pairwise
 from statistics import fmean
 
 from roadside.broker.messages import (
@@ -11,10 +12,11 @@ from roadside.broker.messages import (
     MapMovement,
     Plan,
 )
+from roadside.networks.crosswalks import pedestrian_clearance_s
 from roadside.networks.detectors import detectors_of
 from roadside.networks.junctions import ResolvedMovement
 from roadside.networks.network import Network
-from roadside.networks.signals import Signal
+from roadside.networks.signals import Signal, SignalGroup
 from roadside.networks.validation import conflicting_groups
 
 
@@ -23,6 +25,7 @@ def build_map(network: Network, signal: Signal, step_s: float) -> IntersectionMa
     nodes = [network.nodes[node] for node in signal.node_ids]
     movements = [movement for node in nodes for movement in network.movements_at[node.id]]
     movements.sort(key=lambda movement: network.movement_index[movement.id])
+    groups = _with_pedestrian_recall(network, signal)
     return IntersectionMap(
         id=signal.id,
         centre_m=(fmean(node.x_m for node in nodes), fmean(node.y_m for node in nodes)),
@@ -30,9 +33,10 @@ def build_map(network: Network, signal: Signal, step_s: float) -> IntersectionMa
         groups=[group.id for group in signal.groups],
         stages=[list(dict.fromkeys(stage.groups)) for stage in signal.stages],
         conflicts=conflicting_groups(network, signal),
+        crosswalks={g.id: list(g.crosswalks) for g in signal.groups if g.crosswalks},
+        drive_on=network.scenario.drive_on,
         clearances={
-            group.id: Clearance.model_validate(group, from_attributes=True)
-            for group in signal.groups
+            group.id: Clearance.model_validate(group, from_attributes=True) for group in groups
         },
         lanes=_lanes(network, movements),
         movements=[_movement(network, signal, movement) for movement in movements],
@@ -42,14 +46,38 @@ def build_map(network: Network, signal: Signal, step_s: float) -> IntersectionMa
             offset_s=signal.offset_s,
             max_wait_s=network.scenario.control.max_wait_s,
             actuation={
-                group.id: Actuation.model_validate(group, from_attributes=True)
-                for group in signal.groups
+                group.id: Actuation.model_validate(group, from_attributes=True) for group in groups
             },
             rings=[[list(groups) for groups in ring] for ring in signal.rings],
             coordinated=list(signal.coordinated),
             force_off=signal.force_off,
         ),
     )
+
+
+def _with_pedestrian_recall(network: Network, signal: Signal) -> list[SignalGroup]:
+    """There are no push buttons, so a group with crosswalks is always called, and held for them.
+
+    A walk starts only with a green. If such groups could all rest in green, so is the next stage.
+    """
+    walking = {group.id for group in signal.groups if group.crosswalks}
+    called = set(walking)
+    for stage, following in pairwise([*signal.stages, signal.stages[0]]):
+        if walking and walking <= set(stage.groups):
+            called.update(following.groups)
+    groups = []
+    for group in signal.groups:
+        changes: dict[str, object] = {}
+        if group.id in called and group.recall == "none":
+            changes["recall"] = "min"
+        if group.id in walking:
+            # A plan may let the clearance run on into the yellow.
+            needed_s = group.walk_s + pedestrian_clearance_s(network, group)
+            least_s = max(group.min_green_s, min(needed_s, *signal.greens_s(group.id)))
+            changes["min_green_s"] = least_s
+            changes["max_green_s"] = group.max_green_s and max(group.max_green_s, least_s)
+        groups.append(group.model_copy(update=changes) if changes else group)
+    return groups
 
 
 def _lanes(network: Network, movements: list[ResolvedMovement]) -> list[MapLane]:

@@ -37,6 +37,7 @@ class Result:
         }
         self._network = model.network
         self._finished, self._unfinished = recorder.finished_trips, recorder.unfinished_trips()
+        self._types = model.engine.arrivals["type"].copy()
         self._series, self._counted = recorder.series(), recorder.counted()
 
     def __repr__(self) -> str:
@@ -78,7 +79,7 @@ class Result:
 
     def write(self, folder: Path) -> None:
         """Write `trips.csv`, `movements.csv` and, last, `summary.json`."""
-        with open_csv(folder / "trips.csv", list(Trip.__annotations__)) as write:
+        with open_csv(folder / "trips.csv", [*Trip.__annotations__, "type"]) as write:
             for chunk in self._trip_chunks():
                 write(chunk.round(3))
         write_csv(folder / "movements.csv", self.movements.round(3))
@@ -87,11 +88,13 @@ class Result:
 
     def _trip_chunks(self) -> Iterator[pd.DataFrame]:
         links, kinds = np.array(list(self._network.links), object), np.array(KIND_NAMES, object)
+        types = np.array(list(self._network.vehicle_types), object)
         for records in chain(self._finished.chunks(), [self._unfinished]):
             yield pd.DataFrame(records).assign(
                 kind=kinds[records["kind"]],
                 first_link=links[records["first_link"]],
                 last_link=links[records["last_link"]],
+                type=types[self._types[records["id"]]],
             )
 
 

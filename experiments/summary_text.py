@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from roadside.agents.measures import MEASURES, number, with_role
+from roadside.agents.measures import ENVELOPE_LIMIT, MEASURES, number, with_role
 from roadside.controllers.supervisor import RESET_HOLD_S
 
 Summary = dict[str, Any]
@@ -19,6 +19,8 @@ _EVENTS = {
 def describe(summary: Summary) -> str:
     settings = summary["settings"]
     fleet = f"{settings['cacc']:.0%} CACC, {settings['acc']:.0%} ACC ({summary['preset']} preset)"
+    if settings["connected"]:
+        fleet += f", {settings['connected']:.0%} of human drivers connected"
     if summary["engine"] == "queue":
         fleet = f"queue engine at gain {settings['gain']:g}"
     control = f"{settings['control']} control"
@@ -36,7 +38,11 @@ def describe(summary: Summary) -> str:
 def figure_rows(summary: Summary) -> list[tuple[str, str, str]]:
     """Name, value and detail of each figure. The first four are the headlines."""
     vehicles, messages = summary["vehicles"], summary["messages"]
-    means = {name: measure for name, measure in with_role("mean").items() if name in summary}
+    means = {
+        name: measure
+        for name, measure in with_role("mean").items()
+        if name in summary and not (measure.optional and summary[name] is None)
+    }
     shown = {
         name: measure.show(summary[name])
         for name, measure in MEASURES.items()
@@ -51,6 +57,7 @@ def figure_rows(summary: Summary) -> list[tuple[str, str, str]]:
             f"{vehicles['finished']:,} finished, {vehicles['on_network']:,} on the network, "
             f"{vehicles['waiting_to_enter']:,} waiting to enter",
         ),
+        *_traveller_rows(summary),
         *((name, shown[key], "") for key, name in _SAFETY.items()),
         (
             "Messages",
@@ -62,6 +69,23 @@ def figure_rows(summary: Summary) -> list[tuple[str, str, str]]:
         ("Wall time", shown["wall_s"], f"{speed:,.1f} times real time"),
         ("Digest", summary["digest"][:12], "of every trip record"),
     ]
+
+
+def _traveller_rows(summary: Summary) -> list[tuple[str, str, str]]:
+    """Nothing where there are only cars."""
+    types, people = summary["by_type"], summary["pedestrians"]
+    rows = [
+        (
+            f"Type {name}",
+            own["finished"],
+            f"finished, {number(own['mean_delay_s'], ',.1f', 's')} of delay",
+        )
+        for name, own in types.items()
+        if len(types) > 1
+    ]
+    if people["served"] or people["unfinished"]:
+        rows.append(("Pedestrians", people["served"], f"crossed, {people['unfinished']:,} not yet"))
+    return [(name, number(count), detail) for name, count, detail in rows]
 
 
 def _timing_rows(summary: Summary) -> list[tuple[str, str, str]]:
@@ -102,6 +126,17 @@ def cautions(summary: Summary) -> list[str]:
         found.append(
             f"Demand is above capacity: {vehicles['waiting_to_enter']:,} vehicles still wait to "
             "enter, so delay grows with the length of the run."
+        )
+    elif summary["status"] == "growing":
+        found.append(
+            f"Queues keep growing, by {summary['growth_vph']:,.0f} vehicles an hour, so delay "
+            "grows with the length of the run."
+        )
+    if summary["envelope_share"] > ENVELOPE_LIMIT:
+        found.append(
+            f"This result rests on the braking envelope, which overruled the driving laws in "
+            f"{summary['envelope_share']:.1%} of their steps. To see them on their own, set "
+            "drivers.envelope to false."
         )
     return found + _control_cautions(summary)
 

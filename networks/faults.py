@@ -10,7 +10,12 @@ from pydantic_core import ErrorDetails
 from roadside.networks.section import Section, file_key
 from roadside.networks.toml_lines import Location
 
-_NOUNS = {"demand": "demand", "profile": "profile period", "turn_periods": "turn period"}
+_NOUNS = {
+    "demand": "demand",
+    "profile": "profile period",
+    "turn_periods": "turn period",
+    "vehicle_types": "vehicle type",
+}
 _EXPECTED = {
     "tuple_type": "a list, as in [...]",
     "model_type": "a table of keys and values",

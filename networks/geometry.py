@@ -18,7 +18,7 @@ Polyline = NDArray[np.float64]
 
 
 def link_edges(scenario: Scenario) -> dict[str, Polyline]:
-    """Each link's left edge: its own shape, or a straight line that stops short of junctions."""
+    """Each link's centre-line edge: its shape, or a straight line that stops short of junctions."""
     places = {node.id: np.array([node.x_m, node.y_m]) for node in scenario.nodes}
     neighbours: dict[str, set[str]] = defaultdict(set)
     widest: dict[str, int] = defaultdict(int)
@@ -70,14 +70,19 @@ def deflection_rad(from_rad: float, to_rad: float) -> float:
     return math.remainder(to_rad - from_rad, math.tau)
 
 
+def handedness(link: Link) -> int:
+    """1 where traffic drives on the right, and -1 in its mirror image."""
+    return 1 if link.drive_on == "right" else -1
+
+
 def lane_lines(edge: Polyline, link: Link, lanes: Sequence[int]) -> NDArray[np.float64]:
     """The centre lines of some lanes, stacked."""
     along = edge[1:] - edge[:-1]
     along /= np.hypot(along[:, :1], along[:, 1:])
     tangents = np.concatenate([along[:1], (along[:-1] + along[1:]) / 2, along[-1:]])
-    to_the_right = tangents[:, ::-1] * (1.0, -1.0)
+    to_the_kerb = tangents[:, ::-1] * (1.0, -1.0) * handedness(link)
     widths = link.lanes_at_stop_line - np.array(lanes)[:, None, None] - 0.5
-    lines: NDArray[np.float64] = edge + to_the_right * widths * LANE_WIDTH_M
+    lines: NDArray[np.float64] = edge + to_the_kerb * widths * LANE_WIDTH_M
     return lines
 
 

@@ -1,4 +1,7 @@
-"""How movements meet: their turn, their lanes, which ones cross, and who gives way."""
+"""How movements meet: their turn, their lanes, which ones cross, and who gives way.
+
+The rules are written for right-hand traffic. Left-hand traffic follows them in a mirror.
+"""
 
 import cmath
 import math
@@ -11,12 +14,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from roadside.networks.errors import InputError
-from roadside.networks.geometry import LANE_WIDTH_M, Polyline, deflection_rad, heading_rad
-from roadside.networks.scenario import Link, Movement, Turn
+from roadside.networks.geometry import (
+    LANE_WIDTH_M,
+    Polyline,
+    deflection_rad,
+    handedness,
+    heading_rad,
+)
+from roadside.networks.scenario import Link, Movement, Side, Turn
 
 _RIGHT_OF_WAY = {"stop": 0, "yield": 1, "none": 2}
 _TURN_PRIORITY = {"u-turn": 0, "left": 1, "right": 2, "through": 3}
 _OUTSIDE_M = 3.0
+_MIRRORED: dict[Turn, Turn] = {"left": "right", "right": "left"}
 
 Indices = NDArray[np.intp]
 
@@ -24,6 +34,11 @@ Indices = NDArray[np.intp]
 # interleave there.
 Leg = tuple[float, int, str]
 Port = tuple[float, int, str, int]
+
+
+def as_right_hand(turn: Turn, drive_on: Side) -> Turn:
+    """The turn's like in right-hand traffic: "left" crosses the oncoming lanes."""
+    return turn if drive_on == "right" else _MIRRORED.get(turn, turn)
 
 
 @dataclass(frozen=True)
@@ -49,6 +64,10 @@ class ResolvedMovement:
     @property
     def node(self) -> str:
         return self.approach.to_node
+
+    @cached_property
+    def right_hand_turn(self) -> Turn:
+        return as_right_hand(self.turn, self.approach.drive_on)
 
     @cached_property
     def lanes(self) -> list[int]:
@@ -79,11 +98,12 @@ def resolve_movements(
     turns = [
         m.turn or _turn(approach, approach_rad, links[m.to_link], edges) for m in given_movements
     ]
+    right_hand = [as_right_hand(turn, approach.drive_on) for turn in turns]
     movements = []
-    for movement, turn in zip(given_movements, turns, strict=True):
+    for movement, turn, like in zip(given_movements, turns, right_hand, strict=True):
         departure = links[movement.to_link]
-        lanes = movement.lanes or _default_lanes(approach, turn, set(turns))
-        connections = _connections(movement, turn, lanes, approach, departure)
+        lanes = movement.lanes or _default_lanes(approach, like, set(right_hand))
+        connections = _connections(movement, like, lanes, approach, departure)
         inbound, outbound = bearings[approach.id, True], bearings[departure.id, False]
         movements.append(
             ResolvedMovement(
@@ -111,7 +131,8 @@ def leg_bearings(
         twins = arriving.get((link.from_node, link.to_node), [])
         close = [twin for twin in twins if abs(deflection_rad(twin, bearing)) < math.pi / 4]
         bearings[link.id, False] = close[0] if close else bearing
-    return bearings | _surveyed_bearings(links, edges)
+    bearings |= _surveyed_bearings(links, edges)
+    return {leg: handedness(links[0]) * bearing % math.tau for leg, bearing in bearings.items()}
 
 
 def _surveyed_bearings(
@@ -128,7 +149,8 @@ def _surveyed_bearings(
             if node not in drawn:
                 ahead = cmath.rect(1, heading_rad(edges[link.id], at_end=arrives))
                 # In the inner lane and a little way out, since some junctions have no extent.
-                step_m = complex(-_OUTSIDE_M if arrives else _OUTSIDE_M, -LANE_WIDTH_M / 2)
+                aside_m = -handedness(link) * LANE_WIDTH_M / 2
+                step_m = complex(-_OUTSIDE_M if arrives else _OUTSIDE_M, aside_m)
                 end = complex(*edges[link.id][-1 if arrives else 0])
                 ends.setdefault(node, {})[link.id, arrives] = end + ahead * step_m
     bearings: dict[tuple[str, bool], float] = {}
@@ -179,23 +201,23 @@ def gives_way(movement: ResolvedMovement, other: ResolvedMovement) -> bool:
     own, others = _RIGHT_OF_WAY[movement.approach.sign], _RIGHT_OF_WAY[other.approach.sign]
     if own != others or movement.approach.sign == "stop":
         return own < others
-    if _opposing(movement, other) or "u-turn" in (movement.turn, other.turn):
-        return _TURN_PRIORITY[movement.turn] < _TURN_PRIORITY[other.turn]
+    if opposing(movement, other) or "u-turn" in (movement.turn, other.turn):
+        return _TURN_PRIORITY[movement.right_hand_turn] < _TURN_PRIORITY[other.right_hand_turn]
     if (movement.turn == "through") != (other.turn == "through"):
         return other.turn == "through"
-    return deflection_rad(movement.approach_rad, other.approach_rad) > 0  # it comes from the right
+    from_the_right_rad = deflection_rad(movement.approach_rad, other.approach_rad)
+    return handedness(movement.approach) * from_the_right_rad > 0
 
 
 def may_filter(movement: ResolvedMovement, other: ResolvedMovement) -> bool:
     """Whether `movement` can have a permitted green while the conflicting `other` has a green."""
     if movement.given.yields_to is not None:
         return other.id in movement.given.yields_to
-    return movement.turn in ("right", "u-turn") or (
-        movement.turn == "left" and _opposing(movement, other)
-    )
+    turn = movement.right_hand_turn
+    return turn in ("right", "u-turn") or (turn == "left" and opposing(movement, other))
 
 
-def _opposing(movement: ResolvedMovement, other: ResolvedMovement) -> bool:
+def opposing(movement: ResolvedMovement, other: ResolvedMovement) -> bool:
     return abs(deflection_rad(movement.approach_rad, other.approach_rad)) > 0.75 * math.pi
 
 

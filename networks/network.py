@@ -3,6 +3,7 @@
 import difflib
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable
+from functools import lru_cache
 from itertools import combinations, pairwise
 from typing import Any, TypeVar
 
@@ -12,12 +13,15 @@ from numpy.typing import NDArray
 from roadside.networks import geometry, junctions
 from roadside.networks.errors import InputError
 from roadside.networks.junctions import ResolvedMovement
-from roadside.networks.scenario import Movement, Scenario
+from roadside.networks.scenario import LeftHandLink, Link, Movement, Scenario
+from roadside.networks.settings import BASE_SATURATION_VPH
+from roadside.networks.vehicles import CAR, ResolvedType, resolve_types
 
 Item = TypeVar("Item")
 
-# Through traffic has the HCM's base rate; turns have its factors of 0.95 and 0.85.
+# At the HCM's base rate. Turns have its factors of 0.95 and 0.85.
 _LANE_SATURATION_VPH = {"through": 1900.0, "left": 1805.0, "right": 1615.0, "u-turn": 1400.0}
+_resolved_types = lru_cache(maxsize=8)(resolve_types)
 
 
 def by_id(kind: str, items: Iterable[tuple[str, Item]]) -> dict[str, Item]:
@@ -49,7 +53,7 @@ class Network:
         self.scenario = scenario
         self._derived: dict[object, Any] = {}
         self.nodes = by_id("node", ((node.id, node) for node in scenario.nodes))
-        self.links = by_id("link", ((link.id, link) for link in scenario.links))
+        self.links = by_id("link", ((link.id, self._on_its_side(link)) for link in scenario.links))
         given_movements = by_id("movement", ((m.key, m) for m in scenario.movements))
         self._check_references(given_movements)
         self.edges = geometry.link_edges(scenario)
@@ -64,6 +68,7 @@ class Network:
             (m.approach.id, m.departure.id): m for m in self.movements.values()
         }
         self.link_index = {link_id: i for i, link_id in enumerate(self.links)}
+        self.crosswalk_index = {own.id: i for i, own in enumerate(scenario.crosswalks)}
         self.movement_index = {movement_id: i for i, movement_id in enumerate(self.movements)}
         self.movements_at: dict[str, list[ResolvedMovement]] = {node: [] for node in self.nodes}
         self.foes: dict[str, list[str]] = {movement_id: [] for movement_id in self.movements}
@@ -78,7 +83,7 @@ class Network:
     def shared(self, derive: Callable[["Network"], Item]) -> Item:
         """What `derive` makes of this network, made once for all the runs of its scenario.
 
-        It may read only the roads, demand and signals, and nobody may change what it returns.
+        It may read none of the scenario's settings, and nobody may change what it returns.
         """
         if derive not in self._derived:
             self._derived[derive] = derive(self)
@@ -100,19 +105,34 @@ class Network:
 
     def saturation_flow_vph(self, movement: ResolvedMovement) -> float:
         """The nominal rate with human drivers. The micro engine measures its own."""
-        return movement.given.saturation_flow_vph or _LANE_SATURATION_VPH[movement.turn] * len(
-            movement.lanes
+        local_vph = self.scenario.drivers.saturation_flow_vph or BASE_SATURATION_VPH
+        lane_vph = _LANE_SATURATION_VPH[movement.right_hand_turn]
+        lanes = len(movement.lanes)
+        return movement.given.saturation_flow_vph or (
+            lane_vph * lanes * (local_vph / BASE_SATURATION_VPH)
         )
+
+    @property
+    def vehicle_types(self) -> dict[str, ResolvedType]:
+        return _resolved_types(self.scenario.drivers, self.scenario.vehicle_types)
+
+    @property
+    def car_length_m(self) -> float:
+        return self.vehicle_types[CAR].length_m
 
     def storage_veh(self, link_id: str) -> int:
         """How many standing cars a link holds."""
         link, drivers = self.links[link_id], self.scenario.drivers
         length_m = self.lengths_m[link_id]
         lane_m = link.lanes * length_m
-        lane_m += min(link.left_bay_m or 0, length_m) * link.left_bay_lanes
-        lane_m += min(link.right_bay_m or 0, length_m) * link.right_bay_lanes
-        spacing_m = drivers.length_m + drivers.standstill_gap_m
+        lane_m += sum(min(bay.length_m, length_m) * bay.lanes for bay in link.bays)
+        spacing_m = self.car_length_m + drivers.standstill_gap_m
         return link.storage_veh or max(int(lane_m / spacing_m), 1)
+
+    def _on_its_side(self, link: Link) -> Link:
+        if self.scenario.drive_on == "right":
+            return link
+        return LeftHandLink.model_construct(**dict(link))
 
     def _check_references(self, movements: dict[str, Movement]) -> None:
         for link in self.links.values():
@@ -136,12 +156,12 @@ class Network:
         leaving: dict[str, list[Movement]] = defaultdict(list)
         for movement in self.scenario.movements:
             leaving[movement.from_link].append(movement)
-        bearings = junctions.leg_bearings(self.scenario.links, self.edges)
+        bearings = junctions.leg_bearings(list(self.links.values()), self.edges)
         return {
             link.id: junctions.resolve_movements(
                 link, leaving[link.id], self.links, self.edges, bearings
             )
-            for link in self.scenario.links
+            for link in self.links.values()
         }
 
 

@@ -39,6 +39,8 @@ def _set_in_table(table: Section, path: str, value: object) -> Section:
         raise InputError(f"name one of its keys: {', '.join(keys_of(type(current)))}")
     elif isinstance(current, tuple) and rest:
         value = _set_in_list(current, key.removesuffix("s"), rest, value)
+    elif isinstance(current, dict) and rest:
+        value = current | {rest: value}
     elif rest:
         raise InputError(f"{key!r} has no keys of its own")
     elif isinstance(value, str):
@@ -86,8 +88,9 @@ def _from_text(text: str, model: type[Section], name: str) -> object:
     field = model.model_fields[name]
     if field.default is None and text.lower() in ("none", "null"):
         return None
-    is_list = get_origin(field.annotation) is tuple
-    if text.startswith(('"', "'")) or (is_list and text.startswith("[")):
+    is_list, is_table = (get_origin(field.annotation) is kind for kind in (tuple, dict))
+    opens = ('"', "'", *"[" * is_list, *"{" * is_table)
+    if text.startswith(opens):
         try:
             return tomllib.loads(f"value = {text}")["value"]
         except (tomllib.TOMLDecodeError, RecursionError):

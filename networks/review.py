@@ -119,7 +119,7 @@ def _review_detection(network: Network, signal: Signal, used: set[str], remarks:
 
 def _sees_a_queue(network: Network, detector: Detector) -> bool:
     """Whether some car of a standing queue of ordinary cars is over the loop."""
-    drivers = network.scenario.drivers
-    spacing_m = drivers.length_m + drivers.standstill_gap_m
+    length_m = network.car_length_m
+    spacing_m = length_m + network.scenario.drivers.standstill_gap_m
     into_place_m = (detector.setback_m - _STOPS_SHORT_M) % spacing_m
-    return into_place_m < drivers.length_m or into_place_m + detector.length_m > spacing_m
+    return into_place_m < length_m or into_place_m + detector.length_m > spacing_m

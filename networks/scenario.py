@@ -1,10 +1,10 @@
 """The scenario: roads, demand and signals, as a file states them.
 
-Lanes count from the kerb, from 0, bays included. Traffic drives on the right.
+Lanes count from the kerb, from 0, bays included.
 """
 
 from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
@@ -12,10 +12,12 @@ from roadside.networks.section import Id, Section
 from roadside.networks.settings import Automation, Control, Drivers, Platoons, QueueModel, Radio
 from roadside.networks.signals import Signal
 from roadside.networks.units import MPH_MPS, Flow, Metres, Seconds, Share, Speed
+from roadside.networks.vehicles import CAR, BusStop, VehicleType
 
 MAX_DURATION_S = 7 * 24 * 3600.0
 
 Turn = Literal["through", "left", "right", "u-turn"]
+Side = Literal["right", "left"]
 Coordinate = Annotated[Metres, Field(ge=-1e8, le=1e8)]
 Duration = Annotated[Seconds, Field(gt=0, le=MAX_DURATION_S)]
 Instant = Annotated[Seconds, Field(ge=0, le=MAX_DURATION_S)]
@@ -30,8 +32,18 @@ class Node(Section):
     name: str = ""
 
 
+class Bay(NamedTuple):
+    lanes: int
+    length_m: float
+
+
+_NO_BAY = Bay(0, 0.0)
+
+
 class Link(Section):
     """One direction of a road, from the edge of one junction to the stop line of the next."""
+
+    drive_on: ClassVar[Side] = "right"
 
     id: Id
     from_node: Id
@@ -46,20 +58,34 @@ class Link(Section):
     sign: Literal["none", "yield", "stop"] = "none"
     # The share of traffic that ends its trip mid-block.
     exit_ratio: Share = 0.0
-    # The road's left edge, from the link's start to its stop line.
+    # The edge away from the kerb, from the link's start to its stop line.
     shape_m: tuple[tuple[Coordinate, Coordinate], ...] = ()
     storage_veh: int | None = Field(default=None, ge=1)
     name: str = ""
 
     @property
+    def bays(self) -> tuple[Bay, Bay]:
+        """The bay at the kerb, and the one at the centre line. A missing one has no lanes."""
+        right = Bay(self.right_bay_lanes, self.right_bay_m) if self.right_bay_m else _NO_BAY
+        left = Bay(self.left_bay_lanes, self.left_bay_m) if self.left_bay_m else _NO_BAY
+        return (right, left) if self.drive_on == "right" else (left, right)
+
+    @property
     def full_lanes(self) -> range:
         """The lanes that run the whole length."""
-        first = self.right_bay_lanes if self.right_bay_m else 0
+        first = self.bays[0].lanes
         return range(first, first + self.lanes)
 
     @property
     def lanes_at_stop_line(self) -> int:
-        return self.full_lanes.stop + (self.left_bay_lanes if self.left_bay_m else 0)
+        kerb, centre = self.bays
+        return kerb.lanes + self.lanes + centre.lanes
+
+
+class LeftHandLink(Link):
+    """A link as its `Network` holds it where traffic drives on the left."""
+
+    drive_on: ClassVar[Side] = "left"
 
 
 class Movement(Section):
@@ -87,6 +113,15 @@ class Movement(Section):
         return self.id or f"{self.from_link}>{self.to_link}"
 
 
+class Crosswalk(Section):
+    """A way on foot across the ends of `links` at `node`. `flow_vph` is people, both ways."""
+
+    id: Id
+    node: Id
+    links: tuple[Id, ...] = Field(min_length=1, max_length=8)
+    flow_vph: Flow = 0.0
+
+
 class FlowPeriod(Section):
     """A flow that holds from `start_s` until the next period."""
 
@@ -104,6 +139,9 @@ class Demand(Section):
     departures_s: tuple[Instant, ...] = ()
     arrivals: Literal["poisson", "uniform"] = "poisson"
     vehicle_length_m: Metres | None = Field(default=None, ge=1, le=30)
+    # Shares by vehicle type. The rest are cars.
+    types: dict[Id, Share] = Field(default_factory=dict, max_length=1000)
+    stops: tuple[BusStop, ...] = Field(default=(), max_length=1000)
 
     @model_validator(mode="after")
     def _is_unambiguous(self) -> Self:
@@ -113,11 +151,19 @@ class Demand(Section):
             raise ValueError("give one of flow, profile and departures")
         if any(a.start_s >= b.start_s for a, b in pairwise(self.profile)):
             raise ValueError("the starts in profile must rise")
+        if (total := sum(self.types.values())) > 1 + 1e-6:
+            raise ValueError(f"the shares in types add up to {total:.4g}, above 1")
         return self
 
     @property
     def entry_link(self) -> str:
         return self.link or self.route[0]
+
+    @property
+    def type_shares(self) -> dict[str, float]:
+        """By the types' ids, and then the car's, which makes up the rest."""
+        shares = {name: self.types[name] for name in sorted(self.types) if name != CAR}
+        return shares | {CAR: max(1 - sum(shares.values()), 0.0)}
 
     def periods(self, until_s: float) -> list[tuple[float, float, float]]:
         """Start, end and flow of each period before `until_s`. Departures have none."""
@@ -150,6 +196,7 @@ class Scenario(Section):
     warmup_s: Seconds = Field(default=0.0, ge=0)
     # An import's account. To `roadside check`, each is a warning unless it begins with "Read ".
     notes: tuple[str, ...] = ()
+    drive_on: Side = "right"
     drivers: Drivers = Drivers()
     automation: Automation = Automation()
     platoons: Platoons = Platoons()
@@ -159,6 +206,8 @@ class Scenario(Section):
     nodes: tuple[Node, ...] = Field(min_length=2, max_length=50_000)
     links: tuple[Link, ...] = Field(min_length=1, max_length=100_000)
     movements: tuple[Movement, ...] = Field(default=(), max_length=300_000)
+    crosswalks: tuple[Crosswalk, ...] = Field(default=(), max_length=50_000)
+    vehicle_types: tuple[VehicleType, ...] = Field(default=(), max_length=1000)
     demand: tuple[Demand, ...] = Field(default=(), max_length=500_000)
     turn_periods: tuple[TurnPeriod, ...] = Field(default=(), max_length=1000)
     signals: tuple[Signal, ...] = Field(default=(), max_length=5000)

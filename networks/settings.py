@@ -1,23 +1,37 @@
 """A scenario's tables of settings: drivers, automation, platoons, radio and control."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from roadside.networks.section import Section
-from roadside.networks.units import Acceleration, Metres, Seconds, Share, Speed
+from roadside.networks.units import Acceleration, Flow, Metres, Seconds, Share, Speed
+
+# The Highway Capacity Manual's through flow of cars, which the default drivers come near.
+BASE_SATURATION_VPH = 1900.0
+# Its critical gap for a permitted left at a signal.
+BASE_CRITICAL_GAP_S = 4.5
+_TIME_GAP_S = 1.2
 
 
 class Drivers(Section):
-    """Human drivers, and the car that everyone drives."""
+    """Human drivers, and the car."""
 
     length_m: Metres = Field(default=4.5, ge=2, le=30)
     standstill_gap_m: Metres = Field(default=2.0, ge=1, le=10)
     acceleration_mps2: Acceleration = Field(default=2.0, ge=0.5, le=4)
-    time_gap_s: Seconds = Field(default=1.2, ge=0.5, le=4)
+    time_gap_s: Seconds = Field(default=_TIME_GAP_S, ge=0.5, le=4)
+    saturation_flow_vph: Flow | None = Field(default=None, ge=1000, le=2400)
     reaction_s: Seconds = Field(default=1.0, ge=0, le=5)
-    critical_gap_s: Seconds = Field(default=4.5, ge=2, le=12)
+    critical_gap_s: Seconds = Field(default=BASE_CRITICAL_GAP_S, ge=2, le=12)
     variation: Share = Field(default=0.1, le=0.3)
+    envelope: bool = True
+
+    @model_validator(mode="after")
+    def _has_one_time_gap(self) -> Self:
+        if self.saturation_flow_vph is not None and self.time_gap_s != _TIME_GAP_S:
+            raise ValueError("saturation_flow sets the time gap: give it or time_gap, not both")
+        return self
 
 
 class Automation(Section):

@@ -34,6 +34,10 @@ class SignalGroup(Section):
     passage_s: Seconds = Field(default=2.0, ge=0, le=60)
     recall: Literal["none", "min", "max"] = "none"
     split_s: Seconds | None = Field(default=None, gt=0, le=3600)
+    # Its pedestrian phase starts with each green. The clearance defaults to the time to cross.
+    crosswalks: tuple[Id, ...] = ()
+    walk_s: Seconds = Field(default=7.0, gt=0, le=3600)
+    pedestrian_clearance_s: Seconds | None = Field(default=None, ge=0, le=600)
 
     @property
     def clearance_s(self) -> float:

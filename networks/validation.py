@@ -1,19 +1,26 @@
 """Checks that a scenario's demand and signals fit its roads."""
 
 from collections import Counter
+from collections.abc import Collection
 from copy import copy
 from itertools import combinations, filterfalse
 
+from roadside.networks.crosswalks import (
+    crosswalks_of,
+    movement_against_walk,
+    pedestrian_clearance_s,
+)
 from roadside.networks.errors import InputError
 from roadside.networks.junctions import may_filter
 from roadside.networks.network import Network, by_id, require
 from roadside.networks.rings import barrier_sides, concurrent_groups, group_splits_s, side_lengths_s
-from roadside.networks.scenario import Scenario
+from roadside.networks.scenario import Demand, Scenario
 from roadside.networks.signals import Signal, SignalGroup
 from roadside.networks.turning import turnings
 
 _SPLIT_ROUNDING_S = 0.05
-_CHECKED_PARTS = ("nodes", "links", "movements", "demand", "turn_periods", "signals")
+_ROADS = ("drive_on", "nodes", "links", "movements", "crosswalks")
+_CHECKED_PARTS = (*_ROADS, "vehicle_types", "demand", "turn_periods", "signals")
 
 _last_valid: Network | None = None
 
@@ -53,10 +60,11 @@ def validate_as_run(scenario: Scenario) -> Network:
         raise InputError(f"at cycle scale {scale:g}, {error}") from None
 
 
-def conflicting_movements(
-    network: Network, first: SignalGroup, second: SignalGroup
-) -> tuple[str, str] | None:
-    """Two movements that would meet with neither giving way, were both groups green."""
+def conflict_between(network: Network, first: SignalGroup, second: SignalGroup) -> str | None:
+    """The two that would meet with neither giving way, were both groups green."""
+    for walking, driving in ((first, second), (second, first)):
+        if clash := movement_against_walk(network, walking, driving):
+            return f"movement {clash[0]!r} and crosswalk {clash[1]!r}"
     others = {*second.movements, *second.permitted}
     for own_id in (*first.movements, *first.permitted):
         for foe_id in network.foes[own_id]:
@@ -67,14 +75,14 @@ def conflicting_movements(
                 (own_id in first.permitted and may_filter(own, foe))
                 or (foe_id in second.permitted and may_filter(foe, own))
             ):
-                return own_id, foe_id
+                return f"movements {own_id!r} and {foe_id!r}"
     return None
 
 
 def conflicting_groups(network: Network, signal: Signal) -> list[tuple[str, str]]:
     """The pairs of a signal's groups that may never be green together."""
     pairs = combinations(signal.groups, 2)
-    return [(a.id, b.id) for a, b in pairs if conflicting_movements(network, a, b)]
+    return [(a.id, b.id) for a, b in pairs if conflict_between(network, a, b)]
 
 
 def _shares_parts(scenario: Scenario, other: Scenario) -> bool:
@@ -84,21 +92,40 @@ def _shares_parts(scenario: Scenario, other: Scenario) -> bool:
 def _checked_network(scenario: Scenario) -> Network:
     """It may read only `_CHECKED_PARTS` of the scenario."""
     network = Network(scenario)
+    by_id("vehicle type", ((own.id, own) for own in scenario.vehicle_types))
+    types = network.vehicle_types
     for number, demand in enumerate(scenario.demand, start=1):
-        place, links = f"demand {number}", demand.route or (demand.entry_link,)
-        for link_id in filterfalse(network.links.__contains__, links):
-            require(place, "link", link_id, network.links)
-        network.route_movements(demand.route, place)
+        _check_demand(network, f"demand {number}", demand, types)
     network.shared(turnings)
+    crosswalks_of(network)
     by_id("signal", ((signal.id, signal) for signal in scenario.signals))
     by_id("the signal at node", ((node, s) for s in scenario.signals for node in s.node_ids))
     for signal in scenario.signals:
         _check_groups(network, signal)
         _check_stages(network, signal)
+        _check_crosswalks(network, signal)
         if any(signal.rings):
             _check_rings(network, signal)
         _check_detectors(network, signal)
     return network
+
+
+def _check_demand(network: Network, place: str, demand: Demand, types: Collection[str]) -> None:
+    for link_id in filterfalse(network.links.__contains__, demand.route or (demand.entry_link,)):
+        require(place, "link", link_id, network.links)
+    network.route_movements(demand.route, place)
+    for type_id in demand.types:
+        require(place, "vehicle type", type_id, types)
+    for number, stop in enumerate(demand.stops, start=1):
+        where = f"{place}, stop {number}"
+        require(where, "link", stop.link, network.links)
+        if demand.route and stop.link not in demand.route:
+            raise InputError(f"{where}: link {stop.link!r} is not on the route")
+        if (stop.position_m or 0) > (length_m := network.lengths_m[stop.link]):
+            raise InputError(
+                f"{where}: its position of {stop.position_m:g} m lies beyond the end of "
+                f"link {stop.link!r}, which is {length_m:.1f} m long"
+            )
 
 
 def _check_groups(network: Network, signal: Signal) -> None:
@@ -121,8 +148,14 @@ def _check_groups(network: Network, signal: Signal) -> None:
             if movement.given.uncontrolled:
                 raise InputError(f"{where}: movement {movement_id!r} is marked uncontrolled")
             lit.add(movement_id)
-        if clash := conflicting_movements(network, group, group):
-            raise InputError(f"{where}: movements {clash[0]!r} and {clash[1]!r} conflict")
+        for crosswalk_id in group.crosswalks:
+            require(where, "crosswalk", crosswalk_id, crosswalks_of(network))
+            if (node := crosswalks_of(network)[crosswalk_id].given.node) not in signal.node_ids:
+                raise InputError(
+                    f"{where}: crosswalk {crosswalk_id!r} belongs to junction {node!r}"
+                )
+        if clash := conflict_between(network, group, group):
+            raise InputError(f"{where}: {clash} conflict")
     for movement in (m for node in signal.node_ids for m in network.movements_at[node]):
         if movement.id not in lit and not movement.given.uncontrolled:
             raise InputError(
@@ -138,10 +171,9 @@ def _check_stages(network: Network, signal: Signal) -> None:
         for group_id in stage.groups:
             require(place, "group", group_id, groups)
         for a, b in combinations(stage.groups, 2):
-            if clash := conflicting_movements(network, groups[a], groups[b]):
+            if clash := conflict_between(network, groups[a], groups[b]):
                 raise InputError(
-                    f"{place}: groups {a!r} and {b!r} give conflicting greens to "
-                    f"movements {clash[0]!r} and {clash[1]!r}"
+                    f"{place}: groups {a!r} and {b!r} give conflicting greens to {clash}"
                 )
     for group in signal.groups:
         place = f"signal {signal.id!r}, group {group.id!r}"
@@ -155,6 +187,27 @@ def _check_stages(network: Network, signal: Signal) -> None:
             )
 
 
+def _check_crosswalks(network: Network, signal: Signal) -> None:
+    place = f"signal {signal.id!r}"
+    for group in (group for group in signal.groups if group.crosswalks):
+        clearance_s = pedestrian_clearance_s(network, group)
+        room_s = min(signal.greens_s(group.id)) + group.yellow_s
+        if group.walk_s + clearance_s > room_s + 1e-6:
+            raise InputError(
+                f"{place}, group {group.id!r}: its walk of {group.walk_s:g} s and pedestrian "
+                f"clearance of {clearance_s:g} s do not fit its {room_s:.3g} s of green and yellow"
+            )
+    lit = {crosswalk_id for group in signal.groups for crosswalk_id in group.crosswalks}
+    for crosswalk_id, crosswalk in crosswalks_of(network).items():
+        if crosswalk.given.node in signal.node_ids and crosswalk_id not in lit:
+            movements = network.movements_at[crosswalk.given.node]
+            if any(crosswalk.is_crossed_by(m) and not m.given.uncontrolled for m in movements):
+                raise InputError(
+                    f"{place}: crosswalk {crosswalk_id!r} is in no group; add it to the "
+                    "crosswalks of one"
+                )
+
+
 def _check_rings(network: Network, signal: Signal) -> None:
     place = f"signal {signal.id!r}, rings"
     sides = barrier_sides(signal.rings)
@@ -165,7 +218,7 @@ def _check_rings(network: Network, signal: Signal) -> None:
             raise InputError(f"{place}: group {group.id!r} is {fault}")
     concurrent = concurrent_groups(sides)
     for a, b in combinations(signal.groups, 2):
-        if (a.id, b.id) in concurrent and conflicting_movements(network, a, b):
+        if (a.id, b.id) in concurrent and conflict_between(network, a, b):
             raise InputError(
                 f"{place}: groups {a.id!r} and {b.id!r} conflict, but could run together; "
                 "put them in one ring, or a barrier between them"

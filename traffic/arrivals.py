@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from roadside.networks.errors import InputError
 from roadside.networks.network import Network
 from roadside.networks.scenario import Demand
+from roadside.networks.vehicles import CAR
 from roadside.traffic.tables import Key, Table, table
 
 MAX_VEHICLES = 20_000_000
@@ -22,6 +23,7 @@ class Arrival:
     key: Key
     demand: int
     link: int
+    type: int
 
 
 def draw_arrivals(network: Network, factor: float, until_s: float, seed: int) -> Table[Arrival]:
@@ -30,7 +32,8 @@ def draw_arrivals(network: Network, factor: float, until_s: float, seed: int) ->
     expected = factor * sum(demand.mean_flow_vph(until_s) for demand in demands) * until_s / 3600
     if expected > MAX_VEHICLES:
         raise InputError(f"demand: {expected:,.0f} vehicles in one run; the limit is 20,000,000")
-    times_s, keys = [np.empty(0)], [np.empty(0, np.int64)]
+    times_s, keys, types = [np.empty(0)], [np.empty(0, np.int64)], [np.empty(0, np.intp)]
+    type_index = {type_id: index for index, type_id in enumerate(network.vehicle_types)}
     seen: Counter[str] = Counter()
     for demand in demands:
         name = "\n".join(demand.route or (demand.entry_link,))
@@ -39,6 +42,7 @@ def draw_arrivals(network: Network, factor: float, until_s: float, seed: int) ->
         own_s = _times_s(demand, factor, until_s, np.random.default_rng([*stream, 0]))
         times_s.append(own_s)
         keys.append(np.random.default_rng([*stream, 1]).integers(2**63, size=len(own_s)))
+        types.append(_types(demand, type_index, keys[-1]))
     owners = np.repeat(np.arange(len(demands)), [len(own_s) for own_s in times_s[1:]])
     links = np.array([network.link_index[demand.entry_link] for demand in demands], int)
     all_s = np.concatenate(times_s)
@@ -50,7 +54,23 @@ def draw_arrivals(network: Network, factor: float, until_s: float, seed: int) ->
         key=np.concatenate(keys)[order],
         demand=owners[order],
         link=links[owners[order]],
+        type=np.concatenate(types)[order],
     )
+
+
+def poisson_marks(expected: float, rng: np.random.Generator) -> NDArray[np.float64]:
+    """Random arrivals at a rate of one, up to `expected`."""
+    marks = np.cumsum(rng.exponential(size=int(expected + 8 * expected**0.5 + 30)))
+    return marks[marks < expected]
+
+
+def _types(demand: Demand, type_index: dict[str, int], keys: NDArray[np.int64]) -> NDArray[np.intp]:
+    """A vehicle's key decides, so a higher share of a type takes the same vehicles and more."""
+    if not demand.types:
+        return np.full(len(keys), type_index[CAR], np.intp)
+    shares = demand.type_shares
+    choices = np.array([type_index[name] for name in shares], np.intp)
+    return choices[np.searchsorted(np.cumsum([*shares.values()])[:-1], keys / 2.0**63, "right")]
 
 
 def _times_s(
@@ -69,8 +89,7 @@ def _times_s(
     if demand.arrivals == "uniform":
         marks = np.arange(0.0, counts[-1] - 1e-9)
     else:
-        marks = np.cumsum(rng.exponential(size=int(counts[-1] + 8 * counts[-1] ** 0.5 + 30)))
-        marks = marks[marks < counts[-1]]
+        marks = poisson_marks(counts[-1], rng)
     period = np.searchsorted(counts, marks, side="right") - 1
     return np.asarray(starts_s[period] + (marks - counts[period]) / rates[period])
 

@@ -30,6 +30,15 @@ class Trip:
     stops: int
 
 
+class PedestrianTrip:
+    """`finished_s` is NaN until the pedestrian is across."""
+
+    crosswalk: int
+    arrival_s: float
+    finished_s: float
+    delay_s: float
+
+
 class DetectorEdge:
     """A detector turning on or off. Detectors are numbered across the signals, in order."""
 
@@ -68,6 +77,9 @@ class Totals:
     red_light_entries: int
     wrong_lane_turns: int
     vehicle_updates: float
+    # Steps of moving vehicles, and those in which the braking envelope overruled the law.
+    driven_steps: float
+    overruled_steps: float
 
 
 class Engine(Protocol):
@@ -87,6 +99,9 @@ class Engine(Protocol):
     ) -> None:
         """Show lights from now on. `red_at_s` is when each yellow among them ends."""
 
+    def show_walk(self, crosswalk: int, until_s: float) -> None:
+        """Let pedestrians step off the kerb from now until a time."""
+
     def advance(self, to_step: int) -> None:
         """Move on to the start of a step."""
 
@@ -99,5 +114,8 @@ class Engine(Protocol):
     def unfinished_trips(self) -> Table[Trip]:
         """Vehicles on the network or waiting to enter, with their delay so far."""
 
+    def pedestrian_trips(self) -> Table[PedestrianTrip]:
+        """Everyone who has come to a crosswalk, with their delay so far."""
+
     def stuck_links(self) -> list[int]:
-        """The links on which a vehicle has stood so long that it counts as gridlock."""
+        """The links with a lane whose first vehicle has stood so long that it is gridlock."""

@@ -61,12 +61,14 @@ def describe_vehicle(model: RoadsideModel, vehicle_id: int) -> Details:
     mode, place = _MODES[vehicle.mode], "none"
     if platoon:
         place = f"number {platoon.index(vehicle_id) + 1} of {len(platoon)}"
-        mode = "Platoon leader, by radar" if platoon[0] == vehicle_id else mode
+        leads = platoon[0] == vehicle_id and vehicle.kind != "human"
+        mode = "Platoon leader, by radar" if leads else mode
     return {
         "title": title,
         "facts": [
             ("Mode", mode),
-            ("Equipment", "none" if vehicle.kind == "human" else vehicle.kind.upper()),
+            ("Type", vehicle.type),
+            ("Equipment", _equipment(vehicle)),
             ("Speed", f"{3.6 * speed_mps:.0f} km/h, {speed_mps / MPH_MPS:.0f} mph"),
             ("Acceleration", f"{round(vehicle.acceleration_mps2, 1) + 0.0:.1f} m/s²"),
             ("Gap", gap),
@@ -77,10 +79,18 @@ def describe_vehicle(model: RoadsideModel, vehicle_id: int) -> Details:
     }
 
 
+def _equipment(vehicle: Vehicle) -> str:
+    if vehicle.kind == "human":
+        return "a radio" if vehicle.connected else "none"
+    return (
+        "ACC and a radio" if vehicle.kind == "acc" and vehicle.connected else vehicle.kind.upper()
+    )
+
+
 def _heard(model: RoadsideModel, vehicle: Vehicle) -> list[tuple[str, str]]:
     spat, now_s = vehicle.spat, model.time_s
     if spat is None:
-        return [("Heard", "nothing yet" if vehicle.kind == "cacc" else "nothing: it has no radio")]
+        return [("Heard", "nothing yet" if vehicle.connected else "nothing: it has no radio")]
 
     def when(time_s: float) -> str:
         if not math.isfinite(time_s):

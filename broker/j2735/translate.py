@@ -19,6 +19,7 @@ from roadside.broker.messages import (
     Point,
     Spat,
 )
+from roadside.networks.junctions import as_right_hand
 
 _EQUATOR_RADIUS_M, _ECCENTRICITY_SQUARED = 6_378_137.0, 0.00669437999014
 _MAX_OFFSET_M, _MAX_NODES = 327.0, 63
@@ -190,7 +191,8 @@ def read_colours(spat: Any, intersection: IntersectionMap) -> dict[str, Colour]:
     colours: dict[str, Colour] = {}
     for group, number in group_numbers(intersection.groups).items():
         if (event := shown.get(number)) in _COLOURS:
-            turns = {m.turn for m in intersection.movements if group in m.protected}
+            protected = (m.turn for m in intersection.movements if group in m.protected)
+            turns = {as_right_hand(turn, intersection.drive_on) for turn in protected}
             # A flashing yellow arrow is not the arrow's green: the turn goes by the through group.
             yields = event.startswith("permissive") and turns and turns <= {"left", "u-turn"}
             colours[group] = "red" if yields else _COLOURS[event]

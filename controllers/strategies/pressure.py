@@ -34,6 +34,15 @@ class _PressureController(Controller):
             for index in stages_serving(intersection, movement):
                 self._flows_vph[index][movement.id] = movement.saturation_flow_vph
                 self._stages_of.setdefault(movement.id, []).append(index)
+        # Nothing senses pedestrians, so someone is taken to wait at each group recalled for them.
+        # No movement's id has a line break.
+        actuation = intersection.plan.actuation if intersection.crosswalks else {}
+        self._recalled = {
+            f"\n{group}": [i for i, stage in enumerate(intersection.stages) if group in stage]
+            for group, settings in actuation.items()
+            if settings.recall != "none"
+        }
+        self._stages_of |= self._recalled
         self._unseen = unseen_movements(intersection) if self._clearance else []
         self._stage: int | None = None
         self._wake = 0
@@ -65,11 +74,12 @@ class _PressureController(Controller):
         return pressures
 
     def _note_waits(self, queues: Queues, now: int) -> None:
-        served = () if self._stage is None else self._flows_vph[self._stage]
+        if self._recalled:
+            queues = queues | dict.fromkeys(self._recalled, 1.0)
         waiting = self._waiting_since
         since = now if self._seen_at is None else self._seen_at
-        for movement in self._stages_of:
-            if movement in served or queues.get(movement, 0.0) <= 0:
+        for movement, stages in self._stages_of.items():
+            if self._stage in stages or queues.get(movement, 0.0) <= 0:
                 if movement in waiting:
                     del waiting[movement]
             elif movement not in waiting:

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from roadside.agents.measures import CAPACITIES, with_role
+from roadside.agents.measures import CAPACITIES, ENVELOPE_LIMIT, with_role
 from roadside.experiments.statistics import estimate
 from roadside.experiments.sweep.grid import describe, show
 from roadside.experiments.sweep.user_code import name_of
@@ -33,7 +33,10 @@ def summarise(
     the same for its baseline.
     """
     axes = axes_of(runs)
-    names = [name for name in MEANS if name in runs] if measures is None else list(measures)
+    present = (
+        n for n, m in MEANS.items() if n in runs and (not m.optional or runs[n].notna().any())
+    )
+    names = list(present if measures is None else measures)
     for name in names:
         require("measures", "column", name, list(runs.columns))
     if runs.duplicated([*axes, "seed"]).any():
@@ -116,4 +119,6 @@ def _flag(runs: Iterable[Mapping[Any, Any]]) -> str:
     faults = [run["status"] for run in runs if run["status"] != "ok"]
     for run in runs:
         faults += [f"with {name.replace('_', ' ')}" for name in _SAFETY if (run.get(name) or 0) > 0]
+        if (run.get("envelope_share") or 0) > ENVELOPE_LIMIT:
+            faults.append("resting on the envelope")
     return ", ".join(f"{faults.count(f)} of {len(runs)} {f}" for f in sorted(set(faults)))

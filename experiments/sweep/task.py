@@ -15,7 +15,6 @@ from roadside.agents.options import PRIVATE
 from roadside.experiments.result import VERSION, Result
 from roadside.experiments.run import run
 from roadside.experiments.sweep.fingerprint import simulator_hash
-from roadside.experiments.sweep.stability import queue_growth
 from roadside.experiments.sweep.user_code import UserCode
 from roadside.networks.errors import RoadsideError
 from roadside.networks.scenario import Scenario
@@ -95,10 +94,8 @@ def execute(task: Task) -> Record:
 
 def _measure(task: Task, result: Result) -> Record:
     figures = {name: value for name, value in result.summary.items() if name != "settings"}
-    growth = queue_growth(result.series, figures["warmup_s"])
-    figures |= {"growth_vph": growth.rate_vph, "saturation_flow_vph": _saturation_flow_vph(result)}
-    status = "gridlock" if figures["gridlock"] else "growing" if growth.keeps_growing else "ok"
-    return task.record(status, result=figures)
+    figures["saturation_flow_vph"] = _saturation_flow_vph(result)
+    return task.record(figures["status"], result=figures)
 
 
 def _saturation_flow_vph(result: Result) -> float | None:

@@ -3,15 +3,17 @@
 A vehicle claims a connector while it can still stop at the line. It then stays out of each
 conflict zone until the vehicles with lower tickets have left it. Tickets rise from the front of a
 lane to its back, so the lowest never waits for another claim.
+
+A turner who waits inside the junction has no ticket yet for the zones of the oncoming traffic, and
+takes one with a gap. Tickets are even, so that this one can lie between two others.
 """
 
 from roadside.traffic.jit import inlined, kernel
 from roadside.traffic.micro import laws
-from roadside.traffic.micro.state import PLAN, Claim, Conflict, Vehicle, World
+from roadside.traffic.micro.limits import never_hit, never_pass
+from roadside.traffic.micro.state import NO_GAP_YET, PLAN, Claim, Conflict, Vehicle, World
 from roadside.traffic.tables import NONE
 
-# Vehicles stand this far before a stop line.
-STOP_SHORT_M = 1.0
 _ZONE_MARGIN_M = 0.5
 _MERGE_GAP_S = 0.5
 
@@ -38,13 +40,13 @@ def stake(world: World, car: Vehicle, distance_m: float) -> None:
     leg = car.claimed_leg
     claim = claim_of(world, car, leg)
     claim.connector = car.connectors[leg % PLAN]
-    claim.ticket = world.clock.tickets
+    claim.ticket = claim.gap_ticket = world.clock.tickets
     claim.line_odometer_m = car.odometer_m + distance_m
     claim.clear = claim.seen_yellow = False
     connector = world.segments[claim.connector]
     claim.next = connector.first_claim
     connector.first_claim = car.slot * PLAN + leg % PLAN
-    world.clock.tickets += 1
+    world.clock.tickets += 2
     car.claimed_leg += 1
 
 
@@ -52,6 +54,8 @@ def stake(world: World, car: Vehicle, distance_m: float) -> None:
 def drop(world: World, car: Vehicle, leg: int) -> None:
     own = car.slot * PLAN + leg % PLAN
     connector = world.segments[world.claims[own].connector]
+    if world.claims[own].gap_ticket == NO_GAP_YET:
+        world.claims[own].gap_ticket, car.waits_inside = NONE, False
     if connector.first_claim == own:
         connector.first_claim = world.claims[own].next
         return
@@ -95,11 +99,17 @@ def _wait_for_lower_tickets(world: World, car: Vehicle, claim: Claim) -> float:
     claim.clear = True
     for index in range(connector.first_conflict, connector.end_conflict):
         conflict = world.conflicts[index]
+        ticket = claim.gap_ticket if conflict.waits_inside else claim.ticket
+        if ticket == NO_GAP_YET:
+            claim.clear = False
+            continue
         other = world.segments[conflict.foe].first_claim
         while other != NONE:
             foe, foe_position_m = claimant(world, other), past_line_m(world, other)
             to_clear_m = conflict.foe_end_m - (foe_position_m - foe.length_m)
-            if world.claims[other].ticket < claim.ticket and to_clear_m > 0:
+            theirs = world.claims[other]
+            foe_ticket = theirs.gap_ticket if conflict.foe_waits_inside else theirs.ticket
+            if foe_ticket < ticket and to_clear_m > 0:
                 claim.clear = False
                 to_end_m = connector.length_m - position_m
                 to_zone_m = conflict.start_m - position_m
@@ -121,20 +131,22 @@ def _let_pass(
     to_clear_m: float,
 ) -> float:
     """Stay able to stop short of the zone or, at a merge, to stop behind the foe."""
-    speed_mps, step_s = car.speed_mps, world.rules.step_s
+    speed_mps = car.speed_mps
     limit = -laws.UNLIMITED
     if to_zone_m >= 0:
-        limit = laws.envelope(speed_mps, to_zone_m - 0.05, 0.0, step_s)
-        spare_m = to_zone_m - speed_mps * speed_mps / (2 * laws.COMFORTABLE_BRAKING_MPS2)
+        limit = never_pass(world, car, to_zone_m)
+        spare_m = to_zone_m - laws.stopping_m(speed_mps, car.comfort_mps2)
         gone_in_time = to_clear_m * speed_mps < (spare_m - _ZONE_MARGIN_M) * foe.speed_mps
         if not gone_in_time:
             limit = min(limit, laws.stop_within(speed_mps, to_zone_m - _ZONE_MARGIN_M))
     gap_m = to_end_m - to_clear_m
     if conflict.merges and gap_m > 0:
-        room_m = gap_m - world.rules.standstill_gap_m - _MERGE_GAP_S * speed_mps
+        # In a zip, car-following has opened the gap already.
+        time_gap_s = 0.0 if conflict.zips else _MERGE_GAP_S
+        room_m = gap_m - world.rules.standstill_gap_m - time_gap_s * speed_mps
         following = min(
             laws.stay_behind(speed_mps, room_m, foe.speed_mps, foe.acceleration_mps2),
-            laws.envelope(speed_mps, gap_m - _ZONE_MARGIN_M, foe.speed_mps, step_s),
+            never_hit(world, car, foe, gap_m - _ZONE_MARGIN_M),
         )
         limit = max(limit, following)
     return limit

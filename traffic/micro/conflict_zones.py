@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from roadside.networks import junctions
-from roadside.networks.junctions import Indices
+from roadside.networks.junctions import Indices, ResolvedMovement
 from roadside.networks.network import Network
 from roadside.traffic.jit import entry_point
 from roadside.traffic.micro.connectors import Connectors, Floats
@@ -15,6 +15,10 @@ from roadside.traffic.tables import Table, table
 
 _TOUCHING_M = 2.2
 _SHORTEST_MERGE_M = 5.0
+# With less room than this before the oncoming lanes, a turner waits at the stop line.
+_LEAST_ROOM_INSIDE_M = 2.0
+
+Flags = NDArray[np.bool_]
 
 
 def find_conflicts(network: Network, connectors: Connectors) -> tuple[Indices, Table[Conflict]]:
@@ -34,12 +38,23 @@ def find_conflicts(network: Network, connectors: Connectors) -> tuple[Indices, T
 
     own, foe, start_m = pairs.T.ravel(), pairs[::-1].T.ravel(), starts_m.T.ravel()
     order = np.lexsort((start_m, own))
+    # The other side of each row's conflict is the row beside it.
+    other_side, merges = np.arange(len(own)) ^ 1, merges.repeat(2)
+    gives_way, oncoming, equal = _ranks(network, connectors, own, foe)
+    regular = ~(connectors.irregular[own] | connectors.irregular[foe])
+    waits = gives_way & ~gives_way[other_side] & oncoming & ~connectors.irregular[own]
+    first_m = np.full(len(connectors.length_m), np.inf)
+    np.minimum.at(first_m, own[waits], start_m[waits])
+    waits &= first_m[own] >= _LEAST_ROOM_INSIDE_M
     conflicts = table(
         Conflict,
         len(order),
         foe=foe[order],
-        merges=merges.repeat(2)[order],
-        gives_way=_gives_way(network, connectors, own[order], foe[order]),
+        merges=merges[order],
+        gives_way=gives_way[order],
+        waits_inside=waits[order],
+        foe_waits_inside=waits[other_side][order],
+        zips=(merges & regular & equal)[order],
         start_m=start_m[order],
         foe_start_m=starts_m[::-1].T.ravel()[order],
         foe_end_m=ends_m[::-1].T.ravel()[order],
@@ -47,7 +62,7 @@ def find_conflicts(network: Network, connectors: Connectors) -> tuple[Indices, T
     return own[order], conflicts
 
 
-def _meeting_pairs(network: Network, connectors: Connectors) -> tuple[Indices, NDArray[np.bool_]]:
+def _meeting_pairs(network: Network, connectors: Connectors) -> tuple[Indices, Flags]:
     """The pairs of connectors that cross or merge, in two rows, and whether each pair merges."""
     entries, exits = junctions.port_ranks(
         network.movements.values(), connectors.movement, connectors.lane, connectors.to_lane
@@ -97,16 +112,32 @@ def _find_near_points(
             found[0, side, pair], found[1, side, pair] = first, last
 
 
-def _gives_way(
-    network: Network, connectors: Connectors, own: Indices, foe: Indices
-) -> NDArray[np.bool_]:
+def _ranks(network: Network, connectors: Connectors, own: Indices, foe: Indices) -> list[Flags]:
+    """For each pair: whether the first gives way, whether the second is the oncoming traffic of a
+    turn at a signal, and whether they are equals with neither signal nor stop sign.
+    """
     movements = list(network.movements.values())
+    signalled = {node for signal in network.scenario.signals for node in signal.node_ids}
+
+    def rank(a: ResolvedMovement, b: ResolvedMovement) -> tuple[bool, bool, bool, bool]:
+        alongside = a.approach is b.approach
+        gives_way = not alongside and junctions.gives_way(a, b)
+        if a.node in signalled:
+            across = a.right_hand_turn in ("left", "u-turn") and not a.given.uncontrolled
+            return alongside, gives_way, across and junctions.opposing(a, b), False
+        ranked = gives_way or (not alongside and junctions.gives_way(b, a))
+        return (
+            alongside,
+            gives_way,
+            False,
+            not (ranked or "stop" in (a.approach.sign, b.approach.sign)),
+        )
+
     keys = connectors.movement[own] * len(movements) + connectors.movement[foe]
     distinct, place = np.unique(keys, return_inverse=True)
     first, second = np.array(np.divmod(distinct, len(movements))).tolist()
-    pairs = [(movements[i], movements[j]) for i, j in zip(first, second, strict=True)]
-    alongside = np.array([a.approach is b.approach for a, b in pairs], bool)
-    by_rule = np.array([junctions.gives_way(a, b) for a, b in pairs], bool)
+    ranks = [rank(movements[i], movements[j]) for i, j in zip(first, second, strict=True)]
+    alongside, by_rule, oncoming, equal = np.array(ranks, bool).reshape(-1, 4)[place].T
     # On one approach, a driver in the wrong lane gives way to those in the right one.
     by_lane = connectors.irregular[own] & ~connectors.irregular[foe]
-    return np.where(alongside[place], by_lane, by_rule[place])
+    return [np.where(alongside, by_lane, by_rule), oncoming, equal]

@@ -3,13 +3,19 @@
 from roadside.traffic.engine import ACC, CACC, HUMAN
 from roadside.traffic.jit import inlined, kernel
 from roadside.traffic.micro import laws
+from roadside.traffic.micro.bus_stops import is_dwelling
 from roadside.traffic.micro.claims import honour_claims
+from roadside.traffic.micro.gaps import wait_inside
 from roadside.traffic.micro.lane_changes import make_way
+from roadside.traffic.micro.limits import desired_speed_mps
 from roadside.traffic.micro.lookahead import look_ahead
-from roadside.traffic.micro.measuring import note_gap
+from roadside.traffic.micro.measuring import note_envelope, note_gap
+from roadside.traffic.micro.merging import follow_zip
+from roadside.traffic.micro.pedestrians import give_way_to_pedestrians
 from roadside.traffic.micro.platoons import cooperate
 from roadside.traffic.micro.pointers import call_address, prefetch
-from roadside.traffic.micro.radio import has_spat, knows_timing, recall
+from roadside.traffic.micro.radio import forget, has_spat, knows_timing, recall
+from roadside.traffic.micro.senses import brake_by_sight, see_leader
 from roadside.traffic.micro.state import BY_LIGHT, HISTORY, Vehicle, World
 from roadside.traffic.tables import NONE
 
@@ -35,16 +41,23 @@ def decide_all(world: World) -> None:
         if resting and not car.resting:
             _come_to_rest(world, car)
         car.resting = resting
-        limit = 0.0
+        limit = planned = envelope = 0.0
         if not resting:
             former = car.leader
-            limit = look_ahead(world, car)
+            limit, planned, envelope = look_ahead(world, car)
             note_gap(world, car)
+            if not world.rules.envelope:
+                planned = brake_by_sight(world, car)
+                # After a crash it stops, until the other has driven clear.
+                envelope = -car.braking_mps2 if car.overlapping else laws.UNLIMITED
+            car.zips_after = NONE
+            if world.segments[car.segment].zips:
+                follow_zip(world, car)
             if car.leader != former:
                 _meet_leader(world, car)
         cooperative = car.kind == CACC and cooperate(world, car)
         if not resting:
-            _drive(world, car, limit, cooperative)
+            _drive(world, car, min(limit, _give_way(world, car)), planned, envelope, cooperative)
 
 
 @inlined
@@ -53,7 +66,7 @@ def _is_boxed_in(world: World, car: Vehicle) -> bool:
     if car.speed_mps > 0 or car.ahead == NONE or car.ahead != car.leader:
         return False
     ahead = world.vehicles[car.ahead]
-    if ahead.speed_mps > 0 or car.claimed_leg > car.released_leg:
+    if ahead.speed_mps > 0 or car.claimed_leg > car.released_leg or is_dwelling(car):
         return False
     car.gap_m = ahead.position_m - ahead.length_m - car.position_m
     return 0 < car.gap_m < world.rules.standstill_gap_m + laws.SETTLED_M
@@ -62,11 +75,8 @@ def _is_boxed_in(world: World, car: Vehicle) -> bool:
 @kernel
 def _come_to_rest(world: World, car: Vehicle) -> None:
     car.next_acceleration_mps2 = car.acceleration_mps2 = car.command_mps2 = 0.0
-    car.reaction_left_s = world.rules.reaction_s / 2 if car.kind == HUMAN else 0.0
-    if car.kind != HUMAN:
-        memory = world.memories[car.slot]
-        for past in range(HISTORY):
-            memory.sent_mps2[past] = memory.sensed_mps2[past] = 0
+    car.reaction_left_s = car.reaction_s / 2 if car.kind == HUMAN else 0.0
+    forget(world, car)
 
 
 @inlined
@@ -74,66 +84,95 @@ def _meet_leader(world: World, car: Vehicle) -> None:
     """Accept for now a gap that is shorter than wanted, rather than brake hard to restore it."""
     car.beacon_s = -laws.UNLIMITED
     actual_s = (car.gap_m - world.rules.standstill_gap_m) / max(car.speed_mps, 0.1)
-    shortest_s = _SHORTEST_HUMAN_GAP_S if car.kind == HUMAN else world.rules.cacc_time_gap_s
+    shortest_s = _SHORTEST_HUMAN_GAP_S if car.kind == HUMAN else car.cacc_time_gap_s
     car.time_gap_s = min(car.time_gap_s, max(actual_s, shortest_s))
 
 
 @inlined
-def _drive(world: World, car: Vehicle, limit: float, cooperative: bool) -> None:
-    rules = world.rules
+def _give_way(world: World, car: Vehicle) -> float:
+    """The limit from other paths: in junctions, at crosswalks, and in the next lane."""
+    limit = laws.UNLIMITED
     if car.claimed_leg > car.released_leg:
+        if car.waits_inside:
+            limit = wait_inside(world, car)
         limit = min(limit, honour_claims(world, car))
+        if world.clock.pedestrians_present > 0:
+            limit = min(limit, give_way_to_pedestrians(world, car))
     if car.merge_behind != NONE or car.courtesy_to != NONE:
         limit = min(limit, make_way(world, car))
-    time_gap_s = car.own_time_gap_s
+    return limit
+
+
+@inlined
+def _drive(
+    world: World, car: Vehicle, limit: float, planned: float, envelope: float, cooperative: bool
+) -> None:
+    """Planned braking is part of a built-in law. For a user's law it is part of the envelope."""
+    rules = world.rules
+    _choose_time_gap(world, car, cooperative)
+    own_law = rules.laws[car.kind if cooperative or car.kind == HUMAN else ACC]
+    if own_law:
+        envelope, planned = min(envelope, planned) if rules.envelope else envelope, laws.UNLIMITED
+    if car.kind == HUMAN:
+        wanted = min(_human(world, car, own_law), limit, planned)
+    else:
+        wanted = _automated(world, car, own_law, limit, planned, cooperative)
+        car.command_mps2 = min(car.command_mps2, envelope)
+    note_envelope(world, car, wanted, envelope)
+    acceleration = min(wanted, envelope)
+    if car.stops_dead:
+        car.stops_dead, acceleration = car.speed_mps > 0, -car.braking_mps2
+    if car.speed_mps == 0:
+        acceleration = _move_off(world, car, acceleration)
+    car.next_acceleration_mps2 = max(acceleration, -car.braking_mps2)
+
+
+@inlined
+def _choose_time_gap(world: World, car: Vehicle, cooperative: bool) -> None:
+    rules, time_gap_s = world.rules, car.own_time_gap_s
     if cooperative:
-        time_gap_s = rules.platoon_gap_s if car.follows == NONE else rules.cacc_time_gap_s
+        time_gap_s = rules.platoon_gap_s if car.follows == NONE else car.cacc_time_gap_s
+    if car.leader != NONE:
+        leader_mps2 = world.vehicles[car.leader].braking_mps2
+        time_gap_s += laws.extra_time_gap_s(car.speed_mps, car.braking_mps2, leader_mps2)
     if car.speed_mps > 0.5:
         time_gap_s = min(time_gap_s, car.time_gap_s + _RELAXATION * rules.step_s)
     car.time_gap_s = time_gap_s
-    if car.kind == HUMAN:
-        acceleration = min(_human(world, car), limit)
-    else:
-        acceleration = _automated(world, car, limit, cooperative)
-    if car.speed_mps == 0:
-        acceleration = _move_off(world, car, acceleration)
-    car.next_acceleration_mps2 = max(acceleration, -laws.MAX_BRAKING_MPS2)
 
 
 @inlined
-def _leader_motion(world: World, car: Vehicle) -> tuple[float, float]:
-    if car.leader == NONE:
-        return car.speed_mps, 0.0
-    leader = world.vehicles[car.leader]
-    return leader.speed_mps, leader.acceleration_mps2
+def _hardest_command_mps2(world: World, car: Vehicle) -> float:
+    """With no envelope to brake harder for it, a law has all of the brakes."""
+    return -car.comfort_mps2 if world.rules.envelope else -car.braking_mps2
 
 
 @inlined
-def _human(world: World, car: Vehicle) -> float:
-    rules, speed_mps = world.rules, car.speed_mps
-    desired_mps = world.segments[car.segment].speed_mps * car.speed_factor
-    leader_mps, leader_mps2 = _leader_motion(world, car)
-    if rules.laws[HUMAN]:
-        seen = (car.gap_m, speed_mps, leader_mps, leader_mps2, desired_mps)
-        return call_address(rules.laws[HUMAN], seen)
-    wanted_gap_m = rules.standstill_gap_m + car.time_gap_s * speed_mps
+def _human(world: World, car: Vehicle, own_law: int) -> float:
+    speed_mps, desired_mps = car.speed_mps, desired_speed_mps(car, world.segments[car.segment])
+    gap_m, leader_mps, leader_mps2 = see_leader(world, car)
+    if own_law:
+        return call_address(own_law, (gap_m, speed_mps, leader_mps, leader_mps2, desired_mps))
+    wanted_gap_m = world.rules.standstill_gap_m + car.time_gap_s * speed_mps
     acceleration = laws.improved_idm(
-        car.gap_m, speed_mps, leader_mps, desired_mps, wanted_gap_m, rules.acceleration_mps2
+        gap_m, speed_mps, leader_mps, desired_mps, wanted_gap_m, car.max_mps2
     )
-    return max(acceleration, -laws.COMFORTABLE_BRAKING_MPS2)
+    return max(acceleration, -car.comfort_mps2)
 
 
 @inlined
-def _automated(world: World, car: Vehicle, limit: float, cooperative: bool) -> float:
+def _automated(
+    world: World, car: Vehicle, own_law: int, limit: float, planned: float, cooperative: bool
+) -> float:
     """Gap control or cruise control, whichever asks for less, through the actuator's lag."""
     rules, speed_mps, step = world.rules, car.speed_mps, world.clock.step
-    desired_mps, most_mps2 = world.segments[car.segment].speed_mps, rules.acceleration_mps2
+    desired_mps, most_mps2 = world.segments[car.segment].speed_mps, car.max_mps2
     if car.advised_speed_mps > 0 and has_spat(world, car):
         desired_mps = min(desired_mps, car.advised_speed_mps)
     if car.follows != NONE:
         desired_mps, most_mps2 = desired_mps * _CATCH_UP_SPEED, most_mps2 * _CATCH_UP_ACCELERATION
-    leader_mps, leader_mps2 = _leader_motion(world, car)
-    error_m = car.gap_m - rules.standstill_gap_m - car.time_gap_s * speed_mps
+    desired_mps = min(desired_mps, car.max_speed_mps)
+    gap_m, leader_mps, leader_mps2 = see_leader(world, car)
+    error_m = gap_m - rules.standstill_gap_m - car.time_gap_s * speed_mps
     opening_mps = leader_mps - speed_mps
 
     sensed = world.memories[car.slot].sensed_mps2
@@ -141,19 +180,22 @@ def _automated(world: World, car: Vehicle, limit: float, cooperative: bool) -> f
         laws.constant_time_gap(error_m, opening_mps, rules.acc_gap_gain, rules.acc_speed_gain),
         most_mps2,
     )
-    own_law = rules.laws[CACC if cooperative else ACC]
     if own_law:
         ahead_mps2 = car.beacon_mps2 if cooperative else leader_mps2
-        command = call_address(own_law, (car.gap_m, speed_mps, leader_mps, ahead_mps2, desired_mps))
+        command = call_address(own_law, (gap_m, speed_mps, leader_mps, ahead_mps2, desired_mps))
     elif cooperative:
         error_rate_mps = opening_mps - car.time_gap_s * car.acceleration_mps2
         command = laws.ploeg(
             car.command_mps2, error_m, error_rate_mps, car.beacon_mps2, car.time_gap_s, rules.step_s
         )
-    else:
-        command = recall(sensed, step, rules.acc_delay_steps)
+    else:  # without the envelope, what it sees is late already
+        command = recall(sensed, step, rules.acc_delay_steps if rules.envelope else 0.0)
     command = min(command, laws.cruise(speed_mps, desired_mps), most_mps2)
-    command = max(command, -laws.COMFORTABLE_BRAKING_MPS2)
+    command = max(command, _hardest_command_mps2(world, car))
+    if rules.envelope:
+        limit = min(limit, planned)
+    else:
+        command = min(command, planned)
     car.command_mps2 = min(command, limit)
     response = rules.cacc_response if cooperative else rules.acc_response
     return min(car.acceleration_mps2 + (command - car.acceleration_mps2) * response, limit)
@@ -161,14 +203,16 @@ def _automated(world: World, car: Vehicle, limit: float, cooperative: bool) -> f
 
 @inlined
 def _move_off(world: World, car: Vehicle, acceleration: float) -> float:
-    """A driver takes a moment to react, unless SPaT has told the car when green would come."""
+    """A driver takes a moment to react, unless SPaT has told automation when green would come."""
     rules = world.rules
     if acceleration <= 0:
-        car.reaction_left_s = rules.reaction_s / 2 if car.kind == HUMAN else 0.0
+        car.reaction_left_s = car.reaction_s / 2 if car.kind == HUMAN else 0.0
         if car.held == BY_LIGHT and car.ahead == NONE:
-            car.reaction_left_s = rules.reaction_s
+            car.reaction_left_s = car.reaction_s
     elif car.reaction_left_s < rules.step_s / 2 or (
-        knows_timing(world, car, car.leg) and car.green_start_s <= world.clock.time_s + 1e-6
+        car.kind != HUMAN
+        and knows_timing(world, car, car.leg)
+        and car.green_start_s <= world.clock.time_s + 1e-6
     ):
         return acceleration
     else:

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from roadside.networks.network import Network
 from roadside.traffic.arrivals import Arrival
-from roadside.traffic.engine import DetectorEdge, MovementCount, Totals, Trip
+from roadside.traffic.engine import DetectorEdge, MovementCount, PedestrianTrip, Totals, Trip
 from roadside.traffic.micro import state, step
+from roadside.traffic.micro.fleet import list_bodies, list_demands
 from roadside.traffic.micro.layout import Layout
 from roadside.traffic.micro.poses import Poses
 from roadside.traffic.routes import build_routes
@@ -27,14 +28,21 @@ class MicroEngine:
     """Implements `roadside.traffic.engine.Engine`. Detectors are read only if `detect` is set."""
 
     def __init__(
-        self, network: Network, arrivals: Table[Arrival], rules: state.Rules, *, detect: bool
+        self,
+        network: Network,
+        arrivals: Table[Arrival],
+        pedestrians: Table[state.Pedestrian],
+        rules: state.Rules,
+        *,
+        detect: bool,
     ) -> None:
         self.arrivals = arrivals
         self.layout = layout = network.shared(Layout)
         scenario = network.scenario
-        lengths_m = [d.vehicle_length_m or scenario.drivers.length_m for d in scenario.demand]
+        bodies, (demands, bus_stops) = list_bodies(network), network.shared(list_demands)
+        lengths_m = np.concatenate([bodies["length_m"], demands["length_m"]])
         # Room for a full network. Pages that no vehicle ever uses take no memory.
-        standing = layout.segments["length_m"] // (min(lengths_m, default=1) + 0.5) + 1
+        standing = layout.segments["length_m"] // (lengths_m[lengths_m > 0].min() + 0.5) + 1
         slots = min(len(arrivals), int(standing.sum()) + len(layout.gates))
         loops = layout.loops() if detect else table(state.Loop, 0)
         clock = table(state.Clock, 1, free_slot=NONE)
@@ -49,7 +57,7 @@ class MicroEngine:
             segments=_own(layout.segments),
             conflicts=layout.conflicts,
             feeders=layout.feeders,
-            links=layout.links,
+            links=_own(layout.links),
             movements=_own(layout.movements),
             transmitters=table(state.Transmitter, len(scenario.signals)),
             gates=_own(layout.gates),
@@ -57,7 +65,15 @@ class MicroEngine:
             counts=table(MovementCount, len(network.movements)),
             arrivals=arrivals,
             next_waiting=np.full(len(arrivals), NONE, np.int32),
-            vehicle_lengths_m=np.array(lengths_m, float),
+            bodies=bodies,
+            demands=demands,
+            bus_stops=bus_stops,
+            crosswalks=_own(layout.crosswalks.crosswalks),
+            strips=_own(layout.crosswalks.strips),
+            walk_zones=layout.crosswalks.zones,
+            strip_zones=layout.crosswalks.strip_zones,
+            pedestrians=pedestrians,
+            present=np.zeros(len(pedestrians), np.int32),
             routes=network.shared(build_routes),
             trips=table(Trip, step.EVENT_BATCH + slots),
             edges=table(DetectorEdge, step.EVENT_BATCH + len(loops)),
@@ -93,6 +109,9 @@ class MicroEngine:
         self, movements: NDArray[np.intp], lights: list[int], red_at_s: list[float]
     ) -> None:
         self._lights[movements], self._red_at_s[movements] = lights, red_at_s
+
+    def show_walk(self, crosswalk: int, until_s: float) -> None:
+        self.world.crosswalks["walk_until_s"][crosswalk] = until_s
 
     def tune_transmitter(
         self,
@@ -132,7 +151,17 @@ class MicroEngine:
         step.list_unfinished(self.world, trips)
         return cast(Table[Trip], trips[trips["id"] != NONE])
 
+    def pedestrian_trips(self) -> Table[PedestrianTrip]:
+        people = self.world.pedestrians[: self.world.clock.pedestrians_arrived]
+        length_m = self.world.crosswalks["length_m"][people["crosswalk"]]
+        walked_s = np.minimum(people["position_m"], length_m) / people["speed_mps"]
+        until_s = np.nan_to_num(people["finished_s"], nan=self.world.clock.time_s)
+        columns = {name: people[name] for name in ("crosswalk", "arrival_s", "finished_s")}
+        delay_s = until_s - people["arrival_s"] - walked_s
+        return table(PedestrianTrip, len(people), **columns, delay_s=delay_s)
+
     def stuck_links(self) -> list[int]:
         cars, segments = self.on_road(), self.world.segments
-        stuck = cars["segment"][cars["moved_s"] < self.world.clock.time_s - GRIDLOCK_S]
+        still = cars["moved_s"] < self.world.clock.time_s - GRIDLOCK_S
+        stuck = cars["segment"][still & (cars["ahead"] == NONE)]
         return sorted(set(segments["link"][stuck].tolist()) - {NONE})

@@ -2,17 +2,18 @@
 
 import math
 
-from roadside.traffic import chance
-from roadside.traffic.arrivals import Arrival
-from roadside.traffic.engine import ACC, CACC, HUMAN
+from roadside.traffic.engine import CACC
 from roadside.traffic.jit import inlined, kernel
 from roadside.traffic.micro import laws
-from roadside.traffic.micro.claims import STOP_SHORT_M
+from roadside.traffic.micro.bus_stops import find_bus_stop
+from roadside.traffic.micro.equipment import equip
 from roadside.traffic.micro.lane_changes import fits_before_inbound
+from roadside.traffic.micro.limits import STOP_SHORT_M, desired_speed_mps
 from roadside.traffic.micro.paths import choose_lanes, draw_movement, lanes_to, plan_connectors
 from roadside.traffic.micro.platoons import in_platoon
+from roadside.traffic.micro.radio import forget
 from roadside.traffic.micro.segments import lingering_tail_m, put_on
-from roadside.traffic.micro.state import FREE, HISTORY, PLAN, Gate, Segment, Vehicle, World
+from roadside.traffic.micro.state import FREE, PLAN, Gate, Segment, Vehicle, World
 from roadside.traffic.routes import next_movement
 from roadside.traffic.tables import NONE
 
@@ -40,15 +41,6 @@ def admit_arrivals(world: World) -> None:
                 pass
 
 
-@inlined
-def kind_of(world: World, arrival: Arrival) -> int:
-    """One draw decides, so a higher share equips the same vehicles and some more."""
-    draw = chance.uniform(arrival.key, chance.EQUIPMENT, 0)
-    if draw < world.rules.cacc_share:
-        return CACC
-    return ACC if 1 - draw <= world.rules.acc_share else HUMAN
-
-
 @kernel
 def _admit_first(world: World, gate: Gate) -> bool:
     clock = world.clock
@@ -59,7 +51,7 @@ def _admit_first(world: World, gate: Gate) -> bool:
             gate.entering, clock.slots = clock.slots, clock.slots + 1
         else:
             return False
-        _equip(world, gate.entering, gate.first)
+        _prepare(world, gate.entering, gate.first)
     car = world.vehicles[gate.entering]
     index = _roomiest_lane(world, car)
     lane = world.segments[index]
@@ -70,44 +62,33 @@ def _admit_first(world: World, gate: Gate) -> bool:
     put_on(world, car, index)
     plan_connectors(world, car, False)
     car.entered_s = car.moved_s = clock.time_s
-    car.free_flow_s = -car.position_m / (lane.speed_mps * car.speed_factor)
+    car.free_flow_s = -car.position_m / desired_speed_mps(car, lane)
     gate.first, gate.entering = world.next_waiting[gate.first], NONE
     world.totals.entered += 1
     return True
 
 
 @kernel
-def _equip(world: World, slot: int, vehicle_id: int) -> None:
+def _prepare(world: World, slot: int, vehicle_id: int) -> None:
     """Make a slot into a new vehicle, not yet on the road."""
-    car, arrival, rules = world.vehicles[slot], world.arrivals[vehicle_id], world.rules
-    car.slot, car.id, car.key, car.kind = slot, vehicle_id, arrival.key, kind_of(world, arrival)
-    car.length_m = world.vehicle_lengths_m[arrival.demand]
-    car.speed_factor, car.own_time_gap_s = 1.0, rules.acc_time_gap_s
-    if car.kind == HUMAN:
-        car.speed_factor += rules.variation / 2 * _bell(car.key, 0)
-        car.own_time_gap_s = rules.human_time_gap_s * (1 + rules.variation * _bell(car.key, 1))
-    car.time_gap_s = car.own_time_gap_s
-    car.segment = car.leader = car.follows = car.followed_by = NONE
+    car, arrival = world.vehicles[slot], world.arrivals[vehicle_id]
+    car.slot, car.id, car.key = slot, vehicle_id, arrival.key
+    equip(world, car, arrival)
+    car.time_gap_s, car.max_platoon_size = car.own_time_gap_s, world.rules.max_platoon_size
+    car.segment = car.leader = car.follows = car.followed_by = car.zips_after = NONE
     car.merge_behind = car.courtesy_to = car.spat_movement = car.halted_leg = NONE
-    car.leg = car.claimed_leg = car.released_leg = car.stops = car.max_platoon_size = 0
+    car.leg = car.claimed_leg = car.released_leg = car.stops = 0
     car.held = FREE
     car.resting = car.queued = car.stopped = car.overlapping = False
+    car.waits_inside = car.stops_dead = False
     car.acceleration_mps2 = car.command_mps2 = car.reaction_left_s = car.advised_speed_mps = 0.0
-    car.odometer_m = car.wrong_lane_s = car.counted_delay_s = 0.0
+    car.odometer_m = car.wrong_lane_s = car.counted_delay_s = car.dwelt_s = 0.0
     car.beacon_s = car.spat_s = -laws.UNLIMITED
-    memory = world.memories[slot]
-    for past in range(HISTORY):
-        memory.sent_mps2[past] = memory.sensed_mps2[past] = 0
+    forget(world, car)
     for leg in range(PLAN):
         draw_movement(world, car, leg)
+    find_bus_stop(world, car, NONE)
     choose_lanes(world, car)
-
-
-@inlined
-def _bell(key: int, trait: int) -> float:
-    """A triangular draw with mean 0 and deviation 1."""
-    first = chance.uniform(key, chance.DRIVER, 2 * trait)
-    return (first - chance.uniform(key, chance.DRIVER, 2 * trait + 1)) * math.sqrt(6.0)
 
 
 @inlined
@@ -129,10 +110,13 @@ def _roomiest_lane(world: World, car: Vehicle) -> int:
 def _entry_speed_mps(world: World, car: Vehicle, lane: Segment) -> float:
     """The most at which easy braking meets all that is ahead, or -1 while there is no room."""
     rules, braking_mps2 = world.rules, laws.EASY_BRAKING_MPS2
-    speed_mps = lane.speed_mps * car.speed_factor
+    speed_mps = desired_speed_mps(car, lane)
     if car.movements[0] >= 0:
         to_line_m = max(lane.length_m - car.position_m - STOP_SHORT_M, 0.0)
         speed_mps = min(speed_mps, math.sqrt(2 * braking_mps2 * to_line_m))
+    if car.bus_stop_leg == 0:
+        to_stop_m = max(world.bus_stops[car.bus_stop].position_m - car.position_m, 0.0)
+        speed_mps = min(speed_mps, math.sqrt(2 * braking_mps2 * to_stop_m))
     if lane.back != NONE:
         leader = world.vehicles[lane.back]
         tail_m = leader.position_m - leader.length_m
@@ -142,7 +126,8 @@ def _entry_speed_mps(world: World, car: Vehicle, lane: Segment) -> float:
             return speed_mps
         leader = world.vehicles[lane.leaver]
     joins = car.kind == CACC and in_platoon(leader) and rules.platoons_persist
-    time_gap_s = rules.cacc_time_gap_s if joins else car.own_time_gap_s
+    time_gap_s = car.cacc_time_gap_s if joins else car.own_time_gap_s
+    time_gap_s += laws.extra_time_gap_s(leader.speed_mps, car.braking_mps2, leader.braking_mps2)
     room_m = tail_m - car.position_m - rules.standstill_gap_m
     if room_m < time_gap_s * min(leader.speed_mps, speed_mps):
         return -1.0

@@ -3,7 +3,8 @@
 from roadside.traffic.engine import PERMITTED
 from roadside.traffic.jit import inlined, kernel
 from roadside.traffic.micro import laws
-from roadside.traffic.micro.claims import STOP_SHORT_M, claimant, past_line_m
+from roadside.traffic.micro.claims import claimant, past_line_m
+from roadside.traffic.micro.limits import STOP_SHORT_M
 from roadside.traffic.micro.state import BY_CAUTION, PLAN, Segment, Vehicle, World
 from roadside.traffic.tables import NONE
 

@@ -3,6 +3,7 @@
 from roadside.traffic.engine import RED
 from roadside.traffic.jit import inlined, kernel
 from roadside.traffic.micro import laws
+from roadside.traffic.micro.bus_stops import is_dwelling
 from roadside.traffic.micro.claims import claimant, past_line_m
 from roadside.traffic.micro.paths import lanes_to, plan_connectors
 from roadside.traffic.micro.platoons import leave
@@ -26,7 +27,7 @@ def change_lanes(world: World) -> None:
     for slot in range(world.clock.step % period, world.clock.slots, period):
         car = world.vehicles[slot]
         car.merge_behind = NONE
-        if car.segment == NONE or car.claimed_leg > car.leg:
+        if car.segment == NONE or car.claimed_leg > car.leg or is_dwelling(car):
             continue
         lane = world.segments[car.segment]
         if lane.link == NONE or world.links[lane.link].lanes == 1:
@@ -39,8 +40,10 @@ def change_lanes(world: World) -> None:
 
 
 @inlined
-def _is_safe_gap(gap_m: float, speed_mps: float, leader_mps: float, time_gap_s: float) -> bool:
-    braking_m = (speed_mps**2 - leader_mps**2) / (2 * laws.COMFORTABLE_BRAKING_MPS2)
+def _is_safe_gap(gap_m: float, follower: Vehicle, leader: Vehicle, time_gap_s: float) -> bool:
+    speed_mps, leader_mps = follower.speed_mps, leader.speed_mps
+    braking_m = (speed_mps**2 - leader_mps**2) / (2 * follower.comfort_mps2)
+    time_gap_s += laws.extra_time_gap_s(speed_mps, follower.braking_mps2, leader.braking_mps2)
     return gap_m >= _LEAST_GAP_M + time_gap_s * speed_mps + max(braking_m, 0.0)
 
 
@@ -53,9 +56,7 @@ def fits_before_inbound(world: World, car: Vehicle, lane: Segment, time_gap_s: f
         while claim != NONE:
             other, position_m = claimant(world, claim), past_line_m(world, claim)
             gap_m = connector.length_m - position_m + car.position_m - car.length_m
-            if position_m <= connector.length_m and not _is_safe_gap(
-                gap_m, other.speed_mps, car.speed_mps, time_gap_s
-            ):
+            if position_m <= connector.length_m and not _is_safe_gap(gap_m, other, car, time_gap_s):
                 return False
             claim = world.claims[claim].next
     return True
@@ -73,13 +74,13 @@ def _try_change(world: World, car: Vehicle, target: int, time_gap_s: float) -> b
         tail_m = lingering_tail_m(world, lane)
         ahead = lane.leaver
     if ahead != NONE and not _is_safe_gap(
-        tail_m - car.position_m, car.speed_mps, world.vehicles[ahead].speed_mps, time_gap_s
+        tail_m - car.position_m, car, world.vehicles[ahead], time_gap_s
     ):
         return False
     if behind != NONE:
         follower = world.vehicles[behind]
         gap_m = car.position_m - car.length_m - follower.position_m
-        if not _is_safe_gap(gap_m, follower.speed_mps, car.speed_mps, time_gap_s):
+        if not _is_safe_gap(gap_m, follower, car, time_gap_s):
             return False
     elif not fits_before_inbound(world, car, lane, time_gap_s):
         return False
@@ -181,5 +182,5 @@ def make_way(world: World, car: Vehicle) -> float:
             laws.constant_time_gap(error_m, other.speed_mps - car.speed_mps, 0.4, 1.0),
             laws.stay_behind(car.speed_mps, room_m, other.speed_mps, other.acceleration_mps2),
         )
-        limit = min(limit, max(falling_in, -laws.COMFORTABLE_BRAKING_MPS2))
+        limit = min(limit, max(falling_in, -car.comfort_mps2))
     return limit

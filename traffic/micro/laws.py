@@ -12,7 +12,6 @@ UNLIMITED = 1e9
 EASY_BRAKING_MPS2 = 1.5
 COMFORTABLE_BRAKING_MPS2 = 3.0
 FIRM_BRAKING_MPS2 = 4.5
-MAX_BRAKING_MPS2 = 7.0
 # This close to where it means to stand, a vehicle stands.
 SETTLED_M = 0.1
 
@@ -108,33 +107,55 @@ def slow_within(speed_mps: float, limit_mps: float, distance_m: float) -> float:
 
 
 @inlined
-def stay_behind(
+def braking_behind(
     speed_mps: float, room_m: float, leader_speed_mps: float, leader_mps2: float
 ) -> float:
-    """Use up no more than `room_m`, should the leader go on braking as it does."""
-    if leader_speed_mps == 0:
-        return stop_within(speed_mps, room_m)
+    """The steady braking that uses up `room_m`, should the leader go on braking as it does."""
     closing_mps = speed_mps - leader_speed_mps
     room_m = max(room_m, SETTLED_M)
     if leader_mps2 >= 0:
-        return UNLIMITED if closing_mps <= 0 else planned(braking_to_stop(closing_mps, room_m))
+        return braking_to_stop(max(closing_mps, 0.0), room_m)
     if leader_speed_mps * closing_mps <= -2 * room_m * leader_mps2:  # the leader stops first
-        return planned(braking_to_stop(speed_mps, room_m - leader_speed_mps**2 / (2 * leader_mps2)))
-    return planned(braking_to_stop(closing_mps, room_m) - leader_mps2)
+        return braking_to_stop(speed_mps, room_m - leader_speed_mps**2 / (2 * leader_mps2))
+    return braking_to_stop(closing_mps, room_m) - leader_mps2
 
 
 @inlined
-def envelope(speed_mps: float, room_m: float, leader_speed_mps: float, step_s: float) -> float:
-    """The most that leaves a full stop possible, should the leader make one from now."""
-    reach_m = room_m + leader_speed_mps * leader_speed_mps / (2 * MAX_BRAKING_MPS2)
-    fastest_mps = speed_mps + 5 * step_s
-    if reach_m > fastest_mps * (step_s + fastest_mps / (2 * MAX_BRAKING_MPS2)):
+def stay_behind(
+    speed_mps: float, room_m: float, leader_speed_mps: float, leader_mps2: float
+) -> float:
+    """Plan to use up no more than `room_m`."""
+    if leader_speed_mps == 0:
+        return stop_within(speed_mps, room_m)
+    if leader_mps2 >= 0 and speed_mps <= leader_speed_mps:
+        return UNLIMITED
+    return planned(braking_behind(speed_mps, room_m, leader_speed_mps, leader_mps2))
+
+
+@inlined
+def stopping_m(speed_mps: float, braking_mps2: float) -> float:
+    return speed_mps * speed_mps / (2 * braking_mps2)
+
+
+@inlined
+def extra_time_gap_s(speed_mps: float, braking_mps2: float, leader_braking_mps2: float) -> float:
+    """What makes up for the longer stop of a vehicle whose brakes are weaker than its leader's."""
+    if braking_mps2 >= leader_braking_mps2:
+        return 0.0
+    return speed_mps / 2 * (1 / braking_mps2 - 1 / leader_braking_mps2)
+
+
+@inlined
+def envelope(speed_mps: float, reach_m: float, braking_mps2: float, step_s: float) -> float:
+    """The most that leaves a stop within `reach_m` possible."""
+    fastest_mps = speed_mps + 8 * step_s
+    if 2 * braking_mps2 * (reach_m - fastest_mps * step_s) > fastest_mps * fastest_mps:
         return UNLIMITED
     spare_m = reach_m - speed_mps * step_s / 2
     if spare_m <= 0:
         return -speed_mps * speed_mps / (2 * max(reach_m, 1e-9))
-    half_mps = MAX_BRAKING_MPS2 * step_s / 2
-    next_mps = math.sqrt(half_mps * half_mps + 2 * MAX_BRAKING_MPS2 * spare_m) - half_mps
+    half_mps = braking_mps2 * step_s / 2
+    next_mps = math.sqrt(half_mps * half_mps + 2 * braking_mps2 * spare_m) - half_mps
     return (next_mps - speed_mps) / step_s
 
 

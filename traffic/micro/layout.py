@@ -6,12 +6,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from roadside.networks.detectors import detectors_of
+from roadside.networks.gaps import PERMITTED_TURN, gaps_after_halting, gaps_without_signal
 from roadside.networks.geometry import Polyline
+from roadside.networks.junctions import opposing
 from roadside.networks.network import Network
 from roadside.networks.scenario import Link as Road
 from roadside.traffic.engine import PERMITTED, RED, STOP
 from roadside.traffic.micro.conflict_zones import find_conflicts
 from roadside.traffic.micro.connectors import Connectors, build_connectors
+from roadside.traffic.micro.crosswalks import lay_crosswalks
 from roadside.traffic.micro.state import Conflict, Gate, Link, Loop, Movement, Segment
 from roadside.traffic.tables import NONE, Table, table
 
@@ -26,8 +29,15 @@ def _start_m(road: Road, lane: int, length_m: float) -> float:
     """Where a lane begins: a bay does not run the whole length of its link."""
     if lane in road.full_lanes:
         return 0.0
-    bay_m = road.right_bay_m if lane < road.full_lanes.start else road.left_bay_m
-    return max(length_m - (bay_m or 0), 0)
+    return max(length_m - road.bays[lane >= road.full_lanes.start].length_m, 0)
+
+
+def _oncoming(network: Network, road: Road) -> int:
+    """The approach that faces a link across its junction."""
+    own = network.movements_from[road.id][:1]
+    others = network.movements_at[road.to_node]
+    facing = (other.approach.id for one in own for other in others if opposing(one, other))
+    return network.link_index.get(next(facing, ""), NONE)
 
 
 class Layout:
@@ -49,14 +59,21 @@ class Layout:
             first_lane=np.cumsum([0] + [link.lanes_at_stop_line for link in roads])[:-1],
             lanes=[link.lanes_at_stop_line for link in roads],
             full_lanes=[_mask(link.full_lanes) for link in roads],
+            oncoming=[_oncoming(network, link) for link in roads],
+            turn_s=-np.inf,
         )
-        empty = dict.fromkeys(("front", "back", "leaver", "link", "first_claim", "due_slot"), NONE)
-        self.segments = table(Segment, len(self.lines), **empty, due_step=-9, crossing_s=-1.0)
+        unset = ("front", "back", "leaver", "link", "first_claim", "waiting_claim", "due_slot")
+        empty = {**dict.fromkeys(unset, NONE), "due_step": -9, "halted_step": -9}
+        self.segments = table(Segment, len(self.lines), **empty, crossing_s=-1.0)
         self.movements = self._list_movements(connectors)
         self._fill_lanes(roads)
         self._fill_connectors(connectors)
         self.feeders = self._list_feeders()
         self.conflicts = self._list_conflicts(connectors)
+        self.crosswalks = lay_crosswalks(network, self.links, self.segments)
+        zones = self.crosswalks.zones
+        self._index(zones["connector"], "first_walk_zone", "end_walk_zone")
+        self.segments["overhang_m"][zones["connector"]] = 0
         self.gates = self._list_gates()
 
     def loops(self) -> Table[Loop]:
@@ -88,6 +105,13 @@ class Layout:
             signal=signal,
             light=np.where(signal == NONE, unsignalled, RED),
             gives_way=signal != NONE,
+            moving_gap_s=[
+                (
+                    PERMITTED_TURN if m.node in signals else gaps_without_signal(network, m)
+                ).critical_s
+                for m in resolved
+            ],
+            halted_gap_s=[gaps_after_halting(network, m).critical_s for m in resolved],
         )
 
     def _fill_lanes(self, roads: list[Road]) -> None:
@@ -124,6 +148,11 @@ class Layout:
         ] = True
         conflicts["foe"] += self._first_connector
         self._index(owners + self._first_connector, "first_conflict", "end_conflict")
+        owners, waits = owners + self._first_connector, conflicts["waits_inside"]
+        # Rows are sorted along their connector, so in reverse the first is written last.
+        self.segments["wait_m"][owners[waits][::-1]] = conflicts["start_m"][waits][::-1]
+        zipping = owners[conflicts["zips"]]
+        self.segments["zips"][[*zipping, *self.segments["from_lane"][zipping]]] = True
         crossings = conflicts[~conflicts["merges"]]
         crossed_m = np.zeros(len(self.segments))
         np.maximum.at(crossed_m, crossings["foe"], crossings["foe_end_m"])

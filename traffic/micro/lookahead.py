@@ -2,22 +2,28 @@
 
 from roadside.traffic.jit import inlined
 from roadside.traffic.micro import laws
-from roadside.traffic.micro.claims import STOP_SHORT_M
+from roadside.traffic.micro.bus_stops import call_at_stop
+from roadside.traffic.micro.limits import desired_speed_mps, never_hit, never_pass, stop_before
 from roadside.traffic.micro.right_of_way import negotiate
 from roadside.traffic.micro.segments import lingering_tail_m
-from roadside.traffic.micro.state import BY_LANE, FREE, PLAN, Vehicle, World
+from roadside.traffic.micro.state import BY_BUS_STOP, BY_LANE, FREE, PLAN, Vehicle, World
 from roadside.traffic.tables import NONE
 
 _BUMPER_MARGIN_M = 0.3
 
 
 @inlined
-def look_ahead(world: World, car: Vehicle) -> float:
-    """Set `leader`, `gap_m` and `held`. Returns the most acceleration that the road allows."""
+def look_ahead(world: World, car: Vehicle) -> tuple[float, float, float]:
+    """Set `leader`, `gap_m` and `held`.
+
+    Returns the most acceleration that is allowed by the road, by planned braking for the vehicles
+    ahead, and by the braking envelope.
+    """
     speed_mps, segment = car.speed_mps, world.segments[car.segment]
     horizon_m = 30 + speed_mps * (2 + speed_mps / (2 * laws.EASY_BRAKING_MPS2))
     start_m, leg, ahead = -car.position_m, car.leg, car.ahead
-    limit, held, own_segment = laws.UNLIMITED, FREE, True
+    limit = planned = envelope = laws.UNLIMITED
+    held, own_segment = FREE, True
     car.leader, car.gap_m = NONE, laws.UNLIMITED
     while True:
         # Beyond a line that it has not claimed, a vehicle needs nothing but a leader.
@@ -31,46 +37,47 @@ def look_ahead(world: World, car: Vehicle) -> float:
                 # What overhangs a segment ahead is seen as the leaver of the one before.
                 tail_m = tail_m if own_segment else max(tail_m, 0.0)
             if other != NONE and other != car.slot:
-                limit = min(limit, _keep_clear(world, car, other, start_m + tail_m))
+                limits = _keep_clear(world, car, other, start_m + tail_m)
+                planned, envelope = min(planned, limits[0]), min(envelope, limits[1])
+        if leg == car.bus_stop_leg and segment.link != NONE:
+            held = BY_BUS_STOP
+            limit = min(limit, call_at_stop(world, car, start_m))
+            if car.movements[leg % PLAN] >= 0:
+                limit = min(limit, never_pass(world, car, start_m + segment.length_m))
+            break
         start_m += segment.length_m
         if start_m > horizon_m and leg >= car.claimed_leg:
             break
         if segment.link == NONE:
             segment = world.segments[segment.to_lane]
         else:
-            planned = leg < car.leg + PLAN
-            if planned and car.movements[leg % PLAN] < 0:
+            in_plan = leg < car.leg + PLAN
+            if in_plan and car.movements[leg % PLAN] < 0:
                 break
-            connector = car.connectors[leg % PLAN] if planned else NONE
+            connector = car.connectors[leg % PLAN] if in_plan else NONE
             reason = BY_LANE if connector == NONE else negotiate(world, car, leg, start_m, ahead)
             if reason != FREE:
                 held = reason
-                limit = min(
-                    limit,
-                    laws.stop_within(speed_mps, start_m - STOP_SHORT_M),
-                    laws.envelope(speed_mps, start_m - 0.02, 0.0, world.rules.step_s),
-                )
+                limit = min(limit, stop_before(world, car, start_m))
                 if connector == NONE:
                     break
             segment = world.segments[connector]
             leg += 1
-        limit = min(
-            limit, laws.slow_within(speed_mps, segment.speed_mps * car.speed_factor, start_m)
-        )
+        limit = min(limit, laws.slow_within(speed_mps, desired_speed_mps(car, segment), start_m))
         if held != FREE:
             break
         ahead, own_segment = segment.back, False
     car.held = held
-    return limit
+    return limit, planned, envelope
 
 
 @inlined
-def _keep_clear(world: World, car: Vehicle, slot: int, gap_m: float) -> float:
+def _keep_clear(world: World, car: Vehicle, slot: int, gap_m: float) -> tuple[float, float]:
     other, rules = world.vehicles[slot], world.rules
     if gap_m < car.gap_m:
         car.leader, car.gap_m = slot, gap_m
     room_m = gap_m - rules.standstill_gap_m
-    return min(
+    return (
         laws.stay_behind(car.speed_mps, room_m, other.speed_mps, other.acceleration_mps2),
-        laws.envelope(car.speed_mps, gap_m - _BUMPER_MARGIN_M, other.speed_mps, rules.step_s),
+        never_hit(world, car, other, gap_m - _BUMPER_MARGIN_M),
     )

@@ -5,13 +5,17 @@ import math
 from roadside.traffic.engine import PERMITTED, RED, Trip
 from roadside.traffic.jit import inlined, kernel
 from roadside.traffic.micro.claims import claimant, past_line_m
+from roadside.traffic.micro.limits import desired_speed_mps
 from roadside.traffic.micro.segments import lingering_tail_m
-from roadside.traffic.micro.state import PLAN, Loop, Segment, Vehicle, World
+from roadside.traffic.micro.state import BY_BUS_STOP, PLAN, Loop, Segment, Vehicle, World
 from roadside.traffic.tables import NONE
 
 QUEUED_BELOW_MPS = 2.0
 _STOPPED_BELOW_MPS = 0.5
+_CREEPING_MPS = 0.1
 _QUEUE_REACH_M = 150.0
+# The envelope overrules a law when it takes off more than this.
+_OVERRULED_MPS2 = 0.5
 # Saturation flow is measured from the next queued vehicle on, as in the Highway Capacity Manual.
 STARTING_VEHICLES = 4
 
@@ -22,6 +26,14 @@ def note_gap(world: World, car: Vehicle) -> None:
     if car.gap_m < 0 and not car.overlapping:
         world.totals.collisions += 1
     car.overlapping = car.gap_m < 0
+
+
+@inlined
+def note_envelope(world: World, car: Vehicle, wanted_mps2: float, envelope_mps2: float) -> None:
+    if car.speed_mps > 0:
+        world.totals.driven_steps += 1
+        if envelope_mps2 < wanted_mps2 - _OVERRULED_MPS2 and world.rules.envelope:
+            world.totals.overruled_steps += 1
 
 
 @kernel
@@ -46,14 +58,14 @@ def note_conflict_zones(world: World, car: Vehicle, connector: Segment) -> None:
 
 @inlined
 def note_speed(world: World, car: Vehicle) -> None:
-    if car.speed_mps > _STOPPED_BELOW_MPS:
+    if car.speed_mps > _CREEPING_MPS:
         car.moved_s = world.clock.time_s
-    elif not car.stopped:
+    if car.speed_mps <= _STOPPED_BELOW_MPS and not car.stopped:
         car.stopped = True
         car.stops += 1
     if car.speed_mps > QUEUED_BELOW_MPS:
         car.stopped = False
-    elif not car.queued and world.segments[car.segment].link != NONE:
+    elif not (car.queued or car.held == BY_BUS_STOP or world.segments[car.segment].link == NONE):
         _join_queue(world, car, car.leg)
 
 
@@ -125,7 +137,7 @@ def note_stop_line(world: World, car: Vehicle, lane: Segment, time_s: float) -> 
 def write_trip(world: World, car: Vehicle, trip: Trip, time_s: float, finished: bool) -> None:
     arrival, segment = world.arrivals[car.id], world.segments[car.segment]
     here_m = min(car.position_m, car.end_m)
-    free_flow_s = car.free_flow_s + here_m / (segment.speed_mps * car.speed_factor)
+    free_flow_s = car.free_flow_s + here_m / desired_speed_mps(car, segment)
     trip.id, trip.kind, trip.stops, trip.first_link = car.id, car.kind, car.stops, arrival.link
     trip.last_link = segment.link if segment.link != NONE else world.segments[segment.to_lane].link
     trip.generated_s, trip.entered_s = arrival.time_s, car.entered_s

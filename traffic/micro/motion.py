@@ -1,9 +1,10 @@
 """Vehicles move, pass from segment to segment, and leave."""
 
-from roadside.traffic.engine import CACC
 from roadside.traffic.jit import inlined, kernel
-from roadside.traffic.micro import laws, measuring
+from roadside.traffic.micro import measuring
+from roadside.traffic.micro.bus_stops import find_bus_stop
 from roadside.traffic.micro.claims import drop, stake
+from roadside.traffic.micro.limits import desired_speed_mps
 from roadside.traffic.micro.paths import choose_lanes, draw_movement, plan_connectors
 from roadside.traffic.micro.platoons import leave
 from roadside.traffic.micro.pointers import prefetch
@@ -39,13 +40,15 @@ def _integrate(world: World, car: Vehicle) -> None:
     else:
         distance_m = car.speed_mps * car.speed_mps / (-2 * acceleration)
         speed_mps, acceleration = 0.0, -car.speed_mps / rules.step_s
-    if car.kind == CACC:
+    if car.connected:
         # The command under which a platoon member's actuator would do as this vehicle does.
         command = (
             car.acceleration_mps2 + (acceleration - car.acceleration_mps2) / rules.cacc_response
         )
         sent_mps2 = world.memories[car.slot].sent_mps2
-        sent_mps2[world.clock.step % HISTORY] = max(command, -laws.MAX_BRAKING_MPS2)
+        sent_mps2[world.clock.step % HISTORY] = max(command, -car.braking_mps2)
+    if not rules.envelope:
+        world.memories[car.slot].driven_mps2[world.clock.step % HISTORY] = acceleration
     car.position_m += distance_m
     car.odometer_m += distance_m
     car.speed_mps, car.acceleration_mps2 = speed_mps, acceleration
@@ -71,7 +74,7 @@ def _pass_on(world: World, car: Vehicle) -> None:
         take_off(world, car)
         segment.leaver, segment.leaver_id = car.slot, car.id
         segment.leaver_odometer_m = car.odometer_m - beyond_m
-        car.free_flow_s += segment.length_m / (segment.speed_mps * car.speed_factor)
+        car.free_flow_s += segment.length_m / desired_speed_mps(car, segment)
         car.position_m = beyond_m
         if segment.link == NONE:
             put_on(world, car, segment.to_lane)
@@ -82,6 +85,7 @@ def _pass_on(world: World, car: Vehicle) -> None:
         car.wrong_lane_s = 0.0
         car.leg += 1
         draw_movement(world, car, car.leg + PLAN - 1)
+        find_bus_stop(world, car, NONE)
         choose_lanes(world, car)
         plan_connectors(world, car, False)
 

@@ -48,7 +48,20 @@ def choose_lanes(world: World, car: Vehicle) -> None:
             wanted = movement.lanes
             if world.links[movement.to_link].length_m < _PREPARE_M:
                 wanted = _lanes_towards(world, movement, onward)
+        if leg == car.bus_stop_leg:
+            wanted = _lane_of_stop(world, car, wanted)
         car.wanted_lanes[leg % PLAN] = onward = wanted
+
+
+@inlined
+def _lane_of_stop(world: World, car: Vehicle, onward: int) -> int:
+    """The lane at the kerb, unless the stop leaves no room to change from there for the turn."""
+    stop = world.bus_stops[car.bus_stop]
+    link = world.links[stop.link]
+    open_lanes = link.full_lanes
+    if link.length_m - stop.position_m < 2 * (car.length_m + _CHANGE_M) and open_lanes & onward:
+        open_lanes &= onward
+    return open_lanes & -open_lanes
 
 
 @kernel

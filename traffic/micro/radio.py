@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from roadside.traffic import chance
-from roadside.traffic.engine import CACC
+from roadside.traffic.engine import HUMAN
 from roadside.traffic.jit import inlined, kernel
 from roadside.traffic.micro.state import HISTORY, PLAN, Vehicle, World
 from roadside.traffic.tables import NONE
@@ -22,6 +22,15 @@ def recall(history: NDArray[np.float32], step: int, steps_ago: float) -> float:
     return float(later + (earlier - later) * (steps_ago - whole))
 
 
+@kernel
+def forget(world: World, car: Vehicle) -> None:
+    """Fill a vehicle's past with standing still. That of most human drivers is never read."""
+    if car.kind != HUMAN or car.connected or not world.rules.envelope:
+        memory = world.memories[car.slot]
+        for past in range(HISTORY):
+            memory.sent_mps2[past] = memory.sensed_mps2[past] = memory.driven_mps2[past] = 0
+
+
 @inlined
 def knows_timing(world: World, car: Vehicle, leg: int) -> bool:
     """Whether a vehicle has a fresh SPaT for the stop line of `leg`."""
@@ -37,7 +46,7 @@ def has_spat(world: World, car: Vehicle) -> bool:
 def hear_beacon(world: World, car: Vehicle, leader: Vehicle) -> None:
     """V2V: take the leader's acceleration of one latency ago, unless this beacon is lost."""
     rules, clock = world.rules, world.clock
-    if leader.kind != CACC or car.gap_m > rules.range_m:
+    if not leader.connected or car.gap_m > rules.range_m:
         return
     beacon = int(clock.time_s * _BEACONS_PER_S + 1e-6)
     if rules.loss > 0 and chance.uniform(car.key, chance.V2V, beacon) < rules.loss:
@@ -56,7 +65,7 @@ def hear_spat(world: World) -> None:
         on_air += world.transmitters[signal].on_air
     for slot in range(world.clock.slots if on_air else 0):
         car = world.vehicles[slot]
-        if car.segment != NONE and car.kind == CACC:
+        if car.segment != NONE and car.connected:
             _listen(world, car)
     for signal in range(len(world.transmitters)):
         world.transmitters[signal].on_air = False
@@ -82,5 +91,5 @@ def _listen(world: World, car: Vehicle) -> None:
             car.spat_movement, car.spat_s = index, world.clock.time_s
             car.green_start_s, car.green_end_s = movement.green_start_s, movement.green_end_s
             car.advised_speed_mps = transmitter.advised_speed_mps
-            car.max_platoon_size = transmitter.max_platoon_size
+            car.max_platoon_size = transmitter.max_platoon_size or rules.max_platoon_size
         return

@@ -6,18 +6,26 @@ from functools import cache
 from typing import Any
 
 import numba
+import numpy as np
 
 from roadside.networks.errors import InputError
 from roadside.networks.scenario import Scenario
+from roadside.networks.settings import BASE_CRITICAL_GAP_S, Drivers, Platoons
+from roadside.networks.vehicles import CAR, resolve_types
 from roadside.traffic.engine import KIND_NAMES
 from roadside.traffic.micro.presets import Preset
-from roadside.traffic.micro.state import Rules
+from roadside.traffic.micro.state import CHOICES, Rules
 from roadside.traffic.tables import table
 
 # (gap_m, speed_mps, leader_speed_mps, leader_acceleration_mps2, desired_speed_mps) -> m/s²
 Law = Callable[[float, float, float, float, float], float]
 
 _GLANCE_S = 0.5
+# The deviation of the logarithm of human time gaps, at the default variation. It is calibrated to
+# the discharge headways in one real controller's log.
+_TIME_GAP_SPREAD = 0.5
+# A queue's headway is its time gap, plus the time to cover a car's place in it at this speed.
+_DISCHARGE_MPS = 9.4
 
 
 def build_rules(
@@ -27,9 +35,15 @@ def build_rules(
     step_s: float,
     acc_share: float,
     cacc_share: float,
+    connected_share: float,
     laws: Mapping[str, Law],
 ) -> Rules:
     drivers, radio = scenario.drivers, scenario.radio
+    own_gap_s, gap_between_s = scenario.automation.cacc_gap_s, scenario.platoons.gap_between_s
+    cacc_gaps_s = {own_gap_s: 1.0} if own_gap_s else preset.cacc_gaps_s
+    unused = (0, CHOICES - len(cacc_gaps_s))
+    if gap_between_s == Platoons().gap_between_s:
+        gap_between_s = preset.gap_between_s or gap_between_s
     return table(
         Rules,
         1,
@@ -37,20 +51,24 @@ def build_rules(
         steps_per_glance=round(_GLANCE_S / step_s),
         acc_share=acc_share,
         cacc_share=cacc_share,
+        connected_share=connected_share,
         standstill_gap_m=drivers.standstill_gap_m,
-        acceleration_mps2=drivers.acceleration_mps2,
-        human_time_gap_s=drivers.time_gap_s,
+        human_time_gap_s=_human_time_gap_s(scenario),
         reaction_s=drivers.reaction_s,
-        critical_gap_s=drivers.critical_gap_s,
-        variation=drivers.variation,
+        extra_gap_s=drivers.critical_gap_s - BASE_CRITICAL_GAP_S,
+        speed_spread=drivers.variation / 2,
+        time_gap_spread=_TIME_GAP_SPREAD * math.sqrt(drivers.variation / Drivers().variation),
+        envelope=drivers.envelope,
         acc_time_gap_s=scenario.automation.acc_gap_s or preset.acc_gap_s,
         acc_gap_gain=preset.acc_gap_gain,
         acc_speed_gain=preset.acc_speed_gain,
         acc_delay_steps=preset.acc_delay_s / step_s,
         acc_response=1 - math.exp(-step_s / preset.acc_lag_s),
-        cacc_time_gap_s=scenario.automation.cacc_gap_s or preset.cacc_gap_s,
+        cacc_time_gaps_s=np.pad([*cacc_gaps_s], unused, "edge"),
+        cacc_gap_shares=np.pad(np.cumsum([*cacc_gaps_s.values()]), unused, "edge"),
         cacc_response=1 - math.exp(-step_s / preset.cacc_lag_s),
-        platoon_gap_s=scenario.platoons.gap_between_s,
+        platoon_gap_s=gap_between_s,
+        max_platoon_size=preset.max_platoon_size or 0,
         platoons_persist=scenario.platoons.persist,
         range_m=radio.range_m,
         loss=radio.loss,
@@ -58,6 +76,22 @@ def build_rules(
         timeout_s=radio.timeout_s,
         laws=[_compile(laws[kind]).address if kind in laws else 0 for kind in KIND_NAMES],
     )[0]
+
+
+def _human_time_gap_s(scenario: Scenario) -> float:
+    drivers = scenario.drivers
+    if drivers.saturation_flow_vph is None:
+        return drivers.time_gap_s
+    place_m = (
+        resolve_types(drivers, scenario.vehicle_types)[CAR].length_m + drivers.standstill_gap_m
+    )
+    time_gap_s = 3600 / drivers.saturation_flow_vph - place_m / _DISCHARGE_MPS
+    if time_gap_s < 0.5:
+        raise InputError(
+            f"drivers.saturation_flow: cars that take {place_m:g} m each in a queue cannot leave "
+            f"it at {drivers.saturation_flow_vph:,.0f} vph"
+        )
+    return time_gap_s
 
 
 def latency_s(scenario: Scenario, preset: Preset) -> float:

@@ -4,6 +4,8 @@ segment    a lane of a link, or a connector across a junction; holds vehicles fr
 position   of a front bumper, from the start of its segment; a tail may lie on the one before
 leg        counts the stop lines of a trip; a vehicle plans `PLAN` of them ahead
 claim      a vehicle's right to cross one connector; of two that conflict, the lower ticket is first
+zone       where a connector meets another, or crosses a crosswalk
+strip      the part of a crosswalk that lies in one lane
 slot       a vehicle's row, used again once it has left
 """
 
@@ -19,12 +21,16 @@ from roadside.traffic.tables import Key, Table
 
 PLAN = 8
 HISTORY = 64
+CHOICES = 4
 
 Plan = Annotated[NDArray[np.int32], (np.int32, (PLAN,))]
 History = Annotated[NDArray[np.float32], (np.float32, (HISTORY,))]
+Choices = Annotated[NDArray[np.float64], (np.float64, (CHOICES,))]
 
 # Why a vehicle may not cross the next stop line. BY_CAUTION: its turn to look has not come yet.
-FREE, BY_CAUTION, BY_LIGHT, BY_TRAFFIC, BY_LANE = range(5)
+FREE, BY_CAUTION, BY_LIGHT, BY_TRAFFIC, BY_LANE, BY_BUS_STOP = range(6)
+# The gap ticket of a turner who has yet to find a gap.
+NO_GAP_YET = 2**62
 
 
 class Vehicle:
@@ -52,12 +58,22 @@ class Vehicle:
     queued: bool
     stopped: bool
     overlapping: bool
+    connected: bool
+    waits_inside: bool
+    stops_dead: bool
+
+    max_mps2: float
+    braking_mps2: float
+    comfort_mps2: float
+    max_speed_mps: float
 
     leader: int
     gap_m: float
     speed_factor: float
     own_time_gap_s: float
+    cacc_time_gap_s: float
     time_gap_s: float
+    reaction_s: float
     reaction_left_s: float
     command_mps2: float
 
@@ -66,6 +82,12 @@ class Vehicle:
     courtesy_to: int
     courtesy_until_step: int
     wrong_lane_s: float
+    # Where lanes merge: the vehicle in the other lane whose turn is just before its own.
+    zips_after: int
+
+    bus_stop: int
+    bus_stop_leg: int
+    dwelt_s: float
 
     follows: int
     followed_by: int
@@ -82,6 +104,7 @@ class Vehicle:
     connectors: Plan
     wanted_lanes: Plan
     halted_leg: int
+    halted_s: float
     # The signal further on, by its movement, in whose queue it stands.
     queued_for: int
     next_conflict: int
@@ -94,16 +117,44 @@ class Vehicle:
 
 
 class Memory:
-    """An automated vehicle's last steps: what it sent by V2V, and what its radar asked for."""
+    """A vehicle's last steps: what it sent by V2V, what its radar asked for, and what it did."""
 
     sent_mps2: History
     sensed_mps2: History
+    driven_mps2: History
+
+
+class Body:
+    """A vehicle type."""
+
+    length_m: float
+    acceleration_mps2: float
+    braking_mps2: float
+    max_speed_mps: float
+    connected: bool
+
+
+class Demand:
+    """A length of 0 is the type's own. Only `stopping_type` uses the stops, unless it is NONE."""
+
+    length_m: float
+    first_stop: int
+    end_stop: int
+    stopping_type: int
+
+
+class BusStop:
+    link: int
+    position_m: float
+    dwell_s: float
 
 
 class Claim:
     connector: int
     next: int
     ticket: Key
+    # Its ticket in the zones before which it can wait inside the junction.
+    gap_ticket: Key
     line_odometer_m: float
     # Every conflicting claim with a lower ticket is out of the way.
     clear: bool
@@ -128,6 +179,10 @@ class Segment:
     end_feeder: int
     discharged: int
     crossing_s: float
+    # The last claim from this lane that had to wait inside the junction.
+    waiting_claim: int
+    # Whether it is, or leads to, a connector whose traffic takes turns with another's.
+    zips: bool
 
     # Connectors. An irregular one leaves from a lane that is not meant for its movement.
     movement: int
@@ -137,12 +192,19 @@ class Segment:
     first_conflict: int
     end_conflict: int
     first_claim: int
+    first_walk_zone: int
+    end_walk_zone: int
+    # How far in a turner can wait for oncoming traffic, or 0.
+    wait_m: float
     # How much of a standing vehicle's tail may stay on it, clear of every crossing path.
     overhang_m: float
     # The soonest vehicle that is on its way here without a claim.
     due_s: float
     due_slot: int
     due_step: int
+    # Since when a vehicle has stood at its stop sign, ready to go.
+    halted_s: float
+    halted_step: int
 
 
 class Conflict:
@@ -151,9 +213,54 @@ class Conflict:
     foe: int
     merges: bool
     gives_way: bool
+    waits_inside: bool
+    foe_waits_inside: bool
+    zips: bool
     start_m: float
     foe_start_m: float
     foe_end_m: float
+
+
+class WalkZone:
+    """Where a connector crosses a strip."""
+
+    connector: int
+    strip: int
+    start_m: float
+    end_m: float
+
+
+class Strip:
+    """`from_m` and `to_m` run along the crosswalk. Its zones are a span of `strip_zones`."""
+
+    from_m: float
+    to_m: float
+    first_zone: int
+    end_zone: int
+    occupied_step: int
+    # When the next pedestrian will step into it.
+    due_s: float
+    due_step: int
+
+
+class Crosswalk:
+    length_m: float
+    first_strip: int
+    end_strip: int
+    walk_until_s: float
+
+
+class Pedestrian:
+    """`position_m` counts from the kerb at which it arrived. `finished_s` is NaN until across."""
+
+    arrival_s: float
+    crosswalk: int
+    reverse: bool
+    speed_mps: float
+    position_m: float
+    strips_entered: int
+    struck: bool
+    finished_s: float
 
 
 class Link:
@@ -164,6 +271,9 @@ class Link:
     lanes: int
     full_lanes: int
     gate: int
+    # The approach across the junction, and when a driver here last took a turn at a stop sign.
+    oncoming: int
+    turn_s: float
 
 
 class Movement:
@@ -172,6 +282,9 @@ class Movement:
     green_since_s: float
     was_green: bool
     gives_way: bool
+    # The critical gap under a permitted green or no signal, and after a halt.
+    moving_gap_s: float
+    halted_gap_s: float
     signal: int
     from_link: int
     to_link: int
@@ -219,22 +332,29 @@ class Rules:
     steps_per_glance: int
     acc_share: float
     cacc_share: float
+    connected_share: float
 
     standstill_gap_m: float
-    acceleration_mps2: float
     human_time_gap_s: float
     reaction_s: float
-    critical_gap_s: float
-    variation: float
+    # Added to every movement's critical gap.
+    extra_gap_s: float
+    # Standard deviations between drivers: of the speed factor, and of the time gap's logarithm.
+    speed_spread: float
+    time_gap_spread: float
+    envelope: bool
 
     acc_time_gap_s: float
     acc_gap_gain: float
     acc_speed_gain: float
     acc_delay_steps: float
     acc_response: float
-    cacc_time_gap_s: float
+    # The time gaps in a platoon, and the share of vehicles that keep each or an earlier one.
+    cacc_time_gaps_s: Choices
+    cacc_gap_shares: Choices
     cacc_response: float
     platoon_gap_s: float
+    max_platoon_size: int
     platoons_persist: bool
 
     range_m: float
@@ -256,6 +376,8 @@ class Clock:
     tickets: Key
     trips: int
     edges: int
+    pedestrians_arrived: int
+    pedestrians_present: int
 
 
 class World(NamedTuple):
@@ -278,7 +400,16 @@ class World(NamedTuple):
     counts: Table[MovementCount]
     arrivals: Table[Arrival]
     next_waiting: NDArray[np.int32]
-    vehicle_lengths_m: NDArray[np.float64]
+    bodies: Table[Body]
+    demands: Table[Demand]
+    bus_stops: Table[BusStop]
+    crosswalks: Table[Crosswalk]
+    strips: Table[Strip]
+    walk_zones: Table[WalkZone]
+    strip_zones: NDArray[np.int32]
+    pedestrians: Table[Pedestrian]
+    # The rows of those who have arrived and are not yet across.
+    present: NDArray[np.int32]
     routes: Routes
     trips: Table[Trip]
     edges: Table[DetectorEdge]

@@ -5,10 +5,12 @@ import math
 from roadside.traffic.engine import PERMITTED, Trip
 from roadside.traffic.jit import entry_point
 from roadside.traffic.micro.driving import decide_all
-from roadside.traffic.micro.entries import admit_arrivals, kind_of
+from roadside.traffic.micro.entries import admit_arrivals
+from roadside.traffic.micro.equipment import kind_of
 from roadside.traffic.micro.lane_changes import change_lanes
 from roadside.traffic.micro.measuring import count_queue, read_detectors, write_trip
 from roadside.traffic.micro.motion import move_all
+from roadside.traffic.micro.pedestrians import walk_all
 from roadside.traffic.micro.pointers import by_reference
 from roadside.traffic.micro.radio import hear_spat
 from roadside.traffic.micro.state import World
@@ -34,6 +36,7 @@ def advance(tables: World, to_step: int) -> bool:
         if clock.step == first_step:
             hear_spat(world)
         change_lanes(world)
+        walk_all(world)
         decide_all(world)
         move_all(world)
         clock.step += 1

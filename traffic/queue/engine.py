@@ -13,6 +13,7 @@ delayed, until it has been served. Time is continuous; steps only say when light
   feed it, and new vehicles wait outside.
 - **A detector** is on while a queue in its lanes reaches it, or a vehicle bound for those lanes
   passes over it. Queues have no lanes, so all of a movement's lanes read alike.
+- **Every vehicle is a car,** no bus stops, and nobody walks.
 
 Saturation headways are an input here, so `MovementCount` leaves them at zero.
 """
@@ -25,10 +26,10 @@ from numpy.typing import NDArray
 
 from roadside.networks.network import Network
 from roadside.traffic.arrivals import Arrival
-from roadside.traffic.engine import DetectorEdge, MovementCount, Totals, Trip
+from roadside.traffic.engine import DetectorEdge, MovementCount, PedestrianTrip, Totals, Trip
 from roadside.traffic.queue import events
 from roadside.traffic.queue.state import GATE, QUEUE, build_state
-from roadside.traffic.tables import NONE, Table
+from roadside.traffic.tables import NONE, Table, table
 
 _GRIDLOCK_S = 300.0
 
@@ -73,6 +74,12 @@ class QueueEngine:
         self, movements: NDArray[np.intp], lights: list[int], red_at_s: list[float]
     ) -> None:
         self._lights[movements] = lights
+
+    def show_walk(self, crosswalk: int, until_s: float) -> None:
+        """There are no pedestrians."""
+
+    def pedestrian_trips(self) -> Table[PedestrianTrip]:
+        return table(PedestrianTrip, 0)
 
     def advance(self, to_step: int) -> None:
         while not self._advance(self._state, self._lights, to_step * self._step_s):

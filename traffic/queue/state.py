@@ -121,8 +121,9 @@ def build_state(
     on_link: dict[str, list[int]] = {link_id: [] for link_id in network.links}
     for number, detector in enumerate(detectors):
         on_link[detector.link].append(number)
-    drivers = network.scenario.drivers
-    depths = [int(d.setback_m / (drivers.length_m + drivers.standstill_gap_m)) for d in detectors]
+    car_m = network.car_length_m
+    spacing_m = car_m + network.scenario.drivers.standstill_gap_m
+    depths = [int(detector.setback_m / spacing_m) for detector in detectors]
 
     count = len(network.movements) + 3 * len(network.links) + 2 * sum(map(bool, depths))
     lines = table(Line, count, head=NONE, tail=NONE, blocked_s=np.inf)
@@ -146,7 +147,7 @@ def build_state(
         timers = [(ROAD, length_m, NONE), (DRIVEWAY, length_m / 2, NONE), (GATE, 0.0, NONE)]
         for number in (number for number in on_link[link.id] if depths[number]):
             end_m = length_m - detectors[number].setback_m
-            start_m = max(end_m - detectors[number].length_m - drivers.length_m, 0.0)
+            start_m = max(end_m - detectors[number].length_m - car_m, 0.0)
             timers += [(LOOP_ON, start_m, number), (LOOP_OFF, end_m, number)]
         road.length_m, road.line = length_m, added
         road.room = min(network.storage_veh(link.id), _UNLIMITED) if finite_storage else _UNLIMITED

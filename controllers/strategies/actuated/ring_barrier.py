@@ -11,6 +11,7 @@ from roadside.broker.messages import Colour, Command, IntersectionMap, Terminati
 from roadside.controllers.steps import NEVER, Steps
 from roadside.controllers.strategies.actuated.phases import POLL_S, Phase
 from roadside.controllers.strategies.actuated.ring_plan import RingPlan
+from roadside.networks.junctions import as_right_hand
 
 # The least red that a phase shows between its yellow and its own next green.
 _RED_REVERT_S = 2.0
@@ -48,7 +49,7 @@ class RingBarrier:
         self._trapping = {
             phases[group]
             for movement in intersection.movements
-            if movement.turn in ("left", "u-turn")
+            if as_right_hand(movement.turn, intersection.drive_on) in ("left", "u-turn")
             for group in movement.permitted
         }
         self._colours: dict[str, Colour] = {}

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
+from numpy.typing import NDArray
 
 # A settled count of n vehicles wanders by about √n, as a Poisson count does.
 _DEVIATIONS = 2.5
@@ -16,17 +16,17 @@ class Growth(NamedTuple):
     keeps_growing: bool
 
 
-def queue_growth(series: pd.DataFrame, warmup_s: float) -> Growth:
-    """The trend in the vehicles on the network or waiting to enter it.
+def queue_growth(
+    times_s: NDArray[np.float64], present: NDArray[np.float64], warmup_s: float
+) -> Growth:
+    """The trend in the vehicles present: on the network or waiting to enter it.
 
     The time after the warm-up is cut in three. The first quarter of a run never counts, since an
     empty network fills even under light demand.
     """
-    times_s = series["time_s"].to_numpy()
-    late = times_s >= max(warmup_s, times_s[-1] / 4)
+    late = times_s >= max(warmup_s, times_s.max(initial=0) / 4)
     if late.sum() < 3:
         return Growth(None, False)
-    present = (series["on_network"] + series["waiting_to_enter"]).to_numpy()
     first, middle, last = (part.mean() for part in np.array_split(present[late], 3))
     first_s, _, last_s = (part.mean() for part in np.array_split(times_s[late], 3))
     beyond_chance = last - first > max(_DEVIATIONS * math.sqrt(first), _LEAST_RISE)

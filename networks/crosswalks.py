@@ -1,0 +1,124 @@
+"""Where crosswalks lie, which lanes they cross, and the times of a pedestrian phase."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from roadside.networks import geometry
+from roadside.networks.errors import InputError
+from roadside.networks.geometry import LANE_WIDTH_M
+from roadside.networks.junctions import ResolvedMovement
+from roadside.networks.network import Network, by_id, require
+from roadside.networks.scenario import Crosswalk
+from roadside.networks.signals import SignalGroup
+from roadside.networks.units import FOOT_M
+
+# The MUTCD times a pedestrian clearance for 3.5 ft/s.
+_DESIGN_WALKING_MPS = 3.5 * FOOT_M
+_SAME_ROAD_RAD = math.radians(60)
+
+
+class CrossedLane(NamedTuple):
+    """`from_m` is where the lane begins, along the crosswalk."""
+
+    link: str
+    lane: int
+    inbound: bool
+    from_m: float
+
+
+@dataclass(frozen=True)
+class ResolvedCrosswalk:
+    """`lanes` are in order from one kerb to the other."""
+
+    given: Crosswalk
+    lanes: tuple[CrossedLane, ...]
+
+    @property
+    def length_m(self) -> float:
+        return self.lanes[-1].from_m + LANE_WIDTH_M
+
+    def is_crossed_by(self, movement: ResolvedMovement) -> bool:
+        links, here = self.given.links, movement.node == self.given.node
+        return here and (movement.approach.id in links or movement.departure.id in links)
+
+    def is_turned_across_by(self, movement: ResolvedMovement) -> bool:
+        """Whether it crosses only as it ends a turn, where a driver expects to give way."""
+        entering = movement.approach.id in self.given.links
+        return self.is_crossed_by(movement) and not entering and movement.turn != "through"
+
+
+def crosswalks_of(network: Network) -> dict[str, ResolvedCrosswalk]:
+    """Engines number crosswalks in this order, which is the scenario's."""
+    return network.shared(_resolve_all)
+
+
+def pedestrian_clearance_s(network: Network, group: SignalGroup) -> float:
+    if group.pedestrian_clearance_s is not None:
+        return group.pedestrian_clearance_s
+    return math.ceil(time_to_cross_s(network, group))
+
+
+def time_to_cross_s(network: Network, group: SignalGroup) -> float:
+    """What a slow walker needs for the longest of a group's crosswalks."""
+    lengths_m = (crosswalks_of(network)[crosswalk].length_m for crosswalk in group.crosswalks)
+    return max(lengths_m, default=0.0) / _DESIGN_WALKING_MPS
+
+
+def movement_against_walk(
+    network: Network, walking: SignalGroup, driving: SignalGroup
+) -> tuple[str, str] | None:
+    """A movement of one group and a crosswalk of the other that may not have green together.
+
+    A turn gives way to people on its exit, unless it has an arrow across the oncoming lanes.
+    """
+    for crosswalk_id in walking.crosswalks:
+        crosswalk = crosswalks_of(network)[crosswalk_id]
+        for movement_id in (*driving.movements, *driving.permitted):
+            movement = network.movements[movement_id]
+            yields = movement_id in driving.permitted or movement.right_hand_turn == "right"
+            if crosswalk.is_crossed_by(movement) and not (
+                yields and crosswalk.is_turned_across_by(movement)
+            ):
+                return movement_id, crosswalk_id
+    return None
+
+
+def _resolve_all(network: Network) -> dict[str, ResolvedCrosswalk]:
+    given = by_id("crosswalk", ((own.id, own) for own in network.scenario.crosswalks))
+    return {key: _resolve(network, crosswalk) for key, crosswalk in given.items()}
+
+
+def _resolve(network: Network, crosswalk: Crosswalk) -> ResolvedCrosswalk:
+    place = f"crosswalk {crosswalk.id!r}"
+    require(place, "node", crosswalk.node, network.nodes)
+    centres, road_rad = [], None
+    for link_id in dict.fromkeys(crosswalk.links):
+        require(place, "link", link_id, network.links)
+        link = network.links[link_id]
+        if crosswalk.node not in (link.from_node, link.to_node):
+            raise InputError(f"{place}: link {link_id!r} does not meet node {crosswalk.node!r}")
+        inbound = link.to_node == crosswalk.node
+        heading_rad = geometry.heading_rad(network.edges[link_id], at_end=inbound)
+        road_rad = heading_rad if road_rad is None else road_rad
+        if abs(math.remainder(heading_rad - road_rad, math.pi)) > _SAME_ROAD_RAD:
+            raise InputError(
+                f"{place}: links {crosswalk.links[0]!r} and {link_id!r} are not of one road; "
+                "give each road a crosswalk of its own"
+            )
+        across = np.array([-math.sin(road_rad), math.cos(road_rad)]) * geometry.handedness(link)
+        for lane in range(link.lanes_at_stop_line) if inbound else link.full_lanes:
+            end = network.lane_lines[link_id][lane, -1 if inbound else 0]
+            centres.append((float(end @ across), link_id, lane, inbound))
+    if not network.movements_at[crosswalk.node]:
+        raise InputError(f"{place}: no movement passes through node {crosswalk.node!r}")
+    centres.sort()
+    lanes, free_m = [], 0.0
+    for centre_m, link_id, lane, inbound in centres:
+        # Lanes that overlap on the map are still crossed one after the other.
+        from_m = max(centre_m - centres[0][0], free_m)
+        lanes.append(CrossedLane(link_id, lane, inbound, from_m))
+        free_m = from_m + LANE_WIDTH_M
+    return ResolvedCrosswalk(crosswalk, tuple(lanes))

@@ -1,0 +1,62 @@
+"""Vehicle types and bus stops. A type is the body alone: who drives it is a run option."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+from pydantic import Field
+
+from roadside.networks.section import Id, Section
+from roadside.networks.settings import Drivers
+from roadside.networks.units import KMH_MPS, Acceleration, Metres, Seconds, Speed
+
+CAR, BUS = "car", "bus"
+
+
+class VehicleType(Section):
+    """What is left out is that of the built-in type with this id, or else the car's."""
+
+    id: Id
+    length_m: Metres | None = Field(default=None, ge=1, le=30)
+    acceleration_mps2: Acceleration | None = Field(default=None, ge=0.3, le=6)
+    # The hardest that it can brake.
+    braking_mps2: Acceleration | None = Field(default=None, ge=2, le=10)
+    max_speed_mps: Speed | None = None
+    # People on board.
+    occupancy: float | None = Field(default=None, ge=0, le=1000)
+    connected: bool | None = None
+
+
+class BusStop(Section):
+    """`position_m` is that of the front bumper from the link's start. Left out: halfway."""
+
+    link: Id
+    position_m: Metres | None = Field(default=None, ge=0)
+    dwell_s: Seconds = Field(default=20.0, ge=0, le=86_400)
+
+
+@dataclass(frozen=True)
+class ResolvedType:
+    length_m: float
+    acceleration_mps2: float
+    braking_mps2: float = 7.0
+    max_speed_mps: float = 70.0
+    occupancy: float = 1.2
+    connected: bool = False
+
+
+# Heavy vehicles accelerate as SUMO's do. A loaded truck must stop from 60 mph in 250 ft
+# (FMVSS 121), which is about 5 m/s².
+_BUILT_IN = {
+    "truck": ResolvedType(12.0, 1.2, 5.0, 100 * KMH_MPS, occupancy=1.0),
+    BUS: ResolvedType(12.0, 1.2, 5.0, 100 * KMH_MPS, occupancy=20.0, connected=True),
+    "emergency": ResolvedType(6.5, 2.0, occupancy=2.0, connected=True),
+}
+
+
+def resolve_types(drivers: Drivers, given: Iterable[VehicleType]) -> dict[str, ResolvedType]:
+    """The car, the other built-in types, then a scenario's own. Engines number them so."""
+    types = {CAR: ResolvedType(drivers.length_m, drivers.acceleration_mps2), **_BUILT_IN}
+    for own in sorted(given, key=lambda own: own.id != CAR):
+        values = {name: value for name, value in own if name != "id" and value is not None}
+        types[own.id] = replace(types.get(own.id, types[CAR]), **values)
+    return types

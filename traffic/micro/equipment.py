@@ -1,0 +1,55 @@
+"""What a new vehicle is: its body, its automation, its radio and its driver's habits."""
+
+import math
+
+from roadside.traffic import chance
+from roadside.traffic.arrivals import Arrival
+from roadside.traffic.engine import ACC, CACC, HUMAN
+from roadside.traffic.jit import inlined, kernel
+from roadside.traffic.micro import laws
+from roadside.traffic.micro.state import CHOICES, Vehicle, World
+
+# The share of weak brakes that is still comfortable.
+_COMFORT = 0.6
+_AUTOMATION, _RADIO, _PLATOON_GAP = range(3)
+
+
+@inlined
+def kind_of(world: World, arrival: Arrival) -> int:
+    """One draw decides, so a higher share equips the same vehicles and some more."""
+    draw = chance.uniform(arrival.key, chance.EQUIPMENT, _AUTOMATION)
+    if draw < world.rules.cacc_share:
+        return CACC
+    return ACC if 1 - draw <= world.rules.acc_share else HUMAN
+
+
+@kernel
+def equip(world: World, car: Vehicle, arrival: Arrival) -> None:
+    rules, body = world.rules, world.bodies[arrival.type]
+    car.length_m = world.demands[arrival.demand].length_m or body.length_m
+    car.max_mps2, car.max_speed_mps = body.acceleration_mps2, body.max_speed_mps
+    car.braking_mps2 = body.braking_mps2
+    car.comfort_mps2 = min(laws.COMFORTABLE_BRAKING_MPS2, _COMFORT * body.braking_mps2)
+
+    car.kind = kind_of(world, arrival)
+    car.connected = body.connected or car.kind == CACC
+    car.speed_factor, car.own_time_gap_s = 1.0, rules.acc_time_gap_s
+    car.reaction_s = rules.reaction_s
+    if car.kind == HUMAN:
+        car.connected |= chance.uniform(car.key, chance.EQUIPMENT, _RADIO) < rules.connected_share
+        car.speed_factor += rules.speed_spread * _bell(car.key, 0)
+        # Log-normal with a mean of 1, as headways in a queue are: few are very short.
+        spread = rules.time_gap_spread
+        slowness = math.exp(spread * _bell(car.key, 1) - spread * spread / 2)
+        car.own_time_gap_s = rules.human_time_gap_s * slowness
+    draw, choice = chance.uniform(car.key, chance.EQUIPMENT, _PLATOON_GAP), 0
+    while choice < CHOICES - 1 and draw >= rules.cacc_gap_shares[choice]:
+        choice += 1
+    car.cacc_time_gap_s = rules.cacc_time_gaps_s[choice]
+
+
+@inlined
+def _bell(key: int, trait: int) -> float:
+    """A triangular draw with mean 0 and deviation 1."""
+    first = chance.uniform(key, chance.DRIVER, 2 * trait)
+    return (first - chance.uniform(key, chance.DRIVER, 2 * trait + 1)) * math.sqrt(6.0)
