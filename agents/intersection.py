@@ -49,7 +49,7 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
         self._movements = np.array([network.movement_index[i] for i in self._movement_ids], np.intp)
         on_red = [i for i in self._movement_ids if network.movements[i].given.right_on_red]
         self._lights = Lights(self.map, on_red)
-        self._walks = Walks(scenario.signals[index])
+        self._walks = Walks(network, scenario.signals[index])
         self._shown: list[int] = []
         self._seq = 0
         self._changed = False

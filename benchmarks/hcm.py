@@ -31,7 +31,7 @@ def junction(
     speed: str = "35 mph",
     **tables: Any,
 ) -> Scenario:
-    """One lane each way on four legs. A movement is named by its legs: WN turns from west to north."""
+    """One lane each way on four legs. The movement WN turns from the west to the north."""
     links = [
         {"id": leg + way, **ends, "speed": speed, "sign": "stop" if halts else "none"}
         for leg in _LEGS
@@ -58,7 +58,10 @@ def junction(
 
 def signal(**group: Any) -> list[dict[str, Any]]:
     """One group with `GREEN_S` of green, and 5 s of clearance, in each `CYCLE_S`."""
-    stages = [{"groups": ["2"], "split": GREEN_S + 5}, {"groups": [], "split": CYCLE_S - GREEN_S - 5}]
+    stages = [
+        {"groups": ["2"], "split": GREEN_S + 5},
+        {"groups": [], "split": CYCLE_S - GREEN_S - 5},
+    ]
     return [{"id": "1", "groups": [{"id": "2", **group}], "stages": stages}]
 
 
@@ -131,7 +134,10 @@ def _comparisons() -> Iterator[tuple[str, Comparison]]:
         yield f"Through at {vph} vph, with lefts and without", opposing_through_vph(vph)
     for walk_s in (25, 7):
         for people in (100, 300, 600, 1200):
-            yield f"Right turn, {people} people, {walk_s} s of walk", right_turn_factor(people, walk_s)
+            yield (
+                f"Right turn, {people} people, {walk_s} s of walk",
+                right_turn_factor(people, walk_s),
+            )
     for percent in (5, 10, 20):
         yield f"{percent}% trucks", heavy_vehicle_factor(percent)
     for movement, name in (("SW", "left"), ("SN", "through"), ("SE", "right")):

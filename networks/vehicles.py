@@ -44,10 +44,10 @@ class ResolvedType:
     connected: bool = False
 
 
-# Heavy vehicles accelerate as SUMO's do. A loaded truck must stop from 60 mph in 250 ft
-# (FMVSS 121), which is about 5 m/s².
+# The truck lies between a single unit and a semi-trailer. A loaded one must stop from 60 mph in
+# 250 ft (FMVSS 121), which takes about 5 m/s².
 _BUILT_IN = {
-    "truck": ResolvedType(12.0, 1.2, 5.0, 100 * KMH_MPS, occupancy=1.0),
+    "truck": ResolvedType(15.0, 1.0, 5.0, 100 * KMH_MPS, occupancy=1.0),
     BUS: ResolvedType(12.0, 1.2, 5.0, 100 * KMH_MPS, occupancy=20.0, connected=True),
     "emergency": ResolvedType(6.5, 2.0, occupancy=2.0, connected=True),
 }

@@ -4,7 +4,12 @@ import math
 from collections.abc import Iterator, Mapping
 
 from roadside.broker.messages import Indication
+from roadside.networks.crosswalks import pedestrian_clearance_s
+from roadside.networks.network import Network
 from roadside.networks.signals import Signal
+
+# By the HCM, people still step off for this long once the walk has ended.
+_LATE_START_S = 4.0
 
 
 class Walks:
@@ -14,10 +19,13 @@ class Walks:
     people cross as where there is no signal.
     """
 
-    def __init__(self, signal: Signal) -> None:
+    def __init__(self, network: Network, signal: Signal) -> None:
         self._groups = [group for group in signal.groups if group.crosswalks]
-        self._endless = {
-            group.id for group in self._groups if all(group.id in s.groups for s in signal.stages)
+        self._walks_s = {
+            group.id: math.inf
+            if all(group.id in stage.groups for stage in signal.stages)
+            else group.walk_s + min(_LATE_START_S, pedestrian_clearance_s(network, group) / 2)
+            for group in self._groups
         }
         self._shown: dict[str, Indication] = {group.id: "red" for group in self._groups}
         self._until_s: dict[str, float] = dict.fromkeys(self._shown, 0.0)
@@ -25,11 +33,11 @@ class Walks:
     def changes(
         self, states: Mapping[str, Indication], time_s: float
     ) -> Iterator[tuple[str, float]]:
-        """Each crosswalk whose groups have changed, with the time until which it shows walk."""
+        """Each crosswalk whose groups have changed, with the time until which people step off."""
         for group in self._groups:
             if (state := states[group.id]) == self._shown[group.id]:
                 continue
-            walk_s = math.inf if group.id in self._endless else group.walk_s
+            walk_s = self._walks_s[group.id]
             self._shown[group.id] = state
             self._until_s[group.id] = time_s + {"green": walk_s, "flash": math.inf}.get(state, 0.0)
             for crosswalk in group.crosswalks:

@@ -54,6 +54,7 @@ def stake(world: World, car: Vehicle, distance_m: float) -> None:
 def drop(world: World, car: Vehicle, leg: int) -> None:
     own = car.slot * PLAN + leg % PLAN
     connector = world.segments[world.claims[own].connector]
+    car.standstill_gap_m = world.rules.standstill_gap_m
     if world.claims[own].gap_ticket == NO_GAP_YET:
         world.claims[own].gap_ticket, car.waits_inside = NONE, False
     if connector.first_claim == own:

@@ -18,6 +18,8 @@ from roadside.traffic.tables import NONE, Table, table
 WIDTH_M = 3.0
 # The slowest, the commonest and the fastest. About one in seven is below the HCM's 1.2 m/s.
 _WALKING_MPS = (1.0, 1.35, 1.8)
+# The HCM gives a waiting group 3.2 s to step off.
+_REACTION_S = (0.5, 3.2)
 _STREAM = zlib.crc32(b"pedestrians")
 
 
@@ -70,7 +72,7 @@ def lay_crosswalks(
             to_m=[lane.from_m + LANE_WIDTH_M for lane in crossed],
             first_zone=zone_bounds[:-1],
             end_zone=zone_bounds[1:],
-            occupied_step=NONE,
+            occupied_step=-1000,
             due_step=NONE,
         ),
         zones,
@@ -88,7 +90,7 @@ def draw_pedestrians(network: Network, seed: int) -> Table[Pedestrian]:
     parts = [table(Pedestrian, 0)[:]]
     for index, crosswalk in enumerate(crosswalks):
         stream = [seed, _STREAM, zlib.crc32(crosswalk.id.encode())]
-        times, kerbs, speeds = (np.random.default_rng([*stream, part]) for part in range(3))
+        times, kerbs, speeds, starts = (np.random.default_rng([*stream, i]) for i in range(4))
         marks = poisson_marks(hours * crosswalk.flow_vph, times)
         people = table(
             Pedestrian,
@@ -97,6 +99,7 @@ def draw_pedestrians(network: Network, seed: int) -> Table[Pedestrian]:
             crosswalk=index,
             reverse=kerbs.random(len(marks)) < 0.5,
             speed_mps=speeds.triangular(*_WALKING_MPS, len(marks)),
+            reaction_s=starts.uniform(*_REACTION_S, len(marks)),
             finished_s=math.nan,
         )
         parts.append(people[:])

@@ -23,6 +23,11 @@ from roadside.traffic.tables import NONE
 _RELAXATION = 0.15
 # The shortest time gap that a human driver accepts after a cut-in, before it grows back.
 _SHORTEST_HUMAN_GAP_S = 0.35
+_STANDING_MPS = 0.5
+# Below this speed a human driver keeps a shorter time gap, as in a queue that moves off.
+_UNDER_WAY_MPS = 6.0
+# A driver in a queue sees the start coming, and needs this share of a reaction time.
+_FOLLOWING_REACTION = 0.3
 # A platoon member may exceed its leader's limits by this much, to close a gap.
 _CATCH_UP_SPEED, _CATCH_UP_ACCELERATION = 1.1, 1.25
 
@@ -75,7 +80,7 @@ def _is_boxed_in(world: World, car: Vehicle) -> bool:
 @kernel
 def _come_to_rest(world: World, car: Vehicle) -> None:
     car.next_acceleration_mps2 = car.acceleration_mps2 = car.command_mps2 = 0.0
-    car.reaction_left_s = car.reaction_s / 2 if car.kind == HUMAN else 0.0
+    car.reaction_left_s = _following_reaction_s(car)
     forget(world, car)
 
 
@@ -135,7 +140,7 @@ def _choose_time_gap(world: World, car: Vehicle, cooperative: bool) -> None:
     if car.leader != NONE:
         leader_mps2 = world.vehicles[car.leader].braking_mps2
         time_gap_s += laws.extra_time_gap_s(car.speed_mps, car.braking_mps2, leader_mps2)
-    if car.speed_mps > 0.5:
+    if car.speed_mps > _STANDING_MPS:
         time_gap_s = min(time_gap_s, car.time_gap_s + _RELAXATION * rules.step_s)
     car.time_gap_s = time_gap_s
 
@@ -152,7 +157,8 @@ def _human(world: World, car: Vehicle, own_law: int) -> float:
     gap_m, leader_mps, leader_mps2 = see_leader(world, car)
     if own_law:
         return call_address(own_law, (gap_m, speed_mps, leader_mps, leader_mps2, desired_mps))
-    wanted_gap_m = world.rules.standstill_gap_m + car.time_gap_s * speed_mps
+    time_gap_s = car.time_gap_s * min(speed_mps / _UNDER_WAY_MPS, 1.0)
+    wanted_gap_m = car.standstill_gap_m + time_gap_s * speed_mps
     acceleration = laws.improved_idm(
         gap_m, speed_mps, leader_mps, desired_mps, wanted_gap_m, car.max_mps2
     )
@@ -172,7 +178,7 @@ def _automated(
         desired_mps, most_mps2 = desired_mps * _CATCH_UP_SPEED, most_mps2 * _CATCH_UP_ACCELERATION
     desired_mps = min(desired_mps, car.max_speed_mps)
     gap_m, leader_mps, leader_mps2 = see_leader(world, car)
-    error_m = gap_m - rules.standstill_gap_m - car.time_gap_s * speed_mps
+    error_m = gap_m - car.standstill_gap_m - car.time_gap_s * speed_mps
     opening_mps = leader_mps - speed_mps
 
     sensed = world.memories[car.slot].sensed_mps2
@@ -202,11 +208,16 @@ def _automated(
 
 
 @inlined
+def _following_reaction_s(car: Vehicle) -> float:
+    return _FOLLOWING_REACTION * car.reaction_s if car.kind == HUMAN else 0.0
+
+
+@inlined
 def _move_off(world: World, car: Vehicle, acceleration: float) -> float:
     """A driver takes a moment to react, unless SPaT has told automation when green would come."""
     rules = world.rules
     if acceleration <= 0:
-        car.reaction_left_s = car.reaction_s / 2 if car.kind == HUMAN else 0.0
+        car.reaction_left_s = _following_reaction_s(car)
         if car.held == BY_LIGHT and car.ahead == NONE:
             car.reaction_left_s = car.reaction_s
     elif car.reaction_left_s < rules.step_s / 2 or (

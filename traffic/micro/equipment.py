@@ -11,6 +11,9 @@ from roadside.traffic.micro.state import CHOICES, Vehicle, World
 
 # The share of weak brakes that is still comfortable.
 _COMFORT = 0.6
+# The most by which a brisk driver exceeds the acceleration of the type.
+_BRISKEST = 1.25
+_SHORTEST_GAP_S = 0.5
 _AUTOMATION, _RADIO, _PLATOON_GAP = range(3)
 
 
@@ -34,14 +37,15 @@ def equip(world: World, car: Vehicle, arrival: Arrival) -> None:
     car.kind = kind_of(world, arrival)
     car.connected = body.connected or car.kind == CACC
     car.speed_factor, car.own_time_gap_s = 1.0, rules.acc_time_gap_s
-    car.reaction_s = rules.reaction_s
+    car.reaction_s, car.standstill_gap_m = rules.reaction_s, rules.standstill_gap_m
     if car.kind == HUMAN:
         car.connected |= chance.uniform(car.key, chance.EQUIPMENT, _RADIO) < rules.connected_share
         car.speed_factor += rules.speed_spread * _bell(car.key, 0)
-        # Log-normal with a mean of 1, as headways in a queue are: few are very short.
-        spread = rules.time_gap_spread
-        slowness = math.exp(spread * _bell(car.key, 1) - spread * spread / 2)
-        car.own_time_gap_s = rules.human_time_gap_s * slowness
+        # One trait: a driver who keeps a long gap also reacts late and pulls away gently.
+        leisure = max(1 + rules.time_gap_spread * _skewed(car.key, 1), 0.0)
+        car.own_time_gap_s = max(rules.human_time_gap_s * leisure, _SHORTEST_GAP_S)
+        car.reaction_s *= leisure
+        car.max_mps2 /= max(math.sqrt(leisure), 1 / _BRISKEST)
     draw, choice = chance.uniform(car.key, chance.EQUIPMENT, _PLATOON_GAP), 0
     while choice < CHOICES - 1 and draw >= rules.cacc_gap_shares[choice]:
         choice += 1
@@ -53,3 +57,10 @@ def _bell(key: int, trait: int) -> float:
     """A triangular draw with mean 0 and deviation 1."""
     first = chance.uniform(key, chance.DRIVER, 2 * trait)
     return (first - chance.uniform(key, chance.DRIVER, 2 * trait + 1)) * math.sqrt(6.0)
+
+
+@inlined
+def _skewed(key: int, trait: int) -> float:
+    """Mean 0 and deviation 1, and ever rarer from its lowest value up, as headways are."""
+    first = chance.uniform(key, chance.DRIVER, 2 * trait)
+    return (min(first, chance.uniform(key, chance.DRIVER, 2 * trait + 1)) - 1 / 3) * math.sqrt(18.0)

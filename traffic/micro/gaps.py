@@ -9,20 +9,22 @@ from roadside.traffic.engine import PERMITTED, STOP
 from roadside.traffic.jit import inlined, kernel
 from roadside.traffic.micro import laws
 from roadside.traffic.micro.claims import claim_of, claimant, past_line_m
-from roadside.traffic.micro.limits import STOP_SHORT_M, stop_before
+from roadside.traffic.micro.limits import STOP_SHORT_M, can_stop_within, never_pass
 from roadside.traffic.micro.pedestrians import is_walked_on
 from roadside.traffic.micro.state import NO_GAP_YET, PLAN, Conflict, Segment, Vehicle, World
 from roadside.traffic.tables import NONE
 
-# With no signal to end the wait, a driver who has stood this long is let in.
-_LET_IN_S = 120.0
+# The critical gap shrinks by 1 s over a driver's first 40 s of standing. With no signal to end the
+# wait, the driver is let in after 120 s.
+_IMPATIENCE_S, _PATIENCE_S, _LET_IN_S = 1.0, 40.0, 120.0
 # An oncoming vehicle that has stood this long on green is held up by something else.
 _STALLED_S = 4.0
 # A vehicle that is slower than a car over this distance from rest needs that much more gap.
 _CROSSING_M, _CAR_MPS2 = 10.0, 2.0
 # At a stop sign, a driver goes along with the oncoming one who set off no longer ago than this.
 _GOING_ALONG_S = 1.5
-_MOST_INSIDE = 2
+# Two turners wait inside, and the second closes up to get over the stop line.
+_MOST_INSIDE, _CLOSED_UP_M = 2, 0.6
 # A waiting turner whose tail is this far beyond the stop line is clear of the lane's other paths.
 _CLEAR_OF_LANE_M = 6.0
 
@@ -54,13 +56,16 @@ def _time_to_s(car: Vehicle, connector: Segment, distance_m: float) -> float:
 def _ready_in_s(car: Vehicle, connector: Segment, distance_m: float) -> float:
     """The critical gap is that of a driver who stands at a line, a moment from crossing it."""
     standing_s = math.sqrt(2 * STOP_SHORT_M / car.max_mps2)
-    return max(_time_to_s(car, connector, distance_m) - standing_s, 0.0)
+    reaction_s = car.reaction_left_s if car.speed_mps == 0 else 0.0
+    return reaction_s + max(_time_to_s(car, connector, distance_m) - standing_s, 0.0)
 
 
 @inlined
 def _critical_gap_s(world: World, car: Vehicle, movement_gap_s: float) -> float:
-    slower_s = math.sqrt(2 * _CROSSING_M / car.max_mps2) - math.sqrt(2 * _CROSSING_M / _CAR_MPS2)
-    return movement_gap_s + world.rules.extra_gap_s + max(slower_s, 0.0)
+    type_mps2 = world.bodies[world.arrivals[car.id].type].acceleration_mps2
+    slower_s = math.sqrt(2 * _CROSSING_M / type_mps2) - math.sqrt(2 * _CROSSING_M / _CAR_MPS2)
+    impatience_s = _IMPATIENCE_S * min((world.clock.time_s - car.moved_s) / _PATIENCE_S, 1.0)
+    return movement_gap_s + world.rules.extra_gap_s + max(slower_s, 0.0) - impatience_s
 
 
 @inlined
@@ -173,6 +178,7 @@ def begin_waiting(world: World, car: Vehicle) -> None:
     leg = car.claimed_leg - 1
     claim = claim_of(world, car, leg)
     claim.gap_ticket, car.waits_inside = NO_GAP_YET, True
+    car.standstill_gap_m = _CLOSED_UP_M
     lane = world.segments[world.segments[claim.connector].from_lane]
     lane.waiting_claim = car.slot * PLAN + leg % PLAN
 
@@ -187,7 +193,8 @@ def wait_inside(world: World, car: Vehicle) -> float:
     if is_first and not is_walked_on(world, car, connector, position_m):
         claim.gap_ticket = _gap_ticket(world, car, connector, position_m, claim.ticket)
     if claim.gap_ticket == NO_GAP_YET:
-        return stop_before(world, car, connector.wait_m - position_m)
+        room_m = connector.wait_m - position_m
+        return min(laws.stop_within(car.speed_mps, room_m - 0.1), never_pass(world, car, room_m))
     car.waits_inside = False
     for index in range(connector.first_conflict, connector.end_conflict):
         other = world.segments[world.conflicts[index].foe].first_claim
@@ -201,11 +208,11 @@ def wait_inside(world: World, car: Vehicle) -> float:
 def _gap_ticket(
     world: World, car: Vehicle, connector: Segment, position_m: float, ticket: int
 ) -> int:
-    """A ticket after those who are passing, and before any who are stalled short of the zone."""
+    """A ticket after those who are passing, and before any who are stalled or far enough off."""
     now_s, movement = world.clock.time_s, world.movements[connector.movement]
     ready_s = _ready_in_s(car, connector, connector.wait_m - position_m)
     gap_s = ready_s + _critical_gap_s(world, car, movement.moving_gap_s)
-    first_stalled = NO_GAP_YET
+    first_later = NO_GAP_YET
     for index in range(connector.first_conflict, connector.end_conflict):
         conflict = world.conflicts[index]
         if not conflict.waits_inside:
@@ -218,12 +225,14 @@ def _gap_ticket(
         claim = crossing.first_claim
         while claim != NONE:
             foe, theirs = claimant(world, claim), world.claims[claim]
-            stood_s = now_s - max(foe.moved_s, green_since_s)
+            to_zone_m = conflict.foe_start_m - past_line_m(world, claim)
+            is_stalled = now_s - max(foe.moved_s, green_since_s) > _STALLED_S
+            is_far = _time_to_s(foe, crossing, to_zone_m) > gap_s
             if _is_passing(world, conflict, claim, ready_s, at_zone_s):
                 ticket = max(ticket, theirs.ticket + 1)
-            elif stood_s > _STALLED_S and past_line_m(world, claim) < conflict.foe_start_m - 0.1:
-                first_stalled = min(first_stalled, theirs.ticket)
+            elif (is_stalled or is_far) and can_stop_within(foe, to_zone_m - 0.1):
+                first_later = min(first_later, theirs.ticket)
             else:
                 return NO_GAP_YET
             claim = theirs.next
-    return ticket if ticket < first_stalled else NO_GAP_YET
+    return ticket if ticket < first_later else NO_GAP_YET

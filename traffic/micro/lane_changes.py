@@ -1,10 +1,11 @@
-"""Lane changes: to reach a turn, to join the shorter queue, or to pass a slow vehicle."""
+"""Lane changes: to reach a turn, or for a lane that seems better."""
 
 from roadside.traffic.engine import RED
 from roadside.traffic.jit import inlined, kernel
 from roadside.traffic.micro import laws
 from roadside.traffic.micro.bus_stops import is_dwelling
 from roadside.traffic.micro.claims import claimant, past_line_m
+from roadside.traffic.micro.lane_choice import has_reason_to_look, is_better_lane
 from roadside.traffic.micro.paths import lanes_to, plan_connectors
 from roadside.traffic.micro.platoons import leave
 from roadside.traffic.micro.segments import lingering_tail_m, neighbours, put_on, take_off
@@ -35,7 +36,7 @@ def change_lanes(world: World) -> None:
         offset = lanes_to(lane.lane, car.wanted_lanes[car.leg % PLAN])
         if offset != 0:
             _head_for_turn(world, car, lane, offset)
-        elif (glance + slot) % _GLANCES_PER_CHOICE == 0 and car.ahead != NONE and not car.resting:
+        elif (glance + slot) % _GLANCES_PER_CHOICE == 0 and has_reason_to_look(world, car, lane):
             _pick_better_lane(world, car, lane)
 
 
@@ -130,32 +131,11 @@ def _ask_for_gap(world: World, car: Vehicle, follower: Vehicle) -> None:
 
 @kernel
 def _pick_better_lane(world: World, car: Vehicle, lane: Segment) -> None:
-    leader, front = world.vehicles[car.ahead], world.vehicles[lane.front]
-    movement = car.movements[car.leg % PLAN]
-    queueing = front.speed_mps < 2 or (movement >= 0 and world.movements[movement].light == RED)
-    held_up = leader.speed_mps < 0.85 * lane.speed_mps * car.speed_factor and car.follows == NONE
-    if not (queueing or (held_up and leader.acceleration_mps2 < 0.3)):
-        return
-    before = neighbours(world, lane, leader.position_m)[2]
     for side in (-1, 1):
-        index = lane.lane + side
-        if not (0 <= index < world.links[lane.link].lanes):
-            continue
-        target = world.segments[car.segment + side]
-        if not car.wanted_lanes[car.leg % PLAN] >> index & 1 or (movement < 0 < target.start_m):
-            continue
-        ahead, _, others = neighbours(world, target, car.position_m)
-        if queueing:
-            better = others + 2 <= before or others == 0
-        else:
-            better = ahead == NONE or _progress_m(world.vehicles[ahead]) > _progress_m(leader) + 20
-        if better and _try_change(world, car, car.segment + side, _CHOSEN_GAP_S):
+        if is_better_lane(world, car, lane, side) and _try_change(
+            world, car, car.segment + side, _CHOSEN_GAP_S
+        ):
             return
-
-
-@inlined
-def _progress_m(car: Vehicle) -> float:
-    return car.position_m + 5 * car.speed_mps
 
 
 @kernel

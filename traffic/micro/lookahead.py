@@ -73,10 +73,10 @@ def look_ahead(world: World, car: Vehicle) -> tuple[float, float, float]:
 
 @inlined
 def _keep_clear(world: World, car: Vehicle, slot: int, gap_m: float) -> tuple[float, float]:
-    other, rules = world.vehicles[slot], world.rules
+    other = world.vehicles[slot]
     if gap_m < car.gap_m:
         car.leader, car.gap_m = slot, gap_m
-    room_m = gap_m - rules.standstill_gap_m
+    room_m = gap_m - car.standstill_gap_m
     return (
         laws.stay_behind(car.speed_mps, room_m, other.speed_mps, other.acceleration_mps2),
         never_hit(world, car, other, gap_m - _BUMPER_MARGIN_M),

@@ -12,6 +12,9 @@ from roadside.traffic.micro.limits import can_stop_within, stop_before
 from roadside.traffic.micro.state import Pedestrian, Segment, Strip, Vehicle, WalkZone, World
 from roadside.traffic.tables import NONE
 
+# A driver leaves this much time before a pedestrian comes into the lane, and after.
+_BEFORE_S, _AFTER_S = 2.0, 1.0
+
 
 @kernel
 def walk_all(world: World) -> None:
@@ -46,6 +49,11 @@ def _walk(world: World, person: Pedestrian) -> bool:
     """Take one step. Returns whether the pedestrian is across."""
     clock, crosswalk = world.clock, world.crosswalks[person.crosswalk]
     if person.strips_entered == 0 and clock.time_s >= crosswalk.walk_until_s:
+        person.reaction_left_s = person.reaction_s
+        return False
+    if person.reaction_left_s > 0:
+        person.reaction_left_s -= world.rules.step_s
+        _expect(world, world.strips[_strip(world, person, 0)[0]], person.reaction_left_s)
         return False
     person.position_m += person.speed_mps * world.rules.step_s
     if person.position_m >= crosswalk.length_m:
@@ -103,16 +111,19 @@ def _must_give_way(world: World, car: Vehicle, zone: WalkZone, position_m: float
     strip, to_zone_m = world.strips[zone.strip], zone.start_m - position_m
     if to_zone_m < 0:
         return False
-    if strip.occupied_step == world.clock.step:
+    since_s = (world.clock.step - strip.occupied_step) * world.rules.step_s
+    if since_s == 0:
         return True
-    if strip.due_step != world.clock.step or not can_stop_within(car, to_zone_m):
+    if not can_stop_within(car, to_zone_m):
         return False
+    if since_s < _AFTER_S or strip.due_step != world.clock.step:
+        return since_s < _AFTER_S
     to_clear_m, top_mps = (
         zone.end_m + car.length_m - position_m,
         world.segments[zone.connector].speed_mps,
     )
     clear_s = laws.time_to_cover(to_clear_m, car.speed_mps, car.max_mps2, top_mps)
-    return strip.due_s < world.clock.time_s + clear_s
+    return strip.due_s < world.clock.time_s + clear_s + _BEFORE_S
 
 
 @inlined

@@ -23,7 +23,7 @@ from roadside.traffic.tables import NONE
 # With the right of way, a vehicle claims its connector once stopping would take this share of its
 # comfortable braking. If the one ahead has not claimed yet, it waits until the second share.
 _CLAIMING, _LAST_CLAIMING = 2 / 3, 0.8
-_AT_THE_LINE_M = 3.0
+_AT_THE_LINE_M, _HALTED_MPS = 3.0, 0.5
 # Nearly every driver who is this close to the line when yellow starts goes on.
 _GO_ON_S = 2.5
 
@@ -108,7 +108,7 @@ def _claim(
 def _after_halting(world: World, car: Vehicle, leg: int, distance_m: float, ahead: int) -> int:
     """A stop sign or a right on red; or at yellow, the turner who waited out the green."""
     movement = world.movements[car.movements[leg % PLAN]]
-    at_the_line = distance_m < _AT_THE_LINE_M and car.speed_mps < 0.2
+    at_the_line = distance_m < _AT_THE_LINE_M and car.speed_mps < _HALTED_MPS
     if movement.light == STOP:
         if at_the_line and car.halted_leg != leg:
             car.halted_leg, car.halted_s = leg, world.clock.time_s

@@ -10,7 +10,7 @@ import numpy as np
 
 from roadside.networks.errors import InputError
 from roadside.networks.scenario import Scenario
-from roadside.networks.settings import BASE_CRITICAL_GAP_S, Drivers, Platoons
+from roadside.networks.settings import BASE_CRITICAL_GAP_S, BASE_SATURATION_VPH, Drivers, Platoons
 from roadside.networks.vehicles import CAR, resolve_types
 from roadside.traffic.engine import KIND_NAMES
 from roadside.traffic.micro.presets import Preset
@@ -21,11 +21,12 @@ from roadside.traffic.tables import table
 Law = Callable[[float, float, float, float, float], float]
 
 _GLANCE_S = 0.5
-# The deviation of the logarithm of human time gaps, at the default variation. It is calibrated to
+# The deviation of human time gaps over their mean, at the default variation. It is calibrated to
 # the discharge headways in one real controller's log.
-_TIME_GAP_SPREAD = 0.5
-# A queue's headway is its time gap, plus the time to cover a car's place in it at this speed.
-_DISCHARGE_MPS = 9.4
+_TIME_GAP_SPREAD = 0.66
+# Fitted to this engine: the headway of a queue of default cars goes with this power of the time
+# gap, and any more room that a car takes is covered at this speed.
+_HEADWAY_POWER, _DISCHARGE_MPS = 0.53, 9.4
 
 
 def build_rules(
@@ -82,10 +83,10 @@ def _human_time_gap_s(scenario: Scenario) -> float:
     drivers = scenario.drivers
     if drivers.saturation_flow_vph is None:
         return drivers.time_gap_s
-    place_m = (
-        resolve_types(drivers, scenario.vehicle_types)[CAR].length_m + drivers.standstill_gap_m
-    )
-    time_gap_s = 3600 / drivers.saturation_flow_vph - place_m / _DISCHARGE_MPS
+    place_m = resolve_types(drivers, scenario.vehicle_types)[CAR].length_m + drivers.standstill_gap_m
+    more_m = place_m - Drivers().length_m - Drivers().standstill_gap_m
+    headway_s = max(3600 / drivers.saturation_flow_vph - more_m / _DISCHARGE_MPS, 0.0)
+    time_gap_s = drivers.time_gap_s * math.pow(headway_s * BASE_SATURATION_VPH / 3600, 1 / _HEADWAY_POWER)
     if time_gap_s < 0.5:
         raise InputError(
             f"drivers.saturation_flow: cars that take {place_m:g} m each in a queue cannot leave "

@@ -42,7 +42,7 @@ def brake_by_sight(world: World, car: Vehicle) -> float:
     if car.leader == NONE:
         return laws.UNLIMITED
     gap_m, leader_mps, leader_mps2 = _see_late(world, car)
-    room_m = gap_m - world.rules.standstill_gap_m
+    room_m = gap_m - car.standstill_gap_m
     needed_mps2 = laws.braking_behind(car.speed_mps, room_m, leader_mps, leader_mps2)
     if needed_mps2 > laws.FIRM_BRAKING_MPS2:
         return -min(needed_mps2, car.braking_mps2)

@@ -70,6 +70,7 @@ class Vehicle:
     leader: int
     gap_m: float
     speed_factor: float
+    standstill_gap_m: float
     own_time_gap_s: float
     cacc_time_gap_s: float
     time_gap_s: float
@@ -257,6 +258,9 @@ class Pedestrian:
     crosswalk: int
     reverse: bool
     speed_mps: float
+    # How long it takes to step off after having waited for the walk, and how much of that is left.
+    reaction_s: float
+    reaction_left_s: float
     position_m: float
     strips_entered: int
     struck: bool
@@ -281,6 +285,8 @@ class Movement:
     red_at_s: float
     green_since_s: float
     was_green: bool
+    # PERMITTED or PROTECTED: what it showed last.
+    last_green: int
     gives_way: bool
     # The critical gap under a permitted green or no signal, and after a halt.
     moving_gap_s: float
@@ -339,7 +345,7 @@ class Rules:
     reaction_s: float
     # Added to every movement's critical gap.
     extra_gap_s: float
-    # Standard deviations between drivers: of the speed factor, and of the time gap's logarithm.
+    # Standard deviations between drivers, as shares of the mean.
     speed_spread: float
     time_gap_spread: float
     envelope: bool

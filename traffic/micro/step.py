@@ -31,6 +31,8 @@ def advance(tables: World, to_step: int) -> bool:
         if movement.light >= PERMITTED and not movement.was_green:
             movement.green_since_s = clock.time_s
         movement.was_green = movement.light >= PERMITTED
+        if movement.was_green:
+            movement.last_green = movement.light
     while clock.step < to_step and clock.trips < EVENT_BATCH and clock.edges < EVENT_BATCH:
         admit_arrivals(world)
         if clock.step == first_step:
