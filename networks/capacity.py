@@ -1,25 +1,37 @@
 """Volumes and nominal capacities of movements, worked out without simulating."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from math import exp, expm1
 
 import numpy as np
 from numpy.typing import NDArray
 
+from roadside.networks.crosswalks import crosswalks_at, crosswalks_of
+from roadside.networks.gaps import PERMITTED_TURN, Gaps, gaps_without_signal
 from roadside.networks.junctions import ResolvedMovement, gives_way, may_filter
 from roadside.networks.network import Network
-from roadside.networks.signals import Signal
+from roadside.networks.scenario import Demand
+from roadside.networks.settings import BASE_CRITICAL_GAP_S
+from roadside.networks.signals import Signal, SignalGroup
 from roadside.networks.turning import Turning, turnings
 
-# From the Highway Capacity Manual: the headway of turners who share a gap, and the number who
-# clear at the end of a permitted green.
-_FOLLOW_UP_S = 2.5
+# From the Highway Capacity Manual: the turners who clear at the end of a permitted green, and the
+# flow that is lost for each share of heavy vehicles.
 _SNEAKERS_PER_GREEN = 2.0
-# An all-way stop passes about one car every 4 s from a lane that has cross traffic.
-_STOP_LANE_VPH = 900.0
+_HEAVY_VEHICLE_LOSS = 0.78
+_HEAVY_FROM_M = 7.0
+# A turn at an all-way stop takes this long.
+_TURN_S = 3.5
 _SETTLED_VPH = 1e-9
 _MAX_PASSES = 20_000
+
+#: The share of a demand that is counted.
+Part = Callable[[Demand], float]
+
+
+def _whole(demand: Demand) -> float:
+    return 1.0
 
 
 @dataclass(frozen=True)
@@ -32,20 +44,20 @@ class MovementLoad:
     volume_to_capacity: float
 
 
-def movement_volumes_vph(network: Network) -> dict[str, float]:
+def movement_volumes_vph(network: Network, part: Part = _whole) -> dict[str, float]:
     """Each movement's mean demand over the scenario's duration, from ratios and routes."""
     duration_s = network.scenario.duration_s
-    volumes_vph = turning_volumes_vph(network, network.shared(turnings), 0, duration_s)
+    volumes_vph = turning_volumes_vph(network, network.shared(turnings), 0, duration_s, part)
     totals_vph = dict(zip(network.movements, volumes_vph.tolist(), strict=True))
     for demand in network.scenario.demand:
-        flow_vph = demand.mean_flow_vph(duration_s)
+        flow_vph = part(demand) * demand.mean_flow_vph(duration_s)
         for movement in network.route_movements(demand.route):
             totals_vph[movement.id] += flow_vph
     return totals_vph
 
 
 def turning_volumes_vph(
-    network: Network, periods: Sequence[Turning], start_s: float, end_s: float
+    network: Network, periods: Sequence[Turning], start_s: float, end_s: float, part: Part = _whole
 ) -> NDArray[np.float64]:
     """Each movement's flow of the vehicles that turn by ratio and set out between two times."""
     vehicles = np.zeros(len(network.movements))
@@ -53,7 +65,7 @@ def turning_volumes_vph(
     for turning, until_s in zip(periods, ends_s, strict=True):
         from_s, to_s = max(turning.start_s, start_s), min(until_s, end_s)
         if from_s < to_s:
-            vehicles += _turning_vehicles(network, turning, from_s, to_s)
+            vehicles += _turning_vehicles(network, turning, from_s, to_s, part)
     return vehicles * 3600 / (end_s - start_s)
 
 
@@ -67,10 +79,12 @@ def movement_loads(network: Network, demand: float = 1.0) -> list[MovementLoad]:
     """Volume and capacity with human drivers under the fixed plan, at `demand` times the flows."""
     volumes_vph = {m: demand * volume for m, volume in movement_volumes_vph(network).items()}
     signals = {node: signal for signal in network.scenario.signals for node in signal.node_ids}
-    loads = {}
+    heavy, loads = _heavy_shares(network), {}
     for movements in network.movements_from.values():
         alone_vph = {
-            m.id: _capacity_vph(network, m, signals.get(m.node), volumes_vph) for m in movements
+            m.id: _capacity_vph(network, m, signals.get(m.node), volumes_vph)
+            * (1 - _HEAVY_VEHICLE_LOSS * heavy.get(m.id, 0.0))
+            for m in movements
         }
         usage = {m.id: volumes_vph[m.id] / alone_vph[m.id] * len(m.lanes) for m in movements}
         ratios = _lane_ratios(movements, usage)
@@ -83,15 +97,24 @@ def movement_loads(network: Network, demand: float = 1.0) -> list[MovementLoad]:
     return [loads[movement_id] for movement_id in network.movements]
 
 
+def _heavy_shares(network: Network) -> dict[str, float]:
+    if not any(demand.types for demand in network.scenario.demand):
+        return {}
+    heavy = [name for name, own in network.vehicle_types.items() if own.length_m > _HEAVY_FROM_M]
+    heavy_vph = movement_volumes_vph(network, lambda d: sum(d.types.get(name, 0) for name in heavy))
+    return {m: heavy_vph[m] / vph for m, vph in movement_volumes_vph(network).items() if vph}
+
+
 def _turning_vehicles(
-    network: Network, turning: Turning, start_s: float, end_s: float
+    network: Network, turning: Turning, start_s: float, end_s: float, part: Part
 ) -> NDArray[np.float64]:
     movements, index = network.movements.values(), network.link_index
     arriving: NDArray[np.float64] = np.zeros(len(index))
     for demand in network.scenario.demand:
         if demand.link is not None:
             before = start_s and start_s * demand.mean_flow_vph(start_s)
-            arriving[index[demand.link]] += (end_s * demand.mean_flow_vph(end_s) - before) / 3600
+            set_out = (end_s * demand.mean_flow_vph(end_s) - before) / 3600
+            arriving[index[demand.link]] += part(demand) * set_out
     before_link = np.array([index[movement.approach.id] for movement in movements], np.intp)
     after_link = np.array([index[movement.departure.id] for movement in movements], np.intp)
     shares = np.array(
@@ -117,18 +140,21 @@ def _capacity_vph(
     """What a movement could carry with its lanes to itself. Right on red is not counted."""
     saturation_vph = network.saturation_flow_vph(movement)
     foes = [network.movements[foe] for foe in network.foes[movement.id]]
-    critical_gap_s = network.scenario.drivers.critical_gap_s
+    extra_s = network.scenario.drivers.critical_gap_s - BASE_CRITICAL_GAP_S
 
-    def in_gaps_vph(opposing_vph: float) -> float:
-        return min(
-            len(movement.lanes) * _gap_flow_vph(opposing_vph, critical_gap_s), saturation_vph
-        )
+    def in_gaps_vph(opposing_vph: float, gaps: Gaps = PERMITTED_TURN) -> float:
+        lane_vph = _gap_flow_vph(opposing_vph, gaps.critical_s + extra_s, gaps.follow_up_s)
+        return min(len(movement.lanes) * lane_vph, saturation_vph)
 
     if signal is None or movement.given.uncontrolled:
         opposing_vph = sum(volumes_vph[foe.id] for foe in foes if gives_way(movement, foe))
-        capacity_vph = in_gaps_vph(opposing_vph) if opposing_vph else saturation_vph
         stops = movement.approach.sign == "stop"
-        return min(capacity_vph, _STOP_LANE_VPH * len(movement.lanes)) if stops else capacity_vph
+        capacity_vph = saturation_vph
+        if opposing_vph or stops:
+            capacity_vph = in_gaps_vph(opposing_vph, gaps_without_signal(network, movement))
+        if stops:
+            capacity_vph = min(capacity_vph, _taking_turns_vph(movement, foes, volumes_vph))
+        return capacity_vph * _clear_of_pedestrians(network, movement, 1.0)
     protected = {g.id for g in signal.groups if movement.id in g.movements}
     serving = protected | {g.id for g in signal.groups if movement.id in g.permitted}
     vehicles = 0.0
@@ -148,7 +174,43 @@ def _capacity_vph(
         queue_s = ratio * (signal.cycle_s - green_s) / (1 - ratio) if ratio < 1 else green_s
         vehicles += in_gaps_vph(opposing_vph) * max(green_s - queue_s, 0) / 3600
         vehicles += ends * _SNEAKERS_PER_GREEN
+    walking = [g.id for g in signal.groups if _walks_beside(network, g, movement, signal, serving)]
+    walk_s = max((sum(signal.greens_s(group)) for group in walking), default=0.0)
+    if walk_s:
+        vehicles *= _clear_of_pedestrians(network, movement, signal.cycle_s / walk_s)
     return max(vehicles * 3600 / signal.cycle_s, 1.0)
+
+
+def _taking_turns_vph(
+    movement: ResolvedMovement, foes: list[ResolvedMovement], volumes_vph: dict[str, float]
+) -> float:
+    """At a stop sign, a driver waits one turn whenever another stands at a sign across the path."""
+    halting = [volumes_vph[m.id] / len(m.lanes) for m in foes if m.approach.sign == "stop"]
+    busy = min(max(halting, default=0.0) * 2 * _TURN_S / 3600, 1.0)
+    return len(movement.lanes) * 3600 / (_TURN_S * (1 + busy))
+
+
+def _walks_beside(
+    network: Network,
+    group: SignalGroup,
+    movement: ResolvedMovement,
+    signal: Signal,
+    serving: set[str],
+) -> bool:
+    """Whether a group's pedestrians cross a movement's path during its green."""
+    crosswalks = (crosswalks_of(network)[crosswalk] for crosswalk in group.crosswalks)
+    return any(crosswalk.is_crossed_by(movement) for crosswalk in crosswalks) and any(
+        group.id in stage.groups and serving.intersection(stage.groups) for stage in signal.stages
+    )
+
+
+def _clear_of_pedestrians(network: Network, movement: ResolvedMovement, bunching: float) -> float:
+    """The HCM's share of the time. `bunching` is the cycle over the time in which people cross."""
+    crossed = [c for c in crosswalks_at(network, movement.node) if c.is_crossed_by(movement)]
+    if bunching > 1:  # at a signal, the crosswalk of its own approach has another stage
+        crossed = [crosswalk for crosswalk in crossed if crosswalk.is_turned_across_by(movement)]
+    people = bunching * sum(crosswalk.given.flow_vph for crosswalk in crossed)
+    return 1 - (people / 2000 if people <= 1000 else min(0.4 + people / 10_000, 0.9))
 
 
 def _stage_greens_s(signal: Signal, groups: set[str]) -> dict[int, float]:
@@ -164,10 +226,10 @@ def _stage_greens_s(signal: Signal, groups: set[str]) -> dict[int, float]:
     return greens_s
 
 
-def _gap_flow_vph(opposing_vph: float, critical_gap_s: float) -> float:
+def _gap_flow_vph(opposing_vph: float, critical_gap_s: float, follow_up_s: float) -> float:
     """Harders' capacity of a stream that crosses random traffic."""
-    rate = opposing_vph / 3600
-    return max(opposing_vph * exp(-rate * critical_gap_s) / -expm1(-rate * _FOLLOW_UP_S), 1.0)
+    rate = max(opposing_vph / 3600, 1e-9)
+    return max(3600 * rate * exp(-rate * critical_gap_s) / -expm1(-rate * follow_up_s), 1.0)
 
 
 def _lane_ratios(movements: list[ResolvedMovement], usage: dict[str, float]) -> dict[str, float]:

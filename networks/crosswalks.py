@@ -55,6 +55,10 @@ def crosswalks_of(network: Network) -> dict[str, ResolvedCrosswalk]:
     return network.shared(_resolve_all)
 
 
+def crosswalks_at(network: Network, node: str) -> list[ResolvedCrosswalk]:
+    return network.shared(_by_node).get(node, [])
+
+
 def pedestrian_clearance_s(network: Network, group: SignalGroup) -> float:
     if group.pedestrian_clearance_s is not None:
         return group.pedestrian_clearance_s
@@ -84,6 +88,13 @@ def movement_against_walk(
             ):
                 return movement_id, crosswalk_id
     return None
+
+
+def _by_node(network: Network) -> dict[str, list[ResolvedCrosswalk]]:
+    by_node: dict[str, list[ResolvedCrosswalk]] = {}
+    for crosswalk in crosswalks_of(network).values():
+        by_node.setdefault(crosswalk.given.node, []).append(crosswalk)
+    return by_node
 
 
 def _resolve_all(network: Network) -> dict[str, ResolvedCrosswalk]:

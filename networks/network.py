@@ -104,10 +104,10 @@ class Network:
             raise InputError(f"{place}: no movement leads from {before!r} to {after!r}") from None
 
     def saturation_flow_vph(self, movement: ResolvedMovement) -> float:
-        """The nominal rate with human drivers. The micro engine measures its own."""
+        """The nominal rate of cars with human drivers. The micro engine measures its own."""
         local_vph = self.scenario.drivers.saturation_flow_vph or BASE_SATURATION_VPH
         lane_vph = _LANE_SATURATION_VPH[movement.right_hand_turn]
-        lanes = len(movement.lanes)
+        lanes = min(len(movement.lanes), len({to_lane for _, to_lane in movement.connections}))
         return movement.given.saturation_flow_vph or (
             lane_vph * lanes * (local_vph / BASE_SATURATION_VPH)
         )

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from roadside.networks.capacity import MovementLoad, demand_vph
+from roadside.networks.crosswalks import pedestrian_clearance_s, time_to_cross_s
 from roadside.networks.detectors import detectors_of
 from roadside.networks.importers.remarks import READ, Remarks, counted
 from roadside.networks.network import Network
@@ -51,12 +52,15 @@ def warnings(network: Network, loads: Sequence[MovementLoad]) -> list[str]:
                 "Demand is above the capacity with human drivers",
                 f"{load.movement.id} (v/c {load.volume_to_capacity:.2f})",
             )
+            if len({lane for _, lane in load.movement.connections}) < len(load.movement.lanes):
+                remarks.add("Lanes merge into fewer, which limits the capacity", load.movement.id)
     if not demand_vph(network):
         remarks.add("No vehicle sets out")
     _review_roads(network, remarks)
     used = {load.movement.id for load in loads if load.volume_vph}
     for signal in network.scenario.signals:
         _review_yellows(network, signal, remarks)
+        _review_crosswalks(network, signal, remarks)
         if signal.control == "actuated" or signal.detectors:
             _review_detection(network, signal, used, remarks)
     notes = (note for note in network.scenario.notes if not note.startswith(READ))
@@ -94,6 +98,17 @@ def _review_yellows(network: Network, signal: Signal, remarks: Remarks) -> None:
             remarks.add(
                 "The yellow is too short for the speed, so some can neither stop nor pass in time",
                 f"signal {signal.id} group {group.id} ({group.yellow_s:g} s, needs {needed_s:.1f})",
+            )
+
+
+def _review_crosswalks(network: Network, signal: Signal, remarks: Remarks) -> None:
+    for group in (group for group in signal.groups if group.crosswalks):
+        given_s, needed_s = pedestrian_clearance_s(network, group), time_to_cross_s(network, group)
+        if given_s + group.clearance_s < needed_s:
+            remarks.add(
+                "The pedestrian clearance is too short for a slow walker, even with the yellow "
+                "and red",
+                f"signal {signal.id} group {group.id} ({given_s:g} s, needs {needed_s:.0f})",
             )
 
 

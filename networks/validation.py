@@ -6,6 +6,7 @@ from copy import copy
 from itertools import combinations, filterfalse
 
 from roadside.networks.crosswalks import (
+    crosswalks_at,
     crosswalks_of,
     movement_against_walk,
     pedestrian_clearance_s,
@@ -198,12 +199,12 @@ def _check_crosswalks(network: Network, signal: Signal) -> None:
                 f"clearance of {clearance_s:g} s do not fit its {room_s:.3g} s of green and yellow"
             )
     lit = {crosswalk_id for group in signal.groups for crosswalk_id in group.crosswalks}
-    for crosswalk_id, crosswalk in crosswalks_of(network).items():
-        if crosswalk.given.node in signal.node_ids and crosswalk_id not in lit:
-            movements = network.movements_at[crosswalk.given.node]
-            if any(crosswalk.is_crossed_by(m) and not m.given.uncontrolled for m in movements):
+    for node in signal.node_ids:
+        controlled = [m for m in network.movements_at[node] if not m.given.uncontrolled]
+        for crosswalk in crosswalks_at(network, node):
+            if crosswalk.given.id not in lit and any(map(crosswalk.is_crossed_by, controlled)):
                 raise InputError(
-                    f"{place}: crosswalk {crosswalk_id!r} is in no group; add it to the "
+                    f"{place}: crosswalk {crosswalk.given.id!r} is in no group; add it to the "
                     "crosswalks of one"
                 )
 

@@ -38,7 +38,7 @@ class Roads:
             "lanes": [line for link in network.links.values() for line in self._lanes(link)],
             "connectors": [self._flat(layout.lines[i]) for i in np.flatnonzero(regular)],
             "junctions": [corners for node in network.nodes if (corners := self._junction(node))],
-            "edges": [self._flat(self._left_edge(link)) for link in network.links.values()],
+            "edges": [self._flat(self._inner_edge(link)) for link in network.links.values()],
             "dividers": [d for link in network.links.values() for d in self._dividers(link)],
             "stopBars": [bar for link in network.links.values() for bar in self._stop_bars(link)],
             "detectors": list(self._detectors()),
@@ -99,7 +99,7 @@ class Roads:
         for lane in range(link.lanes_at_stop_line):
             yield self._flat(self._tapered(link, lane, min(max(lane, full[0]), full[-1]), 0))
 
-    def _left_edge(self, link: Link) -> Polyline:
+    def _inner_edge(self, link: Link) -> Polyline:
         return self._tapered(link, link.lanes_at_stop_line - 1, link.full_lanes[-1], 0.5)
 
     def _tapered(self, link: Link, lane: int, from_lane: int, shift: float) -> Polyline:
@@ -159,7 +159,7 @@ class Roads:
 
     def _detectors(self) -> Iterator[list[list[float]]]:
         """For each loop, in the engine's order, its line on each lane."""
-        links = self._network.scenario.links
+        links = list(self._network.links.values())
         for loop in self._layout.loops()[:]:
             link = links[loop["link"]]
             yield [

@@ -5,6 +5,8 @@ counted at its stop line, a *sink* takes the surplus off mid-block; where less, 
 up. Traffic crosses links that were not counted by given shares, or else straight on.
 """
 
+import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -106,8 +108,9 @@ def with_volumes(
         )
         for start_s, before, now in zip(starts_s[1:], balances, balances[1:], strict=False)
     )
+    types = type_shares_by_link(scenario)
     demand = (
-        _demand(link_id, starts_s, flows_vph)
+        _demand(link_id, starts_s, flows_vph).model_copy(update={"types": types[link_id]})
         for link_id in network.links
         if any(flows_vph := [round(b.entering_vph.get(link_id, 0), 2) for b in balances])
     )
@@ -123,6 +126,27 @@ def with_volumes(
             "notes": (*notes, *_note(network, balances, weights)),
         }
     )
+
+
+def type_shares_by_link(scenario: Scenario) -> defaultdict[str, dict[str, float]]:
+    """The mix of vehicle types that sets out on each link. Elsewhere it is that of all traffic."""
+
+    def mix(demands: Sequence[Demand]) -> dict[str, float]:
+        flows_vph = [demand.mean_flow_vph(scenario.duration_s) for demand in demands]
+        total_vph = sum(flows_vph) or 1
+        by_type: defaultdict[str, float] = defaultdict(float)
+        for demand, flow_vph in zip(demands, flows_vph, strict=True):
+            for name, share in demand.types.items():
+                by_type[name] += share * flow_vph / total_vph
+        return {
+            name: math.floor(share * 1e6 + 1e-3) / 1e6 for name, share in by_type.items() if share
+        }
+
+    entering = defaultdict(list)
+    for demand in scenario.demand:
+        entering[demand.entry_link].append(demand)
+    overall = mix(scenario.demand)
+    return defaultdict(overall.copy, {link: mix(demands) for link, demands in entering.items()})
 
 
 class _Balancer:

@@ -1,7 +1,7 @@
 """A corridor cut out of a larger scenario, with the volumes that it had there."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby, pairwise
 from operator import itemgetter
 
@@ -10,10 +10,11 @@ import numpy as np
 
 from roadside.networks.capacity import demand_vph, turning_volumes_vph
 from roadside.networks.errors import InputError
+from roadside.networks.importers.balancing import type_shares_by_link
 from roadside.networks.importers.remarks import counted
 from roadside.networks.junctions import ResolvedMovement
 from roadside.networks.network import Network, require
-from roadside.networks.scenario import Demand, FlowPeriod, Scenario, TurnPeriod
+from roadside.networks.scenario import Crosswalk, Demand, FlowPeriod, Scenario, TurnPeriod
 from roadside.networks.turning import turnings
 from roadside.networks.validation import validate
 
@@ -37,9 +38,19 @@ def cut_corridor(scenario: Scenario, names: Sequence[str]) -> Scenario:
     links = {link.id for m in movements.values() for link in (m.approach, m.departure)}
     approaches = {movement.approach.id for movement in movements.values()}
     nodes = {n for i in links for n in (network.links[i].from_node, network.links[i].to_node)}
+    types = type_shares_by_link(scenario)
     demand = [
         *_own_demand(network, movements, approaches),
-        *_inflows(network, movements, approaches),
+        *(
+            inflow.model_copy(update={"types": types[inflow.entry_link]})
+            for inflow in _inflows(network, movements, approaches)
+        ),
+    ]
+    demand = [
+        own.model_copy(
+            update={"stops": tuple(s for s in own.stops if s.link in (own.route or links))}
+        )
+        for own in demand
     ]
     cut = scenario.model_copy(
         update={
@@ -60,6 +71,7 @@ def cut_corridor(scenario: Scenario, names: Sequence[str]) -> Scenario:
                 for given in scenario.movements
                 if given.key in movements
             ),
+            "crosswalks": tuple(_crosswalks(scenario, movements.values(), links)),
             "demand": tuple(demand),
             "turn_periods": tuple(
                 TurnPeriod(
@@ -128,12 +140,22 @@ def _lead_ins(
             length_m += network.lengths_m[link.id]
 
 
+def _crosswalks(
+    scenario: Scenario, movements: Iterable[ResolvedMovement], links: set[str]
+) -> Iterator[Crosswalk]:
+    nodes = {movement.node for movement in movements}
+    for crosswalk in scenario.crosswalks:
+        kept = tuple(link for link in crosswalk.links if link in links)
+        if kept and crosswalk.node in nodes:
+            yield crosswalk.model_copy(update={"links": kept})
+
+
 def _own_demand(
     network: Network, movements: dict[str, ResolvedMovement], approaches: set[str]
 ) -> list[Demand]:
     """What sets out in the corridor, and each stretch of a route that passes through it."""
     kept = []
-    departures_s: dict[tuple[tuple[str, ...], float | None], list[float]] = defaultdict(list)
+    listed: dict[object, tuple[Demand, list[float]]] = {}
     for demand in network.scenario.demand:
         if not demand.route:
             kept += [demand] * (demand.link in approaches)
@@ -144,13 +166,15 @@ def _own_demand(
             if within:
                 stretch = list(group)
                 route = (stretch[0].approach.id, *(movement.departure.id for movement in stretch))
-                if demand.departures_s:
-                    departures_s[route, demand.vehicle_length_m] += demand.departures_s
+                own = demand.model_copy(update={"route": route})
+                if own.departures_s:
+                    alike = route, own.vehicle_length_m, tuple(own.types.items()), own.stops
+                    listed.setdefault(alike, (own, []))[1].extend(own.departures_s)
                 else:
-                    kept.append(demand.model_copy(update={"route": route}))
+                    kept.append(own)
     return kept + [
-        Demand(route=route, departures_s=tuple(sorted(times_s)), vehicle_length_m=length_m)
-        for (route, length_m), times_s in departures_s.items()
+        own.model_copy(update={"departures_s": tuple(sorted(times_s))})
+        for own, times_s in listed.values()
     ]
 
 

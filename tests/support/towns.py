@@ -10,6 +10,58 @@ _LEFT_OF = dict(zip("ENWS", "NWSE", strict=True))
 
 
 def random_town(seed, size=3):
+    """Every other town has its streets full too."""
+    town = town_of_cars(seed, size)
+    return Scenario.model_validate(with_street_life(town, seed) if seed % 2 else town)
+
+
+def with_street_life(town, seed):
+    """Add every vehicle type, bus stops and crosswalks, and perhaps drive on the left."""
+    rng = random.Random(seed + 1000)
+    own = {"length": 2.2, "acceleration": 4, "braking": 10, "connected": True}
+    weak = {"length": 22, "acceleration": 0.6, "braking": rng.choice([3, 4]), "max_speed": 12}
+    town["vehicle_types"] = [{"id": "quick", **own}, {"id": "weak", **weak}]
+    for demand in town["demand"]:
+        names = ("truck", "bus", "emergency", "quick", "weak")
+        demand["types"] = {name: rng.choice([0, 0.03, 0.12]) for name in names}
+        demand["stops"] = [
+            {"link": link["id"], "dwell": rng.choice([0, 5, 25])}
+            | rng.choice([{}, {"position": 0}, {"position": 3}])
+            for link in rng.sample(town["links"], 12)
+        ]
+    signals = {signal["id"]: signal for signal in town["signals"]}
+    town["crosswalks"] = []
+    for link in town["links"]:
+        node, back = link["to"], f"{link['to']}-{link['from']}"
+        if any(m["from"] == link["id"] for m in town["movements"]) and rng.random() < 0.6:
+            crossed = {"links": [link["id"], back], "flow": rng.choice([30, 200, 600])}
+            town["crosswalks"].append({"id": link["id"], "node": node, **crossed})
+            if node in signals:
+                east_west = link["from"][1] == node[1]
+                group = signals[node]["groups"][east_west]
+                group.setdefault("crosswalks", []).append(link["id"])
+                group.update(walk=4, pedestrian_clearance=4)
+    return mirrored(town) if rng.random() < 0.5 else town
+
+
+def mirrored(town):
+    """The same town in a mirror, where traffic drives on the left."""
+
+    def swap(word):
+        other = {"left": "right", "right": "left"}.get(word.partition("_")[0])
+        return word if other is None else other + word[len(word.partition("_")[0]) :]
+
+    return town | {
+        "drive_on": "left",
+        "nodes": [node | {"y": -node["y"]} for node in town["nodes"]],
+        "links": [{swap(key): value for key, value in link.items()} for link in town["links"]],
+        "movements": [
+            m | ({"turn": swap(m["turn"])} if "turn" in m else {}) for m in town["movements"]
+        ],
+    }
+
+
+def town_of_cars(seed, size=3):
     rng = random.Random(seed)
     span = range(size + 2)
     xs, ys = (list(accumulate(rng.choice([35, 50, 90, 200]) for _ in span)) for _ in "xy")
@@ -57,17 +109,15 @@ def random_town(seed, size=3):
             stages = [{"groups": [axis], "split": rng.randint(15, 45)} for axis in groups]
             timing = {"offset": rng.randint(0, 60), "stages": stages}
             signals.append({"id": f"{i}{j}", "groups": list(groups.values()), **timing})
-    return Scenario.model_validate(
-        {
-            "format": 1,
-            "duration": 600,
-            "nodes": list(nodes.values()),
-            "links": list(links.values()),
-            "movements": movements,
-            "demand": demand,
-            "signals": signals,
-        }
-    )
+    return {
+        "format": 1,
+        "duration": 600,
+        "nodes": list(nodes.values()),
+        "links": list(links.values()),
+        "movements": movements,
+        "demand": demand,
+        "signals": signals,
+    }
 
 
 def random_options(seed):
@@ -78,9 +128,10 @@ def random_options(seed):
         "seed": seed,
         "cacc": cacc,
         "acc": acc,
-        "preset": rng.choice(["paper", "field", "commercial"]),
+        "preset": rng.choice(["paper", "field", "commercial", "hcm"]),
         "control": rng.choice(["fixed", "max-pressure"]),
         "loss": rng.choice([0, 0, 0.5]),
         "step_s": rng.choice([0.1, 0.1, 0.2]),
         "demand": rng.choice([0.5, 1, 3]),
+        "connected": rng.choice([0, 0.5]),
     }

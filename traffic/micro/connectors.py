@@ -11,8 +11,7 @@ from roadside.networks.junctions import Indices, ResolvedMovement
 from roadside.networks.network import Network
 
 _LATERAL_MPS2 = 3.5
-# Drivers cut a tight corner. These speeds give the HCM's flows for the two turns.
-_SLOWEST_TURN_MPS, _SLOWEST_LEFT_MPS = 6.0, 8.0
+_SLOWEST_TURN_MPS = 6.0
 _SHORTEST_CONNECTOR_M = 0.1
 
 Floats = NDArray[np.float64]
@@ -56,9 +55,7 @@ def build_connectors(network: Network) -> Connectors:
 
     limit_mps = of_movement([min(m.approach.speed_mps, m.departure.speed_mps) for m in movements])
     turn_rad = of_movement([_turn_rad(network, movement) for movement in movements])
-    lefts = of_movement([movement.right_hand_turn == "left" for movement in movements]) > 0
-    slowest_mps = np.where(lefts, _SLOWEST_LEFT_MPS, _SLOWEST_TURN_MPS)
-    curve_mps = np.maximum(np.sqrt(_LATERAL_MPS2 * length_m / turn_rad), slowest_mps)
+    curve_mps = np.maximum(np.sqrt(_LATERAL_MPS2 * length_m / turn_rad), _SLOWEST_TURN_MPS)
     turns = of_movement([movement.turn != "through" for movement in movements]) > 0
     speed_mps = np.where(turns, np.minimum(curve_mps, limit_mps), limit_mps)
     given_mps = of_movement([movement.given.speed_mps or 0 for movement in movements])

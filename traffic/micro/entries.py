@@ -82,7 +82,7 @@ def _prepare(world: World, slot: int, vehicle_id: int) -> None:
     car.resting = car.queued = car.stopped = car.overlapping = False
     car.waits_inside = car.stops_dead = False
     car.acceleration_mps2 = car.command_mps2 = car.reaction_left_s = car.advised_speed_mps = 0.0
-    car.odometer_m = car.wrong_lane_s = car.counted_delay_s = car.dwelt_s = 0.0
+    car.odometer_m = car.wrong_lane_s = car.counted_delay_s = car.dwelt_s = car.gave_way_s = 0.0
     car.beacon_s = car.spat_s = -laws.UNLIMITED
     forget(world, car)
     for leg in range(PLAN):

@@ -14,9 +14,9 @@ from roadside.traffic.micro.pedestrians import is_walked_on
 from roadside.traffic.micro.state import NO_GAP_YET, PLAN, Conflict, Segment, Vehicle, World
 from roadside.traffic.tables import NONE
 
-# The critical gap shrinks by 1 s over a driver's first 40 s of standing. With no signal to end the
+# The critical gap shrinks by 1 s over a driver's first 20 s of standing. With no signal to end the
 # wait, the driver is let in after 120 s.
-_IMPATIENCE_S, _PATIENCE_S, _LET_IN_S = 1.0, 40.0, 120.0
+_IMPATIENCE_S, _PATIENCE_S, _LET_IN_S = 1.0, 20.0, 120.0
 # An oncoming vehicle that has stood this long on green is held up by something else.
 _STALLED_S = 4.0
 # A vehicle that is slower than a car over this distance from rest needs that much more gap.

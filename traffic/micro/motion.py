@@ -77,6 +77,7 @@ def _pass_on(world: World, car: Vehicle) -> None:
         car.free_flow_s += segment.length_m / desired_speed_mps(car, segment)
         car.position_m = beyond_m
         if segment.link == NONE:
+            car.gave_way_s = 0.0
             put_on(world, car, segment.to_lane)
             continue
         measuring.note_stop_line(world, car, segment, time_s)

@@ -13,7 +13,9 @@ from roadside.traffic.micro.state import Pedestrian, Segment, Strip, Vehicle, Wa
 from roadside.traffic.tables import NONE
 
 # A driver leaves this much time before a pedestrian comes into the lane, and after.
-_BEFORE_S, _AFTER_S = 2.0, 1.0
+_BEFORE_S, _AFTER_S = 2.0, 1.5
+# One who has stood this long for pedestrians edges in as soon as the strip is empty.
+_PATIENCE_S = 45.0
 
 
 @kernel
@@ -114,7 +116,7 @@ def _must_give_way(world: World, car: Vehicle, zone: WalkZone, position_m: float
     since_s = (world.clock.step - strip.occupied_step) * world.rules.step_s
     if since_s == 0:
         return True
-    if not can_stop_within(car, to_zone_m):
+    if car.gave_way_s > _PATIENCE_S or not can_stop_within(car, to_zone_m):
         return False
     if since_s < _AFTER_S or strip.due_step != world.clock.step:
         return since_s < _AFTER_S
@@ -131,8 +133,15 @@ def is_walked_on(world: World, car: Vehicle, connector: Segment, position_m: flo
     """Whether a vehicle would have to give way at a crosswalk of a connector."""
     for index in range(connector.first_walk_zone, connector.end_walk_zone):
         if _must_give_way(world, car, world.walk_zones[index], position_m):
+            _note_wait(world, car)
             return True
     return False
+
+
+@inlined
+def _note_wait(world: World, car: Vehicle) -> None:
+    if car.speed_mps == 0:
+        car.gave_way_s += world.rules.step_s
 
 
 @kernel
@@ -147,5 +156,6 @@ def give_way_to_pedestrians(world: World, car: Vehicle) -> float:
         for index in range(connector.first_walk_zone, connector.end_walk_zone):
             zone = world.walk_zones[index]
             if _must_give_way(world, car, zone, position_m):
+                _note_wait(world, car)
                 return stop_before(world, car, zone.start_m - position_m)
     return laws.UNLIMITED

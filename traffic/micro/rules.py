@@ -83,10 +83,14 @@ def _human_time_gap_s(scenario: Scenario) -> float:
     drivers = scenario.drivers
     if drivers.saturation_flow_vph is None:
         return drivers.time_gap_s
-    place_m = resolve_types(drivers, scenario.vehicle_types)[CAR].length_m + drivers.standstill_gap_m
+    place_m = (
+        resolve_types(drivers, scenario.vehicle_types)[CAR].length_m + drivers.standstill_gap_m
+    )
     more_m = place_m - Drivers().length_m - Drivers().standstill_gap_m
     headway_s = max(3600 / drivers.saturation_flow_vph - more_m / _DISCHARGE_MPS, 0.0)
-    time_gap_s = drivers.time_gap_s * math.pow(headway_s * BASE_SATURATION_VPH / 3600, 1 / _HEADWAY_POWER)
+    time_gap_s = drivers.time_gap_s * math.pow(
+        headway_s * BASE_SATURATION_VPH / 3600, 1 / _HEADWAY_POWER
+    )
     if time_gap_s < 0.5:
         raise InputError(
             f"drivers.saturation_flow: cars that take {place_m:g} m each in a queue cannot leave "

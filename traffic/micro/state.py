@@ -106,6 +106,8 @@ class Vehicle:
     wanted_lanes: Plan
     halted_leg: int
     halted_s: float
+    # How long it has stood for pedestrians at this junction.
+    gave_way_s: float
     # The signal further on, by its movement, in whose queue it stands.
     queued_for: int
     next_conflict: int

@@ -2,14 +2,23 @@
 
 import math
 from collections import defaultdict
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from roadside.networks.errors import InputError
 from roadside.networks.importers.remarks import Remarks
+from roadside.networks.importers.sumo.documents import Element
 from roadside.networks.importers.sumo.roads import Roads
 from roadside.networks.importers.sumo.routing import Router
-from roadside.networks.importers.sumo.trips import Flow, Travellers, Trips
+from roadside.networks.importers.sumo.trips import (
+    Flow,
+    Halt,
+    Stop,
+    Travellers,
+    Trips,
+    end_position_m,
+)
 from roadside.networks.scenario import MAX_DURATION_S, Demand, FlowPeriod
+from roadside.networks.vehicles import CAR, BusStop
 
 # With no end given, the last vehicle gets this many times its free-flow time to arrive.
 _ALLOWANCE = 3
@@ -23,9 +32,27 @@ class Routed(NamedTuple):
     duration_s: float
 
 
-class _Party(NamedTuple):
+class _Service(NamedTuple):
+    """What vehicles must have in common to share a demand."""
+
     route: tuple[str, ...]
     length_m: float
+    type_id: str
+    stops: tuple[BusStop, ...]
+
+    def demand(self, **timing: Any) -> Demand:
+        types = {} if self.type_id == CAR else {self.type_id: 1.0}
+        return Demand(
+            route=self.route,
+            vehicle_length_m=self.length_m,
+            types=types,
+            stops=self.stops,
+            **timing,
+        )
+
+
+class _Party(NamedTuple):
+    service: _Service
     time_s: float
     travellers: Travellers
 
@@ -54,23 +81,18 @@ def route_trips(
             f"it runs for {(end_s - begin_s) / 86400:.3g} days, beyond the limit of 7; "
             "give a .sumocfg with a begin and an end"
         )
-    departures_s: dict[tuple[tuple[str, ...], float], list[float]] = defaultdict(list)
+    departures_s: dict[_Service, list[float]] = defaultdict(list)
     demand = []
-    for route, length_m, _, travellers in parties:
-        departures_s[route, length_m] += (round(at - begin_s, 3) for at in travellers.departures_s)
+    for service, _, travellers in parties:
+        departures_s[service] += (round(at - begin_s, 3) for at in travellers.departures_s)
         demand += [
-            Demand(
-                route=route,
-                profile=profile,
-                arrivals="uniform" if flow.even else "poisson",
-                vehicle_length_m=length_m,
-            )
+            service.demand(profile=profile, arrivals="uniform" if flow.even else "poisson")
             for flow in travellers.flows
             if (profile := _profile(flow, begin_s, end_s))
         ]
     demand += [
-        Demand(route=route, departures_s=tuple(sorted(times_s)), vehicle_length_m=length_m)
-        for (route, length_m), times_s in departures_s.items()
+        service.demand(departures_s=tuple(sorted(times_s)))
+        for service, times_s in departures_s.items()
         if times_s
     ]
     return Routed(tuple(demand), begin_s, end_s - begin_s)
@@ -83,7 +105,8 @@ def _parties(trips: Trips, roads: Roads, remarks: Remarks) -> list[_Party]:
     for kind, itinerary in sorted(trips.travellers, key=lambda key: (key[1], key[0])):
         travellers, router = trips.travellers[kind, itinerary], routers[kind.vehicle_class]
         name = travellers.source.text("id", f"line {travellers.source.line}")
-        route = router.route(itinerary.stops, travellers.source)
+        places = _places(trips, itinerary.stops, travellers.source)
+        route = router.route(places, travellers.source)
         if route is None:
             number = len(travellers.departures_s) + len(travellers.flows)
             trips.left_out["vehicles or flows with no way to their destination"] += number
@@ -91,8 +114,52 @@ def _parties(trips: Trips, roads: Roads, remarks: Remarks) -> list[_Party]:
             continue
         if itinerary.complete and len(route) != len(itinerary.stops):
             remarks.add("Gaps in routes were filled with the quickest way", name)
-        parties.append(_Party(route, kind.length_m, router.time_s(route), travellers))
+        found = (_bus_stop(trips, roads, halt, route, remarks) for halt in itinerary.halts)
+        stops = tuple(dict.fromkeys(filter(None, found)))
+        time_s = router.time_s(route) + sum(stop.dwell_s for stop in stops)
+        parties.append(
+            _Party(_Service(route, kind.length_m, kind.type_id, stops), time_s, travellers)
+        )
     return parties
+
+
+def _places(trips: Trips, stops: tuple[Stop, ...], source: Element) -> tuple[Stop, ...]:
+    """With each bus stop replaced by its edge. `_bus_stop` remarks on one that is not defined."""
+    places = []
+    for stop in stops:
+        if stop.kind != "busStop":
+            places.append(stop)
+        elif stop.id in trips.bus_stops:
+            places.append(Stop("edge", trips.bus_stops[stop.id].text("lane").rpartition("_")[0]))
+    if not places:
+        raise source.error("none of its stops is defined; is an additional file missing?")
+    return tuple(places)
+
+
+def _bus_stop(
+    trips: Trips, roads: Roads, halt: Halt, route: tuple[str, ...], remarks: Remarks
+) -> BusStop | None:
+    place, end_m = halt.id, halt.end_m
+    if halt.kind == "busStop":
+        if halt.id not in trips.bus_stops:
+            remarks.add("Stops that no additional file defines are left out", halt.id[:80])
+            return None
+        place, end_m = (
+            trips.bus_stops[halt.id].text("lane"),
+            end_position_m(trips.bus_stops[halt.id]),
+        )
+    edge, _, lane = (place, "", "") if halt.kind == "edge" else place.rpartition("_")
+    if edge not in route:
+        remarks.add("Stops that are not on their vehicle's route are left out", halt.id[:80])
+        return None
+    if lane.isdecimal() and not roads.keeps(edge, int(lane[:9])):
+        remarks.add(
+            "Stops in bus lanes are left out, since they hold up no other traffic", halt.id[:80]
+        )
+        return None
+    length_m = roads.links[edge].length_m or 0.0
+    position_m = min(max(end_m + length_m * (end_m < 0), 0.0), length_m)
+    return BusStop(link=edge, position_m=min(round(position_m, 2), length_m), dwell_s=halt.dwell_s)
 
 
 def _profile(flow: Flow, begin_s: float, end_s: float) -> tuple[FlowPeriod, ...]:

@@ -125,7 +125,7 @@ class _Reader:
             self.net.junctions[element.text("id")] = Junction(
                 element.text("id"),
                 element.text("type", ""),
-                (-x_m if self.net.left_hand else x_m, y_m),
+                (x_m, y_m),
                 element.text("name", ""),
             )
         for element in self._ends:
@@ -164,7 +164,7 @@ class _Reader:
         for point in element.text("shape").split() if with_shape else ():
             x, _, rest = point.partition(",")
             x_m, y_m = (element.to_number("shape", v, -1e8) for v in (x, rest.partition(",")[0]))
-            shape_m.append((-x_m if self.net.left_hand else x_m, y_m))
+            shape_m.append((x_m, y_m))
         return Lane(
             element.text("id"),
             element.number("speed"),

@@ -122,6 +122,8 @@ def _convert(name: str, setup: _Setup, net: Net, trips: Trips, remarks: Remarks)
         name=name,
         description=f"Imported from SUMO. Time 0 is its {_clock(routed.begin_s)}.",
         duration_s=routed.duration_s,
+        drive_on="left" if net.left_hand else "right",
+        vehicle_types=trips.vehicle_types.used({t for d in routed.demand for t in d.types}),
         nodes=roads.nodes(),
         links=roads.signed_links(),
         movements=tuple(roads.movements().values()),

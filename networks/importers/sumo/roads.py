@@ -16,7 +16,6 @@ CAR = "passenger"
 _MAX_LANES = 10
 _SHORTEST_M = 0.1
 _TURNS: dict[str, Turn] = {"s": "through", "l": "left", "r": "right", "t": "u-turn"}
-_MIRRORED = str.maketrans("lr", "rl")
 
 Pair = tuple[str, str]
 
@@ -78,6 +77,9 @@ class Roads:
             for link in self.links.values()
         )
 
+    def keeps(self, edge: str, lane: int) -> bool:
+        return lane in self._lanes[edge]
+
     def movements(self) -> dict[Pair, Movement]:
         return {pair: self._movement(pair) for pair in self.connections}
 
@@ -87,7 +89,7 @@ class Roads:
             raise InputError(f"edge {edge.id!r}: it has more than the limit of {_MAX_LANES} lanes")
         if len({lane.speed_mps for lane in lanes}) > 1:
             self._remarks.add("The fastest lane's speed limit holds for the whole edge", edge.id)
-        shape_m = self._left_edge(edge)
+        shape_m = self._inner_edge(edge)
         length_m = lanes[0].length_m
         if not self._has_inner_lanes:
             # There a lane's length reaches to the middle of the junction, and ours must not.
@@ -108,7 +110,7 @@ class Roads:
             self._remarks.add("Speed limits were brought within 0.5 to 70 m/s", place)
         return min(max(speed_mps, 0.5), 70)
 
-    def _left_edge(self, edge: Edge) -> list[Point]:
+    def _inner_edge(self, edge: Edge) -> list[Point]:
         lane = edge.lanes[self._lanes[edge.id][-1]]
         points = [complex(*point) for point in lane.shape_m]
         points = [point for point, _ in groupby(points)]
@@ -120,7 +122,7 @@ class Roads:
         tangents = [
             (a + b) / 2 for a, b in zip([ahead[0], *ahead], [*ahead, ahead[-1]], strict=True)
         ]
-        half_m = (lane.width_m if lane.width_m > 0 else 3.2) / 2
+        half_m = (lane.width_m if lane.width_m > 0 else 3.2) / (-2 if self.net.left_hand else 2)
         shifted = (p + 1j * half_m * t for p, t in zip(points, tangents, strict=True))
         return [(round(point.real, 2), round(point.imag, 2)) for point in shifted]
 
@@ -146,7 +148,7 @@ class Roads:
         return Movement(
             from_link=pair[0],
             to_link=pair[1],
-            turn=_TURNS.get(direction.translate(_MIRRORED) if self.net.left_hand else direction),
+            turn=_TURNS.get(direction),
             lanes=tuple(lane for lane, _ in lanes),
             to_lanes=tuple(lane for _, lane in lanes),
             yields_to=tuple(
@@ -174,8 +176,6 @@ class Roads:
         for number, noun, which in lost:
             if number:
                 self._remarks.add("Left out", f"{counted(number, noun)} {which}".strip())
-        if net.left_hand:
-            self._remarks.add("Traffic drives on the left there, so the map is mirrored")
 
 
 def pair_of(connection: Connection) -> Pair:

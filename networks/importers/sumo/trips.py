@@ -11,49 +11,39 @@ from typing import NamedTuple, TypeVar
 from roadside.networks.errors import InputError
 from roadside.networks.importers.remarks import Remarks
 from roadside.networks.importers.sumo.documents import Element, elements
+from roadside.networks.importers.sumo.vehicle_types import CLASSES, Kind, VehicleTypes
 
 MAX_VEHICLES = 5_000_000
 MAX_INCLUDES = 100
 
-# The classes that are simulated, with SUMO's default length for each.
-_LENGTHS_M = dict.fromkeys(
-    ("passenger", "private", "vip", "hov", "taxi", "evehicle", "authority", "army"), 5.0
-) | {
-    "custom1": 5.0,
-    "custom2": 5.0,
-    "emergency": 6.5,
-    "delivery": 6.5,
-    "truck": 7.1,
-    "trailer": 16.5,
-    "bus": 12.0,
-    "coach": 14.0,
-    "motorcycle": 2.2,
-    "moped": 2.1,
-}
 _DEFAULT_CLASSES = {
     "DEFAULT_VEHTYPE": "passenger",
     "DEFAULT_TAXITYPE": "taxi",
     "DEFAULT_BIKETYPE": "bicycle",
     "DEFAULT_RAILTYPE": "rail",
 }
-_NOT_DRIVING = {"id", "vClass", "length", "probability", "color", "guiShape", "width", "height"}
 _FLOW_DEFAULT_S = 86_400.0
+_DWELL_S = 20.0
 _DENSEST_VPH = 36_000.0
 
 Choice = TypeVar("Choice")
 Shares = list[tuple[Choice, float]]
 
 
-class VehicleType(NamedTuple):
-    vehicle_class: str
-    length_m: float
-
-
 class Stop(NamedTuple):
-    """Somewhere on the way: an "edge", or any edge of a "junction" or "taz"."""
+    """Somewhere on the way: an "edge", a "busStop", or any edge of a "junction" or "taz"."""
 
     kind: str
     id: str
+
+
+class Halt(NamedTuple):
+    """A `<stop>`: at a "busStop", or on a "lane" or "edge". `end_m` is negative from the end."""
+
+    kind: str
+    id: str
+    end_m: float
+    dwell_s: float
 
 
 class Itinerary(NamedTuple):
@@ -61,6 +51,7 @@ class Itinerary(NamedTuple):
 
     stops: tuple[Stop, ...]
     complete: bool
+    halts: tuple[Halt, ...] = ()
 
 
 class Flow(NamedTuple):
@@ -83,14 +74,16 @@ class Trips:
     """Vehicles draw from distributions with a fixed seed, so an import is repeatable."""
 
     def __init__(self, begin_s: float, end_s: float | None, scale: float, remarks: Remarks) -> None:
-        self.travellers: dict[tuple[VehicleType, Itinerary], Travellers] = {}
+        self.travellers: dict[tuple[Kind, Itinerary], Travellers] = {}
         self.programs: list[Element] = []
         self.zones: dict[str, tuple[list[str], list[str]]] = {}
+        self.vehicle_types = VehicleTypes(remarks)
+        self.bus_stops: dict[str, Element] = {}
         self.read: Counter[str] = Counter()
         self.left_out: Counter[str] = Counter()
         self._begin_s, self._end_s, self._scale, self._remarks = begin_s, end_s, scale, remarks
-        self._types: dict[str, Shares[VehicleType]] = {
-            name: [(VehicleType(vehicle_class, 5.0), 1.0)]
+        self._types: dict[str, Shares[Kind]] = {
+            name: [(Kind(vehicle_class, 5.0), 1.0)]
             for name, vehicle_class in _DEFAULT_CLASSES.items()
         }
         self._routes: dict[str, Shares[Itinerary]] = {}
@@ -130,6 +123,8 @@ class Trips:
                 self._take(child, element)
         elif tag == "tlLogic":
             self.programs.append(element)
+        elif tag == "busStop":
+            self.bus_stops[element.text("id")] = element
         elif tag == "taz":
             both = element.text("edges", "").split()
             sources, sinks = (
@@ -150,17 +145,9 @@ class Trips:
                 return f"{name} {element.text(name)[:80]!r}"
         return None
 
-    def _define_types(self, element: Element) -> Shares[VehicleType]:
+    def _define_types(self, element: Element) -> Shares[Kind]:
         if element.tag == "vType":
-            vehicle_class = element.text("vClass", "passenger").replace("ignoring", "passenger")
-            length_m = element.number("length", _LENGTHS_M.get(vehicle_class, 5.0))
-            if vehicle_class in _LENGTHS_M:
-                if not 1 <= length_m <= 30:
-                    self._remarks.add("Lengths were brought within 1 to 30 m", element.text("id"))
-                for name in sorted(element.attributes.keys() - _NOT_DRIVING):
-                    self._remarks.add("Roadside's drivers replace these vType parameters", name)
-            kind = VehicleType(vehicle_class, min(max(length_m, 1.0), 30.0))
-            shares = [(kind, element.number("probability", 1.0))]
+            shares = [(self.vehicle_types.define(element), element.number("probability", 1.0))]
         else:
             shares = [s for child in element.all("vType") for s in self._define_types(child)]
             shares += _named(element, "vTypes", self._types)
@@ -179,22 +166,50 @@ class Trips:
         else:
             edges = element.text("edges").split()
             edges *= 1 + min(int(element.number("repeat", 0)), 100_000 // len(edges))
-            self.left_out["<stop>"] += len(element.all("stop"))
-            route = Itinerary(tuple(Stop("edge", edge) for edge in edges), complete=True)
+            stops = tuple(Stop("edge", edge) for edge in edges)
+            route = Itinerary(stops, complete=True, halts=self._halts(element))
             shares = [(route, element.number("probability", 1.0))]
         if "id" in element:
             self._routes[element.text("id")] = shares
         return shares
 
+    def _halts(self, element: Element) -> tuple[Halt, ...]:
+        halts = []
+        for stop in element.all("stop"):
+            kind = next((name for name in ("busStop", "lane", "edge") if name in stop), None)
+            off_road = stop.text("parking", "false").lower() in ("true", "1")
+            if (
+                kind is None
+                or off_road
+                or "speed" in stop
+                or not ("duration" in stop or "until" in stop)
+            ):
+                self.left_out["<stop> off the road, or with no time"] += 1
+                continue
+            if "until" in stop:
+                self._remarks.add(
+                    f"Timetables are left out: a stop lasts its duration, or {_DWELL_S:g} s"
+                )
+            dwell_s = stop.time_s("duration") if "duration" in stop else _DWELL_S
+            halts.append(
+                Halt(kind, stop.text(kind), end_position_m(stop), min(dwell_s, _FLOW_DEFAULT_S))
+            )
+        return tuple(halts)
+
     def _itineraries(self, element: Element) -> Shares[Itinerary]:
-        self.left_out["<stop>"] += len(element.all("stop"))
+        routes = self._routes_of(element)
+        if halts := self._halts(element):
+            return [(own._replace(halts=own.halts + halts), share) for own, share in routes]
+        return routes
+
+    def _routes_of(self, element: Element) -> Shares[Itinerary]:
         if "route" in element:
             return self._routes[element.text("route")]
         if inner := element.all("route") + element.all("routeDistribution"):
             return self._define_routes(inner[0])
         via = [Stop("edge", edge) for edge in element.text("via", "").split()]
         via += [Stop("junction", name) for name in element.text("viaJunctions", "").split()]
-        via = via or list(_halts(element))
+        via = via or list(_halting_places(element))
         stops = (*_end(element, "from"), *via, *_end(element, "to"))
         if any(name.endswith(("XY", "LonLat")) for name in element.attributes):
             raise element.error("its ends are coordinates; map them to edges with duarouter first")
@@ -222,7 +237,7 @@ class Trips:
                 self._depart(element, depart_s, types, routes)
 
     def _take_flow(
-        self, element: Element, flow: Flow, types: Shares[VehicleType], routes: Shares[Itinerary]
+        self, element: Element, flow: Flow, types: Shares[Kind], routes: Shares[Itinerary]
     ) -> None:
         flow = flow._replace(flow_vph=flow.flow_vph * self._scale)
         vehicles = (flow.end_s - flow.start_s) * flow.flow_vph / 3600
@@ -264,17 +279,15 @@ class Trips:
         return Flow(start_s, end_s, flow_vph, even)
 
     def _depart(
-        self, element: Element, at_s: float, types: Shares[VehicleType], routes: Shares[Itinerary]
+        self, element: Element, at_s: float, types: Shares[Kind], routes: Shares[Itinerary]
     ) -> None:
         if at_s < self._begin_s or (self._end_s is not None and at_s >= self._end_s):
             self.left_out["vehicles that set out before the begin or after the end"] += 1
         elif travellers := self._travellers(element, self._draw(types), self._draw(routes)):
             travellers.departures_s.append(at_s)
 
-    def _travellers(
-        self, element: Element, kind: VehicleType, route: Itinerary
-    ) -> Travellers | None:
-        if kind.vehicle_class not in _LENGTHS_M:
+    def _travellers(self, element: Element, kind: Kind, route: Itinerary) -> Travellers | None:
+        if kind.vehicle_class not in CLASSES:
             self.left_out[f"vehicles or flows of class {kind.vehicle_class[:40]}"] += 1
             return None
         if (kind, route) not in self.travellers:
@@ -304,15 +317,23 @@ def _rate(flow: Element) -> tuple[float | None, bool]:
     return (stated[0] if stated else None), True
 
 
+def end_position_m(element: Element) -> float:
+    """Where on its lane a stop ends. SUMO counts a negative position back from the lane's end."""
+    text = element.text("endPos", "-0.1").strip()
+    return element.to_number("endPos", text.removeprefix("-")) * (-1 if text.startswith("-") else 1)
+
+
 def _end(element: Element, end: str) -> list[Stop]:
     names = {end: "edge", f"{end}Junction": "junction", f"{end}Taz": "taz"}
     return [Stop(kind, element.text(name)) for name, kind in names.items() if name in element][:1]
 
 
-def _halts(element: Element) -> Iterator[Stop]:
-    """The edges on which a trip stops. It still passes them."""
+def _halting_places(element: Element) -> Iterator[Stop]:
+    """Where a trip stops. It passes there even if the stop is left out."""
     for stop in element.all("stop"):
-        if edge := stop.text("edge", stop.text("lane", "").rpartition("_")[0]):
+        if "busStop" in stop:
+            yield Stop("busStop", stop.text("busStop"))
+        elif edge := stop.text("edge", stop.text("lane", "").rpartition("_")[0]):
             yield Stop("edge", edge)
 
 

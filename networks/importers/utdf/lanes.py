@@ -31,6 +31,7 @@ class LaneGroup:
     turn: Turn
     to_node: str
     volume_vph: float
+    heavy_share: float
     own_lanes: range
     lanes: set[int]
     host: "LaneGroup | None" = None
@@ -55,8 +56,9 @@ def lane_groups(records: Records, direction: str) -> list[LaneGroup]:
         count = own.stop
         growth = records.number("Growth", column, 100, (0, 500)) / 100
         volume_vph = records.number("Volume", column, 0, (0, MAX_VOLUME_VPH)) * growth
+        heavy_share = records.number("HeavyVehicles", column, 0, (0, 100)) / 100
         to_node = records.node("Dest Node", column)
-        groups.append(LaneGroup(column, turn, to_node, volume_vph, own, set(own)))
+        groups.append(LaneGroup(column, turn, to_node, volume_vph, heavy_share, own, set(own)))
     if count > _MAX_LANES:
         raise InputError(f"{records.place('Lanes', direction)}: more than {_MAX_LANES} lanes")
     for index, group in enumerate(groups):

@@ -14,7 +14,6 @@ _NOT_MODELLED = {
     "Bicycles": "bicycles",
     "BusStops": "bus stops",
     "Parking": "parking",
-    "HeavyVehicles": "heavy vehicles",
     "Grade": "grades",
     "Width": "lane widths",
     "Median": "medians",
@@ -33,6 +32,7 @@ _NOT_MODELLED = {
 _FAMILIAR = re.compile(
     r"up(id|node)|destnode|(st|exit)?lanes|name|distance|speed|(travel)?time|offset|shared|storage"
     r"|taper|(perm|detect|extend)?phase\d?|losttime(adjust)?|(ideal|sat)flow(perm|rtor)?|allowrtor"
+    r"|heavyvehicles"
     r"|volume|growth|right(channeled|radius)|alignment|headwayfact|(first|last)detect|numdetects"
     r"|detect(pos|size|type|extend|queue|delay)\d|cbd|lanegroupflow|trafficinsharedlane|signcontrol"
     r"|crosswalkwidth|(mandatory|positioning)distance2?|curvept[xyz]|(link|streetname)ishidden"

@@ -37,7 +37,28 @@ def with_demand(network: Network, roads: Roads, remarks: Remarks) -> Scenario:
         )
     if not volumes_vph:
         remarks.add("The file has no volumes, so there is no demand: add turning counts")
-    return with_volumes(network, [(0.0, volumes_vph)], _HOUR_S, Background(), limits_vph)
+    scenario = with_volumes(network, [(0.0, volumes_vph)], _HOUR_S, Background(), limits_vph)
+    demand = tuple(_with_trucks(network, roads, own) for own in scenario.demand)
+    if len({group.heavy_share for _, group in roads.turns.values() if group.volume_vph}) > 1:
+        remarks.add(
+            "Heavy vehicles take the mean share of the approach by which they enter, and then "
+            "turn as cars do"
+        )
+    return scenario.model_copy(update={"demand": demand})
+
+
+def _with_trucks(network: Network, roads: Roads, demand: Demand) -> Demand:
+    """With the heavy-vehicle share of the first approach on its way that has volumes."""
+    movements = network.movements_from[demand.entry_link]
+    for _ in network.links:  # a ring of bends has no such approach
+        groups = [roads.turns[m.id][1] for m in movements if m.id in roads.turns]
+        if total_vph := sum(group.volume_vph for group in groups):
+            share = round(sum(g.volume_vph * g.heavy_share for g in groups) / total_vph, 4)
+            return demand.model_copy(update={"types": {"truck": share} if share else {}})
+        if len(movements) != 1:
+            break
+        movements = network.movements_from[movements[0].departure.id]
+    return demand
 
 
 def _stated(roads: Roads, remarks: Remarks) -> dict[str, float]:
