@@ -1,4 +1,4 @@
-"""What the four studies share: their command line, and the look of their plots."""
+"""What the studies share: their command line, and the look of their plots."""
 
 import argparse
 from collections.abc import Iterator

@@ -1,6 +1,6 @@
 """Buses halt at their stops, in the lane, and wait out the dwell."""
 
-from roadside.traffic.jit import inlined, kernel
+from roadside.traffic.jit import kernel
 from roadside.traffic.micro import laws
 from roadside.traffic.micro.paths import choose_lanes, plan_connectors
 from roadside.traffic.micro.state import PLAN, Vehicle, World
@@ -39,11 +39,6 @@ def find_bus_stop(world: World, car: Vehicle, after: int) -> None:
         after = NONE
 
 
-@inlined
-def is_dwelling(car: Vehicle) -> bool:
-    return car.dwelt_s > 0
-
-
 @kernel
 def call_at_stop(world: World, car: Vehicle, link_start_m: float) -> float:
     """The limit from the next stop, whose link starts `link_start_m` ahead."""
@@ -51,7 +46,8 @@ def call_at_stop(world: World, car: Vehicle, link_start_m: float) -> float:
     distance_m = link_start_m + stop.position_m
     if car.speed_mps > 0 or distance_m > _AT_THE_STOP_M or car.bus_stop_leg > car.leg:
         return laws.stop_within(car.speed_mps, distance_m)
-    if car.dwelt_s < stop.dwell_s - step_s / 2:
+    car.dwelling = car.dwelt_s < stop.dwell_s - step_s / 2
+    if car.dwelling:
         # The dwell is part of the trip, and no delay.
         car.dwelt_s += step_s
         car.free_flow_s += step_s

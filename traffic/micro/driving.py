@@ -3,7 +3,6 @@
 from roadside.traffic.engine import ACC, CACC, HUMAN
 from roadside.traffic.jit import inlined, kernel
 from roadside.traffic.micro import laws
-from roadside.traffic.micro.bus_stops import is_dwelling
 from roadside.traffic.micro.claims import honour_claims
 from roadside.traffic.micro.gaps import wait_inside
 from roadside.traffic.micro.lane_changes import make_way
@@ -24,7 +23,7 @@ _RELAXATION = 0.15
 # The shortest time gap that a human driver accepts after a cut-in, before it grows back.
 _SHORTEST_HUMAN_GAP_S = 0.35
 _STANDING_MPS = 0.5
-# Below this speed a human driver keeps a shorter time gap, as in a queue that moves off.
+# Below this speed a human driver keeps a shorter time gap behind one who is pulling away.
 _UNDER_WAY_MPS = 6.0
 # A driver in a queue sees the start coming, and needs this share of a reaction time.
 _FOLLOWING_REACTION = 0.3
@@ -55,8 +54,7 @@ def decide_all(world: World) -> None:
                 planned = brake_by_sight(world, car)
                 # After a crash it stops, until the other has driven clear.
                 envelope = -car.braking_mps2 if car.overlapping else laws.UNLIMITED
-            car.zips_after = NONE
-            if world.segments[car.segment].zips:
+            if car.may_zip:
                 follow_zip(world, car)
             if car.leader != former:
                 _meet_leader(world, car)
@@ -71,7 +69,7 @@ def _is_boxed_in(world: World, car: Vehicle) -> bool:
     if car.speed_mps > 0 or car.ahead == NONE or car.ahead != car.leader:
         return False
     ahead = world.vehicles[car.ahead]
-    if ahead.speed_mps > 0 or car.claimed_leg > car.released_leg or is_dwelling(car):
+    if ahead.speed_mps > 0 or car.claimed_leg > car.released_leg or car.dwelling:
         return False
     car.gap_m = ahead.position_m - ahead.length_m - car.position_m
     return 0 < car.gap_m < world.rules.standstill_gap_m + laws.SETTLED_M
@@ -157,7 +155,9 @@ def _human(world: World, car: Vehicle, own_law: int) -> float:
     gap_m, leader_mps, leader_mps2 = see_leader(world, car)
     if own_law:
         return call_address(own_law, (gap_m, speed_mps, leader_mps, leader_mps2, desired_mps))
-    time_gap_s = car.time_gap_s * min(speed_mps / _UNDER_WAY_MPS, 1.0)
+    time_gap_s = car.time_gap_s
+    if speed_mps < _UNDER_WAY_MPS and speed_mps < leader_mps:
+        time_gap_s *= speed_mps / _UNDER_WAY_MPS
     wanted_gap_m = car.standstill_gap_m + time_gap_s * speed_mps
     acceleration = laws.improved_idm(
         gap_m, speed_mps, leader_mps, desired_mps, wanted_gap_m, car.max_mps2

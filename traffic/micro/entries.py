@@ -80,7 +80,7 @@ def _prepare(world: World, slot: int, vehicle_id: int) -> None:
     car.leg = car.claimed_leg = car.released_leg = car.stops = 0
     car.held = FREE
     car.resting = car.queued = car.stopped = car.overlapping = False
-    car.waits_inside = car.stops_dead = False
+    car.waits_inside = car.stops_dead = car.dwelling = False
     car.acceleration_mps2 = car.command_mps2 = car.reaction_left_s = car.advised_speed_mps = 0.0
     car.odometer_m = car.wrong_lane_s = car.counted_delay_s = car.dwelt_s = car.gave_way_s = 0.0
     car.beacon_s = car.spat_s = -laws.UNLIMITED

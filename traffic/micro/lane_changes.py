@@ -3,7 +3,6 @@
 from roadside.traffic.engine import RED
 from roadside.traffic.jit import inlined, kernel
 from roadside.traffic.micro import laws
-from roadside.traffic.micro.bus_stops import is_dwelling
 from roadside.traffic.micro.claims import claimant, past_line_m
 from roadside.traffic.micro.lane_choice import has_reason_to_look, is_better_lane
 from roadside.traffic.micro.paths import lanes_to, plan_connectors
@@ -28,7 +27,7 @@ def change_lanes(world: World) -> None:
     for slot in range(world.clock.step % period, world.clock.slots, period):
         car = world.vehicles[slot]
         car.merge_behind = NONE
-        if car.segment == NONE or car.claimed_leg > car.leg or is_dwelling(car):
+        if car.segment == NONE or car.claimed_leg > car.leg or car.dwelling:
             continue
         lane = world.segments[car.segment]
         if lane.link == NONE or world.links[lane.link].lanes == 1:

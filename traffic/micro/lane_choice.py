@@ -73,30 +73,33 @@ def _wait_s(world: World, car: Vehicle, lane: Segment) -> float:
     """How long those ahead in a lane seem likely to hold a driver up."""
     leg = _deciding_leg(world, car)
     own = car.movements[leg % PLAN]
-    queue_s, held_s = _queue_s(world, car, own, lane, car.position_m)
+    queue_s, held_s = _queue_s(world, own, lane, car.position_m, leg - car.leg)
     if leg > car.leg:
         movement = world.movements[car.movements[car.leg % PLAN]]
         for index in range(movement.first_connector, movement.end_connector):
             connector = world.segments[index]
             if world.segments[connector.from_lane].lane == lane.lane:
-                more_s, beyond_s = _queue_s(world, car, own, world.segments[connector.to_lane], 0.0)
+                more_s, beyond_s = _queue_s(world, own, world.segments[connector.to_lane], 0.0, 0)
                 return queue_s + more_s + max(held_s, beyond_s)
     return queue_s + held_s
 
 
 @inlined
 def _queue_s(
-    world: World, car: Vehicle, own: int, lane: Segment, from_m: float
+    world: World, own: int, lane: Segment, from_m: float, legs_on: int
 ) -> tuple[float, float]:
-    """The time for those beyond `from_m` to leave, and the longest that one of them will stand."""
+    """The time for those beyond `from_m` to leave, and the longest that one of them will stand.
+
+    `own` is the driver's movement at the stop line that lies `legs_on` beyond the lane's.
+    """
     queue_s = held_s = 0.0
     slot = lane.front
-    while slot != NONE and slot != car.slot and world.vehicles[slot].position_m >= from_m:
+    while slot != NONE and world.vehicles[slot].position_m > from_m:
         other = world.vehicles[slot]
         queue_s += _HEADWAY_S
         if other.held == BY_BUS_STOP:
             held_s = max(held_s, world.bus_stops[other.bus_stop].dwell_s - other.dwelt_s)
-        leg = _deciding_leg(world, other)
+        leg = other.leg + legs_on
         theirs, connector = other.movements[leg % PLAN], other.connectors[leg % PLAN]
         if theirs != own and theirs >= 0 and own >= 0:
             held_s = max(held_s, _later_green_s(world, own, theirs))

@@ -5,6 +5,8 @@ A car-following law proposes; the planned limits and the braking envelope can on
 
 import math
 
+import numpy as np
+
 from roadside.traffic.jit import inlined
 
 UNLIMITED = 1e9
@@ -19,6 +21,13 @@ _IDM_BRAKING_MPS2 = 2.0
 _PLOEG_KP, _PLOEG_KD = 0.2, 0.7
 _CRUISE_GAIN = 0.6
 _PLANNING_MPS2 = 2.5
+_MOST_MPS2 = 8.0
+
+
+@inlined
+def _power(base: float, exponent: float) -> float:
+    """In single precision, which is ample here and takes half the time."""
+    return float(np.float32(base) ** np.float32(exponent))
 
 
 @inlined
@@ -38,7 +47,7 @@ def improved_idm(
     crowding = max_mps2 * (1 - z * z)
     if speed_mps > desired_speed_mps:
         exponent = 4 * max_mps2 / _IDM_BRAKING_MPS2
-        free = -_IDM_BRAKING_MPS2 * (1 - math.pow(desired_speed_mps / speed_mps, exponent))
+        free = -_IDM_BRAKING_MPS2 * (1 - _power(desired_speed_mps / speed_mps, exponent))
         return free + min(crowding, 0.0)
     if z >= 1:
         return crowding
@@ -46,7 +55,7 @@ def improved_idm(
     exponent = 2 * max_mps2 / max(free, 1e-9)
     if z < 1e-3 or exponent * (1 - z) > 14:  # the power is below a millionth
         return free
-    return free * (1 - math.pow(z, exponent))
+    return free * (1 - _power(z, exponent))
 
 
 @inlined
@@ -146,10 +155,16 @@ def extra_time_gap_s(speed_mps: float, braking_mps2: float, leader_braking_mps2:
 
 
 @inlined
+def is_ample(speed_mps: float, reach_m: float, braking_mps2: float, step_s: float) -> bool:
+    """Whether a stop within `reach_m` is possible after a step at any acceleration."""
+    fastest_mps = speed_mps + _MOST_MPS2 * step_s
+    return 2 * braking_mps2 * (reach_m - fastest_mps * step_s) > fastest_mps * fastest_mps
+
+
+@inlined
 def envelope(speed_mps: float, reach_m: float, braking_mps2: float, step_s: float) -> float:
     """The most that leaves a stop within `reach_m` possible."""
-    fastest_mps = speed_mps + 8 * step_s
-    if 2 * braking_mps2 * (reach_m - fastest_mps * step_s) > fastest_mps * fastest_mps:
+    if is_ample(speed_mps, reach_m, braking_mps2, step_s):
         return UNLIMITED
     spare_m = reach_m - speed_mps * step_s / 2
     if spare_m <= 0:

@@ -37,5 +37,7 @@ def never_hit(world: World, car: Vehicle, leader: Vehicle, room_m: float) -> flo
 
     A follower with better brakes could still touch before both stand, so they are not counted on.
     """
+    if laws.is_ample(car.speed_mps, room_m, car.braking_mps2, world.rules.step_s):
+        return laws.UNLIMITED
     leader_m = laws.stopping_m(leader.speed_mps, max(leader.braking_mps2, car.braking_mps2))
     return laws.envelope(car.speed_mps, room_m + leader_m, car.braking_mps2, world.rules.step_s)

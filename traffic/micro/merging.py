@@ -17,6 +17,7 @@ _ZIP_M, _ZIP_S = 40.0, 5.0
 @kernel
 def follow_zip(world: World, car: Vehicle) -> None:
     """Set `zips_after`, and make that vehicle the leader if it is the nearer one."""
+    car.zips_after = NONE
     segment, index, to_line_m = world.segments[car.segment], car.segment, -car.position_m
     if segment.link != NONE:
         index, to_line_m = car.connectors[car.leg % PLAN], segment.length_m - car.position_m

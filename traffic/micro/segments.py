@@ -25,7 +25,7 @@ def put_on(world: World, car: Vehicle, index: int) -> None:
         segment.back = car.slot
     else:
         world.vehicles[behind].ahead = car.slot
-    car.end_m = segment.length_m
+    car.end_m, car.may_zip, car.zips_after = segment.length_m, segment.zips, NONE
     if segment.link != NONE and car.movements[car.leg % PLAN] == TRIP_ENDS_MID_BLOCK:
         car.end_m /= 2
 

@@ -37,9 +37,10 @@ class Vehicle:
     position_m: float
     speed_mps: float
     acceleration_mps2: float
+    length_m: float
+    braking_mps2: float
     next_acceleration_mps2: float
     odometer_m: float
-    length_m: float
     # Where it leaves its segment, or ends its trip.
     end_m: float
     moved_s: float
@@ -54,16 +55,18 @@ class Vehicle:
     claimed_leg: int
     released_leg: int
     held: int
+    bus_stop_leg: int
     resting: bool
     queued: bool
     stopped: bool
     overlapping: bool
     connected: bool
+    may_zip: bool
     waits_inside: bool
     stops_dead: bool
+    dwelling: bool
 
     max_mps2: float
-    braking_mps2: float
     comfort_mps2: float
     max_speed_mps: float
 
@@ -72,9 +75,7 @@ class Vehicle:
     speed_factor: float
     standstill_gap_m: float
     own_time_gap_s: float
-    cacc_time_gap_s: float
     time_gap_s: float
-    reaction_s: float
     reaction_left_s: float
     command_mps2: float
 
@@ -82,14 +83,10 @@ class Vehicle:
     merge_behind: int
     courtesy_to: int
     courtesy_until_step: int
-    wrong_lane_s: float
     # Where lanes merge: the vehicle in the other lane whose turn is just before its own.
     zips_after: int
 
-    bus_stop: int
-    bus_stop_leg: int
-    dwelt_s: float
-
+    cacc_time_gap_s: float
     follows: int
     followed_by: int
     max_platoon_size: int
@@ -104,12 +101,16 @@ class Vehicle:
     movements: Plan
     connectors: Plan
     wanted_lanes: Plan
+    reaction_s: float
+    wrong_lane_s: float
     halted_leg: int
     halted_s: float
     # How long it has stood for pedestrians at this junction.
     gave_way_s: float
     # The signal further on, by its movement, in whose queue it stands.
     queued_for: int
+    bus_stop: int
+    dwelt_s: float
     next_conflict: int
 
     key: Key

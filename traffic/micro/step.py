@@ -38,7 +38,8 @@ def advance(tables: World, to_step: int) -> bool:
         if clock.step == first_step:
             hear_spat(world)
         change_lanes(world)
-        walk_all(world)
+        if len(world.pedestrians):
+            walk_all(world)
         decide_all(world)
         move_all(world)
         clock.step += 1

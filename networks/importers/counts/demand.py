@@ -136,4 +136,8 @@ def _remark_on_the_rest(
     if any(demand.route for demand in network.scenario.demand):
         remarks.add("Routes gave way to turn ratios")
     if any(demand.vehicle_length_m for demand in network.scenario.demand):
-        remarks.add(f"Every vehicle is now {result.drivers.length_m:g} m long")
+        remarks.add(f"Every car is now {network.car_length_m:g} m long")
+    if any(demand.types for demand in network.scenario.demand):
+        remarks.add("Each entry keeps its mix of vehicle types")
+    if any(demand.stops for demand in network.scenario.demand):
+        remarks.add("Bus stops are left out, with the demands that had them")

@@ -104,7 +104,9 @@ class Signals:
 
         def minor_first(pair: tuple[str, str]) -> list[str]:
             def rank(movement: ResolvedMovement) -> tuple[bool, int]:
-                return yields[movement.id].keys().isdisjoint(pair), _PRECEDENCE.index(movement.turn)
+                return yields[movement.id].keys().isdisjoint(pair), _PRECEDENCE.index(
+                    movement.right_hand_turn
+                )
 
             return sorted(pair, key=lambda movement_id: rank(movements[movement_id]))
 

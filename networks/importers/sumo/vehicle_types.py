@@ -72,7 +72,9 @@ class VehicleTypes:
         stated = {key: value for key, value in stated.items() if value}
         if like == CAR and not stated:
             return Kind(name, length_m)
-        own = VehicleType(id=like, **vars(_BUILT_IN[like]) | stated | {"length_m": length_m})
+        own = VehicleType.model_validate(
+            vars(_BUILT_IN[like]) | stated | {"id": like, "length_m": length_m}
+        )
         if own not in self._ids:
             if len(self._ids) >= _MOST_TYPES:
                 self._remarks.add(f"Beyond {_MOST_TYPES} vTypes, only class and length are kept")

@@ -1,0 +1,84 @@
+"""How short can a platoon's gap be, when its leader brakes as hard as it can?
+
+The braking envelope is off, so each car has only its radio and its delayed radar. A gap passes if
+no seed has a collision at it, or at any longer one.
+"""
+
+from itertools import product
+
+import pandas as pd
+from study import Study
+
+import roadside
+
+study = Study("safe-gaps", __doc__)
+CARS, BRAKES_AT_S = 8, 75
+gaps_s = (
+    [0.35, 1.0]
+    if study.quick
+    else [1.5, 1.2, 1.0, 0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.35, 0.3, 0.25, 0.2]
+)
+latencies_s = [0.02, 0.4] if study.quick else [0.02, 0.1, 0.2, 0.3, 0.4, 0.6]
+losses = [0.0] if study.quick else [0.0, 0.1, 0.3, 0.5, 0.7]
+seeds = range(1 if study.quick else 20)
+
+# The platoon forms within range of a signal that stays green, and has settled before it brakes.
+road = roadside.Scenario.model_validate(
+    {
+        "format": 1,
+        "duration": BRAKES_AT_S + 15,
+        "drivers": {"envelope": False},
+        "nodes": [{"id": name, "x": x, "y": 0} for name, x in (("a", -290), ("1", 0), ("b", 3000))],
+        "links": [
+            {"id": "in", "from": "a", "to": "1", "speed": "45 mph"},
+            {"id": "out", "from": "1", "to": "b", "speed": "45 mph"},
+        ],
+        "movements": [{"id": "on", "from": "in", "to": "out"}],
+        "demand": [{"link": "in", "departures": list(range(CARS))}],
+        "signals": [
+            {
+                "id": "1",
+                "groups": [{"id": "2", "movements": ["on"]}],
+                "stages": [{"groups": ["2"], "split": 60}],
+            }
+        ],
+    }
+)
+
+
+def collides(preset: str, gap_s: float, latency_s: float, loss: float, seed: int) -> bool:
+    changes = {"automation.cacc_gap": gap_s, "radio.latency": latency_s, "radio.loss": loss}
+    options = {"cacc": 1, "preset": preset, "seed": seed, "overrides": changes}
+    with roadside.RoadsideModel(road, bus="memory", **options) as model:  # type: ignore[arg-type]
+        model.advance_to(BRAKES_AT_S)
+        model.vehicles[0].brake()
+        model.advance_to(road.duration_s)
+        return bool(model.summary()["collisions"])
+
+
+def shortest_gap_s(preset: str, latency_s: float, loss: float) -> float:
+    passed_s = float("nan")
+    for gap_s in sorted(gaps_s, reverse=True):
+        # Without loss, nothing is left to chance.
+        if any(
+            collides(preset, gap_s, latency_s, loss, seed) for seed in seeds[: None if loss else 1]
+        ):
+            break
+        passed_s = gap_s
+    return passed_s
+
+
+presets = ["paper", "field"]
+table = pd.DataFrame(
+    [(*case, shortest_gap_s(*case)) for case in product(presets, latencies_s, losses)],
+    columns=["preset", "latency_s", "loss", "shortest_gap_s"],
+)
+study.table("gaps", table)
+
+with study.plots(2, share_y=True) as plots:
+    for plot, preset in zip(plots, presets, strict=True):
+        for loss, rows in table[table["preset"] == preset].groupby("loss"):
+            plot.plot(rows["latency_s"], rows["shortest_gap_s"], "o-", label=f"{loss:.0%} lost")
+        plot.set(title=f"Radar and actuators of the {preset} preset", xlabel="Radio latency (s)")
+    plots[0].set(ylabel="Shortest gap with no collision (s)", ylim=(0, None))
+    plots[0].legend(fontsize=8)
