@@ -13,12 +13,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from roadside import RoadsideModel, Scenario
+from roadside import RoadsideModel, Scenario, saturation
 from roadside.traffic.micro.engine import MicroEngine
 
 RUNS = {"short": "short_setting_dynamic_part4", "long": "long_setting_dynamic_part18"}
 
-_STEP_S, _SETTLING_S = 0.1, 120
+_STEP_S, _SETTLING_S, _DIP_S = 0.1, 120, 40
 _STANDSTILL_GAP_M = 2.0
 _MOVING_MPS = 5.0
 
@@ -26,13 +26,18 @@ _MOVING_MPS = 5.0
 class String(NamedTuple):
     cars: int
     time_gap_s: float
-    #: By how much each car's swings in speed exceed those of the car before, as a mean factor.
-    growth: float
+    #: How far the first car and the last fall below the cruising speed, in the first car's dip.
+    first_dip_mps: float
+    last_dip_mps: float
 
 
-def _growth(speeds_mps: NDArray[np.float64]) -> float:
-    swings_mps = np.nanstd(speeds_mps, axis=0)
-    return float((swings_mps[-1] / swings_mps[0]) ** (1 / (len(swings_mps) - 1)))
+def _describe(speeds_mps: NDArray[np.float64], gaps_m: NDArray[np.float64]) -> String:
+    start = int(speeds_mps[:, 0].argmin())
+    lowest_mps = speeds_mps[start : start + round(_DIP_S / _STEP_S)].min(axis=0)
+    dips_mps = np.median(speeds_mps[:, 0]) - lowest_mps
+    following_mps = np.where(speeds_mps[:, 1:] > _MOVING_MPS, speeds_mps[:, 1:], np.nan)
+    time_gap_s = np.nanmedian((gaps_m - _STANDSTILL_GAP_M) / following_mps)
+    return String(len(dips_mps), float(time_gap_s), dips_mps[0], dips_mps[-1])
 
 
 def compare(path: Path, acc_gap_s: float | None = None) -> tuple[String, String]:
@@ -40,14 +45,8 @@ def compare(path: Path, acc_gap_s: float | None = None) -> tuple[String, String]
     run = pd.read_csv(path, skiprows=5)
     speeds_mps = run.filter(regex=r"^Speed").interpolate(limit_direction="both").to_numpy()
     gaps_m = run.filter(regex=r"^IVS").to_numpy()
-    real = String(speeds_mps.shape[1], _time_gap_s(gaps_m, speeds_mps), _growth(speeds_mps))
-    speeds_mps, gaps_m = _follow(speeds_mps[:, 0], real.cars, acc_gap_s)
-    return real, String(real.cars, _time_gap_s(gaps_m, speeds_mps), _growth(speeds_mps))
-
-
-def _time_gap_s(gaps_m: NDArray[np.float64], speeds_mps: NDArray[np.float64]) -> float:
-    following_mps = np.where(speeds_mps[:, 1:] > _MOVING_MPS, speeds_mps[:, 1:], np.nan)
-    return float(np.nanmedian((gaps_m - _STANDSTILL_GAP_M) / following_mps))
+    real = _describe(speeds_mps, gaps_m)
+    return real, _describe(*_follow(speeds_mps[:, 0], real.cars, acc_gap_s))
 
 
 def _follow(
@@ -77,15 +76,17 @@ def _follow(
 
 
 def main() -> None:
-    print("| Setting | Cars | Time gap, real | Ours | Growth a car, real | Ours |")
+    print("| Setting | Cars | Time gap | First dip | Last dip | Ours | Ours, headway from rest |")
     for setting, name in RUNS.items():
         path = Path(sys.argv[1], f"{name}.csv.gz")
-        real, ours = compare(path)
-        for own in (ours, compare(path, round(real.time_gap_s, 1))[1]):
-            print(
-                f"| {setting} | {real.cars} | {real.time_gap_s:.2f} | {own.time_gap_s:.2f} | "
-                f"{real.growth:.3f} | {own.growth:.3f} |"
-            )
+        gap_s = round(compare(path)[0].time_gap_s, 1)
+        real, ours = compare(path, gap_s)
+        flow = saturation(acc=1, preset="commercial", overrides={"automation.acc_gap": gap_s})
+        print(
+            f"| {setting} | {real.cars} | {real.time_gap_s:.2f} | {real.first_dip_mps:.1f} | "
+            f"{real.last_dip_mps:.1f} | {ours.last_dip_mps:.1f} | "
+            f"{3600 / flow['saturation_flow_vph']:.2f} |"
+        )
 
 
 if __name__ == "__main__":

@@ -27,7 +27,10 @@ def street(trucks: float, people: float) -> dict[str, object]:
                     link.id for link in corridor.links if {link.from_node, link.to_node} == ends
                 ]
                 crosswalks.append({"id": leg.id, "node": signal.id, "links": links, "flow": people})
-                changes[f"signals.{signal.id}.groups.{group.id}.crosswalks"] = [leg.id]
+                place = f"signals.{signal.id}.groups.{group.id}"
+                changes[f"{place}.crosswalks"] = [leg.id]
+                if signal.greens_s(group.id)[0] < 30:  # the plan stays, so the clearance is short
+                    changes[f"{place}.pedestrian_clearance"] = 12
     return {"overrides": changes | {"crosswalks": crosswalks}}
 
 

@@ -31,6 +31,12 @@ def inlined(function: Function) -> Function:
     return cast(Function, compile_(function))
 
 
+def formula(function: Function) -> Function:
+    """An inlined kernel that may multiply by reciprocals, and fuse products with sums."""
+    options = {**_OPTIONS, "forceinline": True, "fastmath": {"arcp", "contract"}}
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **options)(function))
+
+
 def entry_point(function: Function) -> Function:
     """Compile a function that Python calls, and keep the machine code between runs."""
     folder = _cache_folder(Path(function.__code__.co_filename).parent)

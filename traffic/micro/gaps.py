@@ -36,14 +36,13 @@ def announce(world: World, car: Vehicle, leg: int, distance_m: float) -> None:
         return
     connector, clock = world.segments[car.connectors[leg % PLAN]], world.clock
     top_mps = world.segments[connector.from_lane].speed_mps
+    has_rival = connector.due_slot != car.slot and connector.due_step >= clock.step - 1
+    if has_rival and distance_m > (connector.due_s - clock.time_s) * max(top_mps, car.speed_mps):
+        return
     due_s = clock.time_s + laws.time_to_cover(
         distance_m, car.speed_mps, max(car.acceleration_mps2, 0.0), top_mps
     )
-    if (
-        due_s < connector.due_s
-        or connector.due_slot == car.slot
-        or connector.due_step < clock.step - 1
-    ):
+    if not has_rival or due_s < connector.due_s:
         connector.due_s, connector.due_slot, connector.due_step = due_s, car.slot, clock.step
 
 

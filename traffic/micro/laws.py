@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from roadside.traffic.jit import inlined
+from roadside.traffic.jit import formula
 
 UNLIMITED = 1e9
 # A stop is planned from EASY braking on, and settles a little above 2 m/s².
@@ -24,13 +24,13 @@ _PLANNING_MPS2 = 2.5
 _MOST_MPS2 = 8.0
 
 
-@inlined
+@formula
 def _power(base: float, exponent: float) -> float:
     """In single precision, which is ample here and takes half the time."""
     return float(np.float32(base) ** np.float32(exponent))
 
 
-@inlined
+@formula
 def improved_idm(
     gap_m: float,
     speed_mps: float,
@@ -58,12 +58,12 @@ def improved_idm(
     return free * (1 - _power(z, exponent))
 
 
-@inlined
+@formula
 def cruise(speed_mps: float, desired_speed_mps: float) -> float:
     return _CRUISE_GAIN * (desired_speed_mps - speed_mps)
 
 
-@inlined
+@formula
 def constant_time_gap(
     gap_error_m: float, opening_mps: float, gap_gain: float, speed_gain: float
 ) -> float:
@@ -71,7 +71,7 @@ def constant_time_gap(
     return gap_gain * gap_error_m + speed_gain * opening_mps
 
 
-@inlined
+@formula
 def ploeg(
     command_mps2: float,
     gap_error_m: float,
@@ -85,20 +85,20 @@ def ploeg(
     return command_mps2 + (target_mps2 - command_mps2) * step_s / time_gap_s
 
 
-@inlined
+@formula
 def braking_to_stop(speed_mps: float, room_m: float) -> float:
     """The steady braking, as a positive number, that stops a vehicle within `room_m`."""
     return speed_mps * speed_mps / (2 * max(room_m, SETTLED_M))
 
 
-@inlined
+@formula
 def planned(braking_mps2: float) -> float:
     """Ease off as the braking that will be needed nears EASY, then brake just that much."""
     urgency = braking_mps2 / EASY_BRAKING_MPS2
     return max(_PLANNING_MPS2 * (1 - urgency * urgency), -braking_mps2, -FIRM_BRAKING_MPS2)
 
 
-@inlined
+@formula
 def stop_within(speed_mps: float, room_m: float) -> float:
     """Come to rest `room_m` ahead."""
     braking_mps2 = braking_to_stop(speed_mps, room_m)
@@ -107,7 +107,7 @@ def stop_within(speed_mps: float, room_m: float) -> float:
     return min(planned(braking_mps2), 2 * room_m)
 
 
-@inlined
+@formula
 def slow_within(speed_mps: float, limit_mps: float, distance_m: float) -> float:
     """Be down to a speed limit where it starts."""
     if speed_mps <= limit_mps:
@@ -115,7 +115,7 @@ def slow_within(speed_mps: float, limit_mps: float, distance_m: float) -> float:
     return planned((speed_mps * speed_mps - limit_mps * limit_mps) / (2 * max(distance_m, 2.0)))
 
 
-@inlined
+@formula
 def braking_behind(
     speed_mps: float, room_m: float, leader_speed_mps: float, leader_mps2: float
 ) -> float:
@@ -129,7 +129,7 @@ def braking_behind(
     return braking_to_stop(closing_mps, room_m) - leader_mps2
 
 
-@inlined
+@formula
 def stay_behind(
     speed_mps: float, room_m: float, leader_speed_mps: float, leader_mps2: float
 ) -> float:
@@ -141,12 +141,12 @@ def stay_behind(
     return planned(braking_behind(speed_mps, room_m, leader_speed_mps, leader_mps2))
 
 
-@inlined
+@formula
 def stopping_m(speed_mps: float, braking_mps2: float) -> float:
     return speed_mps * speed_mps / (2 * braking_mps2)
 
 
-@inlined
+@formula
 def extra_time_gap_s(speed_mps: float, braking_mps2: float, leader_braking_mps2: float) -> float:
     """What makes up for the longer stop of a vehicle whose brakes are weaker than its leader's."""
     if braking_mps2 >= leader_braking_mps2:
@@ -154,14 +154,14 @@ def extra_time_gap_s(speed_mps: float, braking_mps2: float, leader_braking_mps2:
     return speed_mps / 2 * (1 / braking_mps2 - 1 / leader_braking_mps2)
 
 
-@inlined
+@formula
 def is_ample(speed_mps: float, reach_m: float, braking_mps2: float, step_s: float) -> bool:
     """Whether a stop within `reach_m` is possible after a step at any acceleration."""
     fastest_mps = speed_mps + _MOST_MPS2 * step_s
     return 2 * braking_mps2 * (reach_m - fastest_mps * step_s) > fastest_mps * fastest_mps
 
 
-@inlined
+@formula
 def envelope(speed_mps: float, reach_m: float, braking_mps2: float, step_s: float) -> float:
     """The most that leaves a stop within `reach_m` possible."""
     if is_ample(speed_mps, reach_m, braking_mps2, step_s):
@@ -174,7 +174,7 @@ def envelope(speed_mps: float, reach_m: float, braking_mps2: float, step_s: floa
     return (next_mps - speed_mps) / step_s
 
 
-@inlined
+@formula
 def time_to_cover(distance_m: float, speed_mps: float, mps2: float, top_mps: float) -> float:
     """Seconds to drive a distance at a steady acceleration, no faster than `top_mps` on average."""
     if distance_m <= 0:

@@ -1,5 +1,6 @@
 """What lies ahead on a vehicle's path: its leader, speed limits and stop lines."""
 
+from roadside.traffic.engine import CACC
 from roadside.traffic.jit import inlined
 from roadside.traffic.micro import laws
 from roadside.traffic.micro.bus_stops import call_at_stop
@@ -20,7 +21,7 @@ def look_ahead(world: World, car: Vehicle) -> tuple[float, float, float]:
     ahead, and by the braking envelope.
     """
     speed_mps, segment = car.speed_mps, world.segments[car.segment]
-    horizon_m = 30 + speed_mps * (2 + speed_mps / (2 * laws.EASY_BRAKING_MPS2))
+    horizon_m = 30 + 2 * speed_mps + laws.stopping_m(speed_mps, laws.EASY_BRAKING_MPS2)
     start_m, leg, ahead = -car.position_m, car.leg, car.ahead
     limit = planned = envelope = laws.UNLIMITED
     held, own_segment = FREE, True
@@ -55,6 +56,9 @@ def look_ahead(world: World, car: Vehicle) -> tuple[float, float, float]:
             if in_plan and car.movements[leg % PLAN] < 0:
                 break
             connector = car.connectors[leg % PLAN] if in_plan else NONE
+            if own_segment and _leaves_it_to_leader(world, car, connector):
+                held = world.vehicles[ahead].held
+                break
             reason = BY_LANE if connector == NONE else negotiate(world, car, leg, start_m, ahead)
             if reason != FREE:
                 held = reason
@@ -69,6 +73,20 @@ def look_ahead(world: World, car: Vehicle) -> tuple[float, float, float]:
         ahead, own_segment = segment.back, False
     car.held = held
     return limit, planned, envelope
+
+
+@inlined
+def _leaves_it_to_leader(world: World, car: Vehicle, connector: int) -> bool:
+    """Whether the one ahead takes the same path and has yet to claim it. Following it is enough.
+
+    A CACC vehicle looks for itself, since SPaT may tell it that the green will end between them.
+    """
+    if car.ahead == NONE or car.claimed_leg > car.leg or car.kind == CACC:
+        return False
+    ahead = world.vehicles[car.ahead]
+    undecided = ahead.claimed_leg == ahead.leg and ahead.held != BY_BUS_STOP
+    same_path = ahead.connectors[ahead.leg % PLAN] == connector
+    return bool(world.rules.envelope and undecided and same_path)
 
 
 @inlined

@@ -5,7 +5,7 @@ from roadside.traffic.jit import inlined, kernel
 from roadside.traffic.micro import gaps, laws
 from roadside.traffic.micro.claims import claim_of, stake, withdraw
 from roadside.traffic.micro.exit_room import exit_has_room
-from roadside.traffic.micro.limits import STOP_SHORT_M
+from roadside.traffic.micro.limits import STOP_SHORT_M, can_stop_within
 from roadside.traffic.micro.pedestrians import is_walked_on
 from roadside.traffic.micro.radio import knows_timing
 from roadside.traffic.micro.state import (
@@ -36,7 +36,6 @@ def negotiate(world: World, car: Vehicle, leg: int, distance_m: float, ahead: in
     there is time left to decide.
     """
     movement = world.movements[car.movements[leg % PLAN]]
-    braking_mps2 = laws.braking_to_stop(car.speed_mps, distance_m - STOP_SHORT_M)
     if leg < car.claimed_leg:
         if _keeps_claim(world, car, leg, distance_m, ahead):
             return FREE
@@ -53,9 +52,10 @@ def negotiate(world: World, car: Vehicle, leg: int, distance_m: float, ahead: in
         # As green starts, the oncoming queue has yet to show that it is coming.
         near = near and world.clock.time_s > movement.green_since_s + 0.5
         return _claim(world, car, leg, distance_m, ahead, True) if near else BY_CAUTION
-    if braking_mps2 < _CLAIMING * car.comfort_mps2 and distance_m > 10 + car.speed_mps:
+    room_m = distance_m - STOP_SHORT_M
+    if distance_m > 10 + car.speed_mps and can_stop_within(car, _CLAIMING * room_m):
         return FREE
-    if braking_mps2 < _LAST_CLAIMING * car.comfort_mps2 and not _is_next(world, car, leg, ahead):
+    if can_stop_within(car, _LAST_CLAIMING * max(room_m, laws.SETTLED_M)) and not _is_next(world, car, leg, ahead):
         return FREE
     return _claim(world, car, leg, distance_m, ahead, False)
 

@@ -34,6 +34,8 @@ NO_GAP_YET = 2**62
 
 
 class Vehicle:
+    """What every step reads comes first. A row of 512 bytes would crowd a few sets of the cache."""
+
     position_m: float
     speed_mps: float
     acceleration_mps2: float
@@ -85,6 +87,8 @@ class Vehicle:
     courtesy_until_step: int
     # Where lanes merge: the vehicle in the other lane whose turn is just before its own.
     zips_after: int
+    movements: Plan
+    connectors: Plan
 
     cacc_time_gap_s: float
     follows: int
@@ -98,20 +102,18 @@ class Vehicle:
     green_end_s: float
     advised_speed_mps: float
 
-    movements: Plan
-    connectors: Plan
     wanted_lanes: Plan
     reaction_s: float
     wrong_lane_s: float
-    halted_leg: int
     halted_s: float
     # How long it has stood for pedestrians at this junction.
     gave_way_s: float
     # The signal further on, by its movement, in whose queue it stands.
     queued_for: int
+    halted_leg: int
+    next_conflict: int
     bus_stop: int
     dwelt_s: float
-    next_conflict: int
 
     key: Key
     entered_s: float
