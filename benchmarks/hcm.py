@@ -133,7 +133,7 @@ def _comparisons() -> Iterator[tuple[str, Comparison]]:
     for vph in (700, 1400):
         yield f"Through at {vph} vph, with lefts and without", opposing_through_vph(vph)
     for walk_s in (25, 7):
-        for people in (100, 300, 600, 1200):
+        for people in (100, 300, 400, 600, 1200):
             yield (
                 f"Right turn, {people} people, {walk_s} s of walk",
                 right_turn_factor(people, walk_s),

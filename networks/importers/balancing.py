@@ -129,7 +129,7 @@ def with_volumes(
 
 
 def type_shares_by_link(scenario: Scenario) -> defaultdict[str, dict[str, float]]:
-    """The mix of vehicle types that sets out on each link. Elsewhere it is that of all traffic."""
+    """The mix of vehicle types that sets out on each link. Elsewhere it is the overall one."""
 
     def mix(demands: Sequence[Demand]) -> dict[str, float]:
         flows_vph = [demand.mean_flow_vph(scenario.duration_s) for demand in demands]
@@ -145,7 +145,8 @@ def type_shares_by_link(scenario: Scenario) -> defaultdict[str, dict[str, float]
     entering = defaultdict(list)
     for demand in scenario.demand:
         entering[demand.entry_link].append(demand)
-    overall = mix(scenario.demand)
+    # What joins elsewhere turns by ratio, so it has no part of a bus line, if there is any other.
+    overall = mix([demand for demand in scenario.demand if demand.link] or scenario.demand)
     return defaultdict(overall.copy, {link: mix(demands) for link, demands in entering.items()})
 
 

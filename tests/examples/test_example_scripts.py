@@ -15,6 +15,8 @@ STUDIES = {
     "advice": ("delay", "throughput"),
     "penetration": ("sigma",),
     "predictions": ("capacity", "cycles", "slots"),
+    "real_street": ("gains",),
+    "safe_gaps": ("gaps",),
     "short_links": ("street", "corridor"),
 }
 
@@ -41,7 +43,7 @@ def test_a_study_writes_its_tables_and_its_plot(run_example, tmp_path, name):
     for table in STUDIES[name]:
         rows = pd.read_csv(folder / f"{table}.csv")
         assert len(rows) > 1
-        assert not rows["flag"].astype(str).str.contains("failed").any()
+        assert not rows.get("flag", pd.Series()).astype(str).str.contains("failed").any()
     assert (folder / f"findings-{folder.name}.png").read_bytes().startswith(b"\x89PNG")
 
 

@@ -54,11 +54,19 @@ def test_a_permitted_left_loses_capacity_to_opposing_traffic():
 
 def test_a_minor_road_has_harders_capacity():
     loads = loads_of(junction({"WE": 900, "SN": 100}, signs={"S": "yield", "N": "yield"}))
-    # 900 e^(-0.25 × 4.5) / (1 - e^(-0.25 × 2.5))
-    assert loads["SN"].capacity_vph == pytest.approx(629, abs=1)
+    # 900 e^(-0.25 × 5.0) / (1 - e^(-0.25 × 2.6))
+    assert loads["SN"].capacity_vph == pytest.approx(539, abs=1)
     assert loads["WE"].capacity_vph == pytest.approx(1900)
 
 
 def test_a_clearance_longer_than_the_last_stage_is_taken_from_the_stage_before():
     stages = [(["1", "5"], 14.9), (["1"], 0.1), (["2", "6"], 35)]
     assert loads_of(scenario(stages=stages))["m1"].capacity_vph == pytest.approx(1805 * 10 / 50)
+
+
+def test_trucks_and_a_local_saturation_flow_scale_capacity(tmp_path):
+    def capacity_vph(changes):
+        return loads_of(load_scenario(write(tmp_path), changes))["EBT"].capacity_vph
+
+    assert capacity_vph({"demand.*.types.truck": 0.1}) / capacity_vph({}) == pytest.approx(0.922)
+    assert capacity_vph({"drivers.saturation_flow": 1710}) / capacity_vph({}) == pytest.approx(0.9)

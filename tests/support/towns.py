@@ -45,14 +45,14 @@ def with_street_life(town, seed):
 
 
 def mirrored(town):
-    """The same town in a mirror, where traffic drives on the left."""
+    """The same town in a mirror, where traffic drives on the other side."""
 
     def swap(word):
         other = {"left": "right", "right": "left"}.get(word.partition("_")[0])
         return word if other is None else other + word[len(word.partition("_")[0]) :]
 
     return town | {
-        "drive_on": "left",
+        "drive_on": "right" if town.get("drive_on") == "left" else "left",
         "nodes": [node | {"y": -node["y"]} for node in town["nodes"]],
         "links": [{swap(key): value for key, value in link.items()} for link in town["links"]],
         "movements": [
@@ -61,10 +61,10 @@ def mirrored(town):
     }
 
 
-def town_of_cars(seed, size=3):
+def town_of_cars(seed, size=3, blocks_m=(35, 50, 90, 200)):
     rng = random.Random(seed)
     span = range(size + 2)
-    xs, ys = (list(accumulate(rng.choice([35, 50, 90, 200]) for _ in span)) for _ in "xy")
+    xs, ys = (list(accumulate(rng.choice(blocks_m) for _ in span)) for _ in "xy")
     inner = set(product(span[1:-1], repeat=2))
     nodes, links, movements, demand, signals = {}, {}, [], [], []
 

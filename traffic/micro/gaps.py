@@ -10,13 +10,14 @@ from roadside.traffic.jit import inlined, kernel
 from roadside.traffic.micro import laws
 from roadside.traffic.micro.claims import claim_of, claimant, past_line_m
 from roadside.traffic.micro.limits import STOP_SHORT_M, can_stop_within, never_pass
+from roadside.traffic.micro.measuring import approach_delay_s
 from roadside.traffic.micro.pedestrians import is_walked_on
 from roadside.traffic.micro.state import NO_GAP_YET, PLAN, Conflict, Segment, Vehicle, World
 from roadside.traffic.tables import NONE
 
-# The critical gap shrinks by 1 s over a driver's first 20 s of standing. With no signal to end the
-# wait, the driver is let in after 120 s.
-_IMPATIENCE_S, _PATIENCE_S, _LET_IN_S = 1.0, 20.0, 120.0
+# The critical gap shrinks by 0.7 s over the first 30 s that a driver loses on an approach. With no
+# signal to end the wait, one who has stood for 120 s is let in.
+_IMPATIENCE_S, _PATIENCE_S, _LET_IN_S = 0.7, 30.0, 120.0
 # An oncoming vehicle that has stood this long on green is held up by something else.
 _STALLED_S = 4.0
 # A vehicle that is slower than a car over this distance from rest needs that much more gap.
@@ -63,7 +64,7 @@ def _ready_in_s(car: Vehicle, connector: Segment, distance_m: float) -> float:
 def _critical_gap_s(world: World, car: Vehicle, movement_gap_s: float) -> float:
     type_mps2 = world.bodies[world.arrivals[car.id].type].acceleration_mps2
     slower_s = math.sqrt(2 * _CROSSING_M / type_mps2) - math.sqrt(2 * _CROSSING_M / _CAR_MPS2)
-    impatience_s = _IMPATIENCE_S * min((world.clock.time_s - car.moved_s) / _PATIENCE_S, 1.0)
+    impatience_s = _IMPATIENCE_S * min(approach_delay_s(world, car) / _PATIENCE_S, 1.0)
     return movement_gap_s + world.rules.extra_gap_s + max(slower_s, 0.0) - impatience_s
 
 

@@ -3,6 +3,7 @@
 from roadside.traffic.engine import PERMITTED, RED
 from roadside.traffic.jit import inlined, kernel
 from roadside.traffic.micro.limits import desired_speed_mps
+from roadside.traffic.micro.paths import lanes_to
 from roadside.traffic.micro.segments import neighbours
 from roadside.traffic.micro.state import BY_BUS_STOP, BY_CAUTION, PLAN, Segment, Vehicle, World
 from roadside.traffic.tables import NONE
@@ -10,14 +11,15 @@ from roadside.traffic.tables import NONE
 # What a driver reckons with for each vehicle ahead, for one that must find a gap, and for one that
 # waits at red in a lane that could otherwise move.
 _HEADWAY_S, _GAP_WAIT_S, _RED_WAIT_S = 2.0, 8.0, 30.0
-_WORTH_A_CHANGE_S = 3.0
+# A change must save this much, and one that is left for a standing queue costs that much.
+_WORTH_A_CHANGE_S, _CHANGE_IN_QUEUE_S = 3.0, 60.0
 # A signal beyond a link this short already decides the lane.
 _NEAR_M = 250.0
 
 
 @inlined
 def _is_queueing(world: World, car: Vehicle, lane: Segment) -> bool:
-    movement, front = car.movements[car.leg % PLAN], world.vehicles[lane.front]
+    movement, front = car.movements[_deciding_leg(world, car) % PLAN], world.vehicles[lane.front]
     if front.speed_mps < 2 or front.held > BY_CAUTION:
         return True
     return bool(movement >= 0 and world.movements[movement].light == RED)
@@ -79,8 +81,10 @@ def _wait_s(world: World, car: Vehicle, lane: Segment) -> float:
         for index in range(movement.first_connector, movement.end_connector):
             connector = world.segments[index]
             if world.segments[connector.from_lane].lane == lane.lane:
-                more_s, beyond_s = _queue_s(world, own, world.segments[connector.to_lane], 0.0, 0)
-                return queue_s + more_s + max(held_s, beyond_s)
+                onward = world.segments[connector.to_lane]
+                more_s, beyond_s = _queue_s(world, own, onward, 0.0, 0)
+                changes = abs(lanes_to(onward.lane, car.wanted_lanes[leg % PLAN]))
+                return queue_s + more_s + max(held_s, beyond_s) + changes * _CHANGE_IN_QUEUE_S
     return queue_s + held_s
 
 

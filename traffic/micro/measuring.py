@@ -133,17 +133,28 @@ def note_stop_line(world: World, car: Vehicle, lane: Segment, time_s: float) -> 
             _join_queue(world, car, car.leg + 1)
 
 
+@inlined
+def _delay_s(world: World, car: Vehicle, time_s: float) -> float:
+    here_s = min(car.position_m, car.end_m) / desired_speed_mps(car, world.segments[car.segment])
+    return time_s - world.arrivals[car.id].time_s - car.free_flow_s - here_s
+
+
+@inlined
+def approach_delay_s(world: World, car: Vehicle) -> float:
+    """The time that a vehicle has lost since its last stop line."""
+    return max(_delay_s(world, car, world.clock.time_s) - car.counted_delay_s, 0.0)
+
+
 @kernel
 def write_trip(world: World, car: Vehicle, trip: Trip, time_s: float, finished: bool) -> None:
     arrival, segment = world.arrivals[car.id], world.segments[car.segment]
     here_m = min(car.position_m, car.end_m)
-    free_flow_s = car.free_flow_s + here_m / desired_speed_mps(car, segment)
     trip.id, trip.kind, trip.stops, trip.first_link = car.id, car.kind, car.stops, arrival.link
     trip.last_link = segment.link if segment.link != NONE else world.segments[segment.to_lane].link
     trip.generated_s, trip.entered_s = arrival.time_s, car.entered_s
     trip.finished_s = time_s if finished else math.nan
     trip.distance_m = car.odometer_m - (car.position_m - here_m)
-    trip.delay_s = time_s - arrival.time_s - free_flow_s
+    trip.delay_s = _delay_s(world, car, time_s)
 
 
 @kernel

@@ -55,7 +55,9 @@ def negotiate(world: World, car: Vehicle, leg: int, distance_m: float, ahead: in
     room_m = distance_m - STOP_SHORT_M
     if distance_m > 10 + car.speed_mps and can_stop_within(car, _CLAIMING * room_m):
         return FREE
-    if can_stop_within(car, _LAST_CLAIMING * max(room_m, laws.SETTLED_M)) and not _is_next(world, car, leg, ahead):
+    if can_stop_within(car, _LAST_CLAIMING * max(room_m, laws.SETTLED_M)) and not _is_next(
+        world, car, leg, ahead
+    ):
         return FREE
     return _claim(world, car, leg, distance_m, ahead, False)
 

@@ -23,7 +23,7 @@ Law = Callable[[float, float, float, float, float], float]
 _GLANCE_S = 0.5
 # The deviation of human time gaps over their mean, at the default variation. It is calibrated to
 # the discharge headways in one real controller's log.
-_TIME_GAP_SPREAD = 0.66
+_TIME_GAP_SPREAD = 0.7
 # Fitted to this engine: the headway of a queue of default cars goes with this power of the time
 # gap, and any more room that a car takes is covered at this speed.
 _HEADWAY_POWER, _DISCHARGE_MPS = 0.53, 9.4

@@ -58,3 +58,23 @@ def test_an_unknown_node_and_an_open_end_are_refused():
         cut_corridor(load_scenario("corridor"), ["1", "99"])
     with pytest.raises(InputError, match="no movement passes through 'W1'"):
         cut_corridor(load_scenario("corridor"), ["W1"])
+
+
+def test_vehicle_types_stops_and_crosswalks_are_kept_where_they_lie():
+    crossed = {"id": "south", "node": "2", "links": ["S2-2", "2-S2"], "flow": 100}
+    line = {"route": ["W1-1", "1-2", "2-3", "3-4"], "flow": 10, "types": {"bus": 1}}
+    line["stops"] = [{"link": "1-2"}, {"link": "3-4"}]
+    whole = load_scenario(
+        "corridor",
+        {
+            "demand": [{"link": "W1-1", "flow": 990, "types": {"truck": 0.1}}, line],
+            "crosswalks": [crossed],
+            "signals.2.groups.2.crosswalks": ["south"],
+        },
+    )
+    cut = cut_corridor(whole, ["2"])
+    buses, inflow = cut.demand
+    assert (buses.types, [stop.link for stop in buses.stops]) == ({"bus": 1}, ["1-2"])
+    assert inflow.types == pytest.approx({"truck": 0.1})
+    assert cut.crosswalks == whole.crosswalks
+    assert cut_corridor(whole, ["4"]).crosswalks == ()

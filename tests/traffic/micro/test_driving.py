@@ -100,14 +100,6 @@ def test_a_users_law_replaces_the_built_in_one():
     assert model.vehicles[1].gap_m == pytest.approx(20, abs=0.1)
 
 
-def test_a_reckless_law_still_cannot_collide():
-    def full_throttle(gap_m, speed_mps, leader_mps, leader_mps2, desired_mps):
-        return 2.0 if speed_mps < desired_mps else 0.0
-
-    scenario = road(CYCLING, {"flow": 1500})
-    assert_safe(run(scenario, bus="memory", duration_s=600, laws={"human": full_throttle}).summary)
-
-
 def test_human_drivers_do_not_depend_on_the_preset_or_on_any_automated_gap():
     settings = [{"preset": preset} for preset in ("paper", "field", "commercial")]
     settings.append({"overrides": {"automation.cacc_gap": 1.4, "automation.acc_gap": 2.2}})

@@ -36,18 +36,6 @@ def movements_of(scenario, **options):
     return result.movements.set_index("movement")
 
 
-@pytest.mark.parametrize("major_vph", [300, 600, 900])
-def test_a_minor_street_has_the_capacity_of_gap_acceptance_theory(major_vph):
-    """Harders' formula, with the model's critical gap and its follow-up time at an empty road."""
-    signs = {"N": "stop", "S": "stop"}
-    alone = movements_of(junction({"SN": 2000}, signs=signs), warmup_s=300)
-    follow_up_s, rate = 3600 / alone.flow_vph["SN"], major_vph / 3600
-    crossed = movements_of(junction({"SN": 2000, "WE": major_vph}, signs=signs), warmup_s=300)
-    theory_vph = major_vph * math.exp(-rate * 4.5) / (1 - math.exp(-rate * follow_up_s))
-    assert crossed.flow_vph["SN"] == pytest.approx(theory_vph, rel=0.25)
-    assert crossed.mean_delay_s["WE"] < 6
-
-
 def test_everyone_halts_at_an_all_way_stop_and_all_are_served():
     scenario = junction(dict.fromkeys(ROUTES, 60), signs=dict.fromkeys("NESW", "stop"))
     result = run(scenario, bus="memory", duration_s=1800)

@@ -6,10 +6,9 @@ import numpy as np
 import pytest
 from scipy.spatial import KDTree
 
-from roadside import RoadsideModel, run
-from roadside.traffic.micro.laws import MAX_BRAKING_MPS2
+from roadside import RoadsideModel, Scenario, run
 from support.roads import assert_safe, steps
-from support.towns import random_options, random_town
+from support.towns import random_options, random_town, town_of_cars, with_street_life
 
 SCENARIOS = ("crossing", "corridor", "arterial", "grid:2x3")
 CONTROLS = ("fixed", "actuated", "max-pressure", "mp4", "mp6")
@@ -29,11 +28,29 @@ def test_a_built_in_scenario_is_safe(scenario, control, demand):
     assert summary["vehicles"]["finished"] > 50
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(40))
 def test_a_random_town_is_safe(seed):
     summary = run(random_town(seed), **random_options(seed)).summary
     assert_safe(summary)
     assert summary["vehicles"]["finished"] > 20
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_everyone_gets_through_a_full_street_in_the_end(seed):
+    town = with_street_life(town_of_cars(seed, blocks_m=(120, 200)), seed)
+    for demand in town["demand"]:
+        demand["profile"] = [{"start": 0, "flow": demand.pop("flow")}, {"start": 200, "flow": 0}]
+    model = RoadsideModel(
+        Scenario.model_validate(town), **random_options(seed) | {"demand": 1, "duration_s": 2400}
+    )
+    model.advance_to(2400)
+    summary, people = model.summary(), model.engine.pedestrian_trips()
+    assert_safe(summary)
+    assert summary["vehicles"]["finished"] == summary["vehicles"]["generated"]
+    assert (
+        len(people) == summary["pedestrians"]["served"] + summary["pedestrians"]["unfinished"] > 100
+    )
+    assert np.isfinite(people["finished_s"][people["arrival_s"] < 2000]).all()
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -45,8 +62,8 @@ def test_vehicles_obey_physics(seed):
             _, was, now = np.intersect1d(before["id"], cars["id"], return_indices=True)
             old, new = before[was], cars[now]
             change_mps2 = (new["speed_mps"] - old["speed_mps"]) / options["step_s"]
-            assert (change_mps2 >= -MAX_BRAKING_MPS2 - 1e-9).all()
-            assert (change_mps2 <= 2.5 + 1e-9).all()
+            assert (change_mps2 >= -old["braking_mps2"] - 1e-9).all()
+            assert (change_mps2 <= 1.25 * old["max_mps2"] + 1e-9).all()
             reach_m = np.maximum(old["speed_mps"], new["speed_mps"]) * options["step_s"]
             moved_m = new["position_m"] - old["position_m"]
             along = (moved_m >= 0) & (moved_m <= reach_m + 1e-9)

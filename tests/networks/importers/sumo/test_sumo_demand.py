@@ -3,6 +3,7 @@ from xml.etree import ElementTree
 
 import pytest
 
+from roadside import run
 from roadside.networks.errors import InputError
 from roadside.networks.importers.formats import import_network
 from roadside.networks.validation import validate
@@ -92,18 +93,88 @@ def test_all_that_is_left_out_is_counted(tmp_path, crossroads):
     routes = f"""<vType id="bike" vClass="bicycle"/><vType id="car" tau="0.5"/>
         <trip id="a" depart="5" {ENDS}/>
         <trip id="b" type="bike" depart="20" {ENDS}/>
-        <trip id="c" type="car" depart="20" {ENDS}><stop lane="left0A0_0" duration="9"/></trip>
+        <trip id="c" type="car" depart="20" {ENDS}>
+            <stop lane="left0A0_0" duration="9" parking="true"/></trip>
         <trip id="d" depart="triggered" {ENDS}/>
         <trip id="e" depart="30" from="A0left0" to="A0top0"/>
         <person id="p" depart="40"><walk {ENDS}/></person>"""
-    scenario = imported(tmp_path, crossroads, routes, '<busStop id="s"/>', begin=10, end=99, seed=3)
+    scenario = imported(
+        tmp_path, crossroads, routes, '<parkingArea id="s"/>', begin=10, end=99, seed=3
+    )
     assert departures_s(scenario) == [10]
     for told in (
-        "1 <busStop>", "1 <stop>", "1 <person>", "1 vehicles or flows of class bicycle",
+        "1 <parkingArea>", "1 <stop>", "1 <person>", "1 vehicles or flows of class bicycle",
         "before the begin", "wait for a passenger", "no way for: e", "parameters: tau",
         "apply: seed",
     ):  # fmt: skip
         assert told in account(scenario)
+
+
+def test_vtypes_become_vehicle_types(tmp_path, crossroads):
+    types = {
+        "plain": 'length="4"',
+        "car": 'accel="3" decel="4" emergencyDecel="8" maxSpeed="200"',
+        "same": 'accel="3" emergencyDecel="8" maxSpeed="70"',
+        "lorry": 'vClass="trailer" decel="3.5"',
+        "bus": 'vClass="bus" accel="0.1"',
+    }
+    routes = "".join(
+        f'<vType id="{name}" {given}/><trip id="{name}" type="{name}" depart="0" {ENDS}/>'
+        for name, given in types.items()
+    )
+    scenario = imported(tmp_path, crossroads, routes)
+    found = {
+        name: (own.length_m, own.acceleration_mps2, own.braking_mps2, own.connected)
+        for name, own in validate(scenario).vehicle_types.items()
+        if name not in ("truck", "emergency")
+    }
+    assert found == {
+        "car": (4.5, 2, 7, False),
+        "car'": (5, 3, 8, False),
+        "lorry": (16.5, 1.1, 3.5, False),
+        "bus": (12, 0.3, 5, True),
+    }
+    assert "accel was brought within 0.3 to 6: bus" in account(scenario)
+    assert Counter(run(scenario, bus="memory").trips["type"]) == {
+        "car": 1,
+        "car'": 2,
+        "lorry": 1,
+        "bus": 1,
+    }
+
+
+def test_a_bus_with_stops_takes_as_long_as_in_sumo(tmp_path, crossroads):
+    stops = '<stop lane="left0A0_0" endPos="-60" duration="15"/><stop busStop="s" duration="40"/>'
+    routes = f"""<vType id="bus" vClass="bus" sigma="0" speedDev="0"/>
+        <trip id="a" type="bus" depart="0" departSpeed="max" {ENDS}>{stops}</trip>"""
+    additional = '<busStop id="s" lane="A0right0_0" startPos="80" endPos="100"/>'
+    configuration = configure(tmp_path, crossroads, routes, additional, end=400)
+    run_sumo("sumo", "-c", configuration, "--tripinfo", tmp_path / "trips.xml")
+    (trip,) = ElementTree.parse(tmp_path / "trips.xml").iter("tripinfo")
+    scenario = import_network(configuration)
+    (demand,) = scenario.demand
+    assert [(s.link, round(s.position_m), s.dwell_s) for s in demand.stops] == [
+        ("left0A0", 133, 15),
+        ("A0right0", 100, 40),
+    ]
+    ours = run(scenario, bus="memory", overrides={"drivers.variation": 0}).summary
+    assert ours["mean_travel_time_s"] == pytest.approx(float(trip.get("duration")), rel=0.08)
+
+
+def test_acostas_buses_come_with_their_stops():
+    scenario = import_network(public_data("sumo/acosta/run.sumocfg"))
+    lines = [demand for demand in scenario.demand if "bus" in demand.types]
+    buses = ElementTree.parse(public_data("sumo/acosta/acosta_busses.rou.xml")).findall("vehicle")
+    assert sum(len(line.departures_s) for line in lines) == len(buses)
+    in_bus_lanes = {f"busStop#{number}" for number in (31, 32, 33, 34)}
+    calls = [
+        stop
+        for bus in buses
+        for stop in bus.findall("stop")
+        if stop.get("busStop") not in in_bus_lanes
+    ]
+    assert sum(len(line.departures_s) * len(line.stops) for line in lines) == len(calls)
+    assert "Stops in bus lanes are left out" in account(scenario)
 
 
 def test_without_times_the_run_covers_the_trips(tmp_path, crossroads):

@@ -42,7 +42,7 @@ def assert_agrees_with_sumolib(path):
             elif foes:
                 # SUMO also counts those that only come close.
                 close = a.departure is b.departure or a.approach is b.approach
-                assert close or a.turn == b.turn == "left", (a.id, b.id)
+                assert close or a.right_hand_turn == b.right_hand_turn == "left", (a.id, b.id)
 
 
 @pytest.mark.parametrize("city", ["cologne1", "cologne8", "ingolstadt7"])
@@ -62,6 +62,19 @@ def test_a_citys_junctions_agree_with_sumo(city):
 )
 def test_generated_junctions_agree_with_sumo(tmp_path, options):
     assert_agrees_with_sumolib(generate(tmp_path, options))
+
+
+def test_a_left_hand_network_stays_where_it_is_and_drives_on_the_left(tmp_path):
+    import sumolib
+
+    path = generate(tmp_path, f"{CROSSROADS} -L 2 --lefthand")
+    network = validate(import_network(path))
+    assert network.scenario.drive_on == "left"
+    assert network.movements["left0A0>A0top0"].turn == "left"
+    for index, lane in enumerate(sumolib.net.readNet(str(path)).getEdge("left0A0").getLanes()):
+        assert network.lane_lines["left0A0"][index, -1] == pytest.approx(
+            lane.getShape()[-1], abs=0.5
+        )
 
 
 def test_a_turn_that_waits_inside_the_junction_has_both_inner_lanes(crossroads):

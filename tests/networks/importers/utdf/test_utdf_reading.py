@@ -212,3 +212,14 @@ def test_only_utdf_looks_like_it(path):
     assert not looks_like_utdf(path)
     path.write_text(ELM_STREET, encoding="utf-16")
     assert looks_like_utdf(path)
+
+
+def test_heavy_vehicles_become_trucks_where_traffic_enters(read):
+    shares = "HeavyVehicles,1,0,0,0,2,2,2,0,10,20,0,0,0\nVolume,1,"
+    scenario = read(("Volume,1,", shares))
+    trucks = {demand.link: demand.types.get("truck") for demand in scenario.demand if demand.types}
+    assert sorted(trucks.values()) == [0.02, pytest.approx((60 + 10) / 730, abs=1e-4)]
+    assert trucks["11-1"] > 0.02
+    assert noted(scenario, "Heavy vehicles take the mean share")
+    with pytest.raises(InputError, match="HeavyVehicles"):
+        read(("Volume,1,", shares.replace("20", "120")))
