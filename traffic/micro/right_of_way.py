@@ -5,7 +5,7 @@ from roadside.traffic.jit import inlined, kernel
 from roadside.traffic.micro import gaps, laws
 from roadside.traffic.micro.claims import claim_of, stake, withdraw
 from roadside.traffic.micro.exit_room import exit_has_room
-from roadside.traffic.micro.limits import STOP_SHORT_M, can_stop_within
+from roadside.traffic.micro.limits import STOP_SHORT_M, can_stop_within, desired_speed_mps
 from roadside.traffic.micro.pedestrians import is_walked_on
 from roadside.traffic.micro.radio import knows_timing
 from roadside.traffic.micro.state import (
@@ -14,7 +14,7 @@ from roadside.traffic.micro.state import (
     BY_TRAFFIC,
     FREE,
     PLAN,
-    Movement,
+    Segment,
     Vehicle,
     World,
 )
@@ -55,9 +55,7 @@ def negotiate(world: World, car: Vehicle, leg: int, distance_m: float, ahead: in
     room_m = distance_m - STOP_SHORT_M
     if distance_m > 10 + car.speed_mps and can_stop_within(car, _CLAIMING * room_m):
         return FREE
-    if can_stop_within(car, _LAST_CLAIMING * max(room_m, laws.SETTLED_M)) and not _is_next(
-        world, car, leg, ahead
-    ):
+    if can_stop_within(car, _LAST_CLAIMING * room_m) and not _is_next(world, car, leg, ahead):
         return FREE
     return _claim(world, car, leg, distance_m, ahead, False)
 
@@ -144,7 +142,8 @@ def _keeps_claim(world: World, car: Vehicle, leg: int, distance_m: float, ahead:
             turning = car.waits_inside and distance_m < _AT_THE_LINE_M
             if comfortable and distance_m > _GO_ON_S * speed_mps and not turning:
                 return False
-        return not _runs_out_of_yellow(world, car, movement, distance_m, braking_mps2)
+        connector = world.segments[claim.connector]
+        return not _runs_out_of_yellow(world, car, connector, distance_m, braking_mps2)
     if comfortable and (world.clock.step + car.id) % (2 * world.rules.steps_per_glance) == 0:
         return exit_has_room(world, car, leg, claim.ticket)
     return True
@@ -152,14 +151,19 @@ def _keeps_claim(world: World, car: Vehicle, leg: int, distance_m: float, ahead:
 
 @inlined
 def _runs_out_of_yellow(
-    world: World, car: Vehicle, movement: Movement, distance_m: float, braking_mps2: float
+    world: World, car: Vehicle, connector: Segment, distance_m: float, braking_mps2: float
 ) -> bool:
-    """Whether one who chose to go has been slowed so much that it must stop after all."""
-    left_s = movement.red_at_s - world.clock.time_s - 2 * world.rules.step_s
+    """Whether one who chose to go is slowed so much, by others or a turn, that it must stop."""
+    left_s = (
+        world.movements[connector.movement].red_at_s - world.clock.time_s - 2 * world.rules.step_s
+    )
     if braking_mps2 < _CLAIMING * car.comfort_mps2 and left_s > 0.5:
         return False
-    top_mps = car.speed_mps + 1
-    return laws.time_to_cover(distance_m, car.speed_mps, car.acceleration_mps2, top_mps) > left_s
+    speed_mps, mps2 = car.speed_mps, car.acceleration_mps2
+    turn_mps = desired_speed_mps(car, connector)
+    if turn_mps < speed_mps:
+        mps2 = min(mps2, (turn_mps * turn_mps - speed_mps * speed_mps) / (2 * distance_m))
+    return laws.time_to_cover(distance_m, speed_mps, mps2, speed_mps + 1) > left_s
 
 
 @inlined

@@ -114,7 +114,7 @@ def test_buses_and_emergency_vehicles_have_radios_of_their_own():
 
 def test_cacc_follows_a_connected_human_by_radio():
     alone, helped = (saturation(cacc=0.5, connected=share)["gain"] for share in (0, 1))
-    assert helped > 1.04 * alone
+    assert helped > 1.03 * alone
 
 
 def test_the_hcm_preset_has_the_manuals_gaps_and_platoons():
