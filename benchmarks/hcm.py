@@ -95,18 +95,17 @@ def opposing_through_vph(opposing_vph: float) -> Comparison:
     return Comparison(*(_opposed_left(left, opposing_vph)["EW"] for left in (_QUEUE_VPH, 0)))
 
 
-def right_turn_factor(people_an_hour: float, walk_s: float = 25) -> Comparison:
-    """The walk and the pedestrian clearance fill the green."""
-
+def right_turn_factor(people_an_hour: float, walk_s: float, clearance_s: float) -> Comparison:
     def right_vph(flow: float) -> float:
         crosswalks = [{"id": "S", "node": "1", "links": ["Sin", "Sout"], "flow": flow}]
-        times = {"walk": walk_s, "pedestrian_clearance": GREEN_S - walk_s}
+        times = {"walk": walk_s, "pedestrian_clearance": clearance_s}
         signals = signal(movements=["WS"], crosswalks=["S"], **times)
         return measure(junction({"WS": _QUEUE_VPH}, crosswalks=crosswalks, signals=signals))["WS"]
 
-    in_green = people_an_hour * CYCLE_S / GREEN_S
-    occupancy = in_green / 2000 if in_green <= 1000 else min(0.4 + in_green / 10000, 0.9)
-    return Comparison(right_vph(people_an_hour) / right_vph(0), 1 - occupancy)
+    service_s = walk_s + clearance_s
+    in_service = people_an_hour * CYCLE_S / service_s
+    occupancy = in_service / 2000 if in_service <= 1000 else min(0.4 + in_service / 10000, 0.9)
+    return Comparison(right_vph(people_an_hour) / right_vph(0), 1 - occupancy * service_s / GREEN_S)
 
 
 def heavy_vehicle_factor(percent: float) -> Comparison:
@@ -132,12 +131,11 @@ def _comparisons() -> Iterator[tuple[str, Comparison]]:
         yield f"Permitted left against {vph} vph", permitted_left_vph(vph)
     for vph in (700, 1400):
         yield f"Through at {vph} vph, with lefts and without", opposing_through_vph(vph)
-    for walk_s in (25, 7):
-        for people in (100, 300, 400, 600, 1200):
-            yield (
-                f"Right turn, {people} people, {walk_s} s of walk",
-                right_turn_factor(people, walk_s),
-            )
+    # The first timing is this crosswalk's default. The others fill the green.
+    for walk_s, clearance_s in ((7, 7), (25, 15), (7, 33)):
+        for people in (100, 300, 600, 1200):
+            label = f"Right turn, {people} people, {walk_s} + {clearance_s} s"
+            yield label, right_turn_factor(people, walk_s, clearance_s)
     for percent in (5, 10, 20):
         yield f"{percent}% trucks", heavy_vehicle_factor(percent)
     for movement, name in (("SW", "left"), ("SN", "through"), ("SE", "right")):
