@@ -22,6 +22,7 @@ _FLEETS = (
     ("acc", "commercial"),
     ("cacc", "paper"),
     ("cacc", "field"),
+    ("cacc", "hcm"),
 )
 
 

@@ -7,7 +7,7 @@ from math import exp, expm1
 import numpy as np
 from numpy.typing import NDArray
 
-from roadside.networks.crosswalks import crosswalks_at, crosswalks_of
+from roadside.networks.crosswalks import crosswalks_at, crosswalks_of, pedestrian_clearance_s
 from roadside.networks.gaps import PERMITTED_TURN, Gaps, gaps_without_signal
 from roadside.networks.junctions import ResolvedMovement, gives_way, may_filter
 from roadside.networks.network import Network
@@ -154,7 +154,8 @@ def _capacity_vph(
             capacity_vph = in_gaps_vph(opposing_vph, gaps_without_signal(network, movement))
         if stops:
             capacity_vph = min(capacity_vph, _taking_turns_vph(movement, foes, volumes_vph))
-        return capacity_vph * _clear_of_pedestrians(network, movement, 1.0)
+        crossed = [c for c in crosswalks_at(network, movement.node) if c.is_crossed_by(movement)]
+        return capacity_vph * (1 - _occupancy(sum(c.given.flow_vph for c in crossed)))
     protected = {g.id for g in signal.groups if movement.id in g.movements}
     serving = protected | {g.id for g in signal.groups if movement.id in g.permitted}
     vehicles = 0.0
@@ -174,10 +175,9 @@ def _capacity_vph(
         queue_s = ratio * (signal.cycle_s - green_s) / (1 - ratio) if ratio < 1 else green_s
         vehicles += in_gaps_vph(opposing_vph) * max(green_s - queue_s, 0) / 3600
         vehicles += ends * _SNEAKERS_PER_GREEN
-    walking = [g.id for g in signal.groups if _walks_beside(network, g, movement, signal, serving)]
-    walk_s = max((sum(signal.greens_s(group)) for group in walking), default=0.0)
-    if walk_s:
-        vehicles *= _clear_of_pedestrians(network, movement, signal.cycle_s / walk_s)
+    for group in signal.groups:
+        if any(group.id in s.groups and serving.intersection(s.groups) for s in signal.stages):
+            vehicles *= _clear_of_pedestrians(network, movement, signal, group)
     return max(vehicles * 3600 / signal.cycle_s, 1.0)
 
 
@@ -190,27 +190,24 @@ def _taking_turns_vph(
     return len(movement.lanes) * 3600 / (_TURN_S * (1 + busy))
 
 
-def _walks_beside(
-    network: Network,
-    group: SignalGroup,
-    movement: ResolvedMovement,
-    signal: Signal,
-    serving: set[str],
-) -> bool:
-    """Whether a group's pedestrians cross a movement's path during its green."""
+def _clear_of_pedestrians(
+    network: Network, movement: ResolvedMovement, signal: Signal, group: SignalGroup
+) -> float:
+    """The share of a group's green in which its pedestrians do not hold up a turn, by the HCM."""
     crosswalks = (crosswalks_of(network)[crosswalk] for crosswalk in group.crosswalks)
-    return any(crosswalk.is_crossed_by(movement) for crosswalk in crosswalks) and any(
-        group.id in stage.groups and serving.intersection(stage.groups) for stage in signal.stages
-    )
+    people = sum(c.given.flow_vph for c in crosswalks if c.is_turned_across_by(movement))
+    if not people:
+        return 1.0
+    green_s = sum(signal.greens_s(group.id))
+    service_s = min(group.walk_s + pedestrian_clearance_s(network, group), green_s)
+    return 1 - _occupancy(people * signal.cycle_s / service_s) * service_s / green_s
 
 
-def _clear_of_pedestrians(network: Network, movement: ResolvedMovement, bunching: float) -> float:
-    """The HCM's share of the time. `bunching` is the cycle over the time in which people cross."""
-    crossed = [c for c in crosswalks_at(network, movement.node) if c.is_crossed_by(movement)]
-    if bunching > 1:  # at a signal, the crosswalk of its own approach has another stage
-        crossed = [crosswalk for crosswalk in crossed if crosswalk.is_turned_across_by(movement)]
-    people = bunching * sum(crosswalk.given.flow_vph for crosswalk in crossed)
-    return 1 - (people / 2000 if people <= 1000 else min(0.4 + people / 10_000, 0.9))
+def _occupancy(people_an_hour: float) -> float:
+    """The HCM's share of the time for which a flow of people takes up a crosswalk."""
+    if people_an_hour <= 1000:
+        return people_an_hour / 2000
+    return min(0.4 + people_an_hour / 10_000, 0.9)
 
 
 def _stage_greens_s(signal: Signal, groups: set[str]) -> dict[int, float]:

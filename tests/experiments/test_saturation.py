@@ -33,8 +33,8 @@ def test_the_gain_rises_with_penetration():
     assert 1 < gains[0] < gains[1] < gains[2] < gains[3]
 
 
-@pytest.mark.parametrize("load", [0.5, 0.7])
-def test_delay_at_a_fixed_time_signal_follows_webster(load):
+@pytest.mark.parametrize(("load", "tolerance"), [(0.5, 0.02), (0.7, 0.08)])
+def test_delay_at_a_fixed_time_signal_follows_webster(load, tolerance):
     """Both delays end at the stop line. Effective green is what a saturated green passes."""
     cycle_s, measured = 90, saturation(green_s=40)
     saturation_vps = measured["saturation_flow_vph"] / 3600
@@ -48,7 +48,7 @@ def test_delay_at_a_fixed_time_signal_follows_webster(load):
     scenario = road(lights, demand, before_m=400, after_m=150, speed_mps=measured["speed_mps"])
     result = run(scenario, bus="memory", duration_s=8 * 3600, warmup_s=900)
     delay_s = result.movements["mean_delay_s"][0]
-    assert delay_s == pytest.approx(uniform_s + random_s - correction_s, rel=0.15)
+    assert delay_s == pytest.approx(uniform_s + random_s - correction_s, rel=tolerance)
 
 
 @pytest.mark.parametrize(

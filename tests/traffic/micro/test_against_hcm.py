@@ -19,10 +19,19 @@ def test_permitted_lefts_cost_the_opposing_through_movement_nothing(opposing_vph
 
 
 @pytest.mark.parametrize(
-    ("people", "tolerance"), [(100, 0.08), (300, 0.04), (400, 0.1), (600, 0.18)]
+    ("people", "walk_s", "clearance_s", "tolerance"),
+    [
+        (100, 7, 7, 0.02),
+        (300, 7, 7, 0.07),
+        (600, 7, 7, 0.10),
+        (1200, 7, 7, 0.12),
+        (100, 25, 15, 0.06),
+        (300, 25, 15, 0.02),
+        (600, 25, 15, 0.18),
+    ],
 )
-def test_the_right_turn_factor(people, tolerance):
-    ours, manual = hcm.right_turn_factor(people)
+def test_the_right_turn_factor(people, walk_s, clearance_s, tolerance):
+    ours, manual = hcm.right_turn_factor(people, walk_s, clearance_s)
     assert ours == pytest.approx(manual, rel=tolerance)
 
 

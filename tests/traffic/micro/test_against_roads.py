@@ -35,7 +35,7 @@ def test_drivers_who_do_not_vary_have_no_spread():
 def test_a_local_saturation_flow_comes_out_of_the_run(local_vph, length_m):
     changes = {"drivers.saturation_flow": local_vph, "drivers.length": length_m}
     found = saturation(speed="35 mph", cycles=60, overrides=changes)
-    assert found["saturation_flow_vph"] == pytest.approx(local_vph, rel=0.04)
+    assert found["saturation_flow_vph"] == pytest.approx(local_vph, rel=0.015)
 
 
 @pytest.mark.parametrize(

@@ -13,8 +13,6 @@ from roadside import import_network, run
 from support.data import public_data
 from support.roads import assert_safe
 
-cities = pytest.mark.parametrize("city", ["cologne1", "cologne8", "ingolstadt7"])
-
 
 def configuration(city):
     return public_data(f"sumo/{city}/{city}.sumocfg")
@@ -25,8 +23,11 @@ def imported(city):
     return import_network(configuration(city))
 
 
-@cities
-def test_an_hour_with_human_drivers_agrees_with_sumo(city, tmp_path):
+@pytest.mark.parametrize(
+    ("city", "in_trips", "in_time"),
+    [("cologne1", 0.005, 0.05), ("cologne8", 0.01, 0.11), ("ingolstadt7", 0.02, 0.15)],
+)
+def test_an_hour_with_human_drivers_agrees_with_sumo(city, in_trips, in_time, tmp_path):
     command = [Path(sumo.SUMO_HOME, "bin", "sumo"), "-c", configuration(city), "--no-warnings"]
     command += ["--xml-validation", "never", "--tripinfo-output", tmp_path / "trips.xml"]
     subprocess.run(command, check=True, capture_output=True)
@@ -34,11 +35,11 @@ def test_an_hour_with_human_drivers_agrees_with_sumo(city, tmp_path):
     summary = run(imported(city), bus="memory").summary
     assert_safe(summary)
     assert (summary["duration_s"], summary["gridlock"]) == (3600, None)
-    assert summary["vehicles"]["finished"] == pytest.approx(len(trips_s), rel=0.05)
-    assert summary["mean_travel_time_s"] == pytest.approx(mean(trips_s), rel=0.2)
+    assert summary["vehicles"]["finished"] == pytest.approx(len(trips_s), rel=in_trips)
+    assert summary["mean_travel_time_s"] == pytest.approx(mean(trips_s), rel=in_time)
 
 
-@cities
+@pytest.mark.parametrize("city", ["cologne1", "cologne8", "ingolstadt7"])
 @pytest.mark.parametrize("options", [{"cacc": 0.5}, {"cacc": 1}, {"control": "max-pressure"}])
 def test_an_hour_with_platoons_or_max_pressure_is_safe_and_flows(city, options):
     summary = run(imported(city), bus="memory", **options).summary

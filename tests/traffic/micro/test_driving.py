@@ -80,7 +80,7 @@ def test_at_twice_capacity_every_vehicle_and_every_wait_is_counted():
     assert summary["mean_delay_s"] == pytest.approx(trips["delay_s"].mean())
     # A fluid queue that is served at half its inflow waits a quarter of the run, on average.
     served = summary["throughput_vph"] / summary["arrivals_vph"]
-    assert summary["mean_delay_s"] == pytest.approx(900 * (1 - served), rel=0.15)
+    assert summary["mean_delay_s"] == pytest.approx(900 * (1 - served), rel=0.03)
 
 
 @pytest.mark.parametrize("fleet", FLEETS)

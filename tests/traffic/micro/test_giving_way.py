@@ -61,7 +61,7 @@ def test_a_side_street_does_not_cut_off_the_major_road():
     busy, alone = (
         case("side-street-stop", overrides={"demand.3.flow": vph}).movements for vph in (900, 0)
     )
-    assert busy["flow_vph"][2] == pytest.approx(156, rel=0.2)
+    assert busy["flow_vph"][2] == pytest.approx(156, rel=0.04)
     assert (busy["mean_delay_s"] - alone["mean_delay_s"])[:2].max() < 1
 
 
@@ -70,7 +70,7 @@ def test_a_side_street_does_not_cut_off_the_major_road():
 def test_an_all_way_stop_has_one_capacity(speed, cacc):
     found = throughputs_vph("all-way-stop", cacc=cacc, overrides={"links.*.speed": speed})
     assert max(found) < 1.03 * min(found)
-    assert fmean(found) == pytest.approx(2028, rel=0.06), "the most that SUMO 1.29 gives"
+    assert fmean(found) == pytest.approx(2028, rel=0.05), "the most that SUMO 1.29 gives"
 
 
 def test_a_light_approach_gets_its_turn_at_a_saturated_all_way_stop():

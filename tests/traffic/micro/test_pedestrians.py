@@ -138,7 +138,8 @@ def test_check_counts_pedestrians_against_a_right_turn_and_reviews_their_clearan
         loads = movement_loads(network := validate(scenario))
         return loads[1].capacity_vph, " ".join(warnings(network, loads))
 
-    assert review(300)[0] / review(0)[0] == pytest.approx(1 - 300 * 90 / 40 / 2000)
+    occupancy = 0.4 + 300 * 90 / 8 / 10_000  # in the 8 s of walk and clearance, of a 40 s green
+    assert review(300)[0] / review(0)[0] == pytest.approx(1 - occupancy * 8 / 40)
     assert "too short for a slow walker" in review(300)[1]
 
 
