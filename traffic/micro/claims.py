@@ -34,6 +34,16 @@ def past_line_m(world: World, claim: int) -> float:
     return claimant(world, claim).odometer_m - world.claims[claim].line_odometer_m
 
 
+@inlined
+def waiting_claim(world: World, lane: int) -> int:
+    """The claim of the last turner from a lane who waits inside the junction, or NONE."""
+    claim = world.segments[lane].waiting_claim
+    if claim == NONE or world.claims[claim].gap_ticket != NO_GAP_YET:
+        return NONE
+    # The row may have gone to another claim since.
+    return claim if world.segments[world.claims[claim].connector].from_lane == lane else NONE
+
+
 @kernel
 def stake(world: World, car: Vehicle, distance_m: float) -> None:
     """Claim the next connector, whose stop line is `distance_m` ahead."""

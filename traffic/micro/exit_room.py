@@ -3,9 +3,9 @@
 from roadside.traffic.engine import PERMITTED
 from roadside.traffic.jit import inlined, kernel
 from roadside.traffic.micro import laws
-from roadside.traffic.micro.claims import claimant, past_line_m
+from roadside.traffic.micro.claims import claim_of, claimant, past_line_m, waiting_claim
 from roadside.traffic.micro.limits import STOP_SHORT_M
-from roadside.traffic.micro.state import BY_CAUTION, PLAN, Segment, Vehicle, World
+from roadside.traffic.micro.state import BY_CAUTION, NO_GAP_YET, PLAN, Segment, Vehicle, World
 from roadside.traffic.tables import NONE
 
 _CRAWLING_MPS = 2.0
@@ -25,7 +25,7 @@ def exit_has_room(world: World, car: Vehicle, leg: int, ticket: int) -> bool:
         beyond = car.movements[(onward + 1) % PLAN] if onward + 1 < car.leg + PLAN else NONE
         must_halt = beyond >= 0 and world.movements[beyond].light < PERMITTED
         needed_m = car.length_m - connector.overhang_m
-        if _room_m(world, lane, car, ticket, must_halt) < needed_m:
+        if _room_m(world, connector.to_lane, car, ticket, must_halt) < needed_m:
             return False
         if lane.length_m > car.length_m + STOP_SHORT_M:
             break
@@ -33,8 +33,9 @@ def exit_has_room(world: World, car: Vehicle, leg: int, ticket: int) -> bool:
 
 
 @inlined
-def _room_m(world: World, lane: Segment, car: Vehicle, ticket: int, must_halt: bool) -> float:
+def _room_m(world: World, index: int, car: Vehicle, ticket: int, must_halt: bool) -> float:
     """What is left of a lane once all have closed up behind the first who is not getting on."""
+    lane = world.segments[index]
     gap_m, line_m = world.rules.standstill_gap_m, lane.length_m - STOP_SHORT_M
     taken_m, one_is_held = _inbound(world, lane, car, ticket)
     room_m = line_m - taken_m if taken_m > 0 and (one_is_held or must_halt) else laws.UNLIMITED
@@ -44,10 +45,27 @@ def _room_m(world: World, lane: Segment, car: Vehicle, ticket: int, must_halt: b
         if other.speed_mps < _CRAWLING_MPS and other.acceleration_mps2 <= 0:
             return other.position_m - other.length_m - gap_m - taken_m
         taken_m += other.length_m + gap_m
-        if other.held > BY_CAUTION and other.claimed_leg == other.leg:
+        if _may_stand(world, other, other.leg):
             room_m = line_m - taken_m
         slot = other.ahead
+    claim = waiting_claim(world, index)
+    if claim != NONE and past_line_m(world, claim) > 0:
+        tail_m = lane.length_m + past_line_m(world, claim) - claimant(world, claim).length_m
+        return min(line_m, tail_m - gap_m) - taken_m
     return room_m
+
+
+@inlined
+def _may_stand(world: World, car: Vehicle, leg: int) -> bool:
+    """Whether a vehicle is held at the stop line of `leg`, or has yet to find a gap there."""
+    if leg < car.claimed_leg:
+        return claim_of(world, car, leg).gap_ticket == NO_GAP_YET
+    if car.held > BY_CAUTION:
+        return True
+    if leg >= car.leg + PLAN or car.movements[leg % PLAN] < 0:
+        return False
+    movement = world.movements[car.movements[leg % PLAN]]
+    return movement.light == PERMITTED and movement.gives_way
 
 
 @inlined
@@ -62,7 +80,7 @@ def _inbound(world: World, lane: Segment, car: Vehicle, ticket: int) -> tuple[fl
             earlier = world.claims[claim].ticket < ticket and other.slot != car.slot
             if earlier and position_m <= connector.length_m:
                 length_m += other.length_m + world.rules.standstill_gap_m
-                its_last = (other.claimed_leg - 1) % PLAN == claim % PLAN
-                one_is_held = one_is_held or (its_last and other.held > BY_CAUTION)
+                leg = other.released_leg + (claim - other.released_leg) % PLAN
+                one_is_held = one_is_held or _may_stand(world, other, leg + 1)
             claim = world.claims[claim].next
     return length_m, one_is_held

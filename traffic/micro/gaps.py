@@ -8,7 +8,7 @@ import math
 from roadside.traffic.engine import PERMITTED, STOP
 from roadside.traffic.jit import inlined, kernel
 from roadside.traffic.micro import laws
-from roadside.traffic.micro.claims import claim_of, claimant, past_line_m
+from roadside.traffic.micro.claims import claim_of, claimant, past_line_m, waiting_claim
 from roadside.traffic.micro.limits import STOP_SHORT_M, can_stop_within, never_pass
 from roadside.traffic.micro.measuring import approach_delay_s
 from roadside.traffic.micro.pedestrians import is_walked_on
@@ -146,20 +146,15 @@ def has_turn(world: World, car: Vehicle, connector: Segment, distance_m: float) 
 @inlined
 def is_behind_waiting_turner(world: World, index: int) -> bool:
     """Whether the turners who wait inside the junction leave no way onto a connector."""
-    claim = world.segments[world.segments[index].from_lane].waiting_claim
-    if claim == NONE or world.claims[claim].gap_ticket != NO_GAP_YET:
-        return False
-    return _is_blocked_by(world, index, claim)
+    claim = waiting_claim(world, world.segments[index].from_lane)
+    return claim != NONE and _is_blocked_by(world, index, claim)
 
 
 @kernel
 def _is_blocked_by(world: World, index: int, claim: int) -> bool:
-    connector, theirs = world.segments[index], world.segments[world.claims[claim].connector]
-    if theirs.from_lane != connector.from_lane:  # the row has gone to another claim since
-        return False
     if world.claims[claim].connector != index:
         return past_line_m(world, claim) - claimant(world, claim).length_m < _CLEAR_OF_LANE_M
-    return _waiting_before(world, connector, NO_GAP_YET) >= _MOST_INSIDE
+    return _waiting_before(world, world.segments[index], NO_GAP_YET) >= _MOST_INSIDE
 
 
 @inlined
