@@ -57,7 +57,7 @@ def _room_m(world: World, index: int, car: Vehicle, ticket: int, must_halt: bool
 
 @inlined
 def _may_stand(world: World, car: Vehicle, leg: int) -> bool:
-    """Whether a vehicle is held at the stop line of `leg`, or has yet to find a gap there."""
+    """Whether a vehicle is held at the line of `leg`, or is a permitted turner with no gap yet."""
     if leg < car.claimed_leg:
         return claim_of(world, car, leg).gap_ticket == NO_GAP_YET
     if car.held > BY_CAUTION:
@@ -65,7 +65,7 @@ def _may_stand(world: World, car: Vehicle, leg: int) -> bool:
     if leg >= car.leg + PLAN or car.movements[leg % PLAN] < 0:
         return False
     movement = world.movements[car.movements[leg % PLAN]]
-    return movement.light == PERMITTED and movement.gives_way
+    return movement.light == PERMITTED and movement.signal != NONE
 
 
 @inlined

@@ -160,3 +160,41 @@ def test_the_side_decides_the_lane_and_which_turn_gives_way(drive_on, north_m, w
         for turn in ("WN", "WS")
     }
     assert delays_s[waits] > 2 * min(delays_s.values())
+
+
+def divided_crossing(median_m):
+    """A street over both carriageways of a divided road, with a left turn onto each."""
+    places = {"W": (-200, 0), "a": (0, 0), "b": (median_m, 0), "E": (median_m + 200, 0)}
+    places |= {"S": (0, -200), "N": (median_m, 200)}
+    routes = {"WabE": 150, "WabN": 400, "EbaW": 150, "EbaS": 400}
+    links = {name[i : i + 2] for name in routes for i in range(3)}
+    through, left = ["Wab", "abE", "Eba", "baW"], ["abN", "baS"]
+    return Scenario.model_validate(
+        {
+            "format": 1,
+            "duration": 1800,
+            "nodes": [{"id": name, "x": x, "y": y} for name, (x, y) in places.items()],
+            "links": [{"id": name, "from": name[0], "to": name[1]} for name in sorted(links)],
+            "movements": [{"id": m, "from": m[:2], "to": m[1:]} for m in through + left],
+            "demand": [
+                {"route": [name[i : i + 2] for i in range(3)], "flow": vph}
+                for name, vph in routes.items()
+            ],
+            "signals": [
+                {
+                    "id": "a",
+                    "nodes": ["a", "b"],
+                    "groups": [{"id": "2", "movements": through, "permitted": left}],
+                    "stages": [{"groups": ["2"], "split": 45}, {"groups": [], "split": 15}],
+                }
+            ],
+        }
+    )
+
+
+@pytest.mark.parametrize("median_m", [25, 35, 50])
+@pytest.mark.parametrize("cacc", [0, 0.5, 1])
+def test_opposing_lefts_do_not_lock_each_other_in_across_a_median(median_m, cacc):
+    summary = run(divided_crossing(median_m), bus="memory", cacc=cacc).summary
+    assert_safe(summary)
+    assert summary["gridlock"] is None
