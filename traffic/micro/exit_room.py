@@ -65,7 +65,7 @@ def _may_stand(world: World, car: Vehicle, leg: int) -> bool:
     if leg >= car.leg + PLAN or car.movements[leg % PLAN] < 0:
         return False
     movement = world.movements[car.movements[leg % PLAN]]
-    return movement.light == PERMITTED and movement.signal != NONE
+    return bool(movement.light == PERMITTED and movement.signal != NONE)
 
 
 @inlined
