@@ -1,10 +1,12 @@
 """How short can a platoon's gap be, when its leader brakes as hard as it can?
 
 The braking envelope is off, so each car has only its radio and its delayed radar. A gap passes if
-no seed has a collision at it, or at any longer one.
+no seed has a collision at it, or at any longer one. Cars that lose the radio fall back to ACC, so
+the table also gives the gap that they really held.
 """
 
-from itertools import product
+from itertools import pairwise, product
+from statistics import fmean
 
 import pandas as pd
 from study import Study
@@ -13,12 +15,14 @@ import roadside
 
 study = Study("safe-gaps", __doc__)
 CARS, BRAKES_AT_S = 8, 75
+# From one front bumper to the next, in a standing queue.
+STANDING_M = 6.5
 gaps_s = (
     [0.35, 1.0]
     if study.quick
     else [1.5, 1.2, 1.0, 0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.35, 0.3, 0.25, 0.2]
 )
-latencies_s = [0.02, 0.4] if study.quick else [0.02, 0.1, 0.2, 0.3, 0.4, 0.6]
+latencies_s = [0.02, 0.4] if study.quick else [0.02, 0.1, 0.2, 0.4, 0.6]
 losses = [0.0] if study.quick else [0.0, 0.1, 0.3, 0.5, 0.7]
 seeds = range(1 if study.quick else 20)
 
@@ -46,39 +50,46 @@ road = roadside.Scenario.model_validate(
 )
 
 
-def collides(preset: str, gap_s: float, latency_s: float, loss: float, seed: int) -> bool:
+def brake(preset: str, gap_s: float, latency_s: float, loss: float, seed: int) -> float | None:
+    """The followers' mean time gap as the leader brakes, or None if they then collide."""
     changes = {"automation.cacc_gap": gap_s, "radio.latency": latency_s, "radio.loss": loss}
     options = {"cacc": 1, "preset": preset, "seed": seed, "overrides": changes}
     with roadside.RoadsideModel(road, bus="memory", **options) as model:  # type: ignore[arg-type]
         model.advance_to(BRAKES_AT_S)
-        model.vehicles[0].brake()
+        cars = [model.vehicles[car] for car in range(CARS)]
+        held_s = fmean(
+            (ahead.position_m - car.position_m - STANDING_M) / car.speed_mps
+            for ahead, car in pairwise(cars)
+        )
+        cars[0].brake()
         model.advance_to(road.duration_s)
-        return bool(model.summary()["collisions"])
+        return None if model.summary()["collisions"] else held_s
 
 
-def shortest_gap_s(preset: str, latency_s: float, loss: float) -> float:
-    passed_s = float("nan")
+def shortest_gap_s(preset: str, latency_s: float, loss: float) -> tuple[float, float]:
+    """As it was set, and as it was held."""
+    passed_s = float("nan"), float("nan")
     for gap_s in sorted(gaps_s, reverse=True):
-        # Without loss, nothing is left to chance.
-        if any(
-            collides(preset, gap_s, latency_s, loss, seed) for seed in seeds[: None if loss else 1]
-        ):
-            break
-        passed_s = gap_s
+        held_s = []
+        for seed in seeds if loss else [0]:  # without loss, nothing is left to chance
+            if (held := brake(preset, gap_s, latency_s, loss, seed)) is None:
+                return passed_s
+            held_s.append(held)
+        passed_s = gap_s, fmean(held_s)
     return passed_s
 
 
-presets = ["paper", "field"]
+presets = ["paper", "field", "commercial"]
 table = pd.DataFrame(
-    [(*case, shortest_gap_s(*case)) for case in product(presets, latencies_s, losses)],
-    columns=["preset", "latency_s", "loss", "shortest_gap_s"],
+    [(*case, *shortest_gap_s(*case)) for case in product(presets, latencies_s, losses)],
+    columns=["preset", "latency_s", "loss", "shortest_gap_s", "held_gap_s"],
 )
 study.table("gaps", table)
 
-with study.plots(2, share_y=True) as plots:
+with study.plots(3, share_y=True) as plots:
     for plot, preset in zip(plots, presets, strict=True):
         for loss, rows in table[table["preset"] == preset].groupby("loss"):
-            plot.plot(rows["latency_s"], rows["shortest_gap_s"], "o-", label=f"{loss:.0%} lost")
-        plot.set(title=f"Radar and actuators of the {preset} preset", xlabel="Radio latency (s)")
-    plots[0].set(ylabel="Shortest gap with no collision (s)", ylim=(0, None))
+            plot.plot(rows["latency_s"], rows["held_gap_s"], "o-", label=f"{loss:.0%} lost")
+        plot.set(title=f"Radar of the {preset} preset", xlabel="Radio latency (s)")
+    plots[0].set(ylabel="Shortest gap held with no collision (s)", ylim=(0, None))
     plots[0].legend(fontsize=8)

@@ -127,7 +127,9 @@ def _after_halting(world: World, car: Vehicle, leg: int, distance_m: float, ahea
 @kernel
 def _keeps_claim(world: World, car: Vehicle, leg: int, distance_m: float, ahead: int) -> bool:
     claim, speed_mps = claim_of(world, car, leg), car.speed_mps
-    if speed_mps * speed_mps > 2 * (car.braking_mps2 - 0.5) * max(distance_m - 0.05, 0.0):
+    # One who creeps needs less to spare, and can stop even in the last centimetres.
+    to_stop_in_m = max(distance_m - min(0.05, speed_mps * world.rules.step_s), 0.0)
+    if speed_mps * speed_mps > 2 * (car.braking_mps2 - 0.5) * to_stop_in_m:
         return True
     movement = world.movements[car.movements[leg % PLAN]]
     if movement.light == RED or (movement.light == STOP and car.halted_leg != leg):

@@ -28,9 +28,9 @@ def test_a_built_in_scenario_is_safe(scenario, control, demand):
     assert summary["vehicles"]["finished"] > 50
 
 
-@pytest.mark.parametrize("seed", [*range(40), 445])
+@pytest.mark.parametrize("seed", [*range(40), 445, 3665])
 def test_a_random_town_is_safe(seed):
-    """In town 445, a truck with weak brakes slows for a turn as its yellow runs out."""
+    """As a yellow runs out, a truck slows for a turn in town 445 and creeps on in town 3665."""
     summary = run(random_town(seed), **random_options(seed)).summary
     assert_safe(summary)
     assert summary["vehicles"]["finished"] > 20
