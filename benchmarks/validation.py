@@ -15,6 +15,7 @@ from sumo_networks import SUMO_HOME
 from roadside import import_network, run, saturation
 
 _SPEEDS = ("30 mph", "45 mph")
+_SEEDS = range(1, 11)
 _FLEETS = (
     ("human", "paper"),
     ("acc", "paper"),
@@ -26,14 +27,21 @@ _FLEETS = (
 )
 
 
+def _discharge(speed: str, kind: str, preset: str) -> tuple[float, float]:
+    """Saturation flow and start-up loss, as means over seeds."""
+    acc, cacc = float(kind == "acc"), float(kind == "cacc")
+    runs = [saturation(speed=speed, preset=preset, acc=acc, cacc=cacc, seed=s) for s in _SEEDS]
+    return mean(r["saturation_flow_vph"] for r in runs), mean(r["startup_lost_s"] for r in runs)
+
+
 def saturation_flows() -> None:
     print("| Fleet | Preset | 30 mph | 45 mph | Gain | Start-up loss (s) |")
-    for kind, preset in _FLEETS:
-        acc, cacc = float(kind == "acc"), float(kind == "cacc")
-        both = [saturation(speed=s, preset=preset, acc=acc, cacc=cacc) for s in _SPEEDS]
-        flows = " | ".join(f"{found['saturation_flow_vph']:,.0f}" for found in both)
-        gains = " / ".join(f"{found['gain']:.2f}" for found in both)
-        losses = " / ".join(f"{found['startup_lost_s']:.1f}" for found in both)
+    found = {fleet: [_discharge(speed, *fleet) for speed in _SPEEDS] for fleet in _FLEETS}
+    for (kind, preset), both in found.items():
+        pairs = zip(both, found[_FLEETS[0]], strict=True)
+        flows = " | ".join(f"{vph:,.0f}" for vph, _ in both)
+        gains = " / ".join(f"{own[0] / humans[0]:.2f}" for own, humans in pairs)
+        losses = " / ".join(f"{lost_s:.1f}" for _, lost_s in both)
         print(f"| {kind} | {preset} | {flows} | {gains} | {losses} |")
 
 
