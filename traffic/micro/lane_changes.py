@@ -4,7 +4,7 @@ from roadside.traffic.engine import RED
 from roadside.traffic.jit import inlined, kernel
 from roadside.traffic.micro import laws
 from roadside.traffic.micro.claims import claimant, past_line_m
-from roadside.traffic.micro.lane_choice import has_reason_to_look, is_better_lane
+from roadside.traffic.micro.lane_choice import has_reason_to_look, is_better_lane, may_use
 from roadside.traffic.micro.paths import lanes_to, plan_connectors
 from roadside.traffic.micro.platoons import leave
 from roadside.traffic.micro.segments import lingering_tail_m, neighbours, put_on, take_off
@@ -63,7 +63,7 @@ def fits_before_inbound(world: World, car: Vehicle, lane: Segment, time_gap_s: f
 
 
 @kernel
-def _try_change(world: World, car: Vehicle, target: int, time_gap_s: float) -> bool:
+def _fits(world: World, car: Vehicle, target: int, time_gap_s: float) -> bool:
     lane = world.segments[target]
     if car.position_m < max(car.length_m, lane.start_m + 1):
         return False
@@ -80,23 +80,27 @@ def _try_change(world: World, car: Vehicle, target: int, time_gap_s: float) -> b
     if behind != NONE:
         follower = world.vehicles[behind]
         gap_m = car.position_m - car.length_m - follower.position_m
-        if not _is_safe_gap(gap_m, follower, car, time_gap_s):
-            return False
-    elif not fits_before_inbound(world, car, lane, time_gap_s):
-        return False
+        return _is_safe_gap(gap_m, follower, car, time_gap_s)
+    return fits_before_inbound(world, car, lane, time_gap_s)
+
+
+@kernel
+def _change(world: World, car: Vehicle, target: int) -> None:
     leave(world, car)
     take_off(world, car)
     put_on(world, car, target)
     plan_connectors(world, car, False)
     car.wrong_lane_s = 0.0
-    return True
 
 
 @kernel
 def _head_for_turn(world: World, car: Vehicle, lane: Segment, offset: int) -> None:
     """Change if there is a gap. When the road runs short, drop back and ask for one."""
     target = car.segment + (1 if offset > 0 else -1)
-    if _try_change(world, car, target, _NEEDED_GAP_S) or car.connectors[car.leg % PLAN] != NONE:
+    if _fits(world, car, target, _NEEDED_GAP_S):
+        _change(world, car, target)
+        return
+    if car.connectors[car.leg % PLAN] != NONE:
         return
     bay_start_m = world.segments[car.segment + offset].start_m
     left_m = (bay_start_m if bay_start_m > 0 else lane.length_m) - car.position_m
@@ -131,9 +135,10 @@ def _ask_for_gap(world: World, car: Vehicle, follower: Vehicle) -> None:
 @kernel
 def _pick_better_lane(world: World, car: Vehicle, lane: Segment) -> None:
     for side in (-1, 1):
-        if is_better_lane(world, car, lane, side) and _try_change(
-            world, car, car.segment + side, _CHOSEN_GAP_S
-        ):
+        target = car.segment + side
+        fits = may_use(world, car, lane, side) and _fits(world, car, target, _CHOSEN_GAP_S)
+        if fits and is_better_lane(world, car, lane, world.segments[target]):
+            _change(world, car, target)
             return
 
 

@@ -38,15 +38,20 @@ def has_reason_to_look(world: World, car: Vehicle, lane: Segment) -> bool:
     return (is_slow and leader.acceleration_mps2 < 0.3) or _is_queueing(world, car, lane)
 
 
-@kernel
-def is_better_lane(world: World, car: Vehicle, lane: Segment, side: int) -> bool:
+@inlined
+def may_use(world: World, car: Vehicle, lane: Segment, side: int) -> bool:
+    """Whether there is a lane on that side, and it serves the driver's turn."""
     index = lane.lane + side
     if not (0 <= index < world.links[lane.link].lanes):
         return False
-    target = world.segments[car.segment + side]
     ends_here = car.movements[car.leg % PLAN] < 0
-    if not car.wanted_lanes[car.leg % PLAN] >> index & 1 or (ends_here and target.start_m > 0):
+    if ends_here and world.segments[car.segment + side].start_m > 0:
         return False
+    return bool(car.wanted_lanes[car.leg % PLAN] >> index & 1)
+
+
+@kernel
+def is_better_lane(world: World, car: Vehicle, lane: Segment, target: Segment) -> bool:
     if _is_queueing(world, car, lane):
         there_s = _wait_s(world, car, target)
         return there_s == 0 or there_s + _WORTH_A_CHANGE_S < _wait_s(world, car, lane)
