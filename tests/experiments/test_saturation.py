@@ -7,18 +7,18 @@ from support.roads import green_between, road
 @pytest.mark.parametrize("speed", ["30 mph", "45 mph"])
 def test_humans_discharge_as_the_highway_capacity_manual_says(speed):
     found = saturation(speed=speed)
-    assert 1800 <= found["saturation_flow_vph"] <= 2000
-    assert 1.5 <= found["startup_lost_s"] <= 3.5
+    assert found["saturation_flow_vph"] == pytest.approx(1900, rel=0.035)
+    assert found["startup_lost_s"] == pytest.approx(2, abs=0.5)
     assert (found["gain"], found["collisions"]) == (1, 0)
 
 
 @pytest.mark.parametrize(
     ("preset", "gap_s", "speed", "least_vph"),
     [
-        ("paper", 0.35, "30 mph", 3900),
-        ("paper", 0.35, "45 mph", 4700),
-        ("field", 0.6, "30 mph", 3000),
-        ("field", 0.6, "45 mph", 3400),
+        ("paper", 0.35, "30 mph", 4200),
+        ("paper", 0.35, "45 mph", 5050),
+        ("field", 0.6, "30 mph", 3230),
+        ("field", 0.6, "45 mph", 3680),
     ],
 )
 def test_platoons_come_near_the_flow_that_their_time_gap_allows(preset, gap_s, speed, least_vph):

@@ -55,7 +55,7 @@ def test_saturation_flow_does_not_depend_on_the_step(fleet):
         saturation(step_s=step_s, cycles=6, **fleet)["saturation_flow_vph"]
         for step_s in (0.05, 0.1, 0.2)
     ]
-    assert max(flows) < 1.03 * min(flows)
+    assert max(flows) < 1.02 * min(flows)
 
 
 def test_a_step_too_coarse_for_the_laws_is_refused():
