@@ -53,7 +53,7 @@ def test_bullhead_turning_volumes_and_timing_are_the_files(tmp_path):
     simulated = flows[[f"{node}.{column}" for node, column in volumes]].to_numpy()
     geh = np.sqrt(2 * (simulated - counted) ** 2 / (simulated + counted))
     assert len(geh) == 72
-    assert np.mean(geh < 5) >= 0.85
+    assert np.mean(geh < 5) >= 0.88
 
     log = pd.read_csv(tmp_path / "events.csv", parse_dates=["TimeStamp"])
     log["time_s"] = (log.TimeStamp - RUN_START).dt.total_seconds()
