@@ -5,7 +5,7 @@ no seed has a collision at it, or at any longer one. Cars that lose the radio fa
 the table also gives the gap that they really held.
 """
 
-from itertools import pairwise, product
+from itertools import product
 from statistics import fmean
 
 import pandas as pd
@@ -15,8 +15,6 @@ import roadside
 
 study = Study("safe-gaps", __doc__)
 CARS, BRAKES_AT_S = 8, 75
-# From one front bumper to the next, in a standing queue.
-STANDING_M = 6.5
 gaps_s = (
     [0.35, 1.0]
     if study.quick
@@ -56,12 +54,13 @@ def brake(preset: str, gap_s: float, latency_s: float, loss: float, seed: int) -
     options = {"cacc": 1, "preset": preset, "seed": seed, "overrides": changes}
     with roadside.RoadsideModel(road, bus="memory", **options) as model:  # type: ignore[arg-type]
         model.advance_to(BRAKES_AT_S)
-        cars = [model.vehicles[car] for car in range(CARS)]
+        leader, *followers = (model.vehicles[car] for car in range(CARS))
         held_s = fmean(
-            (ahead.position_m - car.position_m - STANDING_M) / car.speed_mps
-            for ahead, car in pairwise(cars)
+            (car.gap_m - road.drivers.standstill_gap_m) / car.speed_mps
+            for car in followers
+            if car.gap_m is not None
         )
-        cars[0].brake()
+        leader.brake()
         model.advance_to(road.duration_s)
         return None if model.summary()["collisions"] else held_s
 

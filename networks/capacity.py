@@ -175,7 +175,7 @@ def _capacity_vph(
         queue_s = ratio * (signal.cycle_s - green_s) / (1 - ratio) if ratio < 1 else green_s
         vehicles += in_gaps_vph(opposing_vph) * max(green_s - queue_s, 0) / 3600
         vehicles += ends * _SNEAKERS_PER_GREEN
-    for group in signal.groups:
+    for group in (g for g in signal.groups if g.crosswalks):
         if any(group.id in s.groups and serving.intersection(s.groups) for s in signal.stages):
             vehicles *= _clear_of_pedestrians(network, movement, signal, group)
     return max(vehicles * 3600 / signal.cycle_s, 1.0)
