@@ -1,6 +1,7 @@
 """Puts a run together, and lists its participants in the order in which they act."""
 
 import logging
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
 
 import mesa
@@ -8,9 +9,11 @@ import mesa
 from roadside.agents.broadcasts import BsmBroadcast, SpatBroadcast
 from roadside.agents.clock import Agenda, Clock, Participant
 from roadside.agents.context import Context
+from roadside.agents.crosswalks import Crosswalks
 from roadside.agents.events import RunEvents
 from roadside.agents.garbage import no_collections
 from roadside.agents.intersection import Intersection
+from roadside.agents.ntcip import NtcipInputs, NtcipStatus
 from roadside.agents.options import RunOptions, bus_of
 from roadside.agents.pacing import JITTER_S, Pacer
 from roadside.agents.radio import Exchange, Radio
@@ -25,6 +28,7 @@ from roadside.controllers.equipment import Equipment, equip, equip_for_remote
 from roadside.networks.capacity import demand_vph
 from roadside.networks.network import Network
 from roadside.networks.signals import Signal
+from roadside.traffic.engine import Engine
 from roadside.traffic.micro.engine import MicroEngine
 
 # How long a run waits, once, for a broker that has gone.
@@ -34,33 +38,39 @@ _LOCKSTEP_PATIENCE_S, _REALTIME_PATIENCE_S = 10.0, 0.5
 @dataclass(frozen=True)
 class Parts:
     context: Context
-    intersections: list[Intersection]
+    signals: Signals
     participants: list[Participant]
     recorder: Recorder
     remote_control: RemoteControl | None
+    #: The bus, and whatever else holds a socket.
+    resources: ExitStack
 
 
 @no_collections()
 def assemble(
     model: mesa.Model, scenario: ScenarioSource, options: RunOptions, *, record: bool
 ) -> Parts:
-    """The caller must close the context's bus."""
+    """The caller must close the `resources`."""
     network = prepare_network(scenario, options)
     equipment = [_equip(network, signal, options) for signal in network.scenario.signals]
     for own in equipment:
         own.cabinet.record = record
     heard = _heard_kinds(network, options)
     context = _open_context(network, options, equipment, heard, record=record)
+    resources = ExitStack()
+    resources.callback(context.bus.close)
     try:
         intersections = [Intersection(model, context, i, own) for i, own in enumerate(equipment)]
-        return _with_participants(context, Signals(intersections, context.signal_agenda), heard)
+        return _with_participants(context, Signals(intersections, context), heard, resources)
     except BaseException:
         context.bus.set_status("lost")
-        context.bus.close()
+        resources.close()
         raise
 
 
-def _with_participants(context: Context, signals: Signals, heard: list[Kind]) -> Parts:
+def _with_participants(
+    context: Context, signals: Signals, heard: list[Kind], resources: ExitStack
+) -> Parts:
     """A run has only those that it uses."""
     engine, on_a_broker = context.engine, context.bus.address is not None
     radio = spat = bsm = None
@@ -73,9 +83,15 @@ def _with_participants(context: Context, signals: Signals, heard: list[Kind]) ->
     remote_control = RemoteControl(context, signals.all) if on_a_broker else None
     recorder = Recorder(context.network, engine, context.clock.steps_per_s)
     exchange = Exchange(context.bus, radio)
-    in_order = (context.pacer, radio, remote_control, signals, spat, bsm, exchange, recorder)
+    crosswalks = context.crosswalks if context.network.scenario.crosswalks else None
+    ntcip = status = None
+    if context.options["ntcip_port"]:
+        ntcip = resources.enter_context(closing(NtcipInputs(context, signals)))
+        status = NtcipStatus(ntcip)
+    before = (context.pacer, radio, ntcip, crosswalks, remote_control)
+    in_order = (*before, signals, status, spat, bsm, exchange, recorder)
     participants: list[Participant] = [participant for participant in in_order if participant]
-    return Parts(context, signals.all, participants, recorder, remote_control)
+    return Parts(context, signals, participants, recorder, remote_control, resources)
 
 
 def _equip(network: Network, signal: Signal, options: RunOptions) -> Equipment:
@@ -120,7 +136,8 @@ def _open_context(
     record: bool,
 ) -> Context:
     reading = [own.controller is None or own.controller.reads_detectors for own in equipment]
-    engine = build_engine(network, options, detect=record or any(reading))
+    detect = record or any(reading) or bool(options["ntcip_port"])
+    engine = build_engine(network, options, detect=detect, record=record)
     clock = Clock(options["step_s"])
     estimates_queues = network.scenario.control.queues == "bsm"
     connected_share = _connected_share(network, options) if estimates_queues else None
@@ -131,11 +148,19 @@ def _open_context(
         pacer=Pacer(clock) if options["realtime"] else None,
         engine=engine,
         detectors=DetectorRack(engine, [own.map for own in equipment], reading, record=record),
+        crosswalks=Crosswalks(network, engine, clock, _pedestrian_arrivals(engine)),
         queues=QueueSensors(network, engine, connected_share),
         events=RunEvents(),
         signal_agenda=Agenda(len(equipment)),
         bus=_open_bus(options, heard),  # last, so that nothing above can leave it open
     )
+
+
+def _pedestrian_arrivals(engine: Engine) -> list[tuple[float, int]]:
+    if not isinstance(engine, MicroEngine):
+        return []
+    people = engine.world.pedestrians
+    return list(zip(people["arrival_s"].tolist(), people["crosswalk"].tolist(), strict=True))
 
 
 def _open_bus(options: RunOptions, heard: list[Kind]) -> Bus:

@@ -3,7 +3,7 @@
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from heapq import heapify, heappop, heappush
+from heapq import heappop, heappush
 
 from roadside.controllers.steps import NEVER
 
@@ -43,19 +43,21 @@ class Clock:
     def run(
         self,
         participants: Sequence[Participant],
-        move_traffic_to: Callable[[int], None],
+        move_traffic_to: Callable[[int], int],
         until_step: int,
         is_done: Callable[[], object],
     ) -> None:
-        """Participants act in their order, so one can make a later one due in the same step."""
+        """Participants act in their order, so one can make a later one due in the same step.
+
+        `move_traffic_to` returns the step that it reached, which is earlier if something woke.
+        """
         while self.step < until_step and not self.stopping.is_set():
             step = self.step
             for participant in participants:
                 if participant.next_step <= step:
                     participant.act(step)
             due = min([participant.next_step for participant in participants], default=NEVER)
-            self.step = min(max(due, step + 1), until_step)
-            move_traffic_to(self.step)
+            self.step = move_traffic_to(min(max(due, step + 1), until_step))
             self.time_s = self.step / self.steps_per_s
             if is_done():
                 return
@@ -66,22 +68,27 @@ class Agenda:
 
     def __init__(self, count: int) -> None:
         self._heap = [(AT_ONCE, index) for index in range(count)]
+        # An entry of the heap that differs from this was moved, and is passed over.
+        self._due: list[int | None] = [AT_ONCE] * count
 
     @property
     def next_step(self) -> int:
-        return self._heap[0][0] if self._heap else NEVER
+        heap = self._heap
+        while heap and self._due[heap[0][1]] != heap[0][0]:
+            heappop(heap)
+        return heap[0][0] if heap else NEVER
 
     def take_due(self, step: int) -> Iterator[int]:
         """Each index is off the agenda until it is `put` back."""
-        while self._heap and self._heap[0][0] <= step:
-            yield heappop(self._heap)[1]
+        while self.next_step <= step:
+            index = heappop(self._heap)[1]
+            self._due[index] = None
+            yield index
 
     def put(self, index: int, step: int) -> None:
+        """This replaces the step at which it was due."""
+        self._due[index] = step
         heappush(self._heap, (step, index))
-
-    def move(self, index: int, step: int) -> None:
-        self._heap[:] = [(step if other == index else due, other) for due, other in self._heap]
-        heapify(self._heap)
 
 
 def next_multiple(step: int, period: int) -> int:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from roadside.agents.clock import Agenda, Clock
+from roadside.agents.crosswalks import Crosswalks
 from roadside.agents.events import RunEvents
 from roadside.agents.options import RunOptions
 from roadside.agents.pacing import Pacer
@@ -21,6 +22,7 @@ class Context:
     pacer: Pacer | None
     engine: Engine
     detectors: DetectorRack
+    crosswalks: Crosswalks
     queues: QueueSensors
     bus: Bus
     events: RunEvents

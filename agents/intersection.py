@@ -3,20 +3,32 @@
 import math
 from collections import deque
 from collections.abc import Callable
+from functools import partial
 from typing import Literal
 
 import mesa
 import numpy as np
 
 from roadside.agents.context import Context
+from roadside.agents.inputs import Inputs
 from roadside.broker.bus import Envelope, Kind
-from roadside.broker.messages import Advice, Command, Edge, Event, Message, Observation, Spat
-from roadside.controllers.cabinet.lights import Lights
-from roadside.controllers.cabinet.walks import Walks
+from roadside.broker.messages import (
+    Advice,
+    Command,
+    Edge,
+    Event,
+    InputKind,
+    Message,
+    Observation,
+    Report,
+    Spat,
+)
+from roadside.controllers.cabinet.lights import Lights, States
 from roadside.controllers.equipment import Equipment
 from roadside.controllers.steps import NEVER
 from roadside.controllers.strategies.calls import consult
 from roadside.controllers.supervisor import Supervisor
+from roadside.networks.network import require
 
 _EVENTS_KEPT = 200
 
@@ -47,9 +59,13 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
         self.wake_step = 0
         self._movement_ids = [movement.id for movement in self.map.movements]
         self._movements = np.array([network.movement_index[i] for i in self._movement_ids], np.intp)
-        on_red = [i for i in self._movement_ids if network.movements[i].given.right_on_red]
-        self._lights = Lights(self.map, on_red)
-        self._walks = Walks(network, scenario.signals[index])
+        self._lights = Lights(self.map)
+        self.inputs = Inputs(self.cabinet, scenario.control)
+        self._wakes_on_inputs = False
+        #: Called with what the controller reports.
+        self.on_report: Callable[[Report], None] | None = None
+        for name, crosswalk in self.map.crosswalks.items():
+            context.crosswalks.add_button(name, partial(self.press_button, *crosswalk.groups))
         self._shown: list[int] = []
         self._seq = 0
         self._changed = False
@@ -102,13 +118,31 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
             edges=edges or [],
             queues=own,
             downstream=downstream,
+            overlaps=self.cabinet.overlaps.states,
+            walks=self.cabinet.walks.states,
+            inputs=self.inputs.observed(),
         )
+
+    def set_input(self, kind: InputKind, name: str, on: bool = True) -> None:
+        """Turn one of the cabinet's inputs on or off. Call it between steps.
+
+        `name` is a group, or for "preemption" a pre-emption. A force-off ends with its green.
+        """
+        if self.inputs.switch(kind, str(name), on, self._clock.step):
+            self._hold_pedestrian_calls()
+            self._tell_of_input()
+
+    def wake(self, step: int) -> None:
+        """Ask the controller at a step, if that is sooner than it asked for."""
+        if step < self.wake_step:
+            self.wake_step = step
+            self._context.signal_agenda.put(self.index, step)
 
     def reset(self) -> None:
         """Take the signal out of flash, as a technician would. Call it between steps."""
         if self.cabinet.in_flash:
             self.supervisor.reset(self._clock.time_s, "reset by hand")
-            self._context.signal_agenda.move(self.index, self._clock.step)
+            self._context.signal_agenda.put(self.index, self._clock.step)
 
     def ask_remote(self) -> Observation:
         """Publish the observation that a controller in this process would be given now."""
@@ -120,10 +154,10 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
     def act(self, step: int) -> bool:
         """Do what is due. Returns whether there is news for SPaT."""
         time_s, cabinet, controller = self._clock.time_s, self.cabinet, self.controller
-        changed = cabinet.update(time_s)
+        changed, self._changed = cabinet.update(time_s) or self._changed, False
         if step >= self.wake_step:
             if controller is None:
-                changed |= self._obey_remote(step)
+                self._obey_remote(step)
             else:
                 observation = self._latest["observation"] = self._next_observation(
                     queues=controller.reads_queues, detectors=controller.reads_detectors
@@ -138,7 +172,11 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
         return changed
 
     def spat(self) -> Spat:
-        return Spat(time_s=self._clock.time_s, groups=self.cabinet.timing(), advice=self.advice)
+        time_s, groups = self._clock.time_s, self.cabinet.timing()
+        overlaps, walks = self.cabinet.follower_timing()
+        return Spat(
+            time_s=time_s, groups=groups, advice=self.advice, overlaps=overlaps, walks=walks
+        )
 
     def broadcast(self) -> None:
         self.publish("spat", self.spat())
@@ -151,6 +189,24 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
         """Publish an event that the run has counted already."""
         self.events.append(event)
         self.publish("event", event)
+
+    def press_button(self, *groups: str) -> None:
+        """Call for the walk of these groups, as a pedestrian would."""
+        for group in groups:
+            require(f"signal {self.id!r}", "group with crosswalks", group, self.map.pedestrians)
+            self.cabinet.note(self._clock.step, group, "button")
+            self.cabinet.call_walk(group, self._clock.time_s)
+        self._tell_of_input()
+
+    def _hold_pedestrian_calls(self) -> None:
+        for group in self.inputs.on.get("pedestrian-call", ()):
+            self.cabinet.call_walk(group, self._clock.time_s)
+
+    def _tell_of_input(self) -> None:
+        self._context.signal_agenda.put(self.index, self._clock.step)
+        self.supervisor.wake_plan(self._clock.time_s)
+        if self._wakes_on_inputs and not (self.external and self._context.pacer):
+            self.wake(self._clock.step)
 
     def _report(self, event: Event) -> None:
         if event.kind == "violation" and self.suspected_cause:
@@ -171,17 +227,22 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
         self._latest["command"] = command
         obeyed = self.supervisor.obey(command, clock.time_s)
         wake_s = clock.time_s + 1 if command.wake_s is None else command.wake_s
+        self._wakes_on_inputs = obeyed and command.wake_on is not None
+        self._context.detectors.watch(self.index, (obeyed and command.wake_on) or ())
+        if obeyed and command.reports and self.on_report:
+            for report in command.reports:
+                self.on_report(report)
         if not obeyed:
             wake_s = min(wake_s, clock.time_s + 1)
         wake_s = min(max(wake_s, 0.0), self._context.network.scenario.duration_s + 1)
         self.wake_step = max(math.ceil(wake_s * clock.steps_per_s - 1e-6), step + 1)
         return obeyed
 
-    def _obey_remote(self, step: int) -> bool:
-        """Returns whether the lights had changed before the controller was asked."""
+    def _obey_remote(self, step: int) -> None:
         pacer, counts = self._context.pacer, self._context.bus.counts
         answers, self.answers = self.answers, []
-        self.wake_step = step + self._clock.steps_per_s
+        self.wake_step, self._wakes_on_inputs = step + self._clock.steps_per_s, False
+        self._context.detectors.watch(self.index, ())
         for command in answers:
             if self._obey(command, step):
                 counts.delivered += 1
@@ -189,16 +250,24 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
                 counts.rejected += 1
         if pacer:
             self.wake_step = step + pacer.tick_steps
-        changed, self._changed = self._changed, False
-        return changed
+            self._context.detectors.watch(self.index, ())
 
     def _show_lights(self) -> None:
-        for crosswalk, until_s in self._walks.changes(self.cabinet.states, self._clock.time_s):
-            self._context.engine.show_walk(
-                self._context.network.crosswalk_index[crosswalk], until_s
-            )
-        shown = self._lights.shown(self.cabinet.states)
+        cabinet = self.cabinet
+        if self.inputs.on:
+            self._hold_pedestrian_calls()
+            for group in self.inputs.on.get("force-off", ()):
+                if cabinet.states[group] == "yellow":
+                    self.inputs.switch("force-off", group, False, self._clock.step)
+        self._show_walks()
+        overlaps, walks = cabinet.overlaps.states, cabinet.walks.states
+        states: States = {**cabinet.states, **overlaps} if overlaps else cabinet.states
+        shown = self._lights.shown(states, walks)
         if shown is not self._shown:
             self._shown = shown
-            red_at_s = self._lights.red_at_s(self.cabinet.states, self.cabinet.yellow_ends_s())
+            red_at_s = self._lights.red_at_s(states, walks, cabinet.yellow_ends_s())
             self._context.engine.set_lights(self._movements, shown, red_at_s)
+
+    def _show_walks(self) -> None:
+        if self.map.crosswalks:
+            self._context.crosswalks.show(self.map, self.cabinet.walks.states)

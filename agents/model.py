@@ -18,7 +18,7 @@ from roadside.agents.options import Options
 from roadside.agents.setup import ScenarioSource
 from roadside.agents.vehicle import Vehicle
 from roadside.broker.messages import Edge
-from roadside.controllers.cabinet.cabinet import Change
+from roadside.controllers.cabinet.changes import Change
 from roadside.networks.network import require
 from roadside.traffic.micro.engine import MicroEngine
 
@@ -50,12 +50,13 @@ class RoadsideModel(mesa.Model):  # type: ignore[misc]
             self._release_agent_ids()
             raise
         context = self._context = parts.context
-        self._close_bus = weakref.finalize(self, context.bus.close)
+        self._close_resources = weakref.finalize(self, parts.resources.close)
         self._clock, self._participants = context.clock, parts.participants
+        self._move_traffic_to = parts.signals.move_traffic_to
         self._remote_control, self.recorder = parts.remote_control, parts.recorder
         self.network, self.engine, self.bus = context.network, context.engine, context.bus
         self.detectors, self.queues, self.pacer = context.detectors, context.queues, context.pacer
-        self.intersections = {signal.id: signal for signal in parts.intersections}
+        self.intersections = {signal.id: signal for signal in parts.signals.all}
         self.steps_per_s = context.clock.steps_per_s
         self._end_step = max(round(self.network.scenario.duration_s * self.steps_per_s), 1)
         self._vehicles: dict[int, Vehicle] = {}
@@ -106,12 +107,12 @@ class RoadsideModel(mesa.Model):  # type: ignore[misc]
             if self.running and self._clock.step < self._end_step:
                 self.bus.set_status("lost")
             self.running = False
-            self._close_bus()
+            self._close_resources()
             self._release_agent_ids()
 
     def wake(self, signal: Intersection) -> None:
         """Let a signal act at the next step, after a change from outside."""
-        self._context.signal_agenda.move(signal.index, self._clock.step)
+        self._context.signal_agenda.put(signal.index, self._clock.step)
 
     @property
     def waiting_for(self) -> list[str]:
@@ -140,6 +141,10 @@ class RoadsideModel(mesa.Model):  # type: ignore[misc]
         """The changes of lights and of detectors since the last call, each with its signal."""
         signals = self.intersections.values()
         changes = [(s.id, change) for s in signals for change in s.cabinet.take_changes()]
+        if crossings := self.detectors.take_crossings():
+            owners = {m.id: signal.id for signal in signals for m in signal.map.movements}
+            ids = list(self.network.movements)
+            changes += [(owners[ids[i]], Change(at_s, ids[i], "crossing")) for at_s, i in crossings]
         return changes, self.detectors.take_log()
 
     @property
@@ -171,7 +176,7 @@ class RoadsideModel(mesa.Model):  # type: ignore[misc]
             if self.pacer:
                 self.pacer.enter()
             with suppress(StoppedError):
-                self._clock.run(self._participants, self.engine.advance, until_step, is_done)
+                self._clock.run(self._participants, self._move_traffic_to, until_step, is_done)
             if self.pacer:
                 self.pacer.leave()
             if self._clock.step == self._end_step:

@@ -308,6 +308,43 @@ class Options(TypedDict, Generic[Also], total=False):
             see="mqtt.md#lockstep-and-real-time",
         ),
     ]
+    ntcip_port: Annotated[
+        "int | Also | None",
+        Option(
+            None,
+            "--ntcip-port PORT",
+            "Serves the first signal as an NTCIP 1202 agent on this UDP port, and each next one "
+            "on the next.",
+            commands=("run",),
+            limits={"ge": 1, "le": 65535},
+            in_sweeps="whole",
+            see="standards.md#serve-a-signal-as-an-ntcip-1202-agent",
+        ),
+    ]
+    ntcip_host: Annotated[
+        "str",
+        Option(
+            "127.0.0.1",
+            "--ntcip-host HOST",
+            "The address at which the agents listen.",
+            commands=("run",),
+            limits={"min_length": 1},
+            private=True,
+            in_sweeps="whole",
+        ),
+    ]
+    ntcip_community_file: Annotated[
+        "Path | Also | None",
+        Option(
+            None,
+            "--ntcip-community-file FILE",
+            "The community that may write to the agents. Default: $ROADSIDE_SNMP_COMMUNITY. "
+            "With none, they only answer reads.",
+            commands=("run",),
+            private=True,
+            in_sweeps="whole",
+        ),
+    ]
     laws: Annotated[
         "Mapping[Literal['human', 'acc', 'cacc'], Callable[..., float]] | Also",
         Option(
@@ -357,6 +394,9 @@ def conflict_among(options: RunOptions) -> str | None:
         return "the memory bus has no broker: give one or the other"
     if (options["password_file"] or options["ca_file"]) and not options["broker"]:
         return "a password file or a CA file needs the URL of a broker"
+    is_for_ntcip = options["ntcip_community_file"] or options["ntcip_host"] != "127.0.0.1"
+    if is_for_ntcip and not options["ntcip_port"]:
+        return "an NTCIP host or community needs an NTCIP port"
     return None
 
 

@@ -59,7 +59,7 @@ class Radio(Participant):
         self._engine.tune_transmitter(
             self._signals[signal_id],
             movements,
-            np.array(lights.green_windows_s(spat.groups)).reshape(-1, 2),
+            np.array(lights.green_windows_s({**spat.groups, **spat.overlaps})).reshape(-1, 2),
             spat.advice.speed_mps,
             spat.advice.max_platoon_size,
         )
@@ -83,4 +83,5 @@ class Exchange(Participant):
 def _says_the_same(before: Spat, spat: Spat) -> bool:
     """Pydantic's own comparison is slow, and a part that has not changed is the same object."""
     same_groups = all(map(is_, before.groups.values(), spat.groups.values()))
+    same_groups = same_groups and all(map(is_, before.overlaps.values(), spat.overlaps.values()))
     return same_groups and (before.advice is spat.advice or before.advice == spat.advice)

@@ -1,7 +1,8 @@
 """What intersections can measure: queues, and their detectors."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import cached_property
+from itertools import accumulate
 
 import numpy as np
 from numpy.typing import NDArray
@@ -72,7 +73,10 @@ class QueueSensors:
 
 
 class DetectorRack:
-    """Sorts the engine's detector edges by signal, for the controllers that read them."""
+    """Sorts the engine's detector edges by signal, for the controllers that read them.
+
+    A detector is on while its loop is, or while it is actuated from outside.
+    """
 
     def __init__(
         self,
@@ -84,30 +88,72 @@ class DetectorRack:
     ) -> None:
         self._engine, self._maps, self._wanted, self._record = engine, maps, wanted, record
         self._log: list[tuple[str, Edge]] = []
+        self._crossings: list[tuple[float, int]] = []
         self._owners = [(i, d.id) for i, map_ in enumerate(maps) for d in map_.detectors]
+        self._firsts = list(accumulate((len(map_.detectors) for map_ in maps), initial=0))
         self.states = [dict.fromkeys((d.id for d in map_.detectors), False) for map_ in maps]
         self._edges: list[list[Edge]] = [[] for _ in maps]
+        # For each detector that is actuated from outside, the state of its loop.
+        self._actuated: dict[tuple[int, str], bool] = {}
+        self._watched: list[Collection[str]] = [() for _ in maps]
+        self._woken: dict[int, None] = {}
         self._polled_step = -1
 
     def take_log(self) -> list[tuple[str, Edge]]:
-        self._poll()
+        self.poll()
         log, self._log = self._log, []
         return log
+
+    def take_crossings(self) -> list[tuple[float, int]]:
+        """When vehicles crossed the stop lines of signals, and by which movement."""
+        self.poll()
+        crossings, self._crossings = self._crossings, []
+        return crossings
 
     def take_edges(self, signal: int, step: int) -> list[Edge]:
         """A signal's edges since it last asked. This brings `states` up to date too."""
         if step != self._polled_step:
             self._polled_step = step
-            self._poll()
+            self.poll()
         edges, self._edges[signal] = self._edges[signal], []
         return edges
 
-    def _poll(self) -> None:
+    def watch(self, signal: int, detectors: Collection[str]) -> None:
+        """Have the traffic stop as soon as one of these turns on."""
+        if (detectors or self._watched[signal]) and self._wanted[signal]:
+            self._watched[signal] = detectors
+            own = slice(self._firsts[signal], self._firsts[signal + 1])
+            self._engine.watch(own, [detector in detectors for detector in self.states[signal]])
+
+    def take_woken(self) -> Collection[int]:
+        """The signals at which a watched detector has turned on."""
+        self.poll()
+        woken, self._woken = self._woken, {}
+        return woken
+
+    def actuate(self, signal: int, detector: str, on: bool, time_s: float) -> None:
+        self.poll()
+        key, was_on = (signal, detector), self.states[signal][detector]
+        if on:
+            self._actuated.setdefault(key, was_on)
+        if (on or self._actuated.pop(key, was_on)) != was_on:
+            self._switch(signal, detector, not was_on, time_s)
+
+    def poll(self) -> None:
         for time_s, detector, on in self._engine.take_edges()[:].tolist():
-            signal, detector_id = self._owners[detector]
-            self.states[signal][detector_id] = on
-            edge = Edge(detector=detector_id, on=on, time_s=time_s)
-            if self._wanted[signal]:
-                self._edges[signal].append(edge)
-            if self._record:
-                self._log.append((self._maps[signal].id, edge))
+            if detector < 0:
+                self._crossings.append((time_s, ~detector))
+            elif (owner := self._owners[detector]) in self._actuated:
+                self._actuated[owner] = on
+            else:
+                self._switch(owner[0], owner[1], on, time_s)
+
+    def _switch(self, signal: int, detector: str, on: bool, time_s: float) -> None:
+        self.states[signal][detector] = on
+        edge = Edge(detector=detector, on=on, time_s=time_s)
+        if self._wanted[signal]:
+            self._edges[signal].append(edge)
+        if on and detector in self._watched[signal]:
+            self._woken[signal] = None
+        if self._record:
+            self._log.append((self._maps[signal].id, edge))

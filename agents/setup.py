@@ -45,24 +45,27 @@ def prepare_network(source: ScenarioSource, options: RunOptions) -> Network:
     return validate_as_run(scenario.model_copy(update=times))
 
 
-def build_engine(network: Network, options: RunOptions, *, detect: bool) -> Engine:
+def build_engine(
+    network: Network, options: RunOptions, *, detect: bool, record: bool = False
+) -> Engine:
     """An engine that is compiled, so that no controller or broker is kept waiting for that."""
     if not is_compiled(step.advance if options["engine"] == "micro" else events.advance):
         logging.getLogger("roadside").warning(
             "Compiling the %s engine. This happens once, and takes up to a minute.",
             options["engine"],
         )
-    engine = _new_engine(network, options, detect)
+    engine = _new_engine(network, options, detect, record)
     engine.advance(0)
     engine.unfinished_trips()
     return engine
 
 
-def _new_engine(network: Network, options: RunOptions, detect: bool) -> Engine:
+def _new_engine(network: Network, options: RunOptions, detect: bool, record: bool) -> Engine:
     scenario = network.scenario
     arrivals = draw_arrivals(network, options["demand"], scenario.duration_s, options["seed"])
     if options["engine"] == "queue":
-        if scenario.crosswalks or any(demand.types or demand.stops for demand in scenario.demand):
+        has_pedestrians = any(crosswalk.flow_vph for crosswalk in scenario.crosswalks)
+        if has_pedestrians or any(demand.types or demand.stops for demand in scenario.demand):
             logging.getLogger("roadside").warning(
                 "The queue engine treats every vehicle as a car, and leaves out bus stops and "
                 "pedestrians."
@@ -85,4 +88,4 @@ def _new_engine(network: Network, options: RunOptions, detect: bool) -> Engine:
         laws={str(kind): law for kind, law in options["laws"].items()},
     )
     pedestrians = draw_pedestrians(network, options["seed"])
-    return MicroEngine(network, arrivals, pedestrians, rules, detect=detect)
+    return MicroEngine(network, arrivals, pedestrians, rules, detect=detect, log_crossings=record)

@@ -1,18 +1,35 @@
 """What the bridges to a device share. A device keeps its own clock and times its own clearances."""
 
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from itertools import count
 
 from roadside.broker.messages import Colour, Command, IntersectionMap, Observation
 
 #: Lights that a device broadcast longer ago than this are not passed on.
 STALE_S = 1.0
+OVERLAP_LETTERS = tuple("ABCDEFGHIJKLMNOP")
 
 
 def number_in(name: str, lowest: int, highest: int) -> int | None:
     """The whole number that `name` is, written in the usual way, if it lies in the range."""
-    plain = name.isascii() and name.isdecimal() and len(name) < 10 and str(int(name)) == name
+    plain = name.isascii() and name.isdecimal() and len(name) <= 10 and str(int(name)) == name
     return int(name) if plain and lowest <= int(name) <= highest else None
+
+
+def numbered(ids: Sequence[str], largest: int, *, letters: bool = False) -> dict[str, int]:
+    """An id that is a plain number keeps it. The others take the lowest free ones, in order.
+
+    With `letters`, as for overlaps, A is 1 and P is 16.
+    """
+    kept = {name: number for name in ids if (number := number_in(name, 1, largest))}
+    if letters:
+        kept = {
+            name: OVERLAP_LETTERS.index(name) + 1 for name in ids if name in OVERLAP_LETTERS
+        } or kept
+    taken = set(kept.values())
+    free = (number for number in count(1) if number not in taken)
+    return {name: kept.get(name) or next(free) for name in ids}
 
 
 class Troubles:
@@ -40,12 +57,18 @@ def relay(
     intersection: IntersectionMap,
     observation: Observation,
     troubles: Troubles,
+    *,
+    in_flash: bool = False,
 ) -> Command | None:
     """The command that shows a device's lights, and asks for the very next observation.
 
     With no light at all there is none, so that the emulator falls back as for a dead controller.
     """
     subject = f"the lights of signal {intersection.id!r}"
+    wake_s = observation.time_s + intersection.step_s
+    if in_flash:
+        troubles.report(subject, "the device is in flash, and so is the signal")
+        return Command(groups={}, flash=True, wake_s=wake_s)
     if not colours:
         troubles.report(subject, "the device shows none, so nothing is commanded")
         return None
@@ -53,4 +76,4 @@ def relay(
         troubles.report(subject, f"the device shows none for the groups {dark}, which stay red")
     else:
         troubles.clear(subject)
-    return Command(groups=dict(colours), wake_s=observation.time_s + intersection.step_s)
+    return Command(groups=dict(colours), wake_s=wake_s)

@@ -7,9 +7,29 @@ from typing import Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from roadside.networks.scenario import Side, Turn
+from roadside.networks.signals import Recall, Transition
 
 Colour = Literal["green", "yellow", "red"]
 Indication = Literal["green", "yellow", "red", "flash"]
+OverlapIndication = Literal[Indication, "flashing-yellow"]
+Walk = Literal["walk", "clearance", "dont-walk"]
+WalkIndication = Literal[Walk, "dark"]
+# Each names groups, but for "preemption", which names pre-emptions.
+InputKind = Literal[
+    "call",
+    "pedestrian-call",
+    "hold",
+    "omit",
+    "pedestrian-omit",
+    "force-off",
+    "preemption",
+    "priority",
+]
+Coordination = Literal["free", "in-step", "add", "subtract", "dwell"]
+PreemptionStep = Literal["entry", "entry-green", "preempt-dwell", "max-dwell", "exit", "resume"]
+ReportKind = Literal[
+    "plan", Coordination, "local-zero", "yield", PreemptionStep, "early-green", "extended-green"
+]
 Termination = Literal["gap-out", "max-out", "force-off"]
 Point = tuple[float, float]
 
@@ -33,6 +53,7 @@ class MapLane(Message):
     lane: int
     inbound: bool
     line_m: list[Point]
+    speed_mps: float | None = None
 
 
 class MapMovement(Message):
@@ -46,6 +67,57 @@ class MapMovement(Message):
     protected: list[str]
     permitted: list[str]
     saturation_flow_vph: float
+    right_on_red: bool = False
+
+
+class MapOverlap(Message):
+    """A light that is green with any of its parents, and from one to the next.
+
+    Its movements name the parents as their groups. With `flashing_arrow` it is the head of that
+    group's protected turn, and flashes yellow while the turn is only permitted.
+    """
+
+    parents: list[str]
+    movements: list[str]
+    permitted: list[str]
+    flashing_arrow: str | None = None
+
+
+class MapCrosswalk(Message):
+    """`groups` give it a walk, and `movements` cross it."""
+
+    groups: list[str]
+    movements: list[str]
+    line_m: list[Point]
+
+
+class PedestrianTiming(Message):
+    """A group's pedestrian phase. The green lasts until `green_s` after the start of the walk.
+
+    The MAP raises the group's minimum green and recall to cover a walk, for controllers that know
+    nothing of pedestrians. The last two fields are the group's own.
+    """
+
+    walk_s: float
+    clearance_s: float
+    leading_interval_s: float
+    green_s: float
+    recall: bool
+    vehicle_min_green_s: float
+    vehicle_recall: Recall
+
+
+class MapPreemption(Message):
+    """`groups` dwell in green, after `entry_groups` and before `exit_groups`."""
+
+    id: str
+    groups: list[str]
+    delay_s: float
+    entry_groups: list[str]
+    entry_green_s: float
+    min_dwell_s: float
+    max_dwell_s: float
+    exit_groups: list[str]
 
 
 class MapDetector(Message):
@@ -57,6 +129,8 @@ class MapDetector(Message):
     groups: list[str]
     setback_m: float
     length_m: float
+    delay_s: float = 0.0
+    extension_s: float = 0.0
 
 
 class Clearance(Message):
@@ -72,8 +146,13 @@ class Actuation(Message):
 
     max_green_s: float | None = None
     passage_s: float = 2.0
-    recall: Literal["none", "min", "max"] = "none"
+    recall: Recall = "none"
     split_s: float | None = None
+    dual_entry: bool = False
+    simultaneous_gap_out: bool = False
+    min_gap_s: float | None = None
+    time_before_reduction_s: float = 0.0
+    time_to_reduce_s: float = 0.0
 
 
 class Plan(Message):
@@ -86,6 +165,18 @@ class Plan(Message):
     rings: list[list[list[str]]]
     coordinated: list[str]
     force_off: Literal["fixed", "floating"]
+    reservice: bool = False
+    transition: Transition = "shortway"
+    priority_extension_s: float = 10.0
+    priority_early_green_s: float = 10.0
+
+
+class LaterPlan(Message):
+    """The timing from `start_s` on. The MAP's own plan is number 1, and these follow."""
+
+    start_s: float
+    stages: list[list[str]]
+    plan: Plan
 
 
 class IntersectionMap(Message):
@@ -103,14 +194,71 @@ class IntersectionMap(Message):
     detectors: list[MapDetector]
     plan: Plan
     drive_on: Side = "right"
-    #: The crosswalks of each group that has any. Its minimum green covers their walk and clearance.
-    crosswalks: dict[str, list[str]] = {}
+    #: The latitude and longitude, in degrees, and the elevation in metres, of x = y = 0.
+    origin: tuple[float, float, float] | None = None
+    overlaps: dict[str, MapOverlap] = {}
+    crosswalks: dict[str, MapCrosswalk] = {}
+    pedestrians: dict[str, PedestrianTiming] = {}
+    later_plans: list[LaterPlan] = []
+    #: The first listed outranks the rest.
+    preemptions: list[MapPreemption] = []
+
+    def heads_of(self, movement: MapMovement) -> tuple[list[str], list[str]]:
+        """The groups and overlaps that protect a movement, and those that permit it."""
+        protecting, permitting = movement.protected, movement.permitted
+        for name, overlap in self.overlaps.items():
+            if movement.id in overlap.movements:
+                protecting = [*(g for g in protecting if g not in overlap.parents), name]
+            if movement.id in overlap.permitted:
+                permitting = [*(g for g in permitting if g not in overlap.parents), name]
+        return protecting, permitting
+
+    def walks_crossed(self) -> dict[str, list[str]]:
+        """For each movement, the groups whose crosswalks it crosses."""
+        crossed: dict[str, list[str]] = {movement.id: [] for movement in self.movements}
+        for crosswalk in self.crosswalks.values():
+            for movement in crosswalk.movements:
+                crossed[movement] += crosswalk.groups
+        return crossed
+
+    def max_green_s(self, group: str) -> float:
+        """The stated maximum, or else the group's longest green in the plan."""
+        own, times = self.plan.actuation[group], self.clearances[group]
+        longest_s = run_s = 0.0
+        for stage, split_s in 2 * list(zip(self.stages, self.plan.splits_s, strict=True)):
+            run_s = run_s + split_s if group in stage else 0.0
+            longest_s = max(longest_s, run_s)
+        clearance_s = times.yellow_s + times.red_clearance_s
+        return own.max_green_s or (own.split_s or longest_s) - clearance_s
+
+    def under(self, number: int) -> Self:
+        """The MAP as it is timed by one of its plans, which count from 1."""
+        if number == 1:
+            return self
+        later = self.later_plans[number - 2]
+        return self.model_copy(update={"stages": later.stages, "plan": later.plan})
 
 
 class GroupState(Message):
     """What a group shows. It changes no sooner than `min_end_s`, and by `max_end_s` if known."""
 
     state: Indication
+    min_end_s: float
+    max_end_s: float | None = None
+
+
+class OverlapState(Message):
+    """What an overlap shows, with times as for a group."""
+
+    state: OverlapIndication
+    min_end_s: float
+    max_end_s: float | None = None
+
+
+class WalkState(Message):
+    """What a group's pedestrian signals show, with times as for a group."""
+
+    state: WalkIndication
     min_end_s: float
     max_end_s: float | None = None
 
@@ -128,11 +276,16 @@ class Spat(Message):
     time_s: float
     groups: dict[str, GroupState]
     advice: Advice = Advice()
+    overlaps: dict[str, OverlapState] = Field(default_factory=dict)
+    walks: dict[str, WalkState] = Field(default_factory=dict)
 
 
 @dataclass(slots=True)  # There are thousands a second, and a model costs twice as much.
 class VehicleReport:
-    """One BSM. `movement` is the one it will make here; the heading is clockwise from north."""
+    """One BSM. `movement` is the one it will make here; the heading is clockwise from north.
+
+    The position is the middle of the front bumper.
+    """
 
     id: int
     x_m: float
@@ -163,7 +316,8 @@ class Observation(Message):
     """All that a controller sees. `edges` are those since the observation before.
 
     `queues` holds the vehicles queued for each movement. `downstream` holds, for each movement,
-    the queues on the link that it feeds, weighted by their turn ratios.
+    the queues on the link that it feeds, weighted by their turn ratios. `inputs` holds the
+    cabinet's inputs that are on. A push button's call stays on until its walk begins.
     """
 
     seq: int
@@ -173,18 +327,37 @@ class Observation(Message):
     edges: list[Edge]
     queues: dict[str, float]
     downstream: dict[str, float]
+    overlaps: dict[str, OverlapIndication] = Field(default_factory=dict)
+    walks: dict[str, WalkIndication] = Field(default_factory=dict)
+    inputs: dict[InputKind, list[str]] = Field(default_factory=dict)
 
 
 #: Gives a signal's advice to platoons.
 Advisor = Callable[[IntersectionMap, Observation], Advice]
 
 
+class Report(Message):
+    """What a controller has begun to do, for the event log and NTCIP's status.
+
+    `id` is the number of a plan, a pre-emption, or for a yield or a priority green, a group.
+    """
+
+    kind: ReportKind
+    id: str = ""
+
+
 class Command(Message):
     """The answer to observation `seq`: a stage to serve, or the colour of each group.
 
-    `wake_s` is when the controller next wants an observation (left out: in one second).
+    `wake_s` is the time of the run at which the controller next wants an observation (left out:
+    one second on). With `wake_on`, one comes sooner if an input changes or a listed detector
+    turns on.
     `next_stage` promises the stage that it will ask for then, so that SPaT can announce it.
     `terminations` says why groups lose their green with this command, for the event log.
+
+    With `groups`, `walks` sets the pedestrian signals, and `next_groups` keeps an overlap green
+    into its next parent. Without `walks` the cabinet serves the calls. With `stage`, each "walk"
+    is a call for the green that begins. `flash` asks for flash, until a command without it.
     """
 
     model_config = ConfigDict(extra="forbid")
@@ -195,6 +368,11 @@ class Command(Message):
     wake_s: float | None = None
     next_stage: int | None = Field(default=None, ge=0, strict=True)
     terminations: dict[str, Termination] | None = None
+    walks: dict[str, Walk] | None = None
+    next_groups: list[str] | None = None
+    wake_on: list[str] | None = None
+    reports: list[Report] | None = None
+    flash: bool | None = None
 
     @model_validator(mode="after")
     def _names_one_thing(self) -> Self:

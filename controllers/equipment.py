@@ -54,7 +54,7 @@ def equip(
     on_violation = network.scenario.control.on_violation
     if paper_lost_time and issubclass(control, FixedTime | SlottedMaxPressure):
         clearances = dict.fromkeys(intersection.groups, _NO_CLEARANCE)
-        intersection = intersection.model_copy(update={"clearances": clearances})
+        intersection = intersection.model_copy(update={"clearances": clearances, "pedestrians": {}})
         cabinet: Cabinet = PaperCabinet(intersection, _lost_s(signal, control), on_violation)
     else:
         cabinet = Cabinet(intersection, on_violation)

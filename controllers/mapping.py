@@ -1,83 +1,126 @@
 """The MAP of a signal: everything that its controller may know of the scenario."""
 
-from itertools import pairwise
 from statistics import fmean
 
 from roadside.broker.messages import (
     Actuation,
     Clearance,
     IntersectionMap,
+    LaterPlan,
+    MapCrosswalk,
     MapDetector,
     MapLane,
     MapMovement,
+    MapOverlap,
+    MapPreemption,
+    PedestrianTiming,
     Plan,
 )
-from roadside.networks.crosswalks import pedestrian_clearance_s
+from roadside.networks.crosswalks import crosswalks_of, pedestrian_clearance_s
 from roadside.networks.detectors import detectors_of
 from roadside.networks.junctions import ResolvedMovement
 from roadside.networks.network import Network
+from roadside.networks.preemptions import preemptions_of
+from roadside.networks.signal_checks import conflicting_groups
 from roadside.networks.signals import Signal, SignalGroup
-from roadside.networks.validation import conflicting_groups
+from roadside.networks.timing import disagreement, later_timings, timed_by_stages
 
 
 def build_map(network: Network, signal: Signal, step_s: float) -> IntersectionMap:
     """Groups, movements and detectors keep the scenario's order, which engines index by."""
-    nodes = [network.nodes[node] for node in signal.node_ids]
+    nodes, origin = [network.nodes[node] for node in signal.node_ids], network.scenario.origin
     movements = [movement for node in nodes for movement in network.movements_at[node.id]]
     movements.sort(key=lambda movement: network.movement_index[movement.id])
-    groups = _with_pedestrian_recall(network, signal)
+    signal = timed_by_stages(signal) if disagreement(signal) else signal
+    later = later_timings(signal)
+    walks = {g.id: _walk(network, g, [signal, *later]) for g in signal.groups if g.crosswalks}
     return IntersectionMap(
         id=signal.id,
         centre_m=(fmean(node.x_m for node in nodes), fmean(node.y_m for node in nodes)),
         step_s=step_s,
         groups=[group.id for group in signal.groups],
-        stages=[list(dict.fromkeys(stage.groups)) for stage in signal.stages],
+        stages=_stages(signal),
         conflicts=conflicting_groups(network, signal),
-        crosswalks={g.id: list(g.crosswalks) for g in signal.groups if g.crosswalks},
         drive_on=network.scenario.drive_on,
-        clearances={
-            group.id: Clearance.model_validate(group, from_attributes=True) for group in groups
-        },
+        origin=(origin.latitude, origin.longitude, origin.elevation_m) if origin else None,
+        clearances={group.id: _clearance(group, walks.get(group.id)) for group in signal.groups},
         lanes=_lanes(network, movements),
         movements=[_movement(network, signal, movement) for movement in movements],
         detectors=[MapDetector(**vars(detector)) for detector in detectors_of(network, signal)],
-        plan=Plan(
-            splits_s=[stage.split_s for stage in signal.stages],
-            offset_s=signal.offset_s,
-            max_wait_s=network.scenario.control.max_wait_s,
-            actuation={
-                group.id: Actuation.model_validate(group, from_attributes=True) for group in groups
-            },
-            rings=[[list(groups) for groups in ring] for ring in signal.rings],
-            coordinated=list(signal.coordinated),
-            force_off=signal.force_off,
-        ),
+        overlaps=_overlaps(signal),
+        crosswalks=_crosswalks(network, signal, movements),
+        pedestrians=walks,
+        plan=_plan(network, signal),
+        later_plans=[
+            LaterPlan(start_s=plan.start_s, stages=_stages(timing), plan=_plan(network, timing))
+            for plan, timing in zip(signal.plans, later, strict=True)
+        ],
+        preemptions=[MapPreemption(**vars(own)) for own in preemptions_of(network, signal)],
     )
 
 
-def _with_pedestrian_recall(network: Network, signal: Signal) -> list[SignalGroup]:
-    """There are no push buttons, so a group with crosswalks is always called, and held for them.
+def _stages(signal: Signal) -> list[list[str]]:
+    return [list(dict.fromkeys(stage.groups)) for stage in signal.stages]
 
-    A walk starts only with a green. If such groups could all rest in green, so is the next stage.
-    """
-    walking = {group.id for group in signal.groups if group.crosswalks}
-    called = set(walking)
-    for stage, following in pairwise([*signal.stages, signal.stages[0]]):
-        if walking and walking <= set(stage.groups):
-            called.update(following.groups)
-    groups = []
+
+def _plan(network: Network, signal: Signal) -> Plan:
+    actuation = {}
     for group in signal.groups:
-        changes: dict[str, object] = {}
-        if group.id in called and group.recall == "none":
-            changes["recall"] = "min"
-        if group.id in walking:
-            # A plan may let the clearance run on into the yellow.
-            needed_s = group.walk_s + pedestrian_clearance_s(network, group)
-            least_s = max(group.min_green_s, min(needed_s, *signal.greens_s(group.id)))
-            changes["min_green_s"] = least_s
-            changes["max_green_s"] = group.max_green_s and max(group.max_green_s, least_s)
-        groups.append(group.model_copy(update=changes) if changes else group)
-    return groups
+        raised = {"recall": "min"} if group.crosswalks and group.recall == "none" else {}
+        actuation[group.id] = Actuation.model_validate(vars(group) | raised)
+    return Plan.model_validate(
+        vars(signal)
+        | {
+            "splits_s": [stage.split_s for stage in signal.stages],
+            "max_wait_s": network.scenario.control.max_wait_s,
+            "actuation": actuation,
+        }
+    )
+
+
+def _walk(network: Network, group: SignalGroup, timings: list[Signal]) -> PedestrianTiming:
+    clearance_s = pedestrian_clearance_s(network, group)
+    needed_s = group.walk_s + clearance_s
+    # A plan may let the clearance run on into the yellow.
+    planned_s = min(green_s for timing in timings for green_s in timing.greens_s(group.id))
+    return PedestrianTiming(
+        walk_s=group.walk_s,
+        clearance_s=clearance_s,
+        leading_interval_s=group.leading_interval_s,
+        green_s=min(needed_s, max(planned_s, needed_s - group.yellow_s)),
+        recall=group.pedestrian_recall,
+        vehicle_min_green_s=group.min_green_s,
+        vehicle_recall=group.recall,
+    )
+
+
+def _clearance(group: SignalGroup, walk: PedestrianTiming | None) -> Clearance:
+    least_s = max(group.leading_interval_s + group.min_green_s, walk.green_s if walk else 0)
+    return Clearance.model_validate(vars(group) | {"min_green_s": least_s})
+
+
+def _overlaps(signal: Signal) -> dict[str, MapOverlap]:
+    turns = {group.id: group.movements for group in signal.groups}
+    return {
+        own.id: MapOverlap.model_validate(
+            vars(own) | ({"permitted": turns[own.flashing_arrow]} if own.flashing_arrow else {})
+        )
+        for own in signal.overlaps
+    }
+
+
+def _crosswalks(
+    network: Network, signal: Signal, movements: list[ResolvedMovement]
+) -> dict[str, MapCrosswalk]:
+    lit = {c: crosswalks_of(network)[c] for group in signal.groups for c in group.crosswalks}
+    return {
+        name: MapCrosswalk(
+            groups=[group.id for group in signal.groups if name in group.crosswalks],
+            movements=[movement.id for movement in movements if crosswalk.is_crossed_by(movement)],
+            line_m=[(round(x_m, 2), round(y_m, 2)) for x_m, y_m in crosswalk.line_m],
+        )
+        for name, crosswalk in lit.items()
+    }
 
 
 def _lanes(network: Network, movements: list[ResolvedMovement]) -> list[MapLane]:
@@ -95,6 +138,7 @@ def _lanes(network: Network, movements: list[ResolvedMovement]) -> list[MapLane]
             lane=lane,
             inbound=inbound,
             line_m=lines_m[link.id][lane],
+            speed_mps=link.speed_mps,
         )
         for link, lane, inbound in lanes
     ]
@@ -110,4 +154,5 @@ def _movement(network: Network, signal: Signal, movement: ResolvedMovement) -> M
         protected=[group.id for group in signal.groups if movement.id in group.movements],
         permitted=[group.id for group in signal.groups if movement.id in group.permitted],
         saturation_flow_vph=network.saturation_flow_vph(movement),
+        right_on_red=movement.given.right_on_red,
     )

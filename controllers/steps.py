@@ -18,6 +18,16 @@ class Steps:
         self.per_s = 1 / intersection.step_s
         times = intersection.clearances
         self.min_green = {g: self.at_least(t.min_green_s) for g, t in times.items()}
+        walks = intersection.pedestrians
+        self.min_green |= {g: self.at_least(t.vehicle_min_green_s) for g, t in walks.items()}
+        self.walk = {g: self.at_least(t.walk_s) for g, t in walks.items()}
+        self.walk_clearance = {g: self.at_least(t.clearance_s) for g, t in walks.items()}
+        self.leading = {g: self.at_least(t.leading_interval_s) for g, t in walks.items()}
+        #: How much of a pedestrian clearance may run on into the yellow.
+        self.overrun = {
+            g: max(self.walk[g] + self.walk_clearance[g] - self.at_least(t.green_s), 0)
+            for g, t in walks.items()
+        }
         self.yellow = {g: self.at_least(t.yellow_s) for g, t in times.items()}
         self.red_clearance = {g: self.at_least(t.red_clearance_s) for g, t in times.items()}
         self.clearance = {g: self.yellow[g] + self.red_clearance[g] for g in times}

@@ -27,6 +27,7 @@ class Supervisor:
         self._barred_until_s = 0.0
         self._refused_since_s: float | None = None
         self._all_red_since_s: float | None = None
+        self._was_asked_to_flash = False
 
     @property
     def on_plan(self) -> bool:
@@ -34,10 +35,21 @@ class Supervisor:
 
     def obey(self, command: Command, time_s: float) -> bool:
         """Whether the command now governs the lights."""
+        if self._was_asked_to_flash and not command.flash:
+            self.reset(time_s, "the controller has left it")
         if self._cabinet.in_flash:
+            if command.flash:
+                return self._was_asked_to_flash
             self._watch_for_reset(command, time_s)
         elif time_s < self._barred_until_s:
             return False
+        elif command.flash:
+            self._cabinet.flash(time_s)
+            self._plan, self.plan_wake_s, self._was_asked_to_flash = None, math.inf, True
+            self._report(Event(time_s=time_s, kind="fallback", cause="the controller is in flash"))
+            return True
+        if self._plan is not None:  # the plan's commands are not the controller's past
+            self._cabinet.forget_commands(time_s)
         events = self._cabinet.apply(command, time_s)
         if events or self._cabinet.in_flash:
             for event in events:
@@ -65,8 +77,13 @@ class Supervisor:
         if self._plan is not None:
             command = self._plan.decide(observation)
             # Without `next_stage`: SPaT must not promise what a takeover could undo.
-            self._cabinet.apply(Command(stage=command.stage), observation.time_s)
+            self._cabinet.apply(command.model_copy(update={"next_stage": None}), observation.time_s)
             self.plan_wake_s = command.wake_s or math.inf
+
+    def wake_plan(self, time_s: float) -> None:
+        """An input has changed, which the plan answers as any fixed-time signal does."""
+        if self._plan is not None:
+            self.plan_wake_s = time_s
 
     def excuse_gap(self, time_s: float) -> None:
         """Commands were lost or delayed on our side: do not time the next against the last."""
@@ -74,7 +91,7 @@ class Supervisor:
 
     def reset(self, time_s: float, cause: str) -> None:
         self._cabinet.leave_flash(time_s)
-        self._all_red_since_s = None
+        self._all_red_since_s, self._was_asked_to_flash = None, False
         self._report(Event(time_s=time_s, kind="takeover", cause=f"out of flash: {cause}"))
 
     def _handle(self, event: Event) -> None:

@@ -1,101 +1,169 @@
 """A high-resolution controller log, in the Indiana enumerations that ATSPM tools read."""
 
-import re
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import datetime, timedelta
-from itertools import count
 from operator import itemgetter
 from pathlib import Path
 
+from roadside.broker.device import numbered
 from roadside.broker.messages import Edge, IntersectionMap
-from roadside.controllers.cabinet.cabinet import Change, ChangeKind
-from roadside.controllers.strategies.actuated.phases import at_stop_bar
+from roadside.controllers.cabinet.changes import Change
+from roadside.controllers.steps import Steps
+from roadside.controllers.strategies.actuated.detection import Detection, at_stop_bar
+from roadside.experiments import event_codes as codes
 from roadside.experiments.report.spreadsheet import open_csv, write_csv
 
 Changes = Iterable[tuple[str, Change]]
 Edges = Iterable[tuple[str, Edge]]
+# Time, code and parameter.
+_Event = tuple[float, int, int]
 
 # Simulated time has no date. Noon, because ATSPM tools filter by the time of day.
 RUN_START = datetime(2000, 1, 3, 12)
 
-_PHASE_CODES: dict[ChangeKind, tuple[int, ...]] = {
-    "green": (0, 1),
-    "min-complete": (3,),
-    "gap-out": (4,),
-    "max-out": (5,),
-    "force-off": (6,),
-    "yellow": (7, 8),
-    "red-clearance": (9, 10),
-    "clear": (11, 12),
-}
-_DETECTOR_OFF, _DETECTOR_ON = 81, 82
-# The parameter is NTCIP 1202's unitFlashStatus: 6 is the monitor's flash, 2 is none.
-_FLASH_STATUS = 173
-_FLASH_PARAMETERS: dict[ChangeKind, int] = {"flash": 6, "flash-end": 2}
 _LARGEST_DEVICE, _LARGEST_PARAMETER = 2**31 - 1, 2**15 - 1
+# How long a press of a button, or a vehicle at the stop line, keeps its channel on.
+_PULSE_S = 0.2
+
+
+class _Device:
+    """One signal's numbers, and its calls, which are those that its detectors place."""
+
+    def __init__(self, intersection: IntersectionMap, number: int, *, crossings: bool) -> None:
+        self.map, self.number = intersection, number
+        self.numbers = {
+            "group": numbered(intersection.groups, _LARGEST_PARAMETER),
+            "detector": numbered([d.id for d in intersection.detectors], _LARGEST_PARAMETER),
+            "overlap": numbered(list(intersection.overlaps), _LARGEST_PARAMETER, letters=True),
+            "preemption": numbered(
+                [own.id for own in intersection.preemptions], _LARGEST_PARAMETER
+            ),
+        }
+        # A vehicle that has another light, or may turn on red, would pass for a red-light runner.
+        self._stop_lines = {
+            movement.id: groups[0]
+            for movement in intersection.movements * crossings
+            if len(groups := [*movement.protected, *movement.permitted]) == 1
+            and not movement.right_on_red
+        }
+        lit = [group for group in intersection.groups if group in self._stop_lines.values()]
+        taken = set(self.numbers["detector"].values())
+        free = (n for n in range(1, _LARGEST_PARAMETER) if n not in taken)
+        self.numbers["stop line"] = {group: next(free) for group in lit}
+        self._steps = Steps(intersection)
+        self._detection = Detection(intersection, self._steps)
+        self._called: set[str] = set()
+
+    def detector_rows(self) -> Iterator[tuple[int, int, int, str]]:
+        phases = self.numbers["group"]
+        for detector in self.map.detectors:
+            function = "Presence" if at_stop_bar(detector) else "Advance"
+            for group in detector.groups:
+                yield self.number, phases[group], self.numbers["detector"][detector.id], function
+        for group, channel in self.numbers["stop line"].items():
+            yield self.number, phases[group], channel, "Yellow_Red"
+
+    def events(self, happened: list[Change | Edge], until_s: float) -> Iterator[_Event]:
+        for own in sorted(happened, key=lambda own: self._steps.at_least(own.time_s)):
+            step = self._steps.at_least(own.time_s)
+            yield from self._calls(step - 1, step)
+            if isinstance(own, Edge):
+                code = codes.DETECTOR_ON if own.on else codes.DETECTOR_OFF
+                yield own.time_s, code, self.numbers["detector"][own.detector]
+                self._detection.switch(own.detector, own.on, step)
+            else:
+                yield from self._change(own)
+                if own.kind == "green":
+                    self._detection.phases[own.group].begin(step)
+                elif own.kind == "yellow":
+                    self._detection.phases[own.group].end(step)
+            yield from self._calls(step, step)
+        yield from self._calls(self._steps.at_least(until_s), 0)
+
+    def _calls(self, until: int, now: int) -> Iterator[_Event]:
+        """Calls that have registered by a step, perhaps after a delay, and those dropped `now`."""
+        for group, phase in self._detection.phases.items():
+            if phase.called_at <= until and group not in self._called:
+                self._called.add(group)
+                yield (
+                    self._steps.seconds(phase.called_at),
+                    codes.CALL_ON,
+                    self.numbers["group"][group],
+                )
+            elif group in self._called and phase.called_at > now == until:
+                self._called.remove(group)
+                yield self._steps.seconds(now), codes.CALL_OFF, self.numbers["group"][group]
+
+    def _change(self, change: Change) -> Iterator[_Event]:
+        time_s, name, kind = change
+        if kind in codes.CODES:
+            subject, own_codes = codes.CODES[kind]
+            yield from ((time_s, code, self.numbers[subject][name]) for code in own_codes)
+            if kind == "button":
+                yield time_s + _PULSE_S, codes.BUTTON_OFF, self.numbers[subject][name]
+        elif kind == "crossing":
+            if name in self._stop_lines:
+                channel = self.numbers["stop line"][self._stop_lines[name]]
+                yield time_s, codes.DETECTOR_ON, channel
+                yield time_s + _PULSE_S, codes.DETECTOR_OFF, channel
+        elif kind == "plan":
+            plan = self.map.under(int(name)).plan
+            yield time_s, codes.PATTERN, int(name)
+            yield time_s, codes.CYCLE, round(sum(plan.splits_s))
+            yield time_s, codes.OFFSET, round(plan.offset_s % sum(plan.splits_s))
+        elif not kind.startswith("flash") or name == self.map.groups[0]:  # all flash as one
+            yield time_s, *codes.OF_THE_SIGNAL[kind]
 
 
 @contextmanager
 def open_event_log(
-    folder: Path, maps: Sequence[IntersectionMap]
+    folder: Path, maps: Sequence[IntersectionMap], *, crossings: bool = True
 ) -> Iterator[Callable[[Changes, Edges], None]]:
     """A function that appends to `events.csv`. Each call must cover a later stretch of time.
 
     `detectors.csv` and `event_ids.csv`, which says what each number stands for, are written too.
+    `crossings` is whether the changes tell of vehicles at the stop lines.
     """
-    devices = _numbers([m.id for m in maps], _LARGEST_DEVICE)
-    phases = {m.id: _numbers(m.groups, _LARGEST_PARAMETER) for m in maps}
-    channels = {m.id: _numbers([d.id for d in m.detectors], _LARGEST_PARAMETER) for m in maps}
-    first_groups = {m.id: m.groups[0] for m in maps}
-
-    def events(changes: Changes, edges: Edges) -> Iterator[tuple[float, int, int, int]]:
-        for signal, (time_s, group, kind) in changes:
-            if kind in _PHASE_CODES:
-                for code in _PHASE_CODES[kind]:
-                    yield time_s, devices[signal], code, phases[signal][group]
-            elif group == first_groups[signal]:  # all groups flash as one
-                yield time_s, devices[signal], _FLASH_STATUS, _FLASH_PARAMETERS[kind]
-        for signal, edge in edges:
-            code = _DETECTOR_ON if edge.on else _DETECTOR_OFF
-            yield edge.time_s, devices[signal], code, channels[signal][edge.detector]
+    numbers = numbered([m.id for m in maps], _LARGEST_DEVICE)
+    devices = {m.id: _Device(m, numbers[m.id], crossings=crossings) for m in maps}
+    # The last events of a stretch wait for the next, which may have some as early.
+    held: list[tuple[float, int, int, int]] = []
 
     with open_csv(folder / "events.csv", ["TimeStamp", "DeviceId", "EventId", "Parameter"]) as add:
 
         def write(changes: Changes, edges: Edges) -> None:
-            ordered = sorted(events(changes, edges), key=itemgetter(0))
-            add((_timestamp(time_s), *rest) for time_s, *rest in ordered)
+            happened: dict[str, list[Change | Edge]] = defaultdict(list)
+            for signal, change in changes:
+                happened[signal].append(change)
+            for signal, edge in edges:
+                happened[signal].append(edge)
+            until_s = max((own.time_s for each in happened.values() for own in each), default=0)
+            for signal, device in devices.items():
+                events = device.events(happened[signal], until_s)
+                held.extend((time_s, device.number, code, value) for time_s, code, value in events)
+            held.sort(key=itemgetter(0))
+            add((_timestamp(time_s), *rest) for time_s, *rest in held if time_s < until_s - 1)
+            held[:] = [event for event in held if event[0] >= until_s - 1]
 
         yield write
+        add((_timestamp(time_s), *rest) for time_s, *rest in held)
         write_csv(
             folder / "detectors.csv",
-            (
-                (devices[m.id], phases[m.id][group], channels[m.id][detector.id], function)
-                for m in maps
-                for detector in m.detectors
-                for function in ["Presence" if at_stop_bar(detector) else "Advance"]
-                for group in detector.groups
-            ),
+            (row for device in devices.values() for row in device.detector_rows()),
             ["DeviceId", "Phase", "Parameter", "Function"],
         )
         write_csv(
             folder / "event_ids.csv",
             (
-                (device, signal, kind, number, name)
+                (device.number, signal, kind, number, name)
                 for signal, device in devices.items()
-                for kind, numbers in (("group", phases), ("detector", channels))
-                for name, number in numbers[signal].items()
+                for kind, numbers in device.numbers.items()
+                for name, number in numbers.items()
             ),
             ["DeviceId", "Signal", "Kind", "Parameter", "Id"],
         )
-
-
-def _numbers(ids: Sequence[str], largest: int) -> dict[str, int]:
-    """An id that is a plain number keeps it. The others take the lowest free ones, in order."""
-    kept = {i: int(i) for i in ids if re.fullmatch("[1-9][0-9]{0,9}", i) and int(i) <= largest}
-    taken = set(kept.values())
-    free = (number for number in count(1) if number not in taken)
-    return {i: kept.get(i) or next(free) for i in ids}
 
 
 def _timestamp(time_s: float) -> str:

@@ -105,7 +105,8 @@ def _drive_into(folder: Path, model: RoadsideModel, watchers: list[Watcher]) -> 
     from roadside.experiments.run_report import write_run_report
 
     diagram = TimeSpace(model, _DIAGRAM_S) if model.options["engine"] == "micro" else None
-    with open_event_log(folder, [signal.map for signal in model.intersections.values()]) as write:
+    maps = [signal.map for signal in model.intersections.values()]
+    with open_event_log(folder, maps, crossings=model.options["engine"] == "micro") as write:
         result = _drive(model, [*watchers, lambda model: write(*model.take_log())], diagram)
     result.write(folder)
     write_run_report(folder / "report.html", result, diagram)

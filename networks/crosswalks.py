@@ -31,10 +31,11 @@ class CrossedLane(NamedTuple):
 
 @dataclass(frozen=True)
 class ResolvedCrosswalk:
-    """`lanes` are in order from one kerb to the other."""
+    """`lanes` are in order from one kerb to the other, and `line_m` joins the two."""
 
     given: Crosswalk
     lanes: tuple[CrossedLane, ...]
+    line_m: tuple[tuple[float, float], tuple[float, float]]
 
     @property
     def length_m(self) -> float:
@@ -74,20 +75,26 @@ def time_to_cross_s(network: Network, group: SignalGroup) -> float:
 def movement_against_walk(
     network: Network, walking: SignalGroup, driving: SignalGroup
 ) -> tuple[str, str] | None:
-    """A movement of one group and a crosswalk of the other that may not have green together.
-
-    A turn gives way to people on its exit, unless it has an arrow across the oncoming lanes.
-    """
+    """A movement of one group and a crosswalk of the other that may not have green together."""
     for crosswalk_id in walking.crosswalks:
         crosswalk = crosswalks_of(network)[crosswalk_id]
         for movement_id in (*driving.movements, *driving.permitted):
-            movement = network.movements[movement_id]
-            yields = movement_id in driving.permitted or movement.right_hand_turn == "right"
-            if crosswalk.is_crossed_by(movement) and not (
-                yields and crosswalk.is_turned_across_by(movement)
-            ):
+            if not yields_to_walk(network.movements[movement_id], driving, crosswalk):
                 return movement_id, crosswalk_id
     return None
+
+
+def yields_to_walk(
+    movement: ResolvedMovement, group: SignalGroup, crosswalk: ResolvedCrosswalk
+) -> bool:
+    """Whether a movement can go during a walk, in a group's green.
+
+    A turn gives way to people on its exit, unless it has an arrow across the oncoming lanes.
+    """
+    yields = movement.id in group.permitted or movement.right_hand_turn == "right"
+    return not crosswalk.is_crossed_by(movement) or (
+        yields and crosswalk.is_turned_across_by(movement)
+    )
 
 
 def _by_node(network: Network) -> dict[str, list[ResolvedCrosswalk]]:
@@ -99,10 +106,10 @@ def _by_node(network: Network) -> dict[str, list[ResolvedCrosswalk]]:
 
 def _resolve_all(network: Network) -> dict[str, ResolvedCrosswalk]:
     given = by_id("crosswalk", ((own.id, own) for own in network.scenario.crosswalks))
-    return {key: _resolve(network, crosswalk) for key, crosswalk in given.items()}
+    return {key: resolve_crosswalk(network, crosswalk) for key, crosswalk in given.items()}
 
 
-def _resolve(network: Network, crosswalk: Crosswalk) -> ResolvedCrosswalk:
+def resolve_crosswalk(network: Network, crosswalk: Crosswalk) -> ResolvedCrosswalk:
     place = f"crosswalk {crosswalk.id!r}"
     require(place, "node", crosswalk.node, network.nodes)
     centres, road_rad = [], None
@@ -132,4 +139,9 @@ def _resolve(network: Network, crosswalk: Crosswalk) -> ResolvedCrosswalk:
         from_m = max(centre_m - centres[0][0], free_m)
         lanes.append(CrossedLane(link_id, lane, inbound, from_m))
         free_m = from_m + LANE_WIDTH_M
-    return ResolvedCrosswalk(crosswalk, tuple(lanes))
+    first, last = (
+        network.lane_lines[own.link][own.lane, -1 if own.inbound else 0]
+        for own in (lanes[0], lanes[-1])
+    )
+    (x0, y0), (x1, y1) = first - across * LANE_WIDTH_M / 2, last + across * LANE_WIDTH_M / 2
+    return ResolvedCrosswalk(crosswalk, tuple(lanes), ((x0, y0), (x1, y1)))

@@ -1,6 +1,7 @@
 """Scenarios from TOML files and built-in names, and back to files."""
 
 import difflib
+import logging
 import re
 import tomllib
 from collections.abc import Mapping
@@ -17,12 +18,15 @@ from roadside.networks.overrides import apply_overrides
 from roadside.networks.scenario import Scenario
 from roadside.networks.section import Section
 from roadside.networks.text import MAX_TEXT_BYTES, read_text
+from roadside.networks.timing import timing_warning
 from roadside.networks.toml_lines import Location, line_of
 from roadside.networks.validation import validate
 from roadside.networks.writing import to_toml
 
 FORMAT = 1
 
+# `roadside check` lists the rest.
+_WARNINGS = 5
 _TOML_PLACE = re.compile(r"(.*) \(at (?:line (\d+), column \d+|end of document)\)", re.DOTALL)
 # How `validate` begins its messages: "signal '1', stage 2: ...", "link 'a' is defined twice".
 _NAMED = re.compile(r"""([a-z]+(?: period)?) (?:'([^']*)'|"([^"]*)"|(\d+))(?:[,:] )?""")
@@ -106,6 +110,8 @@ def _read(path: Path) -> Scenario:
         validate(scenario)
     except InputError as error:
         raise refusal(_location_named(str(error), data), str(error)) from None
+    for warning in list(filter(None, map(timing_warning, scenario.signals)))[:_WARNINGS]:
+        logging.getLogger("roadside").warning("%s: %s", path, warning)
     return scenario
 
 
@@ -135,7 +141,7 @@ def _in_lower_case(table: dict[str, Any]) -> dict[str, Any]:
         key = written if written.lower() in table or written.lower() in folded else written.lower()
         if isinstance(value, str) and key in _CHOICES:
             value = value.strip().lower()
-        elif isinstance(value, dict) and not key.endswith("ratios"):
+        elif isinstance(value, dict) and not key.endswith(("ratios", "splits")):
             value = _in_lower_case(value)
         elif isinstance(value, list) and dict in map(type, value):
             value = [_in_lower_case(item) if isinstance(item, dict) else item for item in value]

@@ -1,8 +1,10 @@
 """Changes to a scenario by dotted key, such as `radio.loss` or `signals.1.offset`."""
 
+import logging
+import re
 import tomllib
 from collections.abc import Mapping
-from typing import get_origin
+from typing import get_args, get_origin
 
 from pydantic import ValidationError
 
@@ -11,10 +13,20 @@ from roadside.networks.faults import first_fault, keys_of, unknown_key
 from roadside.networks.network import require
 from roadside.networks.scenario import Movement, Scenario
 from roadside.networks.section import Section, file_key
+from roadside.networks.signals import Signal
+from roadside.networks.timing import (
+    stretched_splits_s,
+    timed_by_groups,
+    timed_by_stages,
+    without_restated_maximum,
+)
+
+_GROUP_SPLIT = re.compile(r"\bgroups\..+\.split(_s)?$")
 
 
 def apply_overrides(scenario: Scenario, overrides: Mapping[str, object]) -> Scenario:
     """A list's item is named by its id, or without one by its number from 1; `*` names all."""
+    before = scenario
     for key, value in overrides.items():
         try:
             changed = _set_in_table(scenario, key, value)
@@ -22,10 +34,52 @@ def apply_overrides(scenario: Scenario, overrides: Mapping[str, object]) -> Scen
             raise InputError(f"{key}: {error}") from None
         assert isinstance(changed, Scenario)
         scenario = changed
+    if keys := [key for key in overrides if _GROUP_SPLIT.search(key)]:
+        for old, new in zip(before.signals, scenario.signals, strict=False):
+            if new != old:
+                _check_splits_take_effect(timed_by_groups(old) or old, new, ", ".join(keys))
     return scenario
 
 
+def _check_splits_take_effect(old: Signal, new: Signal, keys: str) -> None:
+    stretched_s = stretched_splits_s(new)
+    for was, group in zip(old.groups, new.groups, strict=False):
+        place = f"{keys}: signal {new.id!r}, group {group.id!r}"
+        if group.split_s == was.split_s:
+            continue
+        if group.id in stretched_s:
+            raise InputError(
+                f"{place}: it would still last {stretched_s[group.id]:g} s, until the other ring "
+                "reaches the barrier; change a split of that ring too"
+            )
+        if group.max_green_s and not new.coordinated:
+            logging.getLogger("roadside").warning(
+                "%s: actuated control keeps to its max_green of %g s", place, group.max_green_s
+            )
+
+
+def _timed_by_what_changes(signal: Signal, path: str, value: object) -> Signal:
+    """Make the part that is being edited the source of the signal's timing."""
+    key = path.partition(".")[0]
+    if key == "stages" or (key == "rings" and (not value or value == "[]")):
+        return timed_by_stages(signal)
+    if key == "rings":
+        return timed_by_groups(signal) or signal
+    if not _GROUP_SPLIT.match(path):
+        return signal
+    if (sheet := timed_by_groups(signal)) is None:
+        raise InputError(
+            f"signal {signal.id!r} is timed by stages that do not follow from rings; "
+            "set the split of a stage"
+        )
+    edited = path.removeprefix("groups.").rpartition(".")[0]
+    groups = (without_restated_maximum(g) if edited in (g.id, "*") else g for g in sheet.groups)
+    return sheet.model_copy(update={"groups": tuple(groups)})
+
+
 def _set_in_table(table: Section, path: str, value: object) -> Section:
+    if isinstance(table, Signal):
+        table = _timed_by_what_changes(table, path, value)
     model = type(table)
     typed_key, _, rest = path.partition(".")
     key, keys = file_key(typed_key), keys_of(model)
@@ -35,12 +89,16 @@ def _set_in_table(table: Section, path: str, value: object) -> Section:
     current = getattr(table, name)
     if isinstance(current, Section) and rest:
         value = _set_in_table(current, rest, value)
-    elif isinstance(current, Section) and isinstance(value, str):
+    elif isinstance(current, Section) and isinstance(value, str) and key != "origin":
         raise InputError(f"name one of its keys: {', '.join(keys_of(type(current)))}")
     elif isinstance(current, tuple) and rest:
         value = _set_in_list(current, key.removesuffix("s"), rest, value)
     elif isinstance(current, dict) and rest:
         value = current | {rest: value}
+    elif rest and current is None and key == "origin":
+        raise InputError(
+            "there is none yet; give it whole, as { latitude = 34.1, longitude = -118 }"
+        )
     elif rest:
         raise InputError(f"{key!r} has no keys of its own")
     elif isinstance(value, str):
@@ -89,6 +147,8 @@ def _from_text(text: str, model: type[Section], name: str) -> object:
     if field.default is None and text.lower() in ("none", "null"):
         return None
     is_list, is_table = (get_origin(field.annotation) is kind for kind in (tuple, dict))
+    is_list |= any(get_origin(kind) is tuple for kind in get_args(field.annotation))
+    is_table |= name == "origin"
     opens = ('"', "'", *"[" * is_list, *"{" * is_table)
     if text.startswith(opens):
         try:

@@ -8,6 +8,7 @@ from roadside.networks.detectors import detectors_of
 from roadside.networks.importers.remarks import READ, Remarks, counted
 from roadside.networks.network import Network
 from roadside.networks.signals import Detector, Signal, yellow_needed_s
+from roadside.networks.timing import disagreement, later_timings, stretched_splits_s
 from roadside.networks.units import MPH_MPS
 
 # Turning traffic reaches the stop line no faster than this, whatever the limit.
@@ -59,6 +60,7 @@ def warnings(network: Network, loads: Sequence[MovementLoad]) -> list[str]:
     _review_roads(network, remarks)
     used = {load.movement.id for load in loads if load.volume_vph}
     for signal in network.scenario.signals:
+        _review_timing(signal, remarks)
         _review_yellows(network, signal, remarks)
         _review_crosswalks(network, signal, remarks)
         if signal.control == "actuated" or signal.detectors:
@@ -83,6 +85,21 @@ def _review_roads(network: Network, remarks: Remarks) -> None:
             remarks.add("Demand starts only after the end of the run", f"demand {number}")
 
 
+def _review_timing(signal: Signal, remarks: Remarks) -> None:
+    if cause := disagreement(signal):
+        remarks.add(
+            "The groups' splits disagree with the stages, which are used",
+            f"signal {signal.id} ({cause})",
+        )
+    for number, timing in enumerate([signal, *later_timings(signal)]):
+        place = f"signal {signal.id}" + f" plan {number}" * bool(number)
+        for group, split_s in stretched_splits_s(timing).items():
+            remarks.add(
+                "A group outlasts its split, until the other ring reaches the barrier",
+                f"{place} group {group} ({split_s:g} s)",
+            )
+
+
 def _review_yellows(network: Network, signal: Signal, remarks: Remarks) -> None:
     for group in signal.groups:
         movements = [
@@ -104,6 +121,11 @@ def _review_yellows(network: Network, signal: Signal, remarks: Remarks) -> None:
 def _review_crosswalks(network: Network, signal: Signal, remarks: Remarks) -> None:
     for group in (group for group in signal.groups if group.crosswalks):
         given_s, needed_s = pedestrian_clearance_s(network, group), time_to_cross_s(network, group)
+        if group.walk_s + given_s > min(signal.greens_s(group.id)) + group.yellow_s + 1e-6:
+            remarks.add(
+                "A walk and its clearance overrun the split, at the cost of the groups that follow",
+                f"signal {signal.id} group {group.id}",
+            )
         if given_s + group.clearance_s < needed_s:
             remarks.add(
                 "The pedestrian clearance is too short for a slow walker, even with the yellow "

@@ -1,9 +1,33 @@
-"""Rings and barriers, laid out alike for checking a scenario and for running a controller."""
+"""Rings and barriers: their layout in the cycle, and the stages that they form.
+
+Times are whole milliseconds, so that splits add up exactly.
+"""
 
 from collections.abc import Collection, Mapping, Sequence
+from itertools import pairwise
+from typing import NamedTuple
 
 # A ring lists its groups on each side of the barriers; a side lists each ring's groups there.
 Nested = Sequence[Sequence[Sequence[str]]]
+
+#: A stage this short lets one group turn yellow before the others that reach a barrier with it.
+SHORTEST_STAGE_MS = 100
+
+
+class Span(NamedTuple):
+    """A group's place in the cycle: from its start of green to the end of its clearance."""
+
+    start_ms: int
+    split_ms: int
+
+
+class Needs(NamedTuple):
+    min_green_ms: int
+    clearance_ms: int
+
+
+def in_ms(seconds: float) -> int:
+    return round(1000 * seconds)
 
 
 def barrier_sides(rings: Nested) -> Nested:
@@ -36,6 +60,61 @@ def group_splits_s(
     }
 
 
-def side_lengths_s(sides: Nested, splits_s: Mapping[str, float]) -> list[float]:
-    """A side lasts as long as its longest ring."""
-    return [max(sum(splits_s[group] for group in ring) for ring in side) for side in sides]
+def lay_out(rings: Nested, splits_s: Mapping[str, float]) -> tuple[dict[str, Span], int]:
+    """Each group's span, and the cycle. A ring's last group holds until all reach the barrier."""
+    spans, side_ms = {}, 0
+    for side in barrier_sides(rings):
+        barrier_ms = side_ms + max(sum(in_ms(splits_s[group]) for group in ring) for ring in side)
+        for ring in side:
+            start_ms = side_ms
+            for group in ring:
+                end_ms = barrier_ms if group == ring[-1] else start_ms + in_ms(splits_s[group])
+                spans[group], start_ms = Span(start_ms, end_ms - start_ms), end_ms
+        side_ms = barrier_ms
+    return {group: spans[group] for group in splits_s}, side_ms
+
+
+def timing_at(spans: Mapping[str, Span], cycle_ms: int, time_ms: int) -> tuple[str, ...]:
+    """The groups that are green or clearing at a point of the cycle."""
+    return tuple(g for g, span in spans.items() if (time_ms - span.start_ms) % cycle_ms < span[1])
+
+
+def last_to_turn_green_ms(spans: Mapping[str, Span], cycle_ms: int, groups: Collection[str]) -> int:
+    """The point from which all of `groups` are green. With no groups it is 0."""
+    starts_ms = [spans[group].start_ms for group in groups if group in spans]
+    together = (at for at in starts_ms if set(groups) <= set(timing_at(spans, cycle_ms, at)))
+    return next(together, max(starts_ms, default=0))
+
+
+def form_stages(
+    spans: Mapping[str, Span],
+    needs: Mapping[str, Needs],
+    cycle_ms: int,
+    first_ms: int,
+    *,
+    pretimed: bool,
+) -> list[tuple[tuple[str, ...], float]]:
+    """The groups and the split, in seconds, of each stage from `first_ms` on.
+
+    Groups that end with one stage turn yellow together, as the longest clearance needs. Where that
+    would cost a group its minimum green, or shorten a pretimed one, the group with the longer
+    clearance ends one short stage sooner.
+    """
+
+    def ends_sooner(group: str) -> bool:
+        (start_ms, split_ms), (min_green_ms, clearance_ms) = spans[group], needs[group]
+        exact = pretimed and split_ms - clearance_ms > min_green_ms
+        return SHORTEST_STAGE_MS < split_ms < cycle_ms and any(
+            span.split_ms - clearance_ms < needs[other].min_green_ms
+            or (exact and clearance_ms > needs[other].clearance_ms + SHORTEST_STAGE_MS)
+            for other, span in spans.items()
+            if (sum(span) - start_ms - split_ms) % cycle_ms == 0
+            and needs[other].clearance_ms < clearance_ms
+        )
+
+    cut = {g: Span(s[0], s.split_ms - SHORTEST_STAGE_MS * ends_sooner(g)) for g, s in spans.items()}
+    changes_ms = {(at - first_ms) % cycle_ms for s in cut.values() for at in (s[0], sum(s))}
+    return [
+        (timing_at(cut, cycle_ms, first_ms + start_ms), (end_ms - start_ms) / 1000)
+        for start_ms, end_ms in pairwise([*sorted(changes_ms | {0}), cycle_ms])
+    ]

@@ -23,6 +23,14 @@ Duration = Annotated[Seconds, Field(gt=0, le=MAX_DURATION_S)]
 Instant = Annotated[Seconds, Field(ge=0, le=MAX_DURATION_S)]
 
 
+class Origin(Section):
+    """Where on Earth x = y = 0 lies, in degrees."""
+
+    latitude: float = Field(ge=-85, le=85)
+    longitude: float = Field(ge=-180, le=180)
+    elevation_m: Metres = Field(default=0.0, ge=-400, le=6000)
+
+
 class Node(Section):
     """A junction, or the open end of a road. x runs east and y north."""
 
@@ -96,6 +104,8 @@ class Movement(Section):
     id: Id | None = None
     turn: Turn | None = None
     ratio: Share | None = None
+    # In place of `ratio`, and of the demand on its link.
+    volume_vph: Flow | None = None
     lanes: tuple[int, ...] = ()
     # Paired with `lanes`; a lane that feeds two is listed twice there.
     to_lanes: tuple[int, ...] = ()
@@ -106,6 +116,12 @@ class Movement(Section):
     speed_mps: Speed | None = None
     length_m: Metres | None = Field(default=None, gt=0, le=1000)
     saturation_flow_vph: Flow | None = Field(default=None, gt=0)
+
+    @model_validator(mode="after")
+    def _has_one_share(self) -> Self:
+        if self.ratio is not None and self.volume_vph is not None:
+            raise ValueError("give either ratio or volume")
+        return self
 
     @property
     def key(self) -> str:
@@ -196,6 +212,7 @@ class Scenario(Section):
     warmup_s: Seconds = Field(default=0.0, ge=0)
     # An import's account. To `roadside check`, each is a warning unless it begins with "Read ".
     notes: tuple[str, ...] = ()
+    origin: Origin | None = None
     drive_on: Side = "right"
     drivers: Drivers = Drivers()
     automation: Automation = Automation()

@@ -67,6 +67,8 @@ class Control(Section):
     max_wait_s: Seconds = Field(default=120.0, ge=10, le=3600)
     on_violation: Literal["flash", "plan"] = "flash"
     timeout_s: Seconds = Field(default=5.0, gt=0, le=3600)
+    preemption: bool = True
+    priority: bool = True
 
 
 class QueueModel(Section):

@@ -3,16 +3,25 @@
 A *signal group* (a NEMA phase) is a set of movements that share a light. A *stage* is a set of
 groups that are green together. Its *split* runs from the start of its green to the start of the
 next stage's, so the splits add up to the cycle. The first stage's green starts at the *offset*.
+
+Timing has one source: the stages where they are stated, and else the rings and the groups' splits.
 """
 
-from typing import Literal
+from collections import Counter
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
+from roadside.networks.rings import Needs, Span, form_stages, in_ms, last_to_turn_green_ms, lay_out
 from roadside.networks.section import Id, Section
 from roadside.networks.units import FOOT_M, Metres, Seconds
 
 ControlName = Literal["fixed", "actuated", "max-pressure", "mp4", "mp6"]
+Recall = Literal["none", "min", "max"]
+Transition = Literal["shortway", "add", "dwell"]
+Split = Annotated[Seconds, Field(gt=0, le=3600)]
+Interval = Annotated[Seconds, Field(ge=0, le=600)]
 
 
 def yellow_needed_s(speed_mps: float) -> float:
@@ -29,15 +38,34 @@ class SignalGroup(Section):
     yellow_s: Seconds = Field(default=4.0, gt=0, le=30)
     red_clearance_s: Seconds = Field(default=1.0, ge=0, le=30)
     min_green_s: Seconds = Field(default=5.0, gt=0, le=600)
-    # The rest is for actuated control, which takes what is left out from the stages.
+    split_s: Split | None = None
+    # For actuated control. The maximum defaults to the group's green in the plan.
     max_green_s: Seconds | None = Field(default=None, gt=0, le=3600)
     passage_s: Seconds = Field(default=2.0, ge=0, le=60)
-    recall: Literal["none", "min", "max"] = "none"
-    split_s: Seconds | None = Field(default=None, gt=0, le=3600)
-    # Its pedestrian phase starts with each green. The clearance defaults to the time to cross.
+    recall: Recall = "none"
+    dual_entry: bool = False
+    simultaneous_gap_out: bool = False
+    min_gap_s: Seconds | None = Field(default=None, ge=0, le=60)
+    time_before_reduction_s: Interval = 0.0
+    time_to_reduce_s: Interval = 0.0
+    # Its pedestrian phase. The clearance defaults to the time to cross.
     crosswalks: tuple[Id, ...] = ()
     walk_s: Seconds = Field(default=7.0, gt=0, le=3600)
-    pedestrian_clearance_s: Seconds | None = Field(default=None, ge=0, le=600)
+    pedestrian_clearance_s: Interval | None = None
+    pedestrian_recall: bool = False
+    leading_interval_s: Interval = 0.0
+
+    @model_validator(mode="after")
+    def _has_no_idle_setting(self) -> Self:
+        if self.min_gap_s is None and (self.time_before_reduction_s or self.time_to_reduce_s):
+            raise ValueError("gap reduction needs a min_gap to reduce to")
+        if self.min_gap_s is not None and self.min_gap_s > self.passage_s:
+            raise ValueError(f"min_gap is above the passage time of {self.passage_s:g} s")
+        if not self.crosswalks and (self.pedestrian_recall or self.leading_interval_s):
+            raise ValueError("pedestrian_recall and leading_interval need crosswalks")
+        if self.leading_interval_s > self.walk_s:
+            raise ValueError(f"leading_interval is longer than the walk of {self.walk_s:g} s")
+        return self
 
     @property
     def clearance_s(self) -> float:
@@ -48,8 +76,57 @@ class Stage(Section):
     """`all_red_s` is the part of the split that the paper's lost-time rule leaves unused."""
 
     groups: tuple[Id, ...]
-    split_s: Seconds = Field(gt=0, le=3600)
-    all_red_s: Seconds | None = Field(default=None, ge=0, le=600)
+    split_s: Split
+    all_red_s: Interval | None = None
+
+
+class Overlap(Section):
+    """A light that is green with any of its parents, and from one parent to the next.
+
+    With `flashing_arrow`, it permits the movements of that group, a protected turn.
+    """
+
+    id: Id
+    parents: tuple[Id, ...] = Field(min_length=1)
+    movements: tuple[Id, ...] = ()
+    permitted: tuple[Id, ...] = ()
+    flashing_arrow: Id | None = None
+
+    @model_validator(mode="after")
+    def _serves_one_thing(self) -> Self:
+        if (self.flashing_arrow is None) != bool(self.movements or self.permitted):
+            raise ValueError("give either movements and permitted, or flashing_arrow")
+        if self.flashing_arrow in self.parents:
+            raise ValueError("the parents of a flashing arrow are the oncoming groups, not its own")
+        return self
+
+
+class Preemption(Section):
+    """`groups` dwell in green. `entry_groups` come first, as to clear a track."""
+
+    id: Id
+    groups: tuple[Id, ...]
+    delay_s: Interval = 0.0
+    entry_groups: tuple[Id, ...] = ()
+    entry_green_s: Interval = 10.0
+    min_dwell_s: Interval = 5.0
+    max_dwell_s: Split = 120.0
+    exit_groups: tuple[Id, ...] = ()
+
+    @model_validator(mode="after")
+    def _has_time_to_dwell(self) -> Self:
+        if self.min_dwell_s > self.max_dwell_s:
+            raise ValueError(f"min_dwell is above the max_dwell of {self.max_dwell_s:g} s")
+        return self
+
+
+class TimingPlan(Section):
+    """What changes at `start_s`. `splits_s` is by group, or by the number of a stated stage."""
+
+    start_s: Seconds = Field(gt=0)
+    splits_s: dict[Id, Split] = Field(default_factory=dict, max_length=128)
+    offset_s: Seconds | None = None
+    coordinated: tuple[Id, ...] | None = None
 
 
 class Detector(Section):
@@ -61,6 +138,8 @@ class Detector(Section):
     groups: tuple[Id, ...] = ()
     setback_m: Metres = Field(default=0.0, ge=0)
     length_m: Metres = Field(default=12.0, gt=0, le=200)
+    delay_s: Interval = 0.0
+    extension_s: Interval = 0.0
 
 
 class Signal(Section):
@@ -71,12 +150,59 @@ class Signal(Section):
     control: ControlName = "fixed"
     offset_s: Seconds = 0.0
     groups: tuple[SignalGroup, ...] = Field(min_length=1, max_length=128)
-    stages: tuple[Stage, ...] = Field(min_length=1, max_length=128)
+    stages: tuple[Stage, ...] = Field(default=(), max_length=128)
+    overlaps: tuple[Overlap, ...] = Field(default=(), max_length=64)
     detectors: tuple[Detector, ...] = Field(default=(), max_length=512)
     # Ring, then barrier, then groups in order: [[["1", "2"], ["3", "4"]], [["5", "6"], ...]].
     rings: tuple[tuple[tuple[Id, ...], ...], ...] = ()
     coordinated: tuple[Id, ...] = ()
     force_off: Literal["fixed", "floating"] = "fixed"
+    reservice: bool = False
+    plans: tuple[TimingPlan, ...] = Field(default=(), max_length=250)
+    transition: Transition = "shortway"
+    preemptions: tuple[Preemption, ...] = Field(default=(), max_length=64)
+    priority_extension_s: Interval = 10.0
+    priority_early_green_s: Interval = 10.0
+
+    @model_validator(mode="after")
+    def _has_stages(self) -> Self:
+        if not self.stages:
+            if not any(self.rings) or not all(group.split_s for group in self.groups):
+                raise ValueError("give stages, or rings and a split for every group")
+            if fault := self.fault_in_rings():
+                raise ValueError(f"rings: {fault}")
+            self._derive_stages()
+        return self
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """Derived stages follow the changes. An empty `stages` asks for them to be derived."""
+        copy = super().model_copy(update=update, deep=deep)
+        if update and not (copy.stages and copy.states_its_stages):
+            copy._derive_stages()
+        return copy
+
+    def _derive_stages(self) -> None:
+        spans, cycle_ms = self.layout()
+        needs = {g.id: Needs(in_ms(g.min_green_s), in_ms(g.clearance_s)) for g in self.groups}
+        first_ms = last_to_turn_green_ms(spans, cycle_ms, self.coordinated)
+        formed = form_stages(spans, needs, cycle_ms, first_ms, pretimed=self.control == "fixed")
+        vars(self)["stages"] = tuple(Stage.model_construct(groups=g, split_s=s) for g, s in formed)
+        self.model_fields_set.discard("stages")
+
+    @property
+    def states_its_stages(self) -> bool:
+        return "stages" in self.model_fields_set
+
+    def layout(self) -> tuple[dict[str, Span], int]:
+        """The spans and the cycle that the rings and the groups' splits make."""
+        return lay_out(self.rings, {g.id: max(g.split_s or 0, 0.001) for g in self.groups})
+
+    def fault_in_rings(self) -> str | None:
+        listed = Counter(group for ring in self.rings for side in ring for group in side)
+        for group in self.groups:
+            if (count := listed.pop(group.id, 0)) != 1:
+                return f"group {group.id!r} is {'listed twice' if count else 'in no ring'}"
+        return f"there is no group {next(iter(listed))!r}" if listed else None
 
     @property
     def node_ids(self) -> tuple[str, ...]:
@@ -109,11 +235,24 @@ class Signal(Section):
         return greens_s
 
     def with_cycle_scale(self, scale: float) -> "Signal":
-        """Stretch splits and offset. Clearances keep their length, as on the road."""
-        stages = tuple(s.model_copy(update={"split_s": s.split_s * scale}) for s in self.stages)
-        groups = tuple(
-            g.model_copy(update={"split_s": g.split_s and g.split_s * scale}) for g in self.groups
-        )
-        return self.model_copy(
-            update={"stages": stages, "groups": groups, "offset_s": self.offset_s * scale}
-        )
+        """Stretch splits and offsets. Clearances keep their length, as on the road."""
+
+        def stretched(part: Any, *names: str) -> Any:
+            given = {name: getattr(part, name) for name in names}
+            return part.model_copy(
+                update={n: value and value * scale for n, value in given.items()}
+            )
+
+        changes = {
+            "groups": tuple(stretched(group, "split_s") for group in self.groups),
+            "plans": tuple(
+                stretched(plan, "offset_s").model_copy(
+                    update={"splits_s": {key: s * scale for key, s in plan.splits_s.items()}}
+                )
+                for plan in self.plans
+            ),
+            "offset_s": self.offset_s * scale,
+        }
+        if self.states_its_stages:
+            changes["stages"] = tuple(stretched(stage, "split_s") for stage in self.stages)
+        return self.model_copy(update=changes)

@@ -17,6 +17,9 @@ def to_toml(scenario: Scenario) -> str:
     data: dict[str, Any] = {"format": scenario.format, "name": scenario.name}
     data |= scenario.model_dump(by_alias=True, exclude_defaults=True)
     signals = data.pop("signals", ())
+    for signal, table in zip(scenario.signals, signals, strict=True):
+        if not signal.states_its_stages:
+            del table["stages"]
     settings = {key: data.pop(key) for key in list(data) if isinstance(data[key], dict)}
     tables = [_table(data)]
     tables += [f"[{key}]\n{_table(table)}" for key, table in settings.items()]

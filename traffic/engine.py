@@ -40,7 +40,10 @@ class PedestrianTrip:
 
 
 class DetectorEdge:
-    """A detector turning on or off. Detectors are numbered across the signals, in order."""
+    """A detector turning on or off. Detectors are numbered across the signals, in order.
+
+    A negative one, `~movement`, is a vehicle that crosses the stop line of a signal.
+    """
 
     time_s: float
     detector: int
@@ -102,8 +105,14 @@ class Engine(Protocol):
     def show_walk(self, crosswalk: int, until_s: float) -> None:
         """Let pedestrians step off the kerb from now until a time."""
 
-    def advance(self, to_step: int) -> None:
-        """Move on to the start of a step."""
+    def is_waited_at(self, crosswalk: int) -> bool:
+        """Whether someone stands at either kerb."""
+
+    def watch(self, detectors: slice, watched: list[bool]) -> None:
+        """Choose the detectors that stop `advance` when they turn on."""
+
+    def advance(self, to_step: int) -> int | None:
+        """Move on to the start of a step. If a watched detector stops that, returns where."""
 
     def take_trips(self) -> Table[Trip]:
         """The trips that finished since the last call, in order."""

@@ -13,7 +13,9 @@ from roadside.broker.device import STALE_S, Troubles, relay
 from roadside.broker.endpoint import Endpoint
 from roadside.broker.j2735 import dsrc
 from roadside.broker.j2735.frames import BSM, MAP, SPAT, decode_frame, encode_frame, from_hex
-from roadside.broker.j2735.translate import Origin, Translator, intersection_number, read_colours
+from roadside.broker.j2735.geometry import Origin
+from roadside.broker.j2735.signal_groups import intersection_number
+from roadside.broker.j2735.translate import Translator, is_in_flash, read_colours
 from roadside.broker.messages import BsmBatch, Command, IntersectionMap, Message, Observation, Spat
 from roadside.broker.packets import Packet
 from roadside.broker.topics import ROOT, Topics, escape
@@ -29,7 +31,7 @@ _MAP_EVERY_S = 1.0
 class _Site:
     """One intersection in one run."""
 
-    def __init__(self, intersection: IntersectionMap, origin: Origin) -> None:
+    def __init__(self, intersection: IntersectionMap, origin: Origin | None) -> None:
         self.intersection = intersection
         self.translator = Translator(intersection, origin)
         self.map_frame: bytes | None = None
@@ -40,6 +42,7 @@ class Gateway:
     """Publishes frames on `topics` (an empty one: not at all), and lets devices `drive` signals.
 
     `start_ms` is the UTC time of the run's time 0. By default the first frame is stamped as now.
+    `origin` replaces the scenario's.
     """
 
     def __init__(
@@ -47,7 +50,7 @@ class Gateway:
         endpoint: Endpoint,
         run_id: str,
         *,
-        origin: Origin,
+        origin: Origin | None = None,
         topics: Mapping[str, str] | None = None,
         drive: Collection[str] = (),
         start_ms: int | None = None,
@@ -109,12 +112,12 @@ class Gateway:
             self._troubles.report(subject, f"no SPaT on {topic} for {STALE_S:g} s")
             return None
         try:
-            colours = read_colours(spat, intersection)
+            colours, in_flash = read_colours(spat, intersection), is_in_flash(spat, intersection)
         except MalformedError as error:
             self._troubles.report(subject, f"cannot use its SPaT: {error}")
             return None
         self._troubles.clear(subject)
-        return relay(colours, intersection, observation, self._troubles)
+        return relay(colours, intersection, observation, self._troubles, in_flash=in_flash)
 
     # The client's connection calls what follows.
 

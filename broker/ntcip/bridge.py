@@ -1,22 +1,20 @@
-"""At each observation: detector actuations go to the controller, and its lights come back."""
+"""At each observation: the cabinet's inputs go to the controller, and its lights come back."""
 
-import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import partial
 
 from roadside.broker.client import ClientCounts, ControllerClient, Decide
 from roadside.broker.device import Troubles, relay
 from roadside.broker.endpoint import Endpoint
-from roadside.broker.messages import Colour, Command, IntersectionMap, Observation
-from roadside.broker.ntcip.objects import Output, actuation_oid, bit_of, colour_in, status_oids
-from roadside.broker.ntcip.snmp import DeviceError, SnmpClient
+from roadside.broker.messages import Command, IntersectionMap, Observation
+from roadside.broker.ntcip import objects
+from roadside.broker.ntcip.inputs import InputWriter
+from roadside.broker.ntcip.objects import DeviceLights, bit_of, mask_oid, shown_in
+from roadside.broker.ntcip.snmp import DeviceError, MissingObjectError, SnmpClient
 from roadside.broker.ntcip.tscbm import OUTPUTS, TscbmListener
 from roadside.broker.ntcip.wiring import Wiring
 from roadside.networks.errors import InputError
-
-# Actuations are written again this often, for a controller that has restarted.
-_REFRESH_S = 1.0
 
 
 class Bridge:
@@ -35,22 +33,22 @@ class Bridge:
     ) -> None:
         self._snmp, self._tscbm, self._wiring = snmp, tscbm, wiring or Wiring()
         self._troubles = Troubles(tell)
-        self._written: dict[str, int] = {}
-        self._written_at = 0.0
+        self._inputs = InputWriter(snmp, tell)
+        # Whether the controller has each object that not all do.
+        self._has: dict[str, bool] = {}
         self._client = ControllerClient(
             endpoint, run_id, self._start, intersections=[signal], tell=tell
         )
 
     def run(self, wait_s: float = 0.0) -> ClientCounts:
         """Serve until the run finishes. Raises `DeviceError` if the controller is not there."""
-        self._snmp.get(status_oids(Output("phase", 1)))
+        self._snmp.get([mask_oid(column, 1) for column in objects.COLOUR_STATUS["phase"]])
         try:
             return self._client.run(wait_s)
         finally:
             # A call left standing would hold the controller in green for ever.
-            if self._written:
-                with suppress(DeviceError):
-                    self._snmp.set(dict.fromkeys(self._written, 0))
+            with suppress(DeviceError):
+                self._inputs.clear()
 
     def stop(self) -> None:
         self._client.stop()
@@ -67,36 +65,67 @@ class Bridge:
     ) -> Command | None:
         subject = f"signal {intersection.id!r}"
         try:
-            self._actuate(wiring, observation)
-            shown = self._tscbm.colours() if self._tscbm else self._poll(wiring)
+            self._inputs.write(intersection, wiring, observation)
+            lights = self._tscbm.lights() if self._tscbm else self._poll(intersection, wiring)
         except DeviceError as error:
             self._troubles.report(subject, str(error))
             return None
         self._troubles.clear(subject)
-        colours = {group: shown[out] for group, out in wiring.outputs.items() if out in shown}
-        return relay(colours, intersection, observation, self._troubles)
-
-    def _actuate(self, wiring: Wiring, observation: Observation) -> None:
-        # A pulse that began and ended between two observations still calls, until the next.
-        pulsed = {edge.detector for edge in observation.edges if edge.on}
-        masks = dict.fromkeys([*self._written, *map(actuation_oid, wiring.inputs.values())], 0)
-        for name, number in wiring.inputs.items():
-            if observation.detectors.get(name) or name in pulsed:
-                masks[actuation_oid(number)] |= bit_of(number)
-        now = time.monotonic()
-        if masks and (masks != self._written or now > self._written_at + _REFRESH_S):
-            # If the write fails, it is tried again at once; and it may have arrived even so.
-            self._written, self._written_at = masks, -_REFRESH_S
-            self._snmp.set(masks)
-            self._written_at = now
-
-    def _poll(self, wiring: Wiring) -> dict[Output, Colour]:
-        # One request, so that the three colours are of one instant.
-        oids = {output: status_oids(output) for output in wiring.outputs.values()}
-        wanted = list(dict.fromkeys(oid for three in oids.values() for oid in three))
-        masks = dict(zip(wanted, self._snmp.get(wanted), strict=True))
-        return {
-            output: colour
-            for output, three in oids.items()
-            if (colour := colour_in((masks[oid] for oid in three), bit_of(output.number)))
+        outputs, phases = wiring.outputs, wiring.phases
+        colours = {g: lights.colours[out] for g, out in outputs.items() if out in lights.colours}
+        command = relay(
+            colours, intersection, observation, self._troubles, in_flash=lights.in_flash
+        )
+        if command is None or command.flash:
+            return command
+        # Where the controller has no pedestrian phases, the cabinet serves the calls.
+        shown = lights.walks or {}
+        walks = {
+            g: shown[n] for g, n in phases.items() if g in intersection.pedestrians and n in shown
         }
+        following = [group for group, number in phases.items() if number in lights.next_phases]
+        return command.model_copy(update={"walks": walks or None, "next_groups": following or None})
+
+    def _poll(self, intersection: IntersectionMap, wiring: Wiring) -> DeviceLights:
+        """In one request, so that all is of one instant."""
+        phases = list(wiring.phases.values())
+        colour_oids = {
+            output: [
+                mask_oid(column, output.number) for column in objects.COLOUR_STATUS[output.kind]
+            ]
+            for output in wiring.outputs.values()
+        }
+        extra = [
+            *objects.WALK_STATUS * bool(intersection.pedestrians),
+            *[objects.PHASE_NEXTS] * bool(intersection.overlaps),
+        ]
+        optional = [objects.FLASH_STATUS, *(mask_oid(c, n) for c in extra for n in phases)]
+        oids = [*(oid for three in colour_oids.values() for oid in three), *self._present(optional)]
+        wanted = list(dict.fromkeys(oids))
+        values = dict(zip(wanted, self._snmp.get(wanted), strict=True))
+
+        def masks(columns: Iterable[str], number: int) -> list[int]:
+            return [values.get(mask_oid(column, number), 0) for column in columns]
+
+        colours = {
+            out: shown_in(objects.COLOURS, map(values.__getitem__, three), bit_of(out.number))
+            for out, three in colour_oids.items()
+        }
+        walks = {
+            n: shown_in(objects.WALKS, masks(objects.WALK_STATUS, n), bit_of(n)) for n in phases
+        }
+        return DeviceLights(
+            {output: colour for output, colour in colours.items() if colour},
+            {number: walk for number, walk in walks.items() if walk},
+            tuple(n for n in phases if masks([objects.PHASE_NEXTS], n)[0] & bit_of(n)),
+            values.get(objects.FLASH_STATUS, 0) > objects.NOT_IN_FLASH,
+        )
+
+    def _present(self, oids: list[str]) -> list[str]:
+        for oid in oids:
+            if oid not in self._has:
+                try:
+                    self._has[oid] = bool(self._snmp.get([oid]))
+                except MissingObjectError:
+                    self._has[oid] = False
+        return [oid for oid in oids if self._has[oid]]

@@ -1,14 +1,45 @@
-"""The NTCIP 1202 objects in use. Each is a mask of 8 phases, overlaps or detectors."""
+"""The NTCIP 1202 objects in use. Most are masks of 8 phases, overlaps or detectors.
+
+Each name here is a table's column, to which the row is added, or a scalar with its 0.
+"""
 
 from collections.abc import Iterable
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeVar
 
-from roadside.broker.messages import Colour
+from roadside.broker.messages import Colour, InputKind, Walk
+
+Shown = TypeVar("Shown")
 
 ASC = "1.3.6.1.4.1.1206.4.2.1"
-_STATUS_TABLES = {"phase": f"{ASC}.1.4.1", "overlap": f"{ASC}.9.4.1"}
-#: In the order of the status tables' columns 2, 3 and 4, and of TSCBM's fields.
+PHASE_TABLE, PHASE_STATUS, PHASE_CONTROL = f"{ASC}.1.2.1", f"{ASC}.1.4.1", f"{ASC}.1.5.1"
+OVERLAP_STATUS = f"{ASC}.9.4.1"
+VEHICLE_CALLS, PEDESTRIAN_CALLS, PHASE_ONS, PHASE_NEXTS = (
+    f"{PHASE_STATUS}.{column}" for column in (8, 9, 10, 11)
+)
+DETECTOR_STATUS = f"{ASC}.2.4.1.2"
+VEHICLE_ACTUATION, PEDESTRIAN_ACTUATION = f"{ASC}.2.12.1.2", f"{ASC}.2.13.1.2"
+PREEMPT_STATE, PREEMPT_CONTROL = f"{ASC}.6.2.1.16", f"{ASC}.6.3.1.2"
+BACKUP_TIME, FLASH_STATUS = f"{ASC}.3.3.0", f"{ASC}.3.6.0"
+PATTERN_STATUS = f"{ASC}.4.10.0"
+#: Values of the flash status. All above `NOT_IN_FLASH` are kinds of flash.
+NOT_IN_FLASH, MONITOR_FLASH = 2, 6
+
+CONTROLS: dict[InputKind, str] = {
+    "omit": f"{PHASE_CONTROL}.2",
+    "pedestrian-omit": f"{PHASE_CONTROL}.3",
+    "hold": f"{PHASE_CONTROL}.4",
+    "force-off": f"{PHASE_CONTROL}.5",
+    "call": f"{PHASE_CONTROL}.6",
+    "pedestrian-call": f"{PHASE_CONTROL}.7",
+}
+#: In the order of the status tables' columns 2 to 4 and 5 to 7, and of TSCBM's fields.
 COLOURS: tuple[Colour, ...] = ("red", "yellow", "green")
+WALKS: tuple[Walk, ...] = ("dont-walk", "clearance", "walk")
+WALK_STATUS = [f"{PHASE_STATUS}.{column}" for column in (5, 6, 7)]
+COLOUR_STATUS = {
+    kind: [f"{table}.{column}" for column in (2, 3, 4)]
+    for kind, table in (("phase", PHASE_STATUS), ("overlap", OVERLAP_STATUS))
+}
 
 
 class Output(NamedTuple):
@@ -18,24 +49,28 @@ class Output(NamedTuple):
     number: int
 
 
-def status_oids(output: Output) -> list[str]:
-    """The reds, yellows and greens that hold this output's bit."""
-    table, row = _STATUS_TABLES[output.kind], _row(output.number)
-    return [f"{table}.{column}.{row}" for column in (2, 3, 4)]
+class DeviceLights(NamedTuple):
+    """What a controller shows, by phase. `walks` is None if it does not say."""
+
+    colours: dict[Output, Colour]
+    walks: dict[int, Walk] | None = None
+    next_phases: tuple[int, ...] = ()
+    in_flash: bool = False
 
 
-def actuation_oid(detector: int) -> str:
-    return f"{ASC}.2.12.1.2.{_row(detector)}"
+def row_of(number: int) -> int:
+    return (number + 7) // 8
+
+
+def mask_oid(column: str, number: int) -> str:
+    """The mask that holds the bit of a phase, an overlap or a detector."""
+    return f"{column}.{row_of(number)}"
 
 
 def bit_of(number: int) -> int:
     return 1 << (number - 1) % 8
 
 
-def colour_in(masks: Iterable[int], bit: int) -> Colour | None:
-    """What reds, yellows and greens give for a bit: None if dark, and the safest if several."""
-    return next((colour for colour, mask in zip(COLOURS, masks, strict=True) if mask & bit), None)
-
-
-def _row(number: int) -> int:
-    return (number + 7) // 8
+def shown_in(states: Iterable[Shown], masks: Iterable[int], bit: int) -> Shown | None:
+    """Which of three states the masks give a bit: None if dark, and the safest if several."""
+    return next((state for state, mask in zip(states, masks, strict=True) if mask & bit), None)

@@ -16,11 +16,18 @@ from roadside.networks.errors import InputError, RoadsideError
 
 COMMUNITY_VARIABLE = "ROADSIDE_SNMP_COMMUNITY"
 SNMP_PORT = 161
-_ATTEMPTS = 2
+# A lost datagram costs this long, well within the 0.3 s that the conflict monitor forgives.
+_REPEAT_S = 0.1
+# noSuchName of v1; noCreation and notWritable of v2c.
+_LACKS_IT = (2, 11, 17)
 
 
 class DeviceError(RoadsideError):
     """The controller did not answer, or refused."""
+
+
+class MissingObjectError(DeviceError):
+    """The controller lacks an object. In v1, a community without the right looks the same."""
 
 
 class Address(NamedTuple):
@@ -44,9 +51,12 @@ def parse_address(text: str, option: str, default_port: int | None = None) -> Ad
     raise InputError(f"{option} must look like HOST:PORT, with a port from 1 to 65535")
 
 
+def read_community(file: Path | None) -> str | None:
+    return read_secret(file) if file else os.environ.get(COMMUNITY_VARIABLE)
+
+
 def find_community(file: Path | None) -> str:
-    community = read_secret(file) if file else os.environ.get(COMMUNITY_VARIABLE)
-    if not community:
+    if not (community := read_community(file)):
         raise InputError(
             f"give the controller's SNMP community in {COMMUNITY_VARIABLE} or --community-file"
         )
@@ -62,7 +72,7 @@ class SnmpClient:
         community: str,
         *,
         v2c: bool = False,
-        timeout_s: float = 0.5,
+        timeout_s: float = 1.0,
     ) -> None:
         api = import_extra("pysnmp.proto.api", "ntcip")
         self._api = api.v2c if v2c else api.v1
@@ -85,7 +95,7 @@ class SnmpClient:
         values = self._ask(self._api.GetRequestPDU(), [(oid, nothing) for oid in oids], "read")
         for oid, value in itertools.zip_longest(oids, values[: len(oids)]):
             if not isinstance(value, self._integer):
-                raise DeviceError(f"{self.name} has no integer at {oid}")
+                raise MissingObjectError(f"{self.name} has no integer at {oid}")
         return [int(value) for value in values[: len(oids)]]
 
     def set(self, values: Mapping[str, int]) -> None:
@@ -108,15 +118,17 @@ class SnmpClient:
         reply = self._exchange(self._encode(message), request_id)
         if status := pdus.get_error_status(reply):
             place = min(max(int(reply["error-index"]), 1), len(bindings))
-            raise DeviceError(
+            raise (MissingObjectError if status in _LACKS_IT else DeviceError)(
                 f"{self.name} refused to {verb} {bindings[place - 1][0]}: {status.prettyPrint()} "
                 f"(it may lack the object, or the community the right to {verb})"
             )
         return [value for _, value in pdus.get_varbinds(reply)]
 
     def _exchange(self, datagram: bytes, request_id: int) -> Any:
-        for _ in range(_ATTEMPTS):
-            deadline = time.monotonic() + self._timeout_s
+        """The request is repeated until a reply to any copy of it comes."""
+        last_s = time.monotonic() + self._timeout_s
+        while time.monotonic() < last_s:
+            deadline = min(time.monotonic() + _REPEAT_S, last_s)
             try:
                 self._socket.connect(self._target)
                 self._socket.send(datagram)

@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 from roadside.broker.codec import MalformedError
 from roadside.broker.device import STALE_S
-from roadside.broker.messages import Colour
-from roadside.broker.ntcip.objects import Output, colour_in
+from roadside.broker.ntcip.objects import COLOURS, WALKS, DeviceLights, Output, shown_in
 from roadside.broker.ntcip.snmp import Address, DeviceError
 from roadside.networks.errors import RoadsideError
 
@@ -18,13 +17,17 @@ _HEADER = b"\xcd\x10"
 _SIZES = (241, 245)
 _BLOCK = struct.Struct(">BHH8x")
 _MASKS_AT = {"phase": 210, "overlap": 222}
+_WALKS_AT, _STATUS_AT = 216, 232
+_FLASHING_AT = {"phase": 228, "overlap": 230}
+# Bits of the status: flash after a fault, and programmed flash.
+_IN_FLASH = 1 << 2 | 1 << 7
 _POLL_S = 0.1
 
 
 class Tscbm(NamedTuple):
     """`times_ds` holds each phase's least and greatest time to change, in tenths of a second."""
 
-    colours: dict[Output, Colour]
+    lights: DeviceLights
     times_ds: dict[int, tuple[int, int]]
     sequence: int
     time_of_day_s: float
@@ -36,16 +39,29 @@ def decode_tscbm(data: bytes) -> Tscbm:
             f"TSCBM has 241 or 245 bytes and starts with cd10, "
             f"not {len(data)} that start with {data[:2].hex() or 'nothing'}"
         )
-    colours = {}
-    for kind in ("phase", "overlap"):
-        masks = struct.unpack_from(">3H", data, _MASKS_AT[kind])
-        for number in range(1, OUTPUTS + 1):
-            if colour := colour_in(masks, 1 << number - 1):
-                colours[Output(kind, number)] = colour
     blocks = _BLOCK.iter_unpack(data[2 : _MASKS_AT["phase"]])
     times_ds = {phase: (least, greatest) for phase, least, greatest in blocks}
     time_of_day_s = int.from_bytes(data[236:239]) + int.from_bytes(data[239:241]) / 1000
-    return Tscbm(colours, times_ds, data[235], time_of_day_s)
+    return Tscbm(_lights(data), times_ds, data[235], time_of_day_s)
+
+
+def _lights(data: bytes) -> DeviceLights:
+    """A flashing yellow is an arrow: its turn goes by the group that permits it."""
+    colours, flashing = {}, set()
+    for kind in ("phase", "overlap"):
+        masks = struct.unpack_from(">3H", data, _MASKS_AT[kind])
+        [flashes] = struct.unpack_from(">H", data, _FLASHING_AT[kind])
+        for number in range(1, OUTPUTS + 1):
+            output, bit = Output(kind, number), 1 << number - 1
+            if colour := shown_in(COLOURS, masks, bit):
+                colours[output] = "red" if flashes & bit and colour == "yellow" else colour
+                if flashes & bit and colour == "red" and kind == "phase":
+                    flashing.add(output)
+    masks = struct.unpack_from(">3H", data, _WALKS_AT)
+    walks = {n: w for n in range(1, OUTPUTS + 1) if (w := shown_in(WALKS, masks, 1 << n - 1))}
+    is_steady = any(colour != "red" for colour in colours.values())
+    in_flash = bool(data[_STATUS_AT] & _IN_FLASH or (flashing and not is_steady))
+    return DeviceLights(colours, walks or None, in_flash=in_flash)
 
 
 class TscbmListener:
@@ -67,14 +83,14 @@ class TscbmListener:
         self._thread = threading.Thread(target=self._listen, name="roadside-tscbm", daemon=True)
         self._thread.start()
 
-    def colours(self) -> dict[Output, Colour]:
+    def lights(self) -> DeviceLights:
         newest = self._newest
         if newest is None or time.monotonic() - newest[0] > STALE_S:
             raise DeviceError(
                 f"no TSCBM from {self._sender_ip} on {self._address} for {STALE_S:g} s"
                 f"{self._instead}"
             )
-        return newest[1].colours
+        return newest[1].lights
 
     def close(self) -> None:
         self._closing.set()

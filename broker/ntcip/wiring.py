@@ -4,14 +4,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Self, TypeVar
 
-from roadside.broker.device import number_in
+from roadside.broker.device import OVERLAP_LETTERS, number_in
 from roadside.broker.messages import IntersectionMap
 from roadside.broker.ntcip.objects import Output
 from roadside.networks.errors import InputError
 
 T = TypeVar("T")
 _HIGHEST = 255
-_OVERLAPS = "ABCDEFGHIJKLMNOP"
 
 
 @dataclass(frozen=True)
@@ -29,6 +28,11 @@ class Wiring:
             _all_read(inputs, "--detector", "a detector number from 1 to 255"),
         )
 
+    @property
+    def phases(self) -> dict[str, int]:
+        """The groups that are wired to a phase, and its number."""
+        return {group: out.number for group, out in self.outputs.items() if out.kind == "phase"}
+
     def completed(self, intersection: IntersectionMap) -> Self:
         """With everything that was not named wired to the number or letter that is its id."""
         groups, detectors = intersection.groups, [d.id for d in intersection.detectors]
@@ -45,8 +49,8 @@ class Wiring:
 def _output(text: str) -> Output | None:
     if number := number_in(text, 1, _HIGHEST):
         return Output("phase", number)
-    if len(text) == 1 and text in _OVERLAPS:
-        return Output("overlap", _OVERLAPS.index(text) + 1)
+    if text in OVERLAP_LETTERS:
+        return Output("overlap", OVERLAP_LETTERS.index(text) + 1)
     return None
 
 

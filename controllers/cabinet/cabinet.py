@@ -2,14 +2,15 @@
 
 A command only says which groups are *wanted*. A group is *active* from when its green is
 scheduled until its yellow begins. A scheduled green is never withdrawn, since SPaT has announced
-it; a request that still waits for a minimum green can be replaced.
+it; a request that still waits for a minimum green can be replaced. Walks and overlaps
+*follow* the groups.
 """
 
 import math
 from collections.abc import Collection, Mapping
 from functools import lru_cache
 from heapq import heappop, heappush
-from typing import Literal, NamedTuple
+from typing import Literal
 
 from roadside.broker.messages import (
     Colour,
@@ -18,29 +19,25 @@ from roadside.broker.messages import (
     GroupState,
     Indication,
     IntersectionMap,
+    OverlapState,
     Termination,
+    Walk,
+    WalkState,
 )
+from roadside.controllers.cabinet.changes import Change, ChangeKind
 from roadside.controllers.cabinet.monitor import ConflictMonitor
+from roadside.controllers.cabinet.names import unknown_name
+from roadside.controllers.cabinet.overlaps import Overlaps
+from roadside.controllers.cabinet.walks import Walks
 from roadside.controllers.steps import LONG_AGO, NEVER, Steps, foes_of
 
-# "yellow" also ends the green, "red-clearance" ends the yellow, and "clear" the red clearance.
-ChangeKind = Literal[
-    "green", "min-complete", Termination, "yellow", "red-clearance", "clear", "flash", "flash-end"
-]
-
 ALL_RED_AFTER_FLASH_S = 6.0
+# Unless the controller sets the walks, a call waits this long in a green before it gets one.
+_WALK_IN_GREEN_AFTER_S = 30.0
 _LATEST_WAKE_S = 1e9
 # Timers that fall on one step run in this order. Two of them are set only for the log.
 _MIN_COMPLETE, _TO_RED, _CLEAR, _TO_GREEN = range(4)
 _LOGGED_AS: tuple[ChangeKind, ...] = ("min-complete", "red-clearance", "clear", "green")
-
-
-class Change(NamedTuple):
-    """One line of a high-resolution log."""
-
-    time_s: float
-    group: str
-    kind: ChangeKind
 
 
 class Cabinet:
@@ -73,32 +70,42 @@ class Cabinet:
         self._waits_for = {group: (group, *foes) for group, foes in self._foes.items()}
         self._stages = [dict.fromkeys(stage) for stage in intersection.stages]
         self._monitor = ConflictMonitor(intersection, tolerance_s)
+        self.walks = Walks(intersection, self._steps, self.note)
+        self.overlaps = Overlaps(intersection, self._steps, self.note)
+        self._has_followers = bool(intersection.pedestrians or intersection.overlaps)
         self._wanted: Collection[str] = ()
+        self._next: Collection[str] = ()
+        # The pedestrian signals as a controller sets them, or else the walks that a stage asks for.
+        self._set_walks: Mapping[str, Walk] | None = None
+        self._stage_walks: Collection[str] = ()
         self._as_stage = True
         self._terminations: Mapping[str, Termination] = {}
         self._promise: tuple[int, int] | None = None
-        # Each active group, with the step at which its minimum green is complete.
+        # Each active group, with the step at which its minimum green, and its walk, let it end.
         self._active: dict[str, int] = {}
+        self._green_at = dict.fromkeys(intersection.groups, 0)
         self._red_at = dict.fromkeys(intersection.groups, 0)
         self._clear_at = dict.fromkeys(intersection.groups, 0)
         self._timers: list[tuple[int, int, str]] = []
-        self._retry_at = NEVER
-        self._due = NEVER
+        self._retry_at = self._follow_at = self._due = NEVER
+        self._followed_at = 0
         self._told_of_flash = False
         self._changed = True
         self._timing: dict[str, GroupState] | None = None
+        self._follower_timing: tuple[dict[str, OverlapState], dict[str, WalkState]] = {}, {}
         self._changes: list[Change] = []
 
     def apply(self, command: Command, time_s: float) -> list[Event]:
         """Take a command. One that is refused, or is a violation, never reaches the lights."""
         now = self._run_until(time_s)
-        if cause := self._unknown_name(command):
+        if cause := unknown_name(command, self.intersection):
             return [Event(time_s=time_s, kind="refused", cause=cause)]
         if self.in_flash:
             told, self._told_of_flash = self._told_of_flash, True
             cause = "the signal is in flash, and ignores commands until it is reset"
             return [] if told else [Event(time_s=time_s, kind="refused", cause=cause)]
-        if command.groups is not None and (cause := self._monitor.check(command.groups, now)):
+        colours = command.groups
+        if colours is not None and (cause := self._monitor.check(colours, command.walks, now)):
             self._monitor.forget()
             if self.on_violation == "flash":
                 self.flash(time_s)
@@ -107,8 +114,24 @@ class Cabinet:
             self._monitor.forget()
             self._request_stage(command.stage, command, now)
         else:
-            self._request_groups(command.groups or {}, command, now)
+            self._request_groups(colours or {}, command, now)
+        if self.record:
+            for report in command.reports or ():
+                self._log(now, report.id, report.kind)
         return []
+
+    def call_walk(self, group: str, time_s: float) -> None:
+        """Place a pedestrian call, which stays until its walk begins."""
+        now = self._run_until(time_s)
+        self.walks.call(group, now)
+        self._follow_at = now
+        self._run_timers(now)
+
+    def note(self, step: int, group: str, kind: ChangeKind) -> None:
+        """Record a change besides those of the groups' own lights."""
+        self._changed, self._timing = True, None
+        if self.record:
+            self._log(step, group, kind)
 
     def update(self, time_s: float) -> bool:
         """Run the timers. True if an indication or an announced time changed since last asked."""
@@ -121,6 +144,7 @@ class Cabinet:
         now = self._run_until(time_s)
         if not self.in_flash:
             self.in_flash, self._told_of_flash = True, False
+            self._set_walks, self._stage_walks, self._next = None, (), ()
             self._request((), False, None, now)
             self._announce(None)
 
@@ -134,6 +158,7 @@ class Cabinet:
             clear_at = now + max(all_red, *self._steps.clearance.values())
             self._clear_at = dict.fromkeys(self.states, clear_at)
             self._show_all("red", "flash-end", now)
+            self._run_timers(now)
 
     def forget_commands(self, time_s: float) -> None:
         """Have the monitor take the next command as the first. Clearances still run in full."""
@@ -144,31 +169,45 @@ class Cabinet:
         """Each group's state for SPaT. It is the same object for as long as nothing changes."""
         if self._timing is None:
             self._timing = self._work_out_timing()
+            if self._has_followers:
+                now = self._followed_at
+                self._follower_timing = (
+                    self.overlaps.timing(self._timing, now),
+                    self.walks.timing(now),
+                )
         return self._timing
 
+    def follower_timing(self) -> tuple[dict[str, OverlapState], dict[str, WalkState]]:
+        """As `timing`, for the overlaps and the pedestrian signals."""
+        self.timing()
+        return self._follower_timing
+
     def yellow_ends_s(self) -> dict[str, float]:
-        """When each group that shows yellow turns red."""
-        per_s = self._steps.per_s
-        return {g: self._red_at[g] / per_s for g, shown in self.states.items() if shown == "yellow"}
+        """When each group or overlap that shows yellow turns red."""
+        ends = {g: self._red_at[g] for g, shown in self.states.items() if shown == "yellow"}
+        if self._has_followers:
+            ends |= self.overlaps.yellow_ends()
+        return {name: step / self._steps.per_s for name, step in ends.items()}
+
+    def groups_timing(self, step: int) -> list[str]:
+        """Those in green, yellow or red clearance."""
+        return [
+            g for g, shown in self.states.items() if shown == "green" or self._clear_at[g] > step
+        ]
+
+    def groups_next(self) -> list[str]:
+        """Those whose green is scheduled, or announced by the controller."""
+        return [group for group in (*self._active, *self._next) if self.states[group] != "green"]
 
     def take_changes(self) -> list[Change]:
         """What was recorded since the last call, in order of time."""
         changes, self._changes = self._changes, []
         return changes
 
-    def _unknown_name(self, command: Command) -> str | None:
-        count = len(self._stages)
-        for stage in (command.stage, command.next_stage):
-            if stage is not None and stage >= count:
-                return f"there is no stage {stage}: the stages are 0 to {count - 1}"
-        for groups in (command.groups, command.terminations):
-            if groups and not groups.keys() <= self.states.keys():
-                unknown = next(group for group in groups if group not in self.states)
-                return f"there is no group {unknown[:60]!r}: the groups are {list(self.states)}"
-        return None
-
     def _request_stage(self, stage: int, command: Command, now: int) -> None:
+        self._stage_walks = [g for g, shown in (command.walks or {}).items() if shown == "walk"]
         if self._stages[stage] is not self._wanted:
+            self._set_walks, self._next = None, ()
             self._request(self._stages[stage], True, command.terminations, now)
         following, wake_s = command.next_stage, command.wake_s
         if following is None or following == stage or wake_s is None:
@@ -179,7 +218,9 @@ class Cabinet:
 
     def _request_groups(self, colours: Mapping[str, Colour], command: Command, now: int) -> None:
         greens = [group for group in self.states if colours.get(group) == "green"]
-        if greens != self._wanted:
+        followers = command.walks, command.next_groups or ()
+        if greens != self._wanted or followers != (self._set_walks, self._next):
+            (self._set_walks, self._next), self._stage_walks = followers, ()
             self._request(greens, False, command.terminations, now)
         self._announce(None)
 
@@ -204,6 +245,8 @@ class Cabinet:
     def _serve(self, now: int) -> None:
         """Go as far towards the wanted greens as the minimum greens allow."""
         active, wanted, clear_at = self._active, self._wanted, self._clear_at
+        if self._has_followers:
+            self._end_walks(now)
         ending = [group for group in active if group not in wanted]
         held = [active[group] for group in ending if active[group] > now]
         if held and self._as_stage:
@@ -217,6 +260,8 @@ class Cabinet:
                 self._end_green(group, now)
                 if self._as_stage and clear_at[group] > start:
                     start = clear_at[group]
+        if self._has_followers:  # an overlap that ends here is one more thing to wait for
+            self._follow(now)
         for group in wanted:
             if group not in active and not (held and any(f in active for f in self._foes[group])):
                 green_at = start
@@ -224,16 +269,89 @@ class Cabinet:
                     if clear_at[other] > green_at:
                         green_at = clear_at[other]
                 self._schedule_green(group, green_at)
+        if self._has_followers:
+            self._follow(now)
         if self.in_flash and not held:
-            self._retry_at = max(clear_at.values())
+            others = (self.overlaps.clear_at, *self.walks.clear_at.values())
+            self._retry_at = max(*clear_at.values(), *others)
             if self._retry_at <= now:
                 self._retry_at = NEVER
                 self._show_all("flash", "flash", now)
 
     def _schedule_green(self, group: str, step: int) -> None:
-        self._active[group] = step + self._steps.min_green[group]
-        heappush(self._timers, (step, _TO_GREEN, group))
+        leading = self._steps.leading.get(group, 0)
+        if self._has_followers:
+            step = max(step, self._followers_clear_for(group))
+        leads = leading and self._wants_walk(group)
+        self._green_at[group] = green_at = step + leading if leads else step
+        self._active[group] = green_at + self._steps.min_green[group]
+        if leads:
+            self._time_walk(group, step)
+        heappush(self._timers, (green_at, _TO_GREEN, group))
         self._changed, self._timing = True, None
+
+    def _followers_clear_for(self, group: str) -> int:
+        walks = (self.walks.clear_at.get(foe, 0) for foe in self._foes[group])
+        return max([self.overlaps.clear_for(group), *walks])
+
+    def _wants_walk(self, group: str) -> bool:
+        walks = self.walks
+        if self._set_walks is not None or group not in self._wanted or not walks.is_idle(group):
+            return False
+        return group in walks.calls or group in walks.on_recall or group in self._stage_walks
+
+    def _time_walk(self, group: str, step: int) -> None:
+        rests = group in self.walks.resting
+        self.walks.schedule(group, step, timed=not rests)
+        if not rests:
+            self._active[group] = max(self._active[group], self.walks.green_until(group))
+
+    def _end_walks(self, now: int) -> None:
+        """End the walks that a controller has ended, and those that have lost what held them on."""
+        walks, active = self.walks, self._active
+        for group in walks.states:
+            if self._set_walks is not None:
+                if self._set_walks.get(group) != "walk":
+                    walks.end(group, now)
+                if group in active:  # its foes still wait for the clearance
+                    active[group] = self._green_at[group] + self._steps.min_green[group]
+            elif walks.ends_at[group] == NEVER and not (
+                group in walks.resting and group in self._wanted
+            ):
+                walks.end(group, now)
+                if group in active:
+                    active[group] = max(active[group], walks.green_until(group))
+
+    def _follow(self, now: int) -> None:
+        """Bring the walks and the overlaps up to date with the groups."""
+        walks, set_walks, self._followed_at = self.walks, self._set_walks or {}, now
+        walks.run(now)
+        walking = [group for group, shown in set_walks.items() if shown == "walk"]
+        coming = {*self._active, *self._wanted, *self._next, *walking}
+        self.overlaps.follow(now, self.states, walks.states, coming)
+        due = NEVER
+        for group in filter(walks.is_idle, walks.states):
+            if group in walking and not any(foe in self._active for foe in self._foes[group]):
+                foes = map(self._clear_at.__getitem__, self._foes[group])
+                walks.schedule(group, max(now, self.overlaps.clear_for(group), *foes), timed=False)
+            elif self.states[group] == "green" and self._wants_walk(group):
+                if (at := self._walk_in_green_at(group)) <= now:
+                    self._time_walk(group, now)
+                else:
+                    due = min(due, at)
+        due = min(due, walks.run(now))
+        self._follow_at = min(due, self.overlaps.follow(now, self.states, walks.states, coming))
+
+    def _walk_in_green_at(self, group: str) -> int:
+        """When a group that shows green may start a walk, which holds the green."""
+        began = self._green_at[group]
+        if group in self.walks.resting or (
+            self._followed_at == began and not self._steps.leading[group]
+        ):
+            return began
+        if self._promise or self._retry_at != NEVER or group not in self.walks.calls:
+            return NEVER
+        return max(began, self.walks.calls[group]) + self._steps.at_least(_WALK_IN_GREEN_AFTER_S)
 
     def _end_green(self, group: str, now: int) -> None:
         del self._active[group]
@@ -253,7 +371,7 @@ class Cabinet:
         states[group] = "green"
         # Counted from the indications alone, as a check on the timers and the monitor.
         for foe in self._foes[group]:
-            if states[foe] != "red":
+            if states[foe] != "red" or self.walks.clear_at.get(foe, 0) > now:
                 self.conflicting_greens += 1
         if self.record:
             heappush(self._timers, (now + self._steps.min_green[group], _MIN_COMPLETE, group))
@@ -263,6 +381,8 @@ class Cabinet:
             self.states[group] = indication
             if self.record:
                 self._log(now, group, kind)
+        self.walks.show_all("dark" if indication == "flash" else "dont-walk")
+        self._follow_at = now if self._has_followers else NEVER
         self._changed, self._timing = True, None
 
     def _log(self, step: int, group: str, kind: ChangeKind) -> None:
@@ -278,10 +398,14 @@ class Cabinet:
         timers = self._timers
         while True:
             due = timers[0][0] if timers else NEVER
-            if due <= now and due <= self._retry_at:
+            if self._follow_at <= min(now, due - 1, self._retry_at):
+                self._follow(self._follow_at)
+            elif due <= now and due <= self._retry_at:
                 _, action, group = heappop(timers)
                 if action == _TO_GREEN:
                     self._begin_green(group, due)
+                    if self._has_followers:
+                        self._follow_at = due
                     self._changed, self._timing = True, None
                 elif action == _TO_RED:
                     self.states[group] = "red"
@@ -292,7 +416,7 @@ class Cabinet:
                 self._serve(self._retry_at)
             else:
                 break
-        self._due = due = min(due, self._retry_at)
+        self._due = due = min(due, self._retry_at, self._follow_at)
         self.next_change_s = math.inf if due == NEVER else due / self._steps.per_s
 
     def _certain_ends(self) -> dict[str, int]:
@@ -317,7 +441,7 @@ class Cabinet:
             elif state == "yellow":
                 end, certain = self._red_at[group], True
             elif group in active:
-                end, certain = active[group] - steps.min_green[group], True
+                end, certain = self._green_at[group], True
             else:
                 end, certain = max(map(free_at.__getitem__, self._waits_for[group])), False
             timing[group] = _group_state(state, end / steps.per_s, certain)

@@ -1,47 +1,65 @@
 """From the indications of signal groups to the light of each movement."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 
-from roadside.broker.messages import GroupState, Indication, IntersectionMap
+from roadside.broker.messages import (
+    GroupState,
+    IntersectionMap,
+    OverlapIndication,
+    OverlapState,
+    WalkIndication,
+)
 from roadside.traffic.engine import PERMITTED, PROTECTED, RED, STOP, YELLOW
+
+#: What groups and overlaps show, and what pedestrian signals do.
+States = Mapping[str, OverlapIndication]
+Walks = Mapping[str, WalkIndication]
 
 _UNKNOWN = (math.inf, math.inf)
 _REMEMBERED = 1024
 
 
 class Lights:
-    """Lists are in the order of the map's movements. The best of a movement's groups wins."""
+    """Lists are in the order of the map's movements. The best of a movement's heads wins.
 
-    def __init__(self, intersection: IntersectionMap, right_on_red: Collection[str] = ()) -> None:
-        self._movements = intersection.movements
-        self._groups = [(*m.protected, *m.permitted) for m in self._movements]
-        self._on_red = [STOP if m.id in right_on_red else RED for m in self._movements]
-        self._group_ids = intersection.groups
-        self._no_yellow = [math.inf] * len(self._movements)
-        self._known: dict[tuple[Indication, ...], tuple[list[int], list[int]]] = {}
+    No movement is protected while it crosses a walk or its clearance.
+    """
 
-    def shown(self, states: Mapping[str, Indication]) -> list[int]:
+    def __init__(self, intersection: IntersectionMap) -> None:
+        movements = intersection.movements
+        heads = [intersection.heads_of(movement) for movement in movements]
+        self._protecting = [protecting for protecting, _ in heads]
+        self._groups = [(*protecting, *permitting) for protecting, permitting in heads]
+        self._crossed = list(intersection.walks_crossed().values())
+        self._on_red = [STOP if movement.right_on_red else RED for movement in movements]
+        self._no_yellow = [math.inf] * len(movements)
+        self._head_ids = [*intersection.groups, *intersection.overlaps]
+        self._known: dict[tuple[str, ...], tuple[list[int], list[int]]] = {}
+
+    def shown(self, states: States, walks: Walks) -> list[int]:
         """Each movement's light. The list is shared between calls: do not change it."""
-        return self._look_up(states)[0]
+        return self._look_up(states, walks)[0]
 
     def red_at_s(
-        self, states: Mapping[str, Indication], yellow_ends_s: Mapping[str, float]
+        self, states: States, walks: Walks, yellow_ends_s: Mapping[str, float]
     ) -> list[float]:
         """When each movement's yellow ends; inf where it shows none."""
         red_at_s = self._no_yellow.copy()
-        for index in self._look_up(states)[1]:
+        for index in self._look_up(states, walks)[1]:
             red_at_s[index] = max([yellow_ends_s.get(group, 0.0) for group in self._groups[index]])
         return red_at_s
 
-    def green_windows_s(self, timing: Mapping[str, GroupState]) -> list[tuple[float, float]]:
+    def green_windows_s(
+        self, timing: Mapping[str, GroupState | OverlapState]
+    ) -> list[tuple[float, float]]:
         """The start and end of each movement's green, as far as a SPaT makes them certain.
 
         The start is -inf for a green that shows now. What is not known is inf.
         """
         windows = {}
         for group, state in timing.items():
-            if state.state == "green":
+            if state.state in ("green", "flashing-yellow"):
                 end_s = state.max_end_s
                 windows[group] = (-math.inf, math.inf if end_s is None else end_s)
             elif state.state == "red" and state.max_end_s is not None:
@@ -51,23 +69,24 @@ class Lights:
             for groups in self._groups
         ]
 
-    def _look_up(self, states: Mapping[str, Indication]) -> tuple[list[int], list[int]]:
+    def _look_up(self, states: States, walks: Walks) -> tuple[list[int], list[int]]:
         """The lights, and which of them are yellow."""
-        key = tuple(map(states.__getitem__, self._group_ids))
+        key = (*map(states.__getitem__, self._head_ids), *walks.values())
         known = self._known.get(key)
         if known is None:
             if len(self._known) >= _REMEMBERED:
                 self._known.clear()
-            lights = [self._light(index, states) for index in range(len(self._movements))]
+            lights = [self._light(index, states, walks) for index in range(len(self._groups))]
             yellows = [index for index, light in enumerate(lights) if light == YELLOW]
             known = self._known[key] = (lights, yellows)
         return known
 
-    def _light(self, index: int, states: Mapping[str, Indication]) -> int:
+    def _light(self, index: int, states: States, walks: Walks) -> int:
         shown = {states[group] for group in self._groups[index]}
-        if any(states[group] == "green" for group in self._movements[index].protected):
-            return PROTECTED
-        if "green" in shown or not shown:
+        if any(states[group] == "green" for group in self._protecting[index]):
+            walked_on = any(walks.get(g) in ("walk", "clearance") for g in self._crossed[index])
+            return PERMITTED if walked_on else PROTECTED
+        if "green" in shown or "flashing-yellow" in shown or not shown:
             return PERMITTED
         if "yellow" in shown:
             return YELLOW

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from roadside.broker.messages import Colour, IntersectionMap
+from roadside.broker.messages import Colour, IntersectionMap, Walk
 from roadside.controllers.steps import LONG_AGO, Steps, foes_of
 
 
@@ -11,6 +11,7 @@ class ConflictMonitor:
 
     It does not look at the lights, which lag the commands after a hand-over through no fault of
     the controller. Intervals short by no more than `tolerance_s` pass; the cabinet makes them up.
+    With a tolerance, an interval that began in a gap between commands has the benefit of the gap.
     """
 
     def __init__(self, intersection: IntersectionMap, tolerance_s: float = 0.0) -> None:
@@ -19,13 +20,52 @@ class ConflictMonitor:
         self._tolerance = self._steps.at_least(tolerance_s)
         self._colours: Mapping[str, Colour] | None = None
         self._since: dict[str, int] = {}
+        self._heard_at = 0
+        self._walks: Mapping[str, Walk] = {}
+        self._clearing_since: dict[str, int] = {}
 
     def forget(self) -> None:
         """Take the next command as the first of a new stream."""
-        self._colours = None
+        self._colours, self._walks = None, {}
 
-    def check(self, colours: Mapping[str, Colour], step: int) -> str | None:
+    def check(
+        self, colours: Mapping[str, Colour], walks: Mapping[str, Walk] | None, step: int
+    ) -> str | None:
         """What is wrong with a command, or None, and then it becomes the stream's latest."""
+        began = min(step, self._heard_at + self._tolerance) if self._tolerance else step
+        self._heard_at = step
+        if cause := self._check_colours(colours, step, began):
+            return cause
+        if walks is not None and (cause := self._check_walks(colours, walks, step, began)):
+            return cause
+        self._walks = dict(walks) if walks else {}
+        return None
+
+    def _check_walks(
+        self, colours: Mapping[str, Colour], walks: Mapping[str, Walk], step: int, began: int
+    ) -> str | None:
+        """A walk may be cut short, as for pre-emption, but not its clearance."""
+        for group, needed in self._steps.walk_clearance.items():
+            old, new = self._walks.get(group, "dont-walk"), walks.get(group, "dont-walk")
+            for foe in self._foes[group] if new != "dont-walk" else ():
+                if (colour := colours.get(foe, "red")) != "red":
+                    return (
+                        f"conflicting walk: group {group!r} shows {new} "
+                        f"while group {foe!r} is {colour}"
+                    )
+            if new == old:
+                continue
+            if new == "clearance":
+                self._clearing_since[group] = began if old == "walk" else LONG_AGO
+            elif old != "dont-walk":
+                lasted = step - (began if old == "walk" else self._clearing_since[group])
+                if cause := self._short("pedestrian clearance", group, needed, lasted):
+                    return cause
+            if new == "walk" and (cause := self._not_clear(group, step, "showed walk")):
+                return cause
+        return None
+
+    def _check_colours(self, colours: Mapping[str, Colour], step: int, began: int) -> str | None:
         before = self._colours
         if colours == before:
             return None
@@ -42,9 +82,11 @@ class ConflictMonitor:
         # A controller that joins a run, or keeps its own clock, may be part way through a green.
         if not first or (step == 0 and not self._tolerance):
             for group in changed:
-                self._since[group] = step
+                self._since[group] = began
         for group in changed:
-            if colours.get(group) == "green" and (cause := self._not_clear(group, step)):
+            if colours.get(group) == "green" and (
+                cause := self._not_clear(group, step, "turned green")
+            ):
                 return cause
         self._colours = dict(colours)
         return None
@@ -59,27 +101,27 @@ class ConflictMonitor:
         return None
 
     def _out_of_turn(self, group: str, old: Colour, new: Colour, step: int) -> str | None:
-        steps = self._steps
+        steps, lasted = self._steps, step - self._since[group]
         if old == "green":
             if new == "red":
                 return f"skipped yellow: group {group!r} went from green to red"
-            return self._short("minimum green", group, steps.min_green[group], step)
+            return self._short("minimum green", group, steps.min_green[group], lasted)
         if old == "yellow":
             if new == "green":
                 return f"skipped red clearance: group {group!r} went from yellow to green"
-            return self._short("yellow", group, steps.yellow[group], step)
+            return self._short("yellow", group, steps.yellow[group], lasted)
         if new == "yellow":
             return f"yellow out of turn: group {group!r} went from red to yellow"
-        return self._short("red clearance", group, steps.red_clearance[group], step)
+        return self._short("red clearance", group, steps.red_clearance[group], lasted)
 
-    def _not_clear(self, group: str, step: int) -> str | None:
+    def _not_clear(self, group: str, step: int, did: str) -> str | None:
         for foe in self._foes[group]:
-            if cause := self._short("red clearance", foe, self._steps.red_clearance[foe], step):
-                return f"{cause} before group {group!r} turned green"
+            needed, lasted = self._steps.red_clearance[foe], step - self._since[foe]
+            if cause := self._short("red clearance", foe, needed, lasted):
+                return f"{cause} before group {group!r} {did}"
         return None
 
-    def _short(self, interval: str, group: str, needed: int, step: int) -> str | None:
-        lasted = step - self._since[group]
+    def _short(self, interval: str, group: str, needed: int, lasted: int) -> str | None:
         if lasted + self._tolerance >= needed:
             return None
         lasted_s, needed_s = self._steps.seconds(lasted), self._steps.seconds(needed)

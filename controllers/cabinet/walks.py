@@ -1,45 +1,100 @@
-"""Pedestrian signals: a walk starts with each green of its group."""
+"""Pedestrian signals, and the calls that wait for them. Times are in steps."""
 
-import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable
 
-from roadside.broker.messages import Indication
-from roadside.networks.crosswalks import pedestrian_clearance_s
-from roadside.networks.network import Network
-from roadside.networks.signals import Signal
-
-# By the HCM, people still step off for this long once the walk has ended.
-_LATE_START_S = 4.0
+from roadside.broker.messages import IntersectionMap, Walk, WalkIndication, WalkState
+from roadside.controllers.cabinet.changes import ChangeKind
+from roadside.controllers.steps import NEVER, Steps
 
 
 class Walks:
-    """A group's minimum green covers its walk and clearance, so a walk is never cut short.
+    """One for each group that has crosswalks. However a walk ends, its clearance runs in full."""
 
-    A crosswalk shows walk without end if its group is always green. In flash it is dark, and
-    people cross as where there is no signal.
-    """
+    def __init__(
+        self,
+        intersection: IntersectionMap,
+        steps: Steps,
+        note: Callable[[int, str, ChangeKind], None],
+    ) -> None:
+        self._steps, self._note = steps, note
+        timings = intersection.pedestrians
+        self.states: dict[str, WalkIndication] = dict.fromkeys(timings, "dont-walk")
+        #: When each call that still waits was placed.
+        self.calls: dict[str, int] = {}
+        self.on_recall = {group for group, timing in timings.items() if timing.recall}
+        #: Those that every stage holds green rest in walk.
+        self.resting = {g for g in timings if all(g in stage for stage in intersection.stages)}
+        #: The end of each walk, and of its clearance. NEVER while a walk has no set end.
+        self.ends_at = dict.fromkeys(timings, 0)
+        self.clear_at = dict.fromkeys(timings, 0)
+        self._begins_at: dict[str, int] = {}
 
-    def __init__(self, network: Network, signal: Signal) -> None:
-        self._groups = [group for group in signal.groups if group.crosswalks]
-        self._walks_s = {
-            group.id: math.inf
-            if all(group.id in stage.groups for stage in signal.stages)
-            else group.walk_s + min(_LATE_START_S, pedestrian_clearance_s(network, group) / 2)
-            for group in self._groups
-        }
-        self._shown: dict[str, Indication] = {group.id: "red" for group in self._groups}
-        self._until_s: dict[str, float] = dict.fromkeys(self._shown, 0.0)
+    def call(self, group: str, now: int) -> None:
+        if group not in self.calls and self.states[group] not in ("walk", "dark"):
+            self.calls[group] = now
+            self._note(now, group, "pedestrian-call")
 
-    def changes(
-        self, states: Mapping[str, Indication], time_s: float
-    ) -> Iterator[tuple[str, float]]:
-        """Each crosswalk whose groups have changed, with the time until which people step off."""
-        for group in self._groups:
-            if (state := states[group.id]) == self._shown[group.id]:
-                continue
-            walk_s = self._walks_s[group.id]
-            self._shown[group.id] = state
-            self._until_s[group.id] = time_s + {"green": walk_s, "flash": math.inf}.get(state, 0.0)
-            for crosswalk in group.crosswalks:
-                serving = (other for other in self._groups if crosswalk in other.crosswalks)
-                yield crosswalk, max(self._until_s[other.id] for other in serving)
+    def is_idle(self, group: str) -> bool:
+        return self.states[group] == "dont-walk" and group not in self._begins_at
+
+    def schedule(self, group: str, step: int, *, timed: bool) -> None:
+        """A walk that is not `timed` lasts until `end`."""
+        self._begins_at[group] = step
+        self._end_at(group, step + self._steps.walk[group] if timed else NEVER)
+
+    def end(self, group: str, now: int) -> None:
+        """Cut a walk short, or withdraw one that has not begun."""
+        if self._begins_at.pop(group, None) is not None:
+            self.ends_at[group] = self.clear_at[group] = now
+        elif self.states[group] == "walk":
+            self._end_at(group, now)
+
+    def green_until(self, group: str) -> int:
+        """How long the pedestrians need their group's green."""
+        return self.clear_at[group] - self._steps.overrun[group]
+
+    def run(self, now: int) -> int:
+        """Show what is due. Returns when more is."""
+        due = NEVER
+        for group, state in self.states.items():
+            if self._begins_at.get(group, NEVER) <= now:
+                del self._begins_at[group]
+                self.calls.pop(group, None)
+                state = self._show(group, "walk", now)
+            if state == "walk" and self.ends_at[group] <= now:
+                state = self._show(group, "clearance", now)
+            if state == "clearance" and self.clear_at[group] <= now:
+                state = self._show(group, "dont-walk", now)
+            due = min(due, self._changes_at(group))
+        return due
+
+    def show_all(self, state: WalkIndication) -> None:
+        """For flash, in which people cross as where there is no signal."""
+        self.states.update(dict.fromkeys(self.states, state))
+        self.calls.clear()
+
+    def timing(self, now: int) -> dict[str, WalkState]:
+        """A walk can be cut short, so only its latest end is known."""
+        timing = {}
+        for group, state in self.states.items():
+            latest = self._changes_at(group)
+            timing[group] = WalkState(
+                state=state,
+                min_end_s=self._steps.seconds(latest if state == "clearance" else now),
+                max_end_s=None if latest == NEVER else self._steps.seconds(latest),
+            )
+        return timing
+
+    def _changes_at(self, group: str) -> int:
+        if (state := self.states[group]) in ("walk", "clearance"):
+            return self.ends_at[group] if state == "walk" else self.clear_at[group]
+        return self._begins_at.get(group, NEVER)
+
+    def _end_at(self, group: str, step: int) -> None:
+        self.ends_at[group] = step
+        self.clear_at[group] = min(step + self._steps.walk_clearance[group], NEVER)
+
+    def _show(self, group: str, state: Walk, now: int) -> Walk:
+        self.states[group] = state
+        self._note(now, group, state)
+        return state

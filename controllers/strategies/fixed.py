@@ -1,50 +1,76 @@
 """Fixed time, with an offset."""
 
 import math
+from bisect import bisect_right
 from itertools import accumulate
 
-from roadside.broker.messages import Command, IntersectionMap, Observation
-from roadside.controllers.steps import Steps
-from roadside.controllers.strategies.base import Controller
+from roadside.broker.messages import Command, IntersectionMap, Observation, Report, Walk
+from roadside.controllers.strategies.actuated.schedule import plan_starts
+from roadside.controllers.strategies.stand_in import StageController
 
 
-class FixedTime(Controller):
-    """Runs the plan. The first stage's green starts at the offset in every cycle.
+class FixedTime(StageController):
+    """Runs the plan, with a walk in every green. The first stage's green starts at the offset.
 
     It asks for each stage one intergreen before its green. *Turns* number those requests.
     """
 
-    reads_detectors = False
     reads_queues = False
+    answers = ("hold", "omit", "pedestrian-omit", "force-off", "preemption", "priority")
+    keeps_cycle = True
 
     def __init__(self, intersection: IntersectionMap) -> None:
         super().__init__(intersection)
-        plan, stages = intersection.plan, intersection.stages
-        steps = self._steps = Steps(intersection)
-        self._count = len(stages)
+        self._count = len(intersection.stages)
+        self._walks: dict[str, Walk] = dict.fromkeys(intersection.pedestrians, "walk")
+        self._starts = plan_starts(intersection, self._steps)
+        self._reports: list[Report] | None = [Report(kind="plan", id="1"), Report(kind="in-step")]
+        self._follow_plan(1)
+
+    def _follow_plan(self, number: int) -> None:
+        plan, stages, steps = (
+            self.intersection.under(number).plan,
+            self.intersection.stages,
+            self._steps,
+        )
+        self._plan_number, self._plan_ends = number, self._starts[number]
         self._cycle_s = sum(plan.splits_s)
         starts_s = accumulate(plan.splits_s[:-1], initial=plan.offset_s % self._cycle_s)
         asks_s = [
             start_s - steps.seconds(steps.intergreen(stages[index - 1], stages[index]))
             for index, start_s in enumerate(starts_s)
         ]
-        self._asks_s = _in_order(asks_s, self._cycle_s, intersection.step_s)
+        self._asks_s = _in_order(asks_s, self._cycle_s, self.intersection.step_s)
         self._turn = 0
         self._until: int | None = None
 
-    def decide(self, observation: Observation) -> Command:
-        now = self._steps.at(observation.time_s)
+    def _choose_stage(self, observation: Observation, now: int) -> Command:
         if self._until is None:
             self._join(now)
         while self._until is None or now >= self._until:
             self._turn += 1
             self._until = self._step_of(self._turn + 1)
+        reports, self._reports = self._reports, None
+        wake = min(self._until, self._plan_ends)
         return Command(
             seq=observation.seq,
             stage=self._turn % self._count,
-            wake_s=self._until / self._steps.per_s,
-            next_stage=(self._turn + 1) % self._count,
+            wake_s=wake / self._steps.per_s,
+            next_stage=(self._turn + 1) % self._count if wake == self._until else None,
+            walks=self._walks or None,
+            wake_on=[],
+            reports=reports,
         )
+
+    def _resume(self, observation: Observation, now: int) -> bool:
+        """A plan with other stages than the MAP's stays with the stand-in."""
+        number, stages = bisect_right(self._starts, now), self.intersection.stages
+        if self.intersection.under(number).stages != stages or self._starts[number - 1] == now:
+            return False
+        self._follow_plan(number)
+        self._join(now)
+        greens = {group for group, shown in observation.groups.items() if shown == "green"}
+        return greens == set(stages[self._turn % self._count])
 
     def _step_of(self, turn: int) -> int:
         cycle, stage = divmod(turn, self._count)
@@ -60,7 +86,10 @@ class FixedTime(Controller):
         for candidate in range(turn, turn + self._count):
             self._turn = candidate
             stage, following = (stages[(self._turn + i) % self._count] for i in (0, 1))
-            needed = [self._steps.min_green[g] for g in stage if g not in following]
+            times = self.intersection.clearances
+            needed = [
+                self._steps.at_least(times[g].min_green_s) for g in stage if g not in following
+            ]
             if self._step_of(self._turn + 1) >= now + max(needed, default=0):
                 break
         self._until = self._step_of(self._turn + 1)

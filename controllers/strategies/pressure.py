@@ -4,29 +4,33 @@ import math
 from typing import ClassVar
 
 from roadside.broker.messages import Command, IntersectionMap, MapMovement, Observation
-from roadside.controllers.steps import Steps
 from roadside.controllers.strategies.approaches import can_be_held_up, is_green, unseen_movements
-from roadside.controllers.strategies.base import Controller
+from roadside.controllers.strategies.stand_in import StageController
 
 Queues = dict[str, float]
 
 # Pressures are in vehicles x vph. Sums that differ by less than this are a tie.
 _TIE = 1e-6
+# How often it looks whether a walk is over.
+_HELD_S = 1.0
 
 
-class _PressureController(Controller):
+class _PressureController(StageController):
     """Pressures and waits."""
 
-    reads_detectors = False
+    answers = ("preemption",)
+    keeps_cycle = False
 
     def __init__(self, intersection: IntersectionMap) -> None:
         super().__init__(intersection)
-        self._steps = Steps(intersection)
         self._clearance = max(self._steps.clearance.values())
         self._min_green = [
             max((self._steps.min_green[group] for group in stage), default=0)
             for stage in intersection.stages
         ]
+        # With a walk, if the stage has one.
+        times = intersection.clearances.values()
+        self._longest_min_green = max(self._steps.at_least(own.min_green_s) for own in times)
         self._max_wait = math.floor(intersection.plan.max_wait_s * self._steps.per_s)
         self._flows_vph: list[dict[str, float]] = [{} for _ in intersection.stages]
         self._stages_of: dict[str, list[int]] = {}
@@ -34,15 +38,13 @@ class _PressureController(Controller):
             for index in stages_serving(intersection, movement):
                 self._flows_vph[index][movement.id] = movement.saturation_flow_vph
                 self._stages_of.setdefault(movement.id, []).append(index)
-        # Nothing senses pedestrians, so someone is taken to wait at each group recalled for them.
-        # No movement's id has a line break.
-        actuation = intersection.plan.actuation if intersection.crosswalks else {}
-        self._recalled = {
-            f"\n{group}": [i for i, stage in enumerate(intersection.stages) if group in stage]
-            for group, settings in actuation.items()
-            if settings.recall != "none"
-        }
-        self._stages_of |= self._recalled
+        # A pedestrian call adds no pressure, but waits as a queue does. No id has a line break.
+        self._walks: dict[str, str] = {}
+        for group in intersection.pedestrians:
+            stages = [index for index, stage in enumerate(intersection.stages) if group in stage]
+            if len(stages) < len(intersection.stages):
+                self._walks[f"\n{group}"], self._stages_of[f"\n{group}"] = group, stages
+        self._on_recall = [g for g, timing in intersection.pedestrians.items() if timing.recall]
         self._unseen = unseen_movements(intersection) if self._clearance else []
         self._stage: int | None = None
         self._wake = 0
@@ -50,15 +52,30 @@ class _PressureController(Controller):
         # Oldest first. A wait is dated from the last look that found no queue, or a green.
         self._waiting_since: dict[str, int] = {}
 
-    def decide(self, observation: Observation) -> Command:
-        now = self._steps.at(observation.time_s)
+    def _resume(self, observation: Observation, now: int) -> bool:
+        self._stage = self._seen_at = None
+        self._waiting_since.clear()
+        return True
+
+    def _choose_stage(self, observation: Observation, now: int) -> Command:
+        if self._stage is not None and now >= self._wake and self._is_held(observation):
+            self._wake = now + self._steps.at_least(_HELD_S)
         if self._stage is None or now >= self._wake:
             queues = observation.queues
+            if self._walks:
+                called = {*observation.inputs.get("pedestrian-call", ()), *self._on_recall}
+                queues = queues | {key: 1.0 for key, g in self._walks.items() if g in called}
             if self._unseen:  # a car is taken to wait there always
                 queues = queues | {m: queues.get(m) or 1.0 for m in self._unseen}
             self._stage, self._wake = self._choose(queues, observation.downstream, now)
         wake_s = self._wake / self._steps.per_s
-        return Command(seq=observation.seq, stage=self._stage, wake_s=wake_s)
+        return Command(seq=observation.seq, stage=self._stage, wake_s=wake_s, wake_on=[])
+
+    def _is_held(self, observation: Observation) -> bool:
+        """Whether the cabinet holds a green for its pedestrians, so that no choice could be met."""
+        return any(
+            observation.walks.get(g, "dont-walk") != "dont-walk" for g in self._walks.values()
+        )
 
     def _choose(self, queues: Queues, downstream: Queues, now: int) -> tuple[int, int]:
         """The stage to serve, and the step of the next decision."""
@@ -74,8 +91,6 @@ class _PressureController(Controller):
         return pressures
 
     def _note_waits(self, queues: Queues, now: int) -> None:
-        if self._recalled:
-            queues = queues | dict.fromkeys(self._recalled, 1.0)
         waiting = self._waiting_since
         since = now if self._seen_at is None else self._seen_at
         for movement, stages in self._stages_of.items():
@@ -139,7 +154,7 @@ class SlottedMaxPressure(_PressureController):
         self._slot_s = sum(intersection.plan.splits_s) / self.slots
         self._slot = 0
         slot = self._slot_s * self._steps.per_s
-        self._turn = math.ceil(math.ceil((self._clearance + max(self._min_green)) / slot) * slot)
+        self._turn = math.ceil(math.ceil((self._clearance + self._longest_min_green) / slot) * slot)
 
     def _choose(self, queues: Queues, downstream: Queues, now: int) -> tuple[int, int]:
         pressures = self._pressures(queues, downstream)
@@ -196,7 +211,7 @@ class MaxPressure(_PressureController):
         self._review = steps.at_least(self.review_s)
         self._stall = steps.at_least(self.stall_s)
         self._splits = [steps.at_least(split_s) for split_s in intersection.plan.splits_s]
-        self._turn = max(self._clearance + max(self._min_green), self._review)
+        self._turn = max(self._clearance + self._longest_min_green, self._review)
         self._split_ends = 0
         self._for_wait = False
         # For each movement in green: its last queue, and when it last moved.

@@ -7,6 +7,7 @@ from roadside.experiments.sweep.grid import Setting
 from roadside.experiments.sweep.runner import Row, Runner
 from roadside.experiments.sweep.task import Task
 from roadside.networks.errors import InputError
+from roadside.networks.shorthands import written_out
 
 _LEAST_DEMAND, _MOST_DEMAND = 0.02, 100.0
 
@@ -78,7 +79,7 @@ def search(runner: Runner, starts: list[Setting], tolerance: float) -> tuple[lis
 
 def _base_demand_vph(task: Task) -> float:
     """The flow at a demand factor of 1, over the time that a run lasts."""
-    scenario = task.scenario.unpack()
+    scenario = written_out(task.scenario.unpack())
     duration_s = task.options["duration_s"] or scenario.duration_s
     flow_vph = sum(demand.mean_flow_vph(duration_s) for demand in scenario.demand)
     if not flow_vph * task.options["demand"]:

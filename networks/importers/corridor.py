@@ -30,6 +30,7 @@ def cut_corridor(scenario: Scenario, names: Sequence[str]) -> Scenario:
     Traffic that came from elsewhere now enters on those legs.
     """
     network = validate(scenario)
+    scenario = network.scenario
     inside = _junctions(network, names)
     movements = {m.id: m for node in inside for m in network.movements_at[node]}
     if not movements:

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from roadside.controllers.strategies.actuated.controller import Actuated
 from roadside.controllers.strategies.fixed import FixedTime
-from support.signal_bench import MOVEMENTS, RINGS, Bench, junction
+from support.signal_bench import MOVEMENTS, RINGS, Bench, cars, junction, wait_s
 
 ALWAYS = [(0, 1e9)]
 SATURATED = dict.fromkeys(MOVEMENTS, ALWAYS)
@@ -19,62 +19,45 @@ LEAD_LAG = {
     ],
 }  # fmt: skip
 COORDINATED = {"coordinated": ["2", "6"], "offset_s": 20}
-both_sequencers = pytest.mark.parametrize("rings", [RINGS, []], ids=["rings", "stages"])
+rings_or_stages = pytest.mark.parametrize("rings", [RINGS, []], ids=["rings", "stages"])
 
 
 def run(until_s, occupied=None, groups=None, rings=RINGS, **signal):
     return Bench(Actuated, junction(groups, rings=rings, **signal)).run(until_s, occupied)
 
 
-def cars(arrivals):
-    """Cars that hold their phase's loop until they have had two seconds of green."""
-    waiting, green_since = sorted(arrivals), {}
-
-    def occupied(time_s, lights):
-        for group, shown in lights.items():
-            green_since[group] = green_since.get(group, time_s) if shown == "green" else time_s
-        waiting[:] = [(t, g) for t, g in waiting if time_s < max(t, green_since[g]) + 2]
-        return {group for at_s, group in waiting if at_s <= time_s}
-
-    return occupied
-
-
-def wait_s(bench, at_s, group):
-    return min(max(start - at_s, 0) for start, end in bench.greens(group) if end > at_s)
-
-
-@both_sequencers
+@rings_or_stages
 def test_a_long_green_rests_without_an_opposing_call(rings):
     bench = run(200, {"2": ALWAYS}, rings=rings)
     assert (bench.greens("2"), bench.terminations("2")) == ([(0, 200)], [])
 
 
-@both_sequencers
+@rings_or_stages
 def test_a_long_green_maxes_out_timed_from_the_opposing_call(rings):
     bench = run(100, {"2": ALWAYS, "4": [(40.3, 72)]}, {"2": {"max_green_s": 25}}, rings)
     assert bench.greens("2")[0] == (0, 65.3)
     assert (bench.terminations("2"), bench.terminations("6")) == (["max-out"], ["gap-out"])
 
 
-@both_sequencers
+@rings_or_stages
 def test_the_maximum_starts_again_if_the_opposing_call_drops(rings):
     bench = run(100, {"2": ALWAYS, "4": [(10, 20), (50, 90)]}, rings=rings)
     assert bench.greens("2")[0] == (0, 80)  # the plan's 30 s of green is the maximum
 
 
-@both_sequencers
+@rings_or_stages
 def test_green_gaps_out_one_passage_time_after_the_last_car(rings):
     occupied = {"2": [(0, 6), (8.9, 9.4), (12.3, 12.7), (15.8, 16)], "4": ALWAYS}
     bench = run(30, occupied, {"2": {"passage_s": 3}}, rings)
     assert (bench.greens("2"), bench.terminations("2")) == ([(0, 15.7)], ["gap-out"])
 
 
-@both_sequencers
+@rings_or_stages
 def test_the_minimum_green_runs_with_no_traffic(rings):
     assert run(30, {"4": ALWAYS}, {"2": {"min_green_s": 12}}, rings).greens("2") == [(0, 12)]
 
 
-@both_sequencers
+@rings_or_stages
 def test_recalls_serve_a_phase_without_a_car(rings):
     bench = run(60, {}, {"2": {"recall": "min"}, "4": {"recall": "max", "max_green_s": 17}}, rings)
     assert bench.greens("2") == [(0, 5), (32, 37)]
@@ -82,12 +65,12 @@ def test_recalls_serve_a_phase_without_a_car(rings):
     assert bench.greens("3") == []
 
 
-@both_sequencers
+@rings_or_stages
 def test_one_car_on_each_movement_in_turn_is_served_within_a_bound(rings):
     arrivals = [(20 + 30.3 * turn, group) for turn, group in enumerate("1234567887654321")]
     bench = run(520, cars(arrivals), rings=rings)
-    # One look for calls, a yellow and a red clearance.
-    assert max(wait_s(bench, *car) for car in arrivals) <= 1 + 4 + 1
+    # A yellow and a red clearance.
+    assert max(wait_s(bench, *car) for car in arrivals) == pytest.approx(4 + 1)
 
 
 def test_with_yellows_of_3_and_5_s_one_ring_waits_in_red_and_both_cross_together():
@@ -104,7 +87,7 @@ def test_a_ring_that_has_gapped_out_keeps_its_green_until_the_other_reaches_the_
     assert bench.greens("2") == bench.greens("6") == [(0, 17)]
 
 
-@both_sequencers
+@rings_or_stages
 def test_yellow_and_red_clearance_run_in_full_when_the_call_drops_during_yellow(rings):
     bench = run(40, {"4": [(10, 12)], "2": [(12, 40)]}, rings=rings)
     assert bench.film.times("2", "yellow") == [(10, 14)]
@@ -155,7 +138,7 @@ def test_rings_set_lead_and_lag_whatever_the_order_of_the_stages():
     ]  # fmt: skip
 
 
-@both_sequencers
+@rings_or_stages
 def test_the_coordinated_phase_yields_at_the_same_point_of_every_cycle(rings):
     bench = run(400, cars([(t, "4") for t in (10, 100, 290)]), rings=rings, **COORDINATED)
     assert [end for _, end in bench.greens("2")] == [50, 140, 320, 400]
@@ -167,7 +150,7 @@ def test_a_coordinated_phase_keeps_its_whole_green_when_the_lagging_left_is_skip
     assert bench.greens("2")[-1][1] == 50
 
 
-@both_sequencers
+@rings_or_stages
 def test_a_call_after_an_early_return_waits_for_the_next_yield_point(rings):
     bench = run(200, cars([(30, "3"), (70, "4")]), rings=rings, **COORDINATED)
     assert bench.greens("2")[:2] == [(0, 50), (65, 140)]
@@ -182,7 +165,7 @@ def test_an_early_return_from_a_lagging_left_does_not_starve_the_side_street(rin
     assert [start for start, _ in bench.greens("4")] == [145]
 
 
-@both_sequencers
+@rings_or_stages
 def test_a_call_too_late_for_its_minimum_green_waits_for_the_next_cycle(rings):
     # Phase 4 is forced off at 90 s, so the coordinated phase must end by 80 s.
     in_time = run(200, cars([(79.5, "4")]), rings=rings, **COORDINATED)
@@ -190,7 +173,7 @@ def test_a_call_too_late_for_its_minimum_green_waits_for_the_next_cycle(rings):
     assert (in_time.greens("4"), late.greens("4")) == ([(85, 90)], [(145, 150)])
 
 
-@both_sequencers
+@rings_or_stages
 @pytest.mark.parametrize(
     ("force_off", "fourth", "returns_s"), [("fixed", (65, 90), 95), ("floating", (65, 85), 90)]
 )
@@ -204,7 +187,7 @@ def test_time_left_by_an_early_gap_out_goes_to_the_next_phase_or_if_floating_to_
     assert bench.greens("2")[1][0] == returns_s
 
 
-@both_sequencers
+@rings_or_stages
 def test_a_split_with_no_time_to_spare_is_not_lost_to_rounding(rings):
     groups = {"*": {"yellow_s": 3.55, "red_clearance_s": 1.45}, "3": {"min_green_s": 10}}
     bench = run(360, SATURATED, groups, rings, step_s=0.2, **COORDINATED)
@@ -219,21 +202,21 @@ def advance_loops(setback_m):
     ]
 
 
-@both_sequencers
+@rings_or_stages
 def test_an_advance_loop_locks_its_call_and_adds_green_for_the_cars_beyond_it(rings):
     pulses = [(t, t + 0.4) for t in (2, 4, 6, 8)]
     bench = run(100, {"2": ALWAYS, "4": pulses}, rings=rings, detectors=advance_loops(40))
     assert bench.greens("4") == [(37, 37 + 3 + 4 * 2)]
 
 
-@both_sequencers
+@rings_or_stages
 def test_a_car_caught_between_an_advance_loop_and_the_line_is_served_again(rings):
     occupied = {"2": ALWAYS, "4": [(2, 2.4), (39, 39.4)]}
     bench = run(200, occupied, rings=rings, detectors=advance_loops(80))
     assert len(bench.greens("4")) == 2
 
 
-@both_sequencers
+@rings_or_stages
 def test_a_movement_with_no_detector_is_put_on_recall(rings):
     bench = run(100, {"2": ALWAYS}, rings=rings, detectors=advance_loops(40)[:7])
     assert bench.greens("8") == [(35, 55), (95, 100)]

@@ -6,7 +6,7 @@ import pytest
 import roadside
 from roadside.agents.model import RoadsideModel
 from roadside.broker.messages import Edge
-from roadside.controllers.cabinet.cabinet import Change
+from roadside.controllers.cabinet.changes import Change
 from roadside.experiments.event_log import open_event_log
 from support.data import public_data
 from support.signal_bench import junction

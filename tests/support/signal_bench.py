@@ -2,10 +2,12 @@
 
 from itertools import groupby
 
+from roadside.agents.inputs import Inputs
 from roadside.broker.messages import Edge, Observation
 from roadside.controllers.cabinet.cabinet import Cabinet
 from roadside.controllers.mapping import build_map
 from roadside.networks.scenario import Scenario
+from roadside.networks.settings import Control
 from roadside.networks.validation import validate
 
 LEGS = {"N": (0, 300), "E": (300, 0), "S": (0, -300), "W": (-300, 0)}
@@ -15,12 +17,20 @@ MOVEMENTS = {
 }  # fmt: skip
 STAGES = [(["2", "6"], 35), (["3", "7"], 15), (["4", "8"], 25), (["1", "5"], 15)]
 TERMINATIONS = ("gap-out", "max-out", "force-off")
+# Each crosswalk lies on the right of its phase's traffic.
+CROSSED_LEGS = {"2": "S", "4": "W", "6": "N", "8": "E"}
 RINGS = [[["1", "2"], ["3", "4"]], [["5", "6"], ["7", "8"]]]
 
 
-def scenario(groups=None, stages=STAGES, flows_vph=None, settings=None, **signal):
-    """`groups` holds settings by phase, with "*" for all. A movement is named for its phase."""
+def scenario(groups=None, stages=STAGES, flows_vph=None, settings=None, turns=(), **signal):
+    """`groups` holds settings by phase, with "*" for all. A movement is named for its phase.
+
+    `turns` are further movements, named for their two legs, which the caller must give a light.
+    A phase with a `walk_s` has a crosswalk.
+    """
     groups = groups or {}
+    walking = [g for g in CROSSED_LEGS if "walk_s" in groups.get(g, {})]
+    groups = groups | {g: {"crosswalks": [CROSSED_LEGS[g]], **groups[g]} for g in walking}
     used = sorted({group for stage, _ in stages for group in stage})
     links = [{"id": f"{leg}-out", "from_node": "1", "to_node": leg} for leg in LEGS]
     links += [
@@ -38,6 +48,11 @@ def scenario(groups=None, stages=STAGES, flows_vph=None, settings=None, **signal
             "movements": [
                 {"id": f"m{g}", "from_link": route[0], "to_link": route[1]}
                 for g, route in routes.items()
+            ]
+            + [{"id": t, "from_link": f"{t[0]}-in", "to_link": f"{t[1]}-out"} for t in turns],
+            "crosswalks": [
+                {"id": leg, "node": "1", "links": [f"{leg}-in", f"{leg}-out"]}
+                for leg in map(CROSSED_LEGS.get, walking)
             ],
             "demand": [
                 {"route": routes[g], "departures_s" if isinstance(q, list) else "flow_vph": q}
@@ -77,8 +92,11 @@ class Film:
         self.map = intersection
         self.frames = []
 
-    def add(self, states):
-        self.frames.append(dict(states))
+    def add(self, states, overlaps=(), walks=()):
+        """A pedestrian signal is filmed as "walk 2"."""
+        self.frames.append(
+            {**states, **dict(overlaps), **{f"walk {g}": s for g, s in dict(walks).items()}}
+        )
 
     def spells(self, group):
         """(indication, first step, step after the last) for each stretch of one indication."""
@@ -129,6 +147,54 @@ class Film:
                 and "green" in (first[0], second[0])
                 and max(first[1], second[1]) < min(first[2], second[2])
             ]
+        return found + self._faults_of_walks(claims) + self._faults_of_overlaps(claims)
+
+    def _foes(self, group):
+        return {a if b == group else b for a, b in self.map.conflicts if group in (a, b)}
+
+    def _meetings(self, name, start, end, foes, claims):
+        return [
+            f"{name} meets {foe} at step {max(start, claim[1])}"
+            for foe in foes
+            for claim in claims[foe]
+            if claim[0] == "green" and max(start, claim[1]) < min(end, claim[2])
+        ]
+
+    def _faults_of_walks(self, claims):
+        found = []
+        for group, timing in self.map.pedestrians.items():
+            name = f"walk {group}"
+            for shown, start, end in self.spells(name):
+                after = self.frames[end][name] if end < len(self.frames) else None
+                if shown in ("walk", "clearance"):
+                    found += self._meetings(name, start, end, self._foes(group), claims)
+                if shown == "walk" and after not in (None, "clearance"):
+                    found.append(f"{name}: no clearance at step {end}")
+                lasted_s = (end - start) * self.map.step_s
+                if shown == "clearance" and after and lasted_s < timing.clearance_s - 1e-9:
+                    found.append(f"{name}: short clearance at step {end}")
+        return found
+
+    def _faults_of_overlaps(self, claims):
+        found, going = [], ("green", "flashing-yellow")
+        for name, overlap in self.map.overlaps.items():
+            parents = [*overlap.parents, *filter(None, [overlap.flashing_arrow])]
+            foes = set.intersection(*map(self._foes, parents))
+            yellow_s = min(self.map.clearances[parent].yellow_s for parent in parents)
+            red_s = min(self.map.clearances[parent].red_clearance_s for parent in parents)
+            for shown, start, end in self.spells(name):
+                after = self.frames[end][name] if end < len(self.frames) else None
+                if shown in going and after not in (None, "yellow", *going):
+                    found.append(f"{name}: no yellow at step {end}")
+                if (
+                    shown == "yellow"
+                    and after
+                    and (end - start) * self.map.step_s < yellow_s - 1e-9
+                ):
+                    found.append(f"{name}: short yellow at step {end}")
+                if shown in (*going, "yellow"):
+                    end += red_s / self.map.step_s - 1e-6 if shown == "yellow" else 0
+                    found += self._meetings(name, start, end, foes, claims)
         return found
 
 
@@ -142,12 +208,23 @@ class Bench:
         self.film = Film(intersection)
         self.decisions = 0
 
-    def run(self, until_s, occupied=None, queues=None, downstream=None, observed=None):
+    def run(
+        self,
+        until_s,
+        occupied=None,
+        queues=None,
+        downstream=None,
+        observed=None,
+        inputs=None,
+        presses=(),
+    ):
         """`occupied` maps detectors to (on, off) times, or is a function like the others.
 
         The functions take the time and the lights. `observed` overrules the controller's wake time.
+        `inputs` maps (kind, name) to (on, off) times. `presses` are (time, group).
         """
-        wake_s, edges = 0.0, []
+        wake_s, wake_on, edges = 0.0, None, []
+        rack = Inputs(self.cabinet, Control())
         states = {detector.id: False for detector in self.map.detectors}
         for step in range(round(until_s / self.map.step_s)):
             time_s = round(step * self.map.step_s, 6)
@@ -163,7 +240,14 @@ class Bench:
                     states[detector] = not on
                     edges.append(Edge(detector=detector, on=not on, time_s=time_s))
             waiting = queues(time_s, lights) if queues else {}
-            if observed(time_s) if observed else time_s >= wake_s - 1e-9:
+            is_news = any(edge.on and edge.detector in (wake_on or ()) for edge in edges)
+            for (kind, name), times in (inputs or {}).items():
+                is_news |= rack.switch(kind, name, any(a <= time_s < b for a, b in times), step)
+            for group in (group for at_s, group in presses if at_s == time_s):
+                self.cabinet.call_walk(group, time_s)
+                is_news = True
+            is_due = time_s >= wake_s - 1e-9 or (is_news and wake_on is not None)
+            if observed(time_s) if observed else is_due:
                 observation = Observation(
                     seq=self.decisions,
                     time_s=time_s,
@@ -172,13 +256,17 @@ class Bench:
                     edges=edges,
                     queues=waiting,
                     downstream=downstream(time_s, lights) if downstream else {},
+                    walks=self.cabinet.walks.states,
+                    inputs=rack.observed(),
                 )
                 command = self.controller.decide(observation)
                 assert command.seq == self.decisions
                 assert self.cabinet.apply(command, time_s) == []
-                wake_s, edges = command.wake_s, []
+                wake_s, wake_on, edges = command.wake_s, command.wake_on, []
                 self.decisions += 1
-            self.film.add(self.cabinet.states)
+            self.film.add(
+                self.cabinet.states, self.cabinet.overlaps.states, self.cabinet.walks.states
+            )
         assert self.film.faults() == []
         self.changes = self.cabinet.take_changes()
         return self
@@ -186,5 +274,28 @@ class Bench:
     def greens(self, group):
         return self.film.times(group)
 
+    def walks(self, group, shown="walk"):
+        return self.film.times(f"walk {group}", shown)
+
+    def logged(self, *kinds):
+        return [(round(c.time_s, 6), c.kind) for c in self.changes if c.kind in kinds]
+
     def terminations(self, group):
         return [c.kind for c in self.changes if c.group == group and c.kind in TERMINATIONS]
+
+
+def cars(arrivals):
+    """Cars that hold their phase's loop until they have had two seconds of green."""
+    waiting, green_since = sorted(arrivals), {}
+
+    def occupied(time_s, lights):
+        for group, shown in lights.items():
+            green_since[group] = green_since.get(group, time_s) if shown == "green" else time_s
+        waiting[:] = [(t, g) for t, g in waiting if time_s < max(t, green_since[g]) + 2]
+        return {group for at_s, group in waiting if at_s <= time_s}
+
+    return occupied
+
+
+def wait_s(bench, at_s, group):
+    return min(max(start - at_s, 0) for start, end in bench.greens(group) if end > at_s)

@@ -25,7 +25,10 @@ def _own(shared: Table[Row]) -> Table[Row]:
 
 
 class MicroEngine:
-    """Implements `roadside.traffic.engine.Engine`. Detectors are read only if `detect` is set."""
+    """Implements `roadside.traffic.engine.Engine`. Detectors are read only if `detect` is set.
+
+    With `log_crossings`, the edges also tell of each vehicle that crosses a signal's stop line.
+    """
 
     def __init__(
         self,
@@ -35,6 +38,7 @@ class MicroEngine:
         rules: state.Rules,
         *,
         detect: bool,
+        log_crossings: bool = False,
     ) -> None:
         self.arrivals = arrivals
         self.layout = layout = network.shared(Layout)
@@ -45,7 +49,7 @@ class MicroEngine:
         standing = layout.segments["length_m"] // (lengths_m[lengths_m > 0].min() + 0.5) + 1
         slots = min(len(arrivals), int(standing.sum()) + len(layout.gates))
         loops = layout.loops() if detect else table(state.Loop, 0)
-        clock = table(state.Clock, 1, free_slot=NONE)
+        clock = table(state.Clock, 1, free_slot=NONE, logs_crossings=log_crossings)
         self.world = state.World(
             rules=rules,
             clock=clock[0],
@@ -76,7 +80,7 @@ class MicroEngine:
             present=np.zeros(len(pedestrians), np.int32),
             routes=network.shared(build_routes),
             trips=table(Trip, step.EVENT_BATCH + slots),
-            edges=table(DetectorEdge, step.EVENT_BATCH + len(loops)),
+            edges=table(DetectorEdge, step.EVENT_BATCH + len(loops) + slots * state.PLAN),
         )
         self._trips: list[NDArray[Any]] = []
         self._edges: list[NDArray[Any]] = []
@@ -86,6 +90,8 @@ class MicroEngine:
         self._greens_s = movements["green_start_s"], movements["green_end_s"]
         self._advice = transmitters["advised_speed_mps"], transmitters["max_platoon_size"]
         self._on_air, self._edge_count = transmitters["on_air"], clock["edges"]
+        self._step, self._interrupted = clock["step"], clock["interrupted"]
+        self._watched = loops["watched"]
         self._advance = cast(Any, step.advance).compile((numba.typeof(self.world), numba.int64))
 
     @property
@@ -130,10 +136,19 @@ class MicroEngine:
         """Put these signals' SPaT on the air for the coming step."""
         self._on_air[signals] = True
 
-    def advance(self, to_step: int) -> None:
+    def is_waited_at(self, crosswalk: int) -> bool:
+        world = self.world
+        people = world.pedestrians[:][world.present[: world.clock.pedestrians_present]]
+        return bool(((people["crosswalk"] == crosswalk) & (people["strips_entered"] == 0)).any())
+
+    def watch(self, detectors: slice, watched: list[bool]) -> None:
+        self._watched[detectors] = watched
+
+    def advance(self, to_step: int) -> int | None:
         while not self._advance(self.world, to_step):
             self._trips = [self.take_trips()[:]]
             self._edges = [self.take_edges()[:]]
+        return int(self._step[0]) if self._interrupted[0] else None
 
     def take_trips(self) -> Table[Trip]:
         clock, held, self._trips = self.world.clock, self._trips, []

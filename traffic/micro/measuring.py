@@ -106,6 +106,8 @@ def note_stop_line(world: World, car: Vehicle, lane: Segment, time_s: float) -> 
     index = car.movements[car.leg % PLAN]
     count, movement = world.counts[index], world.movements[index]
     world.totals.red_light_entries += movement.light == RED
+    if world.clock.logs_crossings and movement.signal != NONE:
+        _add_edge(world, ~index, True)
     world.totals.wrong_lane_turns += world.segments[car.connectors[car.leg % PLAN]].irregular
     delay_s = time_s - world.arrivals[car.id].time_s - car.free_flow_s
     count.served += 1
@@ -163,9 +165,15 @@ def read_detectors(world: World) -> None:
         loop = world.loops[index]
         if _is_occupied(world, loop) != loop.on:
             loop.on = not loop.on
-            edge = world.edges[world.clock.edges]
-            edge.time_s, edge.detector, edge.on = world.clock.time_s, index, loop.on
-            world.clock.edges += 1
+            world.clock.interrupted |= loop.on and loop.watched
+            _add_edge(world, index, loop.on)
+
+
+@inlined
+def _add_edge(world: World, detector: int, on: bool) -> None:
+    edge = world.edges[world.clock.edges]
+    edge.time_s, edge.detector, edge.on = world.clock.time_s, detector, on
+    world.clock.edges += 1
 
 
 @inlined

@@ -334,6 +334,7 @@ class Loop:
     from_m: float
     to_m: float
     on: bool
+    watched: bool
 
 
 class Rules:
@@ -389,6 +390,9 @@ class Clock:
     edges: int
     pedestrians_arrived: int
     pedestrians_present: int
+    # Whether a watched loop has just turned on, and whether stop lines add to the edges.
+    interrupted: bool
+    logs_crossings: bool
 
 
 class World(NamedTuple):

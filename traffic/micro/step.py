@@ -22,7 +22,7 @@ EVENT_BATCH = 4096
 
 @entry_point
 def advance(tables: World, to_step: int) -> bool:
-    """Run until `to_step`. Returns False if an event table needed emptying before that."""
+    """Run until `to_step`, or an interruption. False means: empty the event tables, and go on."""
     world = by_reference(tables)
     clock = world.clock
     first_step = clock.step
@@ -33,6 +33,7 @@ def advance(tables: World, to_step: int) -> bool:
         movement.was_green = movement.light >= PERMITTED
         if movement.was_green:
             movement.last_green = movement.light
+    clock.interrupted = False
     while clock.step < to_step and clock.trips < EVENT_BATCH and clock.edges < EVENT_BATCH:
         admit_arrivals(world)
         if clock.step == first_step:
@@ -45,9 +46,11 @@ def advance(tables: World, to_step: int) -> bool:
         clock.step += 1
         clock.time_s = clock.step * world.rules.step_s
         read_detectors(world)
+        if clock.interrupted:
+            break
     for index in range(len(world.counts)):
         count_queue(world, index, 0)
-    return clock.step >= to_step
+    return clock.step >= to_step or clock.interrupted
 
 
 @entry_point

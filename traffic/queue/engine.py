@@ -56,10 +56,11 @@ class QueueEngine:
         self._edges: list[NDArray[Any]] = []
         # Columns, because a record's fields are slow to read from Python.
         self._edge_count = self._state.clock["edges"]
+        self._interrupted = self._state.clock["interrupted"]
         self._finished_count = self._state.totals["finished"]
         self._no_edges = cast(Table[DetectorEdge], self._state.edges[:0])
         # Resolving the argument types once saves most of the cost of each call.
-        types = tuple(map(numba.typeof, (self._state, self._lights, 0.0)))
+        types = tuple(map(numba.typeof, (self._state, self._lights, 0.0, 0.0)))
         self._advance = cast(Any, events.advance).compile(types)
 
     @property
@@ -81,9 +82,19 @@ class QueueEngine:
     def pedestrian_trips(self) -> Table[PedestrianTrip]:
         return table(PedestrianTrip, 0)
 
-    def advance(self, to_step: int) -> None:
-        while not self._advance(self._state, self._lights, to_step * self._step_s):
+    def is_waited_at(self, crosswalk: int) -> bool:
+        return False
+
+    def watch(self, detectors: slice, watched: list[bool]) -> None:
+        self._state.watched[detectors] = watched
+
+    def advance(self, to_step: int) -> int | None:
+        while not self._advance(self._state, self._lights, to_step * self._step_s, self._step_s):
             self._drain_edges()
+        if not self._interrupted[0]:
+            return None
+        self._interrupted[0] = False
+        return round(float(self._state.clock[0].now_s) / self._step_s)
 
     def take_trips(self) -> Table[Trip]:
         start, self._trips_taken = self._trips_taken, int(self._finished_count[0])

@@ -16,7 +16,7 @@ _ROUNDING_S = 1e-7
 
 
 @entry_point
-def advance(state: State, lights: NDArray[np.int8], until_s: float) -> bool:
+def advance(state: State, lights: NDArray[np.int8], until_s: float, step_s: float) -> bool:
     """Show `lights` (NONE: no change) and run. False means: empty `state.edges`, and call again."""
     clock, totals = state.clock[0], state.totals[0]
     for movement in range(len(lights)):
@@ -26,6 +26,8 @@ def advance(state: State, lights: NDArray[np.int8], until_s: float) -> bool:
     while True:
         if clock.edges + len(state.presences) > len(state.edges):
             return False
+        if clock.interrupted:  # stop at the end of this step
+            until_s = min(until_s, math.ceil(clock.now_s / step_s - 1e-6) * step_s)
         line = earliest(state.agenda)
         due_s = state.agenda.due_s[line]
         arrival_s = math.inf
@@ -262,3 +264,4 @@ def _hold(state: State, detector: int, change: int) -> None:
         edge = state.edges[clock.edges]
         edge.time_s, edge.detector, edge.on = clock.now_s, detector, not was_on
         clock.edges += 1
+        clock.interrupted |= state.watched[detector] and not was_on

@@ -92,6 +92,8 @@ class Sensor:
 class Clock:
     now_s: float
     edges: int
+    # Whether a watched detector has turned on since `advance` was called.
+    interrupted: bool
 
 
 class State(NamedTuple):
@@ -110,6 +112,7 @@ class State(NamedTuple):
     finished: NDArray[np.int32]
     sensors: Table[Sensor]
     presences: NDArray[np.int32]  # by detector: the queues and passing vehicles that hold it on
+    watched: NDArray[np.bool_]
     edges: Table[DetectorEdge]
 
 
@@ -179,6 +182,7 @@ def build_state(
             Sensor, len(sensors), detector=[s[0] for s in sensors], queue=[s[1] for s in sensors]
         ),
         presences=np.zeros(len(detectors), np.int32),
+        watched=np.zeros(len(detectors), np.bool_),
         edges=table(DetectorEdge, _EDGE_BUFFER + len(detectors)),
     )
 

@@ -29,8 +29,9 @@ def command(
     ] = None,
     device_topic: Annotated[str | None, _topic("Where the device's SPaT is.", "device")] = None,
     origin: Annotated[
-        str, typer.Option(metavar="LAT,LON", help="Where the scenario's (0, 0) is, in degrees.")
-    ] = "0,0",
+        str | None,
+        typer.Option(metavar="LAT,LON", help="Where (0, 0) is. Default: the scenario's origin."),
+    ] = None,
     start: Annotated[
         str | None, typer.Option(metavar="TIME", help="The UTC time of 0 s. Default: as if live.")
     ] = None,
@@ -41,7 +42,7 @@ def command(
     """Publish a run's SPaT, MAP and BSMs as J2735 UPER, and let a device's SPaT drive a signal."""
     from roadside.broker.endpoint import parse_endpoint
     from roadside.broker.j2735.gateway import Gateway
-    from roadside.broker.j2735.translate import Origin
+    from roadside.broker.j2735.geometry import Origin
 
     if device_topic is not None and not drive:
         raise InputError("--device-topic needs --drive ID, the signal that the device runs")
@@ -49,7 +50,7 @@ def command(
     gateway = Gateway(
         parse_endpoint(broker, password_file=password_file, ca_file=ca_file),
         run_id or "default",
-        origin=Origin(*_degrees(origin)),
+        origin=None if origin is None else Origin(*_degrees(origin)),
         topics={kind: topic for kind, topic in topics.items() if topic is not None},
         drive=list(dict.fromkeys(drive or ())),
         start_ms=None if start is None else _utc_ms(start),

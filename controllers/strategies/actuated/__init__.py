@@ -1,1 +1,1 @@
-"""Actuated control: phases, their calls, rings and coordination."""
+"""Actuated control: phases and their calls, rings, coordination and pre-emption."""

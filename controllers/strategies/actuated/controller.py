@@ -1,32 +1,93 @@
 """The actuated controller."""
 
-from roadside.broker.messages import Command, IntersectionMap, Observation
-from roadside.controllers.steps import LONG_AGO, Steps
-from roadside.controllers.strategies.actuated.phases import Detection
-from roadside.controllers.strategies.actuated.ring_barrier import RingBarrier
-from roadside.controllers.strategies.actuated.stage_ring import StageRing
+from roadside.broker.messages import Command, IntersectionMap, Observation, Report
+from roadside.controllers.steps import LONG_AGO, NEVER, Steps
+from roadside.controllers.strategies.actuated.detection import Detection
+from roadside.controllers.strategies.actuated.layout import Layout
+from roadside.controllers.strategies.actuated.preemption import Preemptor
+from roadside.controllers.strategies.actuated.schedule import Schedule
+from roadside.controllers.strategies.actuated.sequencer import Sequencer
 from roadside.controllers.strategies.base import Controller
+
+# How often it looks while none of its timers runs, as for a window of the cycle to open.
+_POLL_S = 1.0
 
 
 class Actuated(Controller):
-    """A NEMA ring-and-barrier controller. Without `rings`, the stages make a single ring.
+    """A NEMA ring-and-barrier controller, which times its own clearances and walks.
 
-    It decides only at the times that it asked for, so further observations change nothing.
+    It decides only at the times and on the calls that it asked to be woken for, so further
+    observations change nothing.
     """
 
     reads_queues = False
 
     def __init__(self, intersection: IntersectionMap) -> None:
         super().__init__(intersection)
-        self._steps = Steps(intersection)
-        self._detection = Detection(intersection, self._steps)
-        sequencer = RingBarrier if any(intersection.plan.rings) else StageRing
-        self._sequencer = sequencer(intersection, self._detection.phases)
+        steps = self._steps = Steps(intersection)
+        self._poll = steps.at_least(_POLL_S)
+        self._reports: list[Report] = []
+        self._detection = Detection(intersection, steps)
+        self._phases = list(self._detection.phases.values())
+        layout = self._layout = Layout(intersection, self._detection.phases)
+        self._sequencer = Sequencer(intersection, layout, self._reports)
+        self._schedule = Schedule(
+            intersection, layout, self._detection, self._sequencer, self._reports
+        )
+        self._preemptor = Preemptor(intersection, layout, self._sequencer, self._reports)
+        self._has_started = False
         self._wake = LONG_AGO
+        self._awaited: list[str] = []
 
     def decide(self, observation: Observation) -> Command:
-        now = self._steps.at(observation.time_s)
-        self._detection.read(observation, now)
-        if now >= self._wake:
-            self._wake = self._sequencer.run(now)
-        return self._sequencer.command(observation.seq, self._steps.seconds(self._wake))
+        now, sequencer = self._steps.at(observation.time_s), self._sequencer
+        is_news = self._detection.read(observation, now, self._awaited)
+        if not self._has_started:
+            self._has_started = True
+            self._start(observation, now)
+        if is_news or now >= self._wake:
+            wake = self._run(now)
+            self._wake = now + self._poll if wake == NEVER else max(wake, now + 1)
+        command = Command(
+            seq=observation.seq,
+            groups={phase.id: phase.colour for phase in self._phases if phase.colour != "red"},
+            walks={p.id: p.walk.state for p in self._phases if p.walk} or None,
+            next_groups=sequencer.next_groups or None,
+            wake_s=self._steps.seconds(self._wake),
+            wake_on=self._awaited,
+            terminations=sequencer.terminations or None,
+            reports=self._reports or None,
+        )
+        sequencer.terminations.clear()
+        self._reports.clear()
+        return command
+
+    def _start(self, observation: Observation, now: int) -> None:
+        self._schedule.join(self._schedule.number_at(now), now)
+        self._sequencer.start_in(self._layout.first_stages(self._schedule.timed), now, None)
+
+    def _run(self, now: int) -> int:
+        phases, preemptor, inputs = self._phases, self._preemptor, self._detection.inputs
+        for phase in phases:
+            phase.advance(now)
+        self._awaited = []
+        wake = preemptor.run(now, inputs.get("preemption", ()))
+        is_disturbed = preemptor.active is not None or (
+            bool(inputs) and any(p.in_service and (p.held or p.forced_off) for p in phases)
+        )
+        wake = min(wake, self._schedule.run(now, is_disturbed=is_disturbed))
+        if preemptor.active is None:
+            wake = min(wake, self._sequence(now))
+            if (inputs and preemptor.is_due(now)) or (
+                not is_disturbed and self._schedule.can_recover()
+            ):
+                wake = now
+        return min([wake, *[phase.advance(now) for phase in phases]])
+
+    def _sequence(self, now: int) -> int:
+        wake = self._sequencer.run(now)
+        if self._sequencer.is_waiting:
+            self._awaited = self._detection.could_call()
+            delayed = (phase.called_at for phase in self._phases if phase.called_at > now)
+            wake = min(wake, now + self._poll, *delayed)
+        return wake

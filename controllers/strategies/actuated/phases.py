@@ -1,38 +1,25 @@
 """A signal group under actuation: its calls, and the timers of its green. Times are in steps.
 
 A *call* asks for green. A *locked* call stays until it is served; any other drops when the loop
-empties. Green *gaps out* once its loops have been empty for the passage time, and *maxes out*
-once a conflicting call has waited for the maximum green.
+empties. Green *gaps out* once its loops have been empty for the allowed gap, and *maxes out* once a
+conflicting call has waited for the maximum green.
 """
 
 import math
 from collections import deque
-from collections.abc import Collection, Sequence
 
-from roadside.broker.messages import IntersectionMap, MapDetector, Observation, Termination
+from roadside.broker.messages import Colour, IntersectionMap, MapDetector, Termination
 from roadside.controllers.steps import LONG_AGO, NEVER, Steps
-from roadside.controllers.strategies.approaches import unseen_movements
+from roadside.controllers.strategies.actuated.pedestrians import PedestrianPhase
+from roadside.networks.signals import Recall
 
-# How often a controller looks for calls while none of its timers runs.
-POLL_S = 1.0
-
-_STOP_BAR_M = 3.0
-# A shorter loop can lie between two queued cars.
-_PRESENCE_M = 6.0
+# The least red that a phase shows between its yellow and its own next green.
+_RED_REVERT_S = 2.0
 # For the cars that are stored between a loop and the stop line.
 _QUEUE_SPACING_M, _START_UP_S, _HEADWAY_S, _SLOW_MPS = 6.0, 3.0, 2.0, 6.0
 
 
-def at_stop_bar(detector: MapDetector) -> bool:
-    return detector.setback_m <= _STOP_BAR_M
-
-
-def _shows_presence(detector: MapDetector) -> bool:
-    """Whether the loop is sure to be on while a car waits at the line."""
-    return at_stop_bar(detector) and detector.length_m >= _PRESENCE_M
-
-
-class _Store:
+class Store:
     """The cars that have passed a loop, in a lane where nothing sees them wait at the line."""
 
     def __init__(self, detector: MapDetector, steps: Steps) -> None:
@@ -50,171 +37,168 @@ class _Store:
 
 
 class Phase:
-    """`called_at` is when the present call was placed: NEVER without one, and during green."""
+    """It is `in_service` from its leading interval, or else its green, until its yellow.
 
-    def __init__(
-        self, intersection: IntersectionMap, group: str, steps: Steps, recall: str
-    ) -> None:
-        settings = intersection.plan.actuation[group]
-        self.id = group
+    `called_at` is when the vehicles' call registers: NEVER without one, and while in service.
+    """
+
+    def __init__(self, intersection: IntersectionMap, group: str, steps: Steps) -> None:
+        self.id, self._steps = group, steps
         self.min_green, self.clearance = steps.min_green[group], steps.clearance[group]
-        self._steps = steps
+        settings = intersection.plan.actuation[group]
+        self.dual_entry, self._simultaneous = settings.dual_entry, settings.simultaneous_gap_out
         self._passage = steps.at_least(settings.passage_s)
-        self._max_green = steps.at_least(settings.max_green_s or _plan_green_s(intersection, group))
-        self._recall = recall
-        self.stores: list[_Store] = []
-        self._green = False
-        self._locked = self._recall != "none"
-        self.called_at = LONG_AGO if self._locked else NEVER
-        self._occupied = 0
-        self._freed_at = LONG_AGO
-        self._began = self._initial_ends = self.min_ends = LONG_AGO
+        least_s = settings.passage_s if settings.min_gap_s is None else settings.min_gap_s
+        self._min_gap = steps.at_least(least_s)
+        self._before_reduction = steps.at_least(settings.time_before_reduction_s)
+        self._to_reduce = steps.at_least(settings.time_to_reduce_s)
+        self._max_green, self._recall = 0, "none"
+        timing = intersection.pedestrians.get(group)
+        self.walk = PedestrianPhase(group, steps, recall=timing.recall) if timing else None
+        self.stores: list[Store] = []
+        #: The cabinet's inputs.
+        self.held = self.omitted = self.forced_off = self.has_priority = False
+
+        self.colour: Colour = "red"
+        self.in_service = self._locked = False
+        self.called_at = NEVER
+        # Each loop that is on, with the step from which it calls.
+        self._occupied: dict[str, int] = {}
+        self.began = self._freed_at = self._initial_ends = self._min_ends = LONG_AGO
+        self._red_at = self._clear_at = LONG_AGO
         self.termination: Termination | None = None
+        #: The end of this green's extension for priority, once that has begun.
+        self.extended_until: int | None = None
 
-    def detect(self, on: bool, step: int, locks: bool) -> None:
-        if on:
-            self._occupied += 1
-            if not self._green:
-                self._locked |= locks
-                if step < self.called_at:
-                    self.called_at = step
-        else:
-            self._occupied -= 1
-            self._freed_at = step
-            if not (self._occupied or self._locked):
-                self.called_at = NEVER
+    def follow_plan(self, intersection: IntersectionMap, recall: Recall, since: int) -> None:
+        self._max_green = self._steps.at_least(intersection.max_green_s(self.id))
+        self._recall = recall
+        if recall != "none":
+            self.lock_call(since)
 
-    def begin_green(self, step: int) -> None:
-        self._green, self._locked, self.called_at = True, False, NEVER
-        self._began = self._initial_ends = step
-        self.min_ends = step + self.min_green
-        self.termination = None
+    def lock_call(self, step: int) -> None:
+        if not self.in_service:
+            self._locked, self.called_at = True, min(self.called_at, step)
+
+    @property
+    def waits_since(self) -> int:
+        """Its oldest call for a green, by vehicles or by pedestrians."""
+        if self.omitted or self.in_service:
+            return NEVER
+        return min(self.called_at, self.walk.waits_since) if self.walk else self.called_at
+
+    @property
+    def may_end_at(self) -> int:
+        """The end of its minimum green, and of its walk and clearance."""
+        return max(self._min_ends, self.walk.green_until) if self.walk else self._min_ends
+
+    @property
+    def clear_at(self) -> int:
+        """When others may follow it."""
+        return max(self._clear_at, self.walk.clear_at) if self.walk else self._clear_at
+
+    @property
+    def may_return_at(self) -> int:
+        return max(self.clear_at, self._red_at + self._steps.at_least(_RED_REVERT_S))
+
+    def detect(self, loop: str, step: int, delay: int = 0) -> None:
+        self._occupied[loop] = calls_at = step if self.in_service else step + delay
+        if not self.in_service and calls_at < self.called_at:
+            self.called_at = calls_at
+
+    def release(self, loop: str, step: int, extension: int = 0, *, locks: bool = False) -> None:
+        has_called = self._occupied.pop(loop) <= step
+        self._freed_at = max(self._freed_at, step + extension * self.in_service)
+        if not self.in_service:
+            self._locked |= locks and has_called
+            soonest = min(self._occupied.values(), default=NEVER)
+            if soonest > step and not self._locked:
+                self.called_at = soonest
+
+    def begin(self, step: int, *, with_walk: bool = False) -> None:
+        self.in_service, self._locked, self.called_at = True, False, NEVER
+        self.termination = self.extended_until = None
+        self._start_timers(step)
+        if with_walk and self.walk:
+            self.walk.begin(step)
+            self._start_timers(step + self.walk.leading)
+        if self.began == step:
+            self.colour = "green"
+
+    def end(self, now: int) -> None:
+        self.colour, self._red_at = "yellow", now + self._steps.yellow[self.id]
+        self._clear_at = now + self.clearance
+        self._locked = self._recall != "none"
+        for store in self.stores:
+            store.end_green(now, self._gap_at(now, LONG_AGO) <= now)
+            self._locked |= bool(store.passed)
+        self.in_service = False
+        self.called_at = (
+            now if self._locked else max(min(self._occupied.values(), default=NEVER), now)
+        )
+        if self.walk and self.walk.recall:
+            self.walk.called_at = min(self.walk.called_at, now)
+
+    def advance(self, now: int) -> int:
+        """Returns when its lights next change. A late observation shortens nothing."""
+        due = self.walk.advance(now) if self.walk else NEVER
+        if self.colour == "yellow":
+            if self._red_at > now:
+                return min(due, self._red_at)
+            self.colour, self._clear_at = "red", self._clear_at + now - self._red_at
+            self._red_at = now
+        elif self.in_service and self.colour == "red":
+            if self.began > now:
+                return min(due, self.began)
+            self.colour = "green"
+            self._start_timers(now)
+        return due
+
+    def max_out_at(self, now: int, opposed_at: int) -> int:
+        """With no conflicting call yet, one that is placed now is the soonest to start it."""
+        return max(self.began, min(opposed_at, now)) + self._max_green
+
+    def time_green(
+        self, now: int, opposed_at: int, limit: int, cause: Termination, *, gaps_out: bool
+    ) -> int:
+        """Set `termination` if the green may end. Returns the first step at which it might.
+
+        `opposed_at` is when the oldest conflicting call was placed. A green that has gapped out is
+        not extended again while it waits for others, unless its gap-out is simultaneous.
+        """
+        if self.held or opposed_at == NEVER or self._simultaneous or not gaps_out:
+            self.termination = None
+        if self.held:
+            return NEVER
+        if self.termination:
+            return max(now, self.may_end_at)
+        if self.forced_off:
+            limit, cause = now, "force-off"
+        gap_at = self._gap_at(now, opposed_at) if gaps_out else NEVER
+        end = max(min(gap_at, limit), self.may_end_at, now)
+        if end == now and opposed_at != NEVER:
+            self.termination = "gap-out" if gap_at <= now else cause
+        return end
+
+    def _start_timers(self, step: int) -> None:
+        self.began = self._initial_ends = step
+        self._min_ends = step + self.min_green
         if self.stores and (stored := max(len(store.passed) for store in self.stores)):
             self._initial_ends += self._steps.at_least(_START_UP_S + stored * _HEADWAY_S)
 
-    def end_green(self, now: int) -> None:
-        self._green, self._locked = False, self._recall != "none"
-        for store in self.stores:
-            store.end_green(now, self._gap_at(now) <= now)
-            self._locked |= bool(store.passed)
-        self.called_at = now if self._locked or self._occupied else NEVER
+    def _gap_at(self, now: int, opposed_at: int) -> int:
+        """When the allowed gap runs out, if no more cars come.
 
-    def time_green(self, now: int, opposed_at: int, force_off: int | None = None) -> int:
-        """Set `termination` if the green may end. Else return the first step at which it might.
-
-        `opposed_at` is when the oldest conflicting call was placed. A force-off replaces the
-        maximum green. A green that may end is not extended again while it waits for others.
+        From `time_before_reduction` after a conflicting call, it falls evenly to the minimum.
         """
-        if opposed_at == NEVER:
-            self.termination = None
-        elif self.termination:
-            return now
-        end = gap_at = self._gap_at(now)
-        if force_off is not None:
-            end = min(end, force_off)
-        else:  # a call that is placed now is the soonest to start the maximum
-            end = min(end, max(self._began, min(opposed_at, now)) + self._max_green)
-        if end > now or self.min_ends > now:
-            return max(end, self.min_ends)
-        if opposed_at != NEVER:
-            limit: Termination = "max-out" if force_off is None else "force-off"
-            self.termination = "gap-out" if gap_at <= now else limit
-        return now
-
-    def hold_green(self, now: int, opposed_at: int, until: int) -> int:
-        """As `time_green`, for a coordinated phase: it ignores its loops."""
-        end = max(until, self.min_ends)
-        self.termination = "force-off" if end <= now and opposed_at != NEVER else None
-        return max(end, now)
-
-    def _gap_at(self, now: int) -> int:
-        """When the passage time runs out, if no more cars come."""
         if self._recall == "max":
             return NEVER
-        freed_at = now + 1 if self._occupied else self._freed_at
-        return max(freed_at + self._passage, self._initial_ends)
-
-
-class Detection:
-    """Passes detector edges on to the phases that they call."""
-
-    def __init__(self, intersection: IntersectionMap, steps: Steps) -> None:
-        unseen = unseen_movements(intersection)
-        self.phases = {
-            group: Phase(intersection, group, steps, _recall(intersection, group, unseen))
-            for group in intersection.groups
-        }
-        self._steps = steps
-        detectors = intersection.detectors
-        self._states = {detector.id: False for detector in detectors}
-        self._wiring: dict[str, tuple[list[Phase], bool, list[_Store]]] = {}
-        watched = _watched([d for d in detectors if _shows_presence(d)])
-        for detector in detectors:
-            phases = [self.phases[group] for group in detector.groups]
-            stores = []
-            for phase in phases:
-                if any((detector.link, lane, phase.id) not in watched for lane in detector.lanes):
-                    stores.append(_Store(detector, steps))
-                    phase.stores.append(stores[-1])
-            self._wiring[detector.id] = phases, not _shows_presence(detector), stores
-
-    def read(self, observation: Observation, now: int) -> None:
-        at_least = self._steps.at_least
-        for edge in observation.edges:
-            self._switch(edge.detector, edge.on, at_least(edge.time_s))
-        if observation.detectors != self._states:  # it joined a run, or missed an observation
-            for detector, on in observation.detectors.items():
-                self._switch(detector, on, now)
-
-    def _switch(self, detector: str, on: bool, step: int) -> None:
-        if self._states[detector] != on:
-            self._states[detector] = on
-            phases, locks, stores = self._wiring[detector]
-            for phase in phases:
-                phase.detect(on, step, locks)
-            if on:
-                for store in stores:
-                    store.passed.append(step)
-
-
-def _watched(detectors: Sequence[MapDetector]) -> set[tuple[str, int, str]]:
-    return {(d.link, lane, group) for d in detectors for lane in d.lanes for group in d.groups}
-
-
-def _recall(intersection: IntersectionMap, group: str, unseen: Collection[str]) -> str:
-    """The stated recall, or one that serves a movement for which nothing could call."""
-    plan = intersection.plan
-    if plan.actuation[group].recall != "none":
-        return plan.actuation[group].recall
-    if group in plan.coordinated:
-        return "min"
-    # The first car may stop short of a loop that ends this near the line.
-    usable = [d for d in intersection.detectors if d.setback_m + d.length_m > _STOP_BAR_M]
-    watched = _watched(usable)
-    for movement in intersection.movements:
-        if group not in (movement.protected or movement.permitted):
-            continue
-        if movement.id in unseen:
-            return "max"
-        if not any(
-            plan.actuation[other].recall != "none"
-            or other in plan.coordinated
-            or any((movement.from_link, lane, other) in watched for lane, _ in movement.connections)
-            for other in (*movement.protected, *movement.permitted)
-        ):
-            return "min" if any(group in d.groups for d in intersection.detectors) else "max"
-    return "none"
-
-
-def _plan_green_s(intersection: IntersectionMap, group: str) -> float:
-    """The group's longest green in the plan."""
-    plan, stages, times = intersection.plan, intersection.stages, intersection.clearances[group]
-    served = [group in stage for stage in stages]
-    clearance_s = times.yellow_s + times.red_clearance_s
-    if split_s := plan.actuation[group].split_s:
-        return split_s - clearance_s
-    longest_s = run_s = 0.0
-    for is_served, stage_s in 2 * list(zip(served, plan.splits_s, strict=True)):
-        run_s = run_s + stage_s if is_served else 0.0
-        longest_s = max(longest_s, run_s)
-    return longest_s - clearance_s
+        freed_at = max(now + 1, self._freed_at) if self._occupied else self._freed_at
+        gap_at = freed_at + self._passage
+        if reduction := self._passage - self._min_gap:
+            falls_from = max(self.began, min(opposed_at, now)) + self._before_reduction
+            if gap_at > falls_from:
+                share = self._to_reduce / (self._to_reduce + reduction)
+                meets_at = falls_from + math.ceil((gap_at - falls_from) * share - 1e-9)
+                gap_at = max(meets_at, freed_at + self._min_gap)
+        return max(gap_at, self._initial_ends)

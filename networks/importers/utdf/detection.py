@@ -60,8 +60,8 @@ def _listed(
         if length_m <= 0 or setback_m >= (movement.approach.length_m or 0):
             remarks.add("Left out detectors that have no length on their link", movement.id)
             continue
-        if any(records.number(f"Detect{t}{n}", column, 0) for t in ("Delay", "Extend", "Queue")):
-            remarks.add("Left out detector delay, extension and queue times", approach.node)
+        if records.number(f"DetectQueue{n}", column, 0):
+            remarks.add("Left out detectors' queue times", approach.node)
         yield Detector(
             id="0",
             link=movement.approach.id,
@@ -69,4 +69,6 @@ def _listed(
             groups=calls,
             setback_m=setback_m,
             length_m=length_m,
+            delay_s=records.number(f"DetectDelay{n}", column, 0, (0, 600)),
+            extension_s=records.number(f"DetectExtend{n}", column, 0, (0, 600)),
         )

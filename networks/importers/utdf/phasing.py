@@ -1,6 +1,9 @@
 """Which phases serve which movements, and who gives way among those that are green together."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import chain, count
+from string import ascii_uppercase
 
 from roadside.networks.importers.remarks import Remarks
 from roadside.networks.importers.utdf.lanes import LaneGroup
@@ -10,6 +13,7 @@ from roadside.networks.importers.utdf.timing import Timing
 from roadside.networks.junctions import ResolvedMovement, gives_way, may_filter
 from roadside.networks.network import Network
 from roadside.networks.scenario import Movement
+from roadside.networks.signals import Overlap
 
 _FREE = "-1"
 _CHANNELS = dict(enumerate(["none", "yield", "free", "stop", "signal"]))
@@ -63,6 +67,34 @@ def services(
                 if own_phase in own.phases and foe_phase in foe.phases:
                     _settle(network, (own, own_phase), (foe, foe_phase), remarks)
     return found
+
+
+def overlaps(served: Mapping[str, Service], network: Network) -> tuple[Overlap, ...]:
+    """One for each set of phases that share movements, and a flashing arrow for Dallas phasing.
+
+    There a protected left is permitted in the oncoming phase alone, not in its own through phase.
+    """
+    shared: dict[tuple[str, ...], dict[str, list[str]]] = {}
+    arrows: dict[str, tuple[str, ...]] = {}
+    for key, own in served.items():
+        for kind, phases in (("movements", own.protected), ("permitted", own.permitted)):
+            if len(phases) > 1:
+                shared.setdefault(tuple(sorted(phases, key=int)), {}).setdefault(kind, []).append(
+                    key
+                )
+        beside = [served[m.id] for m in network.movements_from[own.movement.approach.id]]
+        through = {p for other in beside if other.movement.turn == "through" for p in other.phases}
+        if own.movement.turn == "left" and len(own.protected) == len(own.permitted) == 1:
+            [arrow] = own.protected
+            alike = all(
+                o.permitted == own.permitted for o in served.values() if arrow in o.protected
+            )
+            if alike and through and through.isdisjoint(own.phases):
+                arrows[arrow] = tuple(own.permitted)
+    found: list[dict[str, object]] = [{"parents": p, **own} for p, own in shared.items()]
+    found += [{"parents": parents, "flashing_arrow": arrow} for arrow, parents in arrows.items()]
+    names = chain(ascii_uppercase, (f"overlap {number}" for number in count(27)))
+    return tuple(Overlap.model_validate({"id": next(names), **own}) for own in found)
 
 
 def _service(

@@ -7,6 +7,7 @@ from roadside.networks.errors import InputError
 from roadside.networks.importers.refusals import faults_of
 from roadside.networks.importers.remarks import Remarks, counted
 from roadside.networks.importers.tables import Table, read_tables
+from roadside.networks.importers.utdf.pedestrians import remark_on_uncrossed
 from roadside.networks.importers.utdf.records import SECTIONS, Utdf, parse, section_name
 from roadside.networks.importers.utdf.roads import Roads
 from roadside.networks.importers.utdf.signals import build_signal, controlled_nodes
@@ -46,10 +47,11 @@ def _convert(utdf: Utdf, name: str) -> Scenario:
     roads = Roads(utdf, {node for nodes in controllers.values() for node in nodes}, remarks)
     network = Network(roads.scenario)
     movements = {movement.key: movement for movement in roads.scenario.movements}
-    signals = []
+    signals, crosswalks = [], []
     for signal_id, nodes in controllers.items():
-        signal, controlled = build_signal(signal_id, nodes, roads, network, remarks)
+        signal, controlled, crossed = build_signal(signal_id, nodes, roads, network, remarks)
         signals.append(signal)
+        crosswalks += crossed
         movements |= {movement.key: movement for movement in controlled}
     saved = " ".join(utdf.settings.text(part) for part in ("ScenarioDate", "ScenarioTime"))
     scenario = roads.scenario.model_copy(
@@ -57,11 +59,13 @@ def _convert(utdf: Utdf, name: str) -> Scenario:
             "name": name,
             "description": f"Imported from Synchro. {saved}".strip(),
             "movements": tuple(movements.values()),
+            "crosswalks": tuple(crosswalks),
             "signals": tuple(signals),
         }
     )
     scenario = with_demand(validate(scenario), roads, remarks)
     remark_on_unused(utdf, remarks)
+    remark_on_uncrossed(roads, scenario, remarks)
     notes = (*_summary(roads, scenario), *scenario.notes, *remarks.lines())
     return scenario.model_copy(update={"notes": notes})
 
@@ -75,7 +79,8 @@ def _summary(roads: Roads, scenario: Scenario) -> list[str]:
     return [
         f"Read UTDF in {'metres and km/h' if roads.utdf.metric else 'feet and mph'}: "
         f"{counted(len(scenario.nodes), 'node')}, {counted(len(scenario.links), 'link')}, "
-        f"{counted(len(scenario.movements), 'movement')}.",
+        f"{counted(len(scenario.movements), 'movement')}, "
+        f"{counted(len(scenario.crosswalks), 'crosswalk')}.",
         f"Read {counted(kinds['signal'], 'signal')}: {len(signals)} with a controller "
         f"({fixed} pretimed, {len(signals) - fixed - coordinated} actuated, "
         f"{coordinated} coordinated), {shared} on a neighbour's controller, "

@@ -1,21 +1,21 @@
 """Signals from a UTDF file's timing plans."""
 
 from collections.abc import Mapping
-from typing import Literal
 
 from roadside.networks.errors import InputError
 from roadside.networks.importers.remarks import Remarks
 from roadside.networks.importers.tables import squash
 from roadside.networks.importers.utdf.detection import detectors
-from roadside.networks.importers.utdf.phasing import Service, services
+from roadside.networks.importers.utdf.pedestrians import with_pedestrians
+from roadside.networks.importers.utdf.phasing import Service, overlaps, services
 from roadside.networks.importers.utdf.records import Utdf
 from roadside.networks.importers.utdf.roads import NODE_KINDS, Roads
-from roadside.networks.importers.utdf.timing import Phase, Timing
+from roadside.networks.importers.utdf.timing import RECALLS, Phase, Timing
 from roadside.networks.network import Network
-from roadside.networks.scenario import Movement
-from roadside.networks.signals import Signal, SignalGroup
+from roadside.networks.scenario import Crosswalk, Movement
+from roadside.networks.signals import Recall, Signal, SignalGroup
+from roadside.networks.timing import timed_by_groups, timed_by_stages, without_restated_maximum
 
-_RECALLS = dict(enumerate(["none", "min", "pedestrian", "max", "rest in walk"]))
 _MAX_NODES = 8
 
 
@@ -50,8 +50,8 @@ def controlled_nodes(utdf: Utdf, remarks: Remarks) -> dict[str, list[str]]:
 
 def build_signal(
     signal_id: str, nodes: list[str], roads: Roads, network: Network, remarks: Remarks
-) -> tuple[Signal, list[Movement]]:
-    """A signal, and its movements with their rules of right of way."""
+) -> tuple[Signal, list[Movement], list[Crosswalk]]:
+    """A signal, its movements with their rules of right of way, and its crosswalks."""
     plan = roads.utdf.plans[signal_id]
     timing = Timing(signal_id, plan, roads.utdf.phases[signal_id], remarks)
     control = timing.control
@@ -68,26 +68,37 @@ def build_signal(
         coordinated=tuple(p.id for p in timing.reference) if control == "coordinated" else (),
     )
     groups = {group.id: _fitted(signal, group, timing, remarks) for group in signal.groups}
+    signal = signal.model_copy(update={"groups": tuple(groups.values())})
+    crosswalks, walking = with_pedestrians(signal, roads, network, timing, remarks)
+    groups = {group.id: group for group in walking}
     for group in groups.values():
-        if not group.movements and not group.permitted:
+        if not (group.movements or group.permitted or group.crosswalks):
             remarks.add(
-                "Phases without vehicles (pedestrians, rail, spare) keep their time in a fixed "
+                "Phases without vehicles or a walk (rail, spare) keep their time in a fixed "
                 "plan, and run under actuation only on recall",
                 signal_id,
             )
     if not timing.records.filled("Recall"):
         remarks.add("Phases have no Recall record, so none is on recall", signal_id)
     loops = detectors(roads, served, groups, remarks)
-    signal = signal.model_copy(update={"groups": tuple(groups.values()), "detectors": loops})
-    return signal, [service.as_given() for service in served.values()]
+    parts = {"groups": walking, "detectors": loops, "overlaps": overlaps(served, network)}
+    signal = _with_one_timing(signal.model_copy(update=parts), remarks)
+    return signal, [service.as_given() for service in served.values()], crosswalks
+
+
+def _with_one_timing(signal: Signal, remarks: Remarks) -> Signal:
+    """The rings and splits, unless they would not give the file's Start and End."""
+    if (sheet := timed_by_groups(signal)) is None:
+        remarks.add("Start and End do not follow from the rings, so stages time these", signal.id)
+        return timed_by_stages(signal)
+    return sheet.model_copy(update={"groups": tuple(map(without_restated_maximum, sheet.groups))})
 
 
 def _group(phase: Phase, timing: Timing, served: Mapping[str, Service]) -> SignalGroup:
     records, control, column = timing.records, timing.control, phase.column
     max_green_s = records.number("MaxGreen", column)
-    min_green_s = phase.min_green / 10
-    stated = records.code("Recall", column, _RECALLS, 0)
-    recall: Literal["none", "min", "max"] = "min"
+    stated = records.code("Recall", column, RECALLS, 0)
+    recall: Recall = "min"
     if control == "pretimed":
         # Synchro writes max recall on them all, which would leave actuation nothing to decide.
         recall = "min" if phase in timing.reference else "none"
@@ -95,18 +106,26 @@ def _group(phase: Phase, timing: Timing, served: Mapping[str, Service]) -> Signa
         recall = "max"
     elif stated == "none" and (control == "actuated" or phase not in timing.reference):
         recall = "none"
-    elif stated in ("pedestrian", "rest in walk"):
-        crossing_s = sum(records.number(part, column, 0) for part in ("Walk", "DontWalk"))
-        min_green_s = max(min_green_s, min(crossing_s, max_green_s, 600))
+    passage_s = records.number("VehExt", column, 2, (0, 60))
+    min_gap_s = records.number("MinGap", column, passage_s, (0, 60))
+    to_reduce_s, before_s = (
+        records.number(record, column, 0, (0, 600))
+        for record in ("TimeToReduce", "TimeBeforeReduce")
+    )
+    reduces = min_gap_s < passage_s and bool(to_reduce_s or before_s)
     return SignalGroup(
         id=phase.id,
         movements=tuple(key for key, service in served.items() if phase.id in service.protected),
         permitted=tuple(key for key, service in served.items() if phase.id in service.permitted),
         yellow_s=phase.yellow / 10,
         red_clearance_s=phase.red / 10,
-        min_green_s=min_green_s,
+        min_green_s=phase.min_green / 10,
         max_green_s=max_green_s,
-        passage_s=records.number("VehExt", column, 2, (0, 60)),
+        passage_s=passage_s,
+        dual_entry=records.flag("DualEntry", column, 0),
+        min_gap_s=min_gap_s if reduces else None,
+        time_before_reduction_s=before_s * reduces,
+        time_to_reduce_s=to_reduce_s * reduces,
         recall=recall,
         split_s=phase.split / 10,
     )

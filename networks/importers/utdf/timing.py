@@ -4,13 +4,15 @@ Times are whole tenths of a second, as in a controller, so that splits add up ex
 """
 
 import re
-from dataclasses import dataclass, replace
-from itertools import pairwise
+from dataclasses import dataclass
 
 from roadside.networks.errors import InputError
 from roadside.networks.importers.remarks import Remarks
 from roadside.networks.importers.utdf.records import Records
+from roadside.networks.rings import Needs, Span, form_stages, last_to_turn_green_ms, timing_at
 from roadside.networks.signals import Stage
+
+RECALLS = dict(enumerate(["none", "min", "pedestrian", "max", "rest in walk"]))
 
 _PHASE_COLUMN = re.compile(r"D[1-9]\d?")
 _CONTROL_TYPES = dict(enumerate(["pretimed", "actuated", "semi-actuated", "coordinated"]))
@@ -68,31 +70,14 @@ class Timing:
         self._check()
         first = self._last_to_turn_green()
         self.offset_s = first / 10
-        self.stages = self._stages(first)
+        needs = {p.id: Needs(100 * p.min_green, 100 * p.clearance) for p in self.phases}
+        pretimed = self.control == "pretimed"
+        formed = form_stages(self._spans(), needs, 100 * self.cycle, 100 * first, pretimed=pretimed)
+        self.stages = tuple(Stage(groups=groups, split_s=split_s) for groups, split_s in formed)
 
-    def _stages(self, first: int) -> tuple[Stage, ...]:
-        """Groups that end with one stage turn yellow together, as the longest clearance needs.
-
-        Where that would cost a phase its minimum green, or shorten a pretimed one, the phase with
-        the longer clearance ends a stage of 0.1 s sooner.
-        """
-        phases = [replace(p, split=p.split - self._crowds_another(p)) for p in self.phases]
-        changes = {(t - first) % self.cycle for p in phases for t in (p.start, p.start + p.split)}
-        return tuple(
-            Stage(groups=self._timing_at(first + begin, phases), split_s=(end - begin) / 10)
-            for begin, end in pairwise([*sorted(changes), self.cycle])
-        )
-
-    def _crowds_another(self, phase: Phase) -> bool:
-        end = phase.start + phase.split
-        has_slack = phase.split - phase.clearance > phase.min_green
-        return phase.split < self.cycle and any(
-            other.split - phase.clearance < other.min_green
-            or (self.control == "pretimed" and has_slack and phase.clearance > other.clearance + 1)
-            for other in self.phases
-            if (other.start + other.split - end) % self.cycle == 0
-            and other.clearance < phase.clearance
-        )
+    def _spans(self) -> dict[str, Span]:
+        in_order = sorted(self.phases, key=lambda phase: int(phase.id))
+        return {phase.id: Span(100 * phase.start, 100 * phase.split) for phase in in_order}
 
     def concurrent(self) -> list[tuple[str, str]]:
         """The pairs of phases that the plan, or an actuated controller, may run together."""
@@ -171,22 +156,15 @@ class Timing:
         return min(ends)
 
     def _last_to_turn_green(self) -> int:
-        wanted = {phase.id for phase in self.reference}
-        starts = [phase.start for phase in self.reference]
-        return next(
-            (s for s in starts if wanted <= set(self._timing_at(s, self.phases))), max(starts)
-        )
-
-    def _timing_at(self, time: int, phases: list[Phase]) -> tuple[str, ...]:
-        timing = (p.id for p in phases if (time - p.start) % self.cycle < p.split)
-        return tuple(sorted(timing, key=int))
+        reference = [phase.id for phase in self.reference]
+        return last_to_turn_green_ms(self._spans(), 100 * self.cycle, reference) // 100
 
     def _check(self) -> None:
         for phase in self.phases:
             place = self.records.place("End", phase.column)
             if phase.split <= phase.clearance:
                 raise InputError(f"{place}: a split of {phase.split / 10:g} s leaves no green")
-            timing = self._timing_at(phase.start, self.phases)
+            timing = timing_at(self._spans(), 100 * self.cycle, 100 * phase.start)
             for other in self.phases:
                 if other is not phase and other.ring == phase.ring and other.id in timing:
                     raise InputError(

@@ -9,8 +9,6 @@ from roadside.networks.importers.utdf.records import Records, Utdf
 
 # By what is lost when one of the record's values is not zero.
 _NOT_MODELLED = {
-    "Peds": "pedestrians",
-    "PedCalls": "pedestrians",
     "Bicycles": "bicycles",
     "BusStops": "bus stops",
     "Parking": "parking",
@@ -23,16 +21,14 @@ _NOT_MODELLED = {
     "Enter Blocked": "entry to blocked junctions",
     "Midblock": "mid-block percentages",
     "PHF": "peak-hour factors",
-    "DualEntry": "dual entry",
     "InhibitMax": "inhibit max",
     "SwitchPhase": "switch phases",
-    "TimeToReduce": "gap reduction",
 }
 # Records that are read, Synchro's results, drawing aids, and details of what is named above.
 _FAMILIAR = re.compile(
     r"up(id|node)|destnode|(st|exit)?lanes|name|distance|speed|(travel)?time|offset|shared|storage"
     r"|taper|(perm|detect|extend)?phase\d?|losttime(adjust)?|(ideal|sat)flow(perm|rtor)?|allowrtor"
-    r"|heavyvehicles"
+    r"|heavyvehicles|peds|pedcalls|dualentry|timetoreduce"
     r"|volume|growth|right(channeled|radius)|alignment|headwayfact|(first|last)detect|numdetects"
     r"|detect(pos|size|type|extend|queue|delay)\d|cbd|lanegroupflow|trafficinsharedlane|signcontrol"
     r"|crosswalkwidth|(mandatory|positioning)distance2?|curvept[xyz]|(link|streetname)ishidden"

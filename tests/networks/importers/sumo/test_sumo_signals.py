@@ -50,7 +50,7 @@ def our_lights(scenario, seconds=SECONDS):
     network, shown = validate(scenario), {}
     for signal in scenario.signals:
         intersection, controller, cabinet = equip(network, signal, "fixed", 0.1)
-        lights = Lights(intersection, [m.key for m in scenario.movements if m.right_on_red])
+        lights = Lights(intersection)
         wake_s, rows = 0.0, []
         for second in seconds:
             while wake_s <= second + 0.5:
@@ -58,7 +58,7 @@ def our_lights(scenario, seconds=SECONDS):
                 assert cabinet.apply(command, wake_s) == []
                 wake_s = command.wake_s
             cabinet.update(second + 0.5)
-            rows.append([LETTERS[light] for light in lights.shown(cabinet.states)])
+            rows.append([LETTERS[light] for light in lights.shown(cabinet.states, {})])
         assert cabinet.conflicting_greens == 0
         for movement, column in zip(intersection.movements, zip(*rows, strict=True), strict=True):
             shown[movement.id] = "".join(column)

@@ -1,0 +1,46 @@
+"""A cabinet's inputs: calls, holds, omits, force-offs, pre-emption and priority."""
+
+from typing import cast, get_args
+
+from roadside.broker.messages import InputKind
+from roadside.controllers.cabinet.cabinet import Cabinet
+from roadside.controllers.cabinet.changes import InputChange
+from roadside.networks.network import require
+from roadside.networks.settings import Control
+
+
+class Inputs:
+    """`on` holds those that are on, by kind. A refused request is logged, and never observed."""
+
+    def __init__(self, cabinet: Cabinet, control: Control) -> None:
+        self._cabinet = cabinet
+        self._refused = {"preemption": not control.preemption, "priority": not control.priority}
+        self.on: dict[InputKind, list[str]] = {}
+
+    def switch(self, kind: InputKind, name: str, on: bool, step: int) -> bool:
+        """Returns whether that changed it."""
+        intersection = self._cabinet.intersection
+        place = f"signal {intersection.id!r}"
+        require(place, "input", kind, get_args(InputKind))
+        if kind == "preemption":
+            require(place, "preemption", name, [own.id for own in intersection.preemptions])
+        elif kind.startswith("pedestrian"):
+            require(place, "group with crosswalks", name, intersection.pedestrians)
+        else:
+            require(place, "group", name, intersection.groups)
+        if (name in self.on.get(kind, ())) == on:
+            return False
+        names = sorted({name}.symmetric_difference(self.on.pop(kind, ())))
+        if names:
+            self.on[kind] = names
+        if kind in ("hold", "omit", "pedestrian-omit", "preemption", "priority"):
+            self._cabinet.note(step, name, cast(InputChange, f"{kind}-{'on' if on else 'off'}"))
+        return True
+
+    def observed(self) -> dict[InputKind, list[str]]:
+        """A pedestrian call counts until its walk begins, however short the press."""
+        inputs = {kind: names for kind, names in self.on.items() if not self._refused.get(kind)}
+        inputs.pop("pedestrian-call", None)
+        if calls := self._cabinet.walks.calls:
+            inputs["pedestrian-call"] = list(calls)
+        return inputs

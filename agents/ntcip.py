@@ -1,0 +1,145 @@
+"""Between the NTCIP agents and the signals: writes go in before they act, and status comes out."""
+
+import logging
+from typing import cast, get_args
+
+from roadside.agents.clock import Participant, next_multiple
+from roadside.agents.context import Context
+from roadside.agents.intersection import Intersection
+from roadside.agents.signals import Signals
+from roadside.broker.messages import Coordination, PreemptionStep, Report
+from roadside.broker.ntcip.agent import Agents
+from roadside.broker.ntcip.mib import CabinetStatus, Mib, Write
+from roadside.broker.ntcip.snmp import Address, read_community
+from roadside.networks.errors import InputError
+
+_RATE_HZ = 10
+
+
+class _Site:
+    """One signal, its objects, and what its controller has reported."""
+
+    def __init__(self, signal: Intersection) -> None:
+        self.signal, self.mib = signal, Mib(signal.map)
+        self.plan, self.is_free = 1, True
+        self.preemption: tuple[str, PreemptionStep] | None = None
+        self.written_s = 0.0
+        # What was turned on in the last tick, and off again before it took effect.
+        self.deferred: list[Write] = []
+        self.forced_off: set[str] = set()
+        signal.on_report = self.hear
+
+    def hear(self, report: Report) -> None:
+        if report.kind == "plan":
+            self.plan = int(report.id)
+        elif report.kind in get_args(Coordination):
+            self.is_free = report.kind == "free"
+        elif report.kind in get_args(PreemptionStep):
+            step = cast(PreemptionStep, report.kind)
+            self.preemption = None if step == "resume" else (report.id, step)
+
+
+class NtcipInputs(Participant):
+    """Ten times in a simulated second, passes what was written to the signals."""
+
+    def __init__(self, context: Context, signals: Signals) -> None:
+        options = context.options
+        if not signals.all:
+            raise InputError("ntcip_port: the scenario has no signals")
+        self.context, self._signals = context, signals
+        self.sites = [_Site(signal) for signal in signals.all]
+        self.period = max(context.clock.steps_per_s // _RATE_HZ, 1)
+        self._due_step = 0
+        first = Address(options["ntcip_host"], options["ntcip_port"] or 0)
+        community = read_community(options["ntcip_community_file"])
+        self.agents = Agents([site.mib for site in self.sites], first, community)
+        logging.getLogger("roadside").warning(
+            "NTCIP: signal %r answers at %s%s. %s",
+            *(
+                signals.all[0].id,
+                first,
+                ", and each next one on the next port" * (len(self.sites) > 1),
+            ),
+            "Writes need the community that you set."
+            if community
+            else "With no write community set, it takes only reads.",
+        )
+
+    @property
+    def next_step(self) -> int:
+        return self._due_step
+
+    def close(self) -> None:
+        self.agents.close()
+
+    def act(self, step: int) -> None:
+        self._due_step, time_s = next_multiple(step, self.period), self.context.clock.time_s
+        for site in self.sites:
+            with self.agents.lock:
+                mib = site.mib
+                if mib.was_written:
+                    site.written_s, mib.was_written = time_s, False
+                elif 0 < mib.backup_time_s <= time_s - site.written_s:
+                    mib.release_all()
+                writes, mib.writes, site.deferred = [*site.deferred, *mib.writes], [], []
+            self._apply(site, writes)
+        self._signals.wake_on_detectors(step)
+
+    def _apply(self, site: _Site, writes: list[Write]) -> None:
+        """The last write to each input holds, but a pulse within one tick still lasts that tick."""
+        turned_on = {(target, name) for target, name, on in writes if on}
+        for (target, name), on in {(target, name): on for target, name, on in writes}.items():
+            if not on and (target, name) in turned_on:
+                site.deferred.append(Write(target, name, False))
+                on = True
+            if target == "detector":
+                self.context.detectors.actuate(
+                    site.signal.index, name, on, self.context.clock.time_s
+                )
+            elif target != "button":
+                site.signal.set_input(target, name, on)
+            elif on:
+                site.signal.press_button(name)
+        site.forced_off.update(site.signal.inputs.on.get("force-off", ()))
+
+
+class NtcipStatus(Participant):
+    """Gives the agents each signal's state, once it has acted."""
+
+    def __init__(self, inputs: NtcipInputs) -> None:
+        self._inputs, self._due_step = inputs, 0
+
+    @property
+    def next_step(self) -> int:
+        return self._due_step
+
+    def act(self, step: int) -> None:
+        self._due_step = next_multiple(step, self._inputs.period)
+        self._inputs.context.detectors.poll()
+        for site in self._inputs.sites:
+            status = self._status(site)
+            with self._inputs.agents.lock:
+                site.mib.status = status
+                for group in site.forced_off.difference(site.signal.inputs.on.get("force-off", ())):
+                    site.forced_off.remove(group)
+                    site.mib.clear_force_off(group)
+
+    def _status(self, site: _Site) -> CabinetStatus:
+        context, signal, cabinet = self._inputs.context, site.signal, site.signal.cabinet
+        states, inputs = context.detectors.states[signal.index], signal.inputs.on
+        occupied = [detector for detector in signal.map.detectors if states[detector.id]]
+        preemptions: dict[str, PreemptionStep | None] = dict.fromkeys(inputs.get("preemption", ()))
+        preemptions.update([site.preemption] if site.preemption else [])
+        return CabinetStatus(
+            groups=dict(cabinet.states),
+            overlaps=dict(cabinet.overlaps.states),
+            walks=dict(cabinet.walks.states),
+            timing=cabinet.groups_timing(context.clock.step),
+            next_groups=cabinet.groups_next(),
+            calls=[*(g for detector in occupied for g in detector.groups), *inputs.get("call", ())],
+            pedestrian_calls=list(cabinet.walks.calls),
+            detectors=[detector.id for detector in occupied],
+            preemptions=preemptions,
+            plan=None if site.is_free else site.plan,
+            in_flash=cabinet.in_flash,
+        )

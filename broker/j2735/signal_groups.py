@@ -1,0 +1,87 @@
+"""J2735's signal groups. Each connection has exactly one, and it is protected or permissive."""
+
+import binascii
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from roadside.broker.codec import MalformedError
+from roadside.broker.device import number_in
+from roadside.broker.messages import IntersectionMap, MapMovement
+from roadside.networks.junctions import as_right_hand
+
+#: J2735's number for a connection that is under no light.
+ALWAYS_GREEN = 255
+
+_FREE_NUMBERS = (*range(101, 255), *range(1, 101))
+
+
+class Heads(NamedTuple):
+    """The groups and overlaps that protect a connection, and that permit it. Or its walks."""
+
+    protecting: tuple[str, ...] = ()
+    permitting: tuple[str, ...] = ()
+    walks: tuple[str, ...] = ()
+
+
+def group_numbers(groups: Sequence[str]) -> dict[str, int]:
+    """Their ids if all are numbers that J2735 allows, or else their places, from 1."""
+    own = {group: number for group in groups if (number := number_in(group, 1, 254))}
+    return own if len(own) == len(groups) else {g: n for n, g in enumerate(groups, start=1)}
+
+
+def intersection_number(name: str) -> int:
+    number = number_in(name, 0, 65535)
+    return binascii.crc_hqx(name.encode(), 0) if number is None else number
+
+
+def protects_only_lefts(intersection: IntersectionMap, group: str) -> bool:
+    protected = (m.turn for m in intersection.movements if group in m.protected)
+    turns = {as_right_hand(turn, intersection.drive_on) for turn in protected}
+    return bool(turns) and turns <= {"left", "u-turn"}
+
+
+class SignalGroups:
+    """`heads` says what each number shows. Those from 101 are for connections that fit no group.
+
+    A left turn that is protected and permitted takes its arrow's number, as in the field.
+    """
+
+    def __init__(self, intersection: IntersectionMap) -> None:
+        self._map = intersection
+        self._conflicts = {frozenset(pair) for pair in intersection.conflicts}
+        self._crossed = intersection.walks_crossed()
+        own = {movement.id: self._heads_of(movement) for movement in intersection.movements}
+        self.heads: dict[int, Heads] = {}
+        for group, number in group_numbers(intersection.groups).items():
+            protected = {heads for heads in own.values() if group in heads.protecting}
+            if len(protected) == 1 and protects_only_lefts(intersection, group):
+                self.heads[number] = protected.pop()
+            else:
+                self.heads[number] = Heads((group,)) if protected else Heads((), (group,))
+            if len(self.heads[number].protecting) > 1:  # the number must still tell of its group
+                self.heads[number] = Heads((group,))
+        twins = [h for group in intersection.groups if (h := Heads((), (group,))) in own.values()]
+        walks = {name: Heads(walks=tuple(c.groups)) for name, c in intersection.crosswalks.items()}
+        numbers = {Heads(): ALWAYS_GREEN} | {heads: number for number, heads in self.heads.items()}
+        free = (number for number in _FREE_NUMBERS if number not in self.heads)
+        for heads in (*twins, *own.values(), *walks.values()):
+            if heads not in numbers:
+                if (number := next(free, 0)) == 0:
+                    raise MalformedError("it needs more than J2735's 254 signal groups")
+                numbers[heads], self.heads[number] = number, heads
+        self.of_movement = {name: numbers[heads] for name, heads in own.items()}
+        self.of_crosswalk = {name: numbers[heads] for name, heads in walks.items()}
+
+    def _heads_of(self, movement: MapMovement) -> Heads:
+        """A turn that can have green with a walk across its exit is permissive."""
+        protecting, permitting = self._map.heads_of(movement)
+        yielding = [
+            group
+            for group in protecting
+            if group in self._map.groups
+            and any(
+                frozenset((group, w)) not in self._conflicts for w in self._crossed[movement.id]
+            )
+        ]
+        kept = (group for group in protecting if group not in yielding)
+        return Heads(tuple(kept), (*yielding, *permitting))

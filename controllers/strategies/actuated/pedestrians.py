@@ -1,0 +1,48 @@
+"""A pedestrian phase under actuation. Times are in steps."""
+
+from roadside.broker.messages import Walk
+from roadside.controllers.steps import LONG_AGO, NEVER, Steps
+
+
+class PedestrianPhase:
+    """`called_at` is when the call that still waits was placed, or NEVER."""
+
+    def __init__(self, group: str, steps: Steps, *, recall: bool) -> None:
+        self._walk, self._clearance = steps.walk[group], steps.walk_clearance[group]
+        self._overrun = steps.overrun[group]
+        self.leading = steps.leading[group]
+        #: The green that a walk and its clearance take.
+        self.needs = self._walk + self._clearance - self._overrun
+        self.recall, self.omitted = recall, False
+        self.state: Walk = "dont-walk"
+        self.called_at = LONG_AGO if recall else NEVER
+        self._walk_ends = self.clear_at = LONG_AGO
+
+    @property
+    def waits_since(self) -> int:
+        return NEVER if self.omitted else self.called_at
+
+    @property
+    def green_until(self) -> int:
+        return self.clear_at - self._overrun
+
+    def call(self, now: int) -> None:
+        if self.state != "walk":
+            self.called_at = min(self.called_at, now)
+
+    def begin(self, step: int) -> None:
+        self.state, self.called_at = "walk", NEVER
+        self._walk_ends = step + self._walk
+        self.clear_at = self._walk_ends + self._clearance
+
+    def cut_walk(self, now: int) -> None:
+        self._walk_ends = min(self._walk_ends, now)
+        self.advance(now)
+
+    def advance(self, now: int) -> int:
+        """Returns when the next interval begins. A late observation shortens none."""
+        if self.state == "walk" and self._walk_ends <= now:
+            self.state, self.clear_at = "clearance", now + self._clearance
+        if self.state == "clearance" and self.clear_at <= now:
+            self.state = "dont-walk"
+        return {"walk": self._walk_ends, "clearance": self.clear_at}.get(self.state, NEVER)
