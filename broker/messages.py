@@ -103,6 +103,8 @@ class PedestrianTiming(Message):
     leading_interval_s: float
     green_s: float
     recall: bool
+    #: Whether every plan has time for it. Only then does a fixed plan give it without a call.
+    fits: bool
     vehicle_min_green_s: float
     vehicle_recall: Recall
 

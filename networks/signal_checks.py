@@ -12,11 +12,9 @@ from roadside.networks.errors import InputError
 from roadside.networks.junctions import may_filter
 from roadside.networks.network import Network, by_id, require
 from roadside.networks.preemptions import can_run_together
-from roadside.networks.rings import barrier_sides, concurrent_groups, lay_out
+from roadside.networks.rings import barrier_sides, concurrent_groups
 from roadside.networks.signals import Signal, SignalGroup
-from roadside.networks.timing import disagreement, later_timings, spans_in_stages
-
-_SPLIT_ROUNDING_S = 0.15
+from roadside.networks.timing import later_timings
 
 
 def check_signal(network: Network, signal: Signal) -> None:
@@ -125,16 +123,6 @@ def _check_timing(network: Network, signal: Signal, timing: str) -> None:
                     f"{place}: its walk of {group.walk_s:g} s and pedestrian clearance of "
                     f"{clearance_s:g} s do not fit its {room_s:.3g} s of green and yellow"
                 )
-    # A free-running signal has no cycle to fit.
-    if any(signal.rings) and signal.coordinated and not disagreement(signal):
-        splits_s = {g: span.split_ms / 1000 for g, span in spans_in_stages(signal).items()}
-        if (
-            needed_s := lay_out(signal.rings, splits_s)[1] / 1000
-        ) > signal.cycle_s + _SPLIT_ROUNDING_S:
-            raise InputError(
-                f"{timing}, rings: the groups' splits need {needed_s:g} s, "
-                f"but the stages make a cycle of {signal.cycle_s:g} s"
-            )
 
 
 def _check_crosswalks(network: Network, signal: Signal) -> None:

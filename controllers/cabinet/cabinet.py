@@ -308,7 +308,7 @@ class Cabinet:
 
     def _end_walks(self, now: int) -> None:
         """End the walks that a controller has ended, and those that have lost what held them on."""
-        walks, active = self.walks, self._active
+        walks, active, self._follow_at = self.walks, self._active, now
         for group in walks.states:
             if self._set_walks is not None:
                 if self._set_walks.get(group) != "walk":

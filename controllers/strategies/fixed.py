@@ -22,7 +22,9 @@ class FixedTime(StageController):
     def __init__(self, intersection: IntersectionMap) -> None:
         super().__init__(intersection)
         self._count = len(intersection.stages)
-        self._walks: dict[str, Walk] = dict.fromkeys(intersection.pedestrians, "walk")
+        self._walks: dict[str, Walk] = {
+            g: "walk" for g, own in intersection.pedestrians.items() if own.fits
+        }
         self._starts = plan_starts(intersection, self._steps)
         self._reports: list[Report] | None = [Report(kind="plan", id="1"), Report(kind="in-step")]
         self._follow_plan(1)
@@ -70,7 +72,7 @@ class FixedTime(StageController):
         self._follow_plan(number)
         self._join(now)
         greens = {group for group, shown in observation.groups.items() if shown == "green"}
-        return greens == set(stages[self._turn % self._count])
+        return any(greens == set(stages[(self._turn - back) % self._count]) for back in (0, 1))
 
     def _step_of(self, turn: int) -> int:
         cycle, stage = divmod(turn, self._count)
@@ -86,9 +88,13 @@ class FixedTime(StageController):
         for candidate in range(turn, turn + self._count):
             self._turn = candidate
             stage, following = (stages[(self._turn + i) % self._count] for i in (0, 1))
-            times = self.intersection.clearances
+            times, walks = self.intersection.clearances, self._walks
             needed = [
-                self._steps.at_least(times[g].min_green_s) for g in stage if g not in following
+                self._steps.at_least(times[g].min_green_s)
+                if g in walks
+                else self._steps.min_green[g]
+                for g in stage
+                if g not in following
             ]
             if self._step_of(self._turn + 1) >= now + max(needed, default=0):
                 break

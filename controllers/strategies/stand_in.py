@@ -6,7 +6,14 @@ On an input, a pretimed NEMA controller *stands in* for it, until a cycle has pa
 from abc import abstractmethod
 from typing import ClassVar
 
-from roadside.broker.messages import Command, InputKind, IntersectionMap, Observation, Plan
+from roadside.broker.messages import (
+    Command,
+    InputKind,
+    IntersectionMap,
+    Observation,
+    PedestrianTiming,
+    Plan,
+)
 from roadside.controllers.steps import LONG_AGO, NEVER, Steps
 from roadside.controllers.strategies.actuated.controller import Actuated
 from roadside.controllers.strategies.base import Controller
@@ -52,7 +59,10 @@ def _on_recall(intersection: IntersectionMap, *, keeps_cycle: bool) -> Intersect
         }
         return plan.model_copy(update=changes)
 
-    walks = {"vehicle_recall": "max"} | ({"recall": True} if keeps_cycle else {})
+    def walking(own: PedestrianTiming) -> PedestrianTiming:
+        recall = own.recall or (keeps_cycle and own.fits)
+        return own.model_copy(update={"vehicle_recall": "max", "recall": recall})
+
     return intersection.model_copy(
         update={
             "plan": pretimed(intersection.plan, intersection.stages),
@@ -60,9 +70,7 @@ def _on_recall(intersection: IntersectionMap, *, keeps_cycle: bool) -> Intersect
                 later.model_copy(update={"plan": pretimed(later.plan, later.stages)})
                 for later in intersection.later_plans
             ],
-            "pedestrians": {
-                g: own.model_copy(update=walks) for g, own in intersection.pedestrians.items()
-            },
+            "pedestrians": {g: walking(own) for g, own in intersection.pedestrians.items()},
         }
     )
 
@@ -120,6 +128,7 @@ class StageController(Controller):
             and self._stand_in.is_settled
             and now >= self._quiet_from + cycle
             and "yellow" not in observation.groups.values()
+            and "walk" not in observation.walks.values()
             and self._resume(observation, now)
         )
 

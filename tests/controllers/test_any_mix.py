@@ -5,7 +5,7 @@ The bench's film judges the clearances, and the monitor must never object.
 
 import os
 
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from roadside.broker.messages import Command
@@ -16,7 +16,7 @@ from roadside.controllers.strategies.pressure import MaxPressure
 from support.signal_bench import MOVEMENTS, RINGS, STAGES, Bench, Film, cars, junction, wait_s
 
 EXAMPLES = int(os.environ.get("ROADSIDE_EXAMPLES", "40"))
-seeded = settings(derandomize=True, deadline=None, max_examples=EXAMPLES)
+seeded = settings(derandomize=True, deadline=None, max_examples=EXAMPLES, phases=[Phase.generate])
 PHASES = st.sampled_from(list(MOVEMENTS))
 WALKING = st.sampled_from("2468")
 PAIRS = st.sampled_from([stage for stage, _ in STAGES])

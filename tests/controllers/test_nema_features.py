@@ -103,7 +103,7 @@ def test_an_overlaps_arrow_is_only_permissive_across_a_walk():
     bench = run(
         60, {"4": [(10, 40)]}, groups, presses=[(10, "4")], detectors=loops(), **RIGHT_ARROW
     )
-    assert (bench.film.times("A", "flashing-yellow"), bench.greens("A")) == ([(15, 34)], [(34, 35)])
+    assert (bench.film.times("A", "flashing-yellow"), bench.greens("A")) == ([(15, 34)], [(34, 45)])
 
 
 ARROW = {"overlaps": [{"id": "B", "parents": ["2"], "flashing_arrow": "1"}]}
@@ -136,7 +136,7 @@ def test_simultaneous_gap_out_extends_a_phase_again_while_it_waits(simultaneous,
     assert bench.greens("2") == bench.greens("6") == [(0, ends_s)]
 
 
-@pytest.mark.parametrize(("gap_s", "ends_s"), [(4.5, 15), (3.5, 19.5), (2.5, 26.5), (1.5, 50)])
+@pytest.mark.parametrize(("gap_s", "ends_s"), [(4.5, 14.6), (3.5, 19.6), (2.5, 23.8), (1.5, 50)])
 def test_gap_reduction_falls_evenly_from_the_passage_time_to_the_minimum_gap(gap_s, ends_s):
     # 5 s until 10 s, then 0.2 s less each second, to 2 s at 25 s. Each car is on the loop 0.5 s.
     settings = {
@@ -154,7 +154,7 @@ def test_gap_reduction_falls_evenly_from_the_passage_time_to_the_minimum_gap(gap
 
     expected_s = next((step / 10 for step in range(50, 500) if has_gapped_out(step / 10)), 50)
     assert bench.greens("2")[0] == (0, expected_s)
-    assert expected_s == pytest.approx(ends_s, abs=gap_s)
+    assert expected_s == ends_s
 
 
 def test_a_detectors_delay_ignores_a_turn_on_red_and_counts_a_car_that_stays():

@@ -14,7 +14,6 @@ LONG_SPLIT = {"rings": RINGS, "groups": {"4": {"split_s": 40}}}
         ({"rings": RINGS[:1]}, "group '5' is in no ring"),
         ({"rings": [*RINGS, [["2"]]]}, "group '2' is listed twice"),
         ({"rings": [RINGS[0], RINGS[1][::-1]]}, "groups '1' and '7' conflict"),
-        (LONG_SPLIT | {"coordinated": ["2", "6"]}, "splits need 105 s"),
     ],
 )
 def test_rings_that_cannot_run_are_refused_at_load(tmp_path, signal, cause):

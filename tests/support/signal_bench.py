@@ -121,7 +121,11 @@ class Film:
         claims = {group: [] for group in spells}
         for group, own in spells.items():
             times = self.map.clearances[group]
-            least_s = {"green": times.min_green_s, "yellow": times.yellow_s}
+            walk = self.map.pedestrians.get(group)
+            least_s = {
+                "green": walk.vehicle_min_green_s if walk else times.min_green_s,
+                "yellow": times.yellow_s,
+            }
             follows = {"green": ["yellow"], "yellow": ["red"], "red": ["green", "flash"]}
             if not times.yellow_s:
                 follows["green"] = ["red"]
@@ -267,7 +271,7 @@ class Bench:
             self.film.add(
                 self.cabinet.states, self.cabinet.overlaps.states, self.cabinet.walks.states
             )
-        assert self.film.faults() == []
+        assert not (faults := self.film.faults()), faults[:3]
         self.changes = self.cabinet.take_changes()
         return self
 

@@ -79,7 +79,7 @@ class Actuated(Controller):
         if preemptor.active is None:
             wake = min(wake, self._sequence(now))
             if (inputs and preemptor.is_due(now)) or (
-                not is_disturbed and self._schedule.can_recover()
+                not is_disturbed and self._schedule.can_recover(now)
             ):
                 wake = now
         return min([wake, *[phase.advance(now) for phase in phases]])

@@ -99,9 +99,10 @@ class Coordinator:
         now_s, cycle_s = self._steps.seconds(now), self._cycle_s
         start_s = self._slots[self.anchor].start_s
         holds_s = self._first_yield_s - start_s - self._steps.seconds(1)
-        if (now_s - start_s) % cycle_s <= holds_s:
+        green_s = min(self._steps.seconds(now - began), holds_s)
+        if (now_s - start_s + 1e-6) % cycle_s <= green_s + 2e-6:  # it is only an early return
             return
-        ahead_s = (start_s + min(self._steps.seconds(now - began), holds_s) - now_s) % cycle_s
+        ahead_s = (start_s + green_s - now_s) % cycle_s
         adding_s = ahead_s * (1 + _MOST_ADDED) / _MOST_ADDED
         # No split may lose more than the green that it has beyond its minimum.
         spare = (1 - slot.min_green_s / slot.green_s for slot in self._slots.values())

@@ -10,7 +10,7 @@ from roadside.broker.messages import Coordination, IntersectionMap, Report
 from roadside.controllers.steps import LONG_AGO, NEVER, Steps
 from roadside.controllers.strategies.actuated.coordination import Coordinator, CyclePlan
 from roadside.controllers.strategies.actuated.detection import Detection
-from roadside.controllers.strategies.actuated.layout import Layout
+from roadside.controllers.strategies.actuated.layout import Layout, Stage
 from roadside.controllers.strategies.actuated.sequencer import Sequencer
 
 
@@ -74,17 +74,21 @@ class Schedule:
             self._reports.append(Report(kind=state))
         return self._due
 
-    def can_recover(self) -> bool:
-        """Whether it runs free, though the coordinated stage is green."""
+    def can_recover(self, now: int) -> bool:
+        """Whether it runs free, though the coordinated stage is green and not overdue to end."""
         if self._cycle is None or self._sequencer.coordinator:
             return False
-        return self._layout.stages[self._cycle.anchor] in self._sequencer.greens
+        anchor = self._layout.stages[self._cycle.anchor]
+        if anchor not in self._sequencer.greens:
+            return False
+        is_called = any(phase.waits_since <= now for phase in self._layout.rivals)
+        green_s = (now - _began(anchor, now)) * self._map.step_s
+        return not is_called or green_s < self._cycle.slots[anchor.key].green_s
 
     def _recover(self, cycle: CyclePlan, now: int) -> None:
-        if self.can_recover():
+        if self.can_recover(now):
             coordinator = Coordinator(self.timed, cycle, self._joined)
-            phases = self._layout.stages[cycle.anchor].phases
-            coordinator.recover(now, min(max((p.began for p in phases), default=now), now))
+            coordinator.recover(now, _began(self._layout.stages[cycle.anchor], now))
             self._sequencer.coordinate(coordinator)
 
     def _change_plan(self, number: int, since: int) -> None:
@@ -92,3 +96,7 @@ class Schedule:
         self._cycle = self._layout.cycle_plan(self.timed)
         self._detection.follow_plan(self.timed, since)
         self._reports.append(Report(kind="plan", id=str(number)))
+
+
+def _began(stage: Stage, now: int) -> int:
+    return min(max((phase.began for phase in stage.phases), default=now), now)

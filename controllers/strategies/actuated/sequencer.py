@@ -103,9 +103,9 @@ class Sequencer:
                 self._end(phase, now)
             self._enter(goal[0].side if goal else self._side, goal)
             self._begin_chosen(now, walking=())
-        self._is_crossing = False
         if self.next_groups:
             return self._chosen_due()
+        self._is_crossing = False
         clear_at = max((p.clear_at for p in self._phases if not p.in_service), default=now)
         return clear_at if clear_at > now else None
 
