@@ -98,8 +98,9 @@ class NtcipInputs(Participant):
                 )
             elif target != "button":
                 site.signal.set_input(target, name, on)
-            elif on:
-                site.signal.press_button(name)
+            else:  # a button that is held down keeps calling
+                site.signal.press_button(*[name] * on)
+                site.signal.set_input("pedestrian-call", name, on)
         site.forced_off.update(site.signal.inputs.on.get("force-off", ()))
 
 

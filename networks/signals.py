@@ -23,6 +23,9 @@ Transition = Literal["shortway", "add", "dwell"]
 Split = Annotated[Seconds, Field(gt=0, le=3600)]
 Interval = Annotated[Seconds, Field(ge=0, le=600)]
 
+# NEMA's phases of the main street. With none coordinated, the offset refers to these.
+_MAIN_STREET = ("2", "6")
+
 
 def yellow_needed_s(speed_mps: float) -> float:
     """ITE's yellow on a level road: a second to react, then braking at 10 ft/s²."""
@@ -184,7 +187,8 @@ class Signal(Section):
     def _derive_stages(self) -> None:
         spans, cycle_ms = self.layout()
         needs = {g.id: Needs(in_ms(g.min_green_s), in_ms(g.clearance_s)) for g in self.groups}
-        first_ms = last_to_turn_green_ms(spans, cycle_ms, self.coordinated)
+        reference = [group for group in self.coordinated or _MAIN_STREET if group in spans]
+        first_ms = last_to_turn_green_ms(spans, cycle_ms, reference)
         formed = form_stages(spans, needs, cycle_ms, first_ms, pretimed=self.control == "fixed")
         vars(self)["stages"] = tuple(Stage.model_construct(groups=g, split_s=s) for g, s in formed)
         self.model_fields_set.discard("stages")

@@ -31,7 +31,7 @@ _Shown = GroupState | OverlapState | WalkState
 # J2735 keeps this road regulator for tests.
 _REGION = 0
 # Bits of the intersection's status, of which the first is the highest of 16.
-_FAILURE_FLASH, _FAILURE_MODE, _NO_VALID_SPAT = (1 << 15 - bit for bit in (2, 8, 13))
+_FAILURE_FLASH, _NO_VALID_SPAT = 1 << 15 - 2, 1 << 15 - 13
 # In falling right of way. The first that any head of a signal group shows is the group's state.
 _EVENTS = (
     "protected-Movement-Allowed",
@@ -143,10 +143,10 @@ def is_in_flash(spat: Any, intersection: IntersectionMap) -> bool:
 def read_colours(spat: Any, intersection: IntersectionMap) -> dict[str, Colour]:
     """The colours that a device's SPaT gives. Groups that are dark or flashing are left out.
 
-    So are all, if the frame says that the device has failed or that its states are not valid.
+    So are all, if the frame says that the device is in flash or that its states are not valid.
     """
     state = _state_in(spat, intersection)
-    if state["status"][0] & (_FAILURE_FLASH | _FAILURE_MODE | _NO_VALID_SPAT):
+    if state["status"][0] & (_FAILURE_FLASH | _NO_VALID_SPAT):
         return {}
     shown = {
         own["signalGroup"]: own["state-time-speed"][0]["eventState"] for own in state["states"]

@@ -320,7 +320,7 @@ def test_priority_brings_a_green_early_and_skips_no_phase(control):
         [(65, 75)],
         (80, 120),
     )
-    assert [time_s for time_s, _ in bench.logged("early-green")][0] == 60
+    assert bench.logged("early-green")[0] == (60, "early-green")
 
 
 @pytest.mark.parametrize("control", [Actuated, FixedTime])

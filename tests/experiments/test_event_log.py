@@ -61,7 +61,14 @@ def test_atspm_reads_the_log_unchanged_and_counts_what_we_count(folder):
         rows = processor.conn.query(f"SELECT {keys}, SUM(Total) FROM {table} GROUP BY ALL")
         return {tuple(row[:-1]): row[-1] for row in rows.fetchall()}
 
-    assert totals("actuations", "DeviceId, Detector") == actuations
+    table = pd.read_csv(folder / "detectors.csv")
+    stop_lines = {
+        *table[table.Function == "Yellow_Red"][["DeviceId", "Parameter"]].itertuples(
+            index=False, name=None
+        )
+    }
+    counted = totals("actuations", "DeviceId, Detector")
+    assert {key: count for key, count in counted.items() if key not in stop_lines} == actuations
     assert totals("terminations", "DeviceId, Phase, PerformanceMeasure") == terminations
     # This measure joins the log to the detector table.
     joined = processor.conn.query("SELECT DISTINCT DeviceId, Phase FROM split_failures").fetchall()
@@ -93,19 +100,21 @@ def test_names_get_free_numbers_and_the_output_says_which(tmp_path):
         {"id": "40000", "link": "S-in", "lanes": [0]},
     ]
     plain = junction(detectors=loops)
-    named = plain.model_copy(update={"id": "Main & 1st", "groups": ["07", *plain.groups[1:]]})
-    with open_event_log(tmp_path, [named, plain]) as write:
+    named = plain.model_validate_json(plain.model_dump_json().replace('"7"', '"07"'))
+    named = named.model_copy(update={"id": "Main & 1st"})
+    with open_event_log(tmp_path, [named, plain], crossings=False) as write:
         edge = Edge(detector="=far", on=True, time_s=0.25)
         write([("Main & 1st", Change(3600, "07", "gap-out"))], [("1", edge)])
     assert (tmp_path / "events.csv").read_text().splitlines()[1:] == [
         "2000-01-03 12:00:00.250,1,82,2",
-        "2000-01-03 13:00:00.000,2,4,1",
+        "2000-01-03 12:00:00.300,1,43,2",
+        "2000-01-03 13:00:00.000,2,4,7",
     ]
     assert (tmp_path / "detectors.csv").read_text().splitlines()[1:5] == [
         "2,2,2,Advance", "2,4,1,Presence", "2,8,1,Presence", "2,8,3,Presence",
     ]  # fmt: skip
     key = (tmp_path / "event_ids.csv").read_text().splitlines()
-    assert {"2,Main & 1st,group,1,07", "1,1,detector,2,'=far", "1,1,detector,3,40000"} <= set(key)
+    assert {"2,Main & 1st,group,7,07", "1,1,detector,2,'=far", "1,1,detector,3,40000"} <= set(key)
 
 
 def test_flash_is_logged_once_for_the_signal(tmp_path):

@@ -11,7 +11,7 @@ import pytest
 from roadside.broker.endpoint import parse_endpoint
 from roadside.broker.j2735.frames import SPAT, decode_frame, encode_frame
 from roadside.broker.j2735.gateway import Gateway
-from roadside.broker.j2735.translate import Origin
+from roadside.broker.j2735.geometry import Origin
 from roadside.broker.topics import Topics
 from support.bus import Peer, crossing_map, observation, serving, spat
 from support.data import public_data
@@ -70,7 +70,11 @@ def test_a_run_is_repeated_in_uper_on_the_chosen_topics(mosquitto, cli):
     assert (gateway.returncode, error) == (0, "")
     assert output == f"sent {len(ours)} SPaT, {len(maps)} MAP and {len(cars)} BSM; refused 0\n"
     assert len(maps) >= 40
-    assert maps[0]["intersections"][0]["refPoint"] == {"lat": 341_400_000, "long": -1_180_300_000}
+    assert maps[0]["intersections"][0]["refPoint"] == {
+        "lat": 341_400_000,
+        "long": -1_180_300_000,
+        "elevation": 0,
+    }
     for said, frame in zip(ours, spats, strict=True):
         [state] = frame["intersections"]
         assert 60_000 * state["moy"] + state["timeStamp"] == 3_590_000 + round(1e3 * said["time_s"])

@@ -8,8 +8,10 @@ from hypothesis import strategies as st
 
 from roadside.broker.codec import MalformedError
 from roadside.broker.j2735.frames import BSM, MAP, SPAT, decode_frame, encode_frame
-from roadside.broker.j2735.timemark import HORIZON_MS, seconds_until, time_mark
-from roadside.broker.j2735.translate import Origin, Translator, group_numbers, read_colours
+from roadside.broker.j2735.geometry import Origin
+from roadside.broker.j2735.signal_groups import group_numbers
+from roadside.broker.j2735.timemark import HORIZON_MS, UNKNOWN, seconds_until, time_mark
+from roadside.broker.j2735.translate import Translator, is_in_flash, read_colours
 from roadside.broker.messages import BsmBatch, Command, GroupState, Spat, VehicleReport
 from roadside.controllers.cabinet.cabinet import Cabinet
 from roadside.controllers.mapping import build_map
@@ -39,6 +41,10 @@ def events(spat):
     return {s["signalGroup"]: s["state-time-speed"][0] for s in state["states"]}
 
 
+def timing(min_end, max_end=UNKNOWN):
+    return {"startTime": UNKNOWN, "minEndTime": min_end, "maxEndTime": max_end, "nextTime": UNKNOWN}
+
+
 def showing(**states):
     return {g[1:]: GroupState(state=state, min_end_s=5) for g, state in states.items()}
 
@@ -46,7 +52,7 @@ def showing(**states):
 def test_a_change_in_the_next_hour_is_read_across_the_hour():
     yellow = GroupState(state="yellow", min_end_s=107, max_end_s=107)
     spat = sent({"2": yellow}, 100, utc_ms(2024, 12, 31, 23, 59, 58) - 100_000)
-    assert events(spat)[2]["timing"] == {"minEndTime": 50, "maxEndTime": 50}
+    assert events(spat)[2]["timing"] == timing(50, 50)
     assert seconds_until(50, utc_ms(2025, 1, 1, 0, 0, 1)) == 4
     assert seconds_until(50, utc_ms(2024, 12, 31, 23, 59, 58)) == 7
     state = spat["intersections"][0]
@@ -72,22 +78,29 @@ def test_every_spat_during_one_yellow_gives_the_same_end_time():
             timings.append(event["timing"])
     yellow_steps = round(10 * CROSSING.clearances[group].yellow_s)
     end = (35_681 + 303 + yellow_steps) % 36_000
-    assert timings == [{"minEndTime": end, "maxEndTime": end}] * yellow_steps
+    assert timings == [timing(end, end)] * yellow_steps
 
 
 def test_times_in_the_past_or_beyond_the_hour_are_not_sent_as_others():
     resting = GroupState(state="green", min_end_s=5)
     far_off = GroupState(state="red", min_end_s=5000, max_end_s=5000)
     shown = events(sent({"2": resting, "4": far_off}, time_s=200))
-    assert shown[2]["timing"] == {"minEndTime": 2000}
-    assert list(shown[4]["timing"]) == ["minEndTime"]
+    assert shown[2]["timing"] == timing(2000)
+    assert shown[4]["timing"]["maxEndTime"] == UNKNOWN
     assert seconds_until(shown[4]["timing"]["minEndTime"], 200_000) > 3500
 
 
 def test_flash_is_stop_then_proceed_and_gives_a_driven_signal_no_colour():
     spat = sent(showing(g2="flash"))
-    assert events(spat)[2] == {"eventState": "stop-Then-Proceed"}
+    assert events(spat)[2] == {"eventState": "stop-Then-Proceed", "timing": timing(UNKNOWN)}
     assert read_colours(spat, CROSSING) == {}
+
+
+@pytest.mark.parametrize(("bit", "flashes"), [(2, True), (13, False)])
+def test_a_frame_that_says_it_has_failed_gives_no_green(bit, flashes):
+    spat = sent(showing(g2="green"))
+    spat["intersections"][0]["status"] = (1 << 15 - bit, 16)
+    assert (read_colours(spat, CROSSING), is_in_flash(spat, CROSSING)) == ({}, flashes)
 
 
 def with_a_permitted_left():
@@ -109,7 +122,7 @@ def test_a_permitted_turn_is_never_told_that_it_is_protected():
     ]
     assert shown[2]["eventState"] == "protected-Movement-Allowed"
     states = [shown[number]["eventState"] for number in left]
-    assert states == ["stop-And-Remain", "permissive-Movement-Allowed"]
+    assert states == ["permissive-Movement-Allowed"]
 
 
 def test_a_devices_flashing_yellow_arrow_is_not_a_green_arrow():
@@ -175,6 +188,7 @@ def test_a_bsm_has_the_standards_units_and_counts_for_each_vehicle():
     assert [core["msgCnt"] for core in cores] == [*range(128), 0, 1]
     assert [core["secMark"] for core in cores[:3]] == [59_900, 0, 100]
     core = cores[0]
-    assert (core["id"], core["lat"], core["long"]) == (b"\0\0\1\2", 450_000_000, -1_200_000_000)
+    # Its middle is 2.25 m south of its front, and a unit of latitude is 1.111 cm.
+    assert (core["id"], core["lat"], core["long"]) == (b"\0\0\1\2", 449_999_798, -1_200_000_000)
     assert (core["speed"], core["heading"]) == (670, 0)
     assert (core["accelSet"]["long"], core["size"]["length"]) == (-250, 450)

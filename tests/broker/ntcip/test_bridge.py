@@ -9,6 +9,7 @@ from types import SimpleNamespace
 
 import pytest
 
+from roadside.agents.pacing import JITTER_S
 from roadside.broker.endpoint import parse_endpoint
 from roadside.broker.messages import Edge, Status
 from roadside.broker.ntcip.bridge import Bridge
@@ -108,6 +109,40 @@ def test_phases_and_overlaps_become_the_colours_of_their_groups(mosquitto, snmpd
     assert command == {"seq": 0, "groups": ALL_RED | changed, "wake_s": 3.1}
 
 
+def test_an_older_controller_gets_calls_on_its_phases_and_its_lights_are_read(mosquitto, snmpd):
+    (snmpd.folder / "old").touch()
+    snmpd.show(phases(0xDD, 0, 0x22))
+    [loop, *_] = (d.id for d in crossing_map().detectors if d.groups == ["4"])
+    with bench(mosquitto, snmpd) as b:
+        command = b.ask(detectors={loop: True}, inputs={"preemption": ["1"]})
+        assert (command["groups"], snmpd.actuations) == (MAIN_GREEN, {1: 0b1000})
+        b.hears("has no actuations for detectors")
+        b.hears("refuses the inputs for pre-emption")
+
+
+def test_a_controller_in_flash_puts_the_signal_in_flash(mosquitto, snmpd):
+    snmpd.show(phases(0xDD, 0x22, 0) | {"3.6.0": 6})
+    with bench(mosquitto, snmpd) as b:
+        assert b.ask() == {"seq": 0, "groups": {}, "wake_s": 0.1, "flash": True}
+
+
+def test_a_lost_datagram_is_sent_again_sooner_than_the_monitor_would_object(snmpd, monkeypatch):
+    snmpd.show(phases(0, 0, 0x88))
+    send, set_timeout, waits_s, sent = socket.socket.send, socket.socket.settimeout, [], []
+    with client_of(snmpd) as snmp:
+        monkeypatch.setattr(
+            socket.socket,
+            "send",
+            lambda own, data: sent.append(data) or len(sent) == 1 or send(own, data),
+        )
+        monkeypatch.setattr(
+            socket.socket, "settimeout", lambda own, s: waits_s.append(s) or set_timeout(own, s)
+        )
+        assert snmp.get([GREENS]) == [0x88]
+    assert len(sent) >= 2
+    assert max(waits_s) < JITTER_S / 2
+
+
 def test_a_dark_or_absent_controller_is_told_and_not_answered_for(mosquitto, snmpd):
     snmpd.show(phases(0, 0, 0))
     with bench(mosquitto, snmpd, timeout_s=3) as b:
@@ -137,7 +172,7 @@ def test_the_lights_come_from_fresh_tscbm_of_the_controller_alone(mosquitto, snm
 
         def goes_stale():
             try:
-                listener.colours()
+                listener.lights()
             except DeviceError as error:
                 return "no TSCBM from 127.0.0.1" in str(error)
 
@@ -154,7 +189,7 @@ def test_tscbm_from_another_sender_is_refused():
 
         def names_the_sender():
             with pytest.raises(DeviceError) as raised:
-                listener.colours()
+                listener.lights()
             return "it came from 127.0.0.1" in str(raised.value)
 
         wait_until(names_the_sender)

@@ -163,7 +163,7 @@ def test_a_signal_without_a_plan_is_accounted_for(read):
 @pytest.mark.parametrize(
     ("change", "note"),
     [
-        (("Peds,1", "Peds,1"), "Left out: pedestrians"),
+        (("Peds,1", "Peds,1"), r"pedestrians whom no phase gives a walk: 1\.NBR"),
         (("Peds,1", "Trams,1"), "other records: Trams"),
         (("[Phases]", "[Transit]\nx,y\n[Phases]"), r"section \[Transit\]"),
         (("WBT,WBR", "WBT,WBQ"), "name no movement: 1 WBQ"),
@@ -223,3 +223,53 @@ def test_heavy_vehicles_become_trucks_where_traffic_enters(read):
     assert noted(scenario, "Heavy vehicles take the mean share")
     with pytest.raises(InputError, match="HeavyVehicles"):
         read(("Volume,1,", shares.replace("20", "120")))
+
+
+def with_phase_records(*rows):
+    return "Start,1,", "".join(f"{row}\n" for row in rows) + "Start,1,"
+
+
+def test_a_phase_with_a_walk_gets_the_crosswalk_on_its_right(read):
+    walks = with_phase_records("Walk,1,,7,,,,,,6", "DontWalk,1,,12,,,,,,18", "PedCalls,1,,9,,,,,,3")
+    scenario = read(walks, ("Recall,1,,1", "Recall,1,,2"))
+    found = {c.id: (c.links, c.flow_vph) for c in scenario.crosswalks}
+    assert found == {"1/14": (("14-1", "1-14"), 9), "1/2": (("2-1", "1-2"), 12)}
+    groups = by_id(scenario.signals[0].groups)
+    timings = [
+        (g.crosswalks, g.walk_s, g.pedestrian_clearance_s, g.pedestrian_recall)
+        for g in map(groups.get, "28")
+    ]
+    assert timings == [(("1/14",), 7, 12, True), (("1/2",), 6, 18, False)]
+    assert not noted(scenario, "pedestrians")
+    assert run(scenario, bus="memory", duration_s=1200).summary["pedestrians"]["served"] > 0
+
+
+def test_dual_entry_gap_reduction_and_detector_times_are_read(read):
+    records = [
+        "DualEntry,1,,0,,1",
+        "MinGap,1,,3,,1.5",
+        "TimeBeforeReduce,1,,0,,8",
+        "TimeToReduce,1,,0,,10",
+    ]
+    loops = ("DetectPos1,1", "DetectDelay1,1,,6\nDetectExtend1,1,,1.5\nDetectPos1,1")
+    signal = read(with_phase_records(*records), loops).signals[0]
+    side = by_id(signal.groups)["4"]
+    assert (
+        side.dual_entry,
+        side.min_gap_s,
+        side.time_before_reduction_s,
+        side.time_to_reduce_s,
+    ) == (True, 1.5, 8, 10)
+    assert [(d.groups, d.delay_s, d.extension_s) for d in signal.detectors if d.delay_s] == [
+        (("8",), 6, 1.5)
+    ]
+
+
+def test_a_movement_of_two_phases_is_an_overlap_and_dallas_phasing_a_flashing_arrow(read):
+    two_phases = ("Phase1,1,,8,,,4,,5,2,,,6,", "Phase1,1,,8,,,4,4,5,2,,,6,\nPhase2,1,,,,,,5")
+    dallas = ("PermPhase1,1,8,,,4,,,2", "PermPhase1,1,8,,,4,,,6")
+    overlaps = [*read(two_phases).signals[0].overlaps, *read(dallas).signals[0].overlaps]
+    assert [(o.id, o.parents, o.movements, o.flashing_arrow) for o in overlaps] == [
+        ("A", ("4", "5"), ("1.SBR",), None),
+        ("A", ("6",), (), "5"),
+    ]
