@@ -260,12 +260,12 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
                 if cabinet.states[group] == "yellow":
                     self.inputs.switch("force-off", group, False, self._clock.step)
         self._show_walks()
-        overlaps, walks = cabinet.overlaps.states, cabinet.walks.states
+        overlaps = cabinet.overlaps.states
         states: States = {**cabinet.states, **overlaps} if overlaps else cabinet.states
-        shown = self._lights.shown(states, walks)
+        shown = self._lights.shown(states)
         if shown is not self._shown:
             self._shown = shown
-            red_at_s = self._lights.red_at_s(states, walks, cabinet.yellow_ends_s())
+            red_at_s = self._lights.red_at_s(states, cabinet.yellow_ends_s())
             self._context.engine.set_lights(self._movements, shown, red_at_s)
 
     def _show_walks(self) -> None:

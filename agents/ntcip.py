@@ -135,7 +135,7 @@ class NtcipStatus(Participant):
             groups=dict(cabinet.states),
             overlaps=dict(cabinet.overlaps.states),
             walks=dict(cabinet.walks.states),
-            timing=cabinet.groups_timing(context.clock.step),
+            timing=cabinet.groups.in_service(context.clock.step),
             next_groups=cabinet.groups_next(),
             calls=[*(g for detector in occupied for g in detector.groups), *inputs.get("call", ())],
             pedestrian_calls=list(cabinet.walks.calls),

@@ -50,7 +50,7 @@ class Junction:
             self.wake_s = command.wake_s
             changed |= self.cabinet.update(time_s)
         if changed:
-            shown = self._lights.shown(self.cabinet.states, {})
+            shown = self._lights.shown(self.cabinet.states)
             state = "".join("r" if at is None else _LETTERS[shown[at]] for at in self._places)
             traci.trafficlight.setRedYellowGreenState(self.map.id, state)
 

@@ -101,11 +101,8 @@ def _clearance(group: SignalGroup, walk: PedestrianTiming | None) -> Clearance:
 
 
 def _overlaps(signal: Signal) -> dict[str, MapOverlap]:
-    turns = {group.id: group.movements for group in signal.groups}
     return {
-        own.id: MapOverlap.model_validate(
-            vars(own) | ({"permitted": turns[own.flashing_arrow]} if own.flashing_arrow else {})
-        )
+        own.id: MapOverlap.model_validate(vars(own) | {"permitted": signal.permitted_by(own)})
         for own in signal.overlaps
     }
 

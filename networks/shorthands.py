@@ -99,8 +99,7 @@ def _with_overlaps_in_parents(signal: Signal, movements: set[str]) -> Signal:
             require(place, "group", group_id, groups)
         for movement_id in (*overlap.movements, *overlap.permitted):
             require(place, "movement", movement_id, movements)
-        arrow = overlap.flashing_arrow
-        permitted = groups[arrow].movements if arrow else overlap.permitted
+        permitted = signal.permitted_by(overlap)
         for parent in map(groups.__getitem__, overlap.parents):
             served = {
                 "movements": tuple(dict.fromkeys((*parent.movements, *overlap.movements))),

@@ -216,6 +216,14 @@ class Signal(Section):
     def cycle_s(self) -> float:
         return sum(stage.split_s for stage in self.stages)
 
+    def permitted_by(self, overlap: Overlap) -> tuple[str, ...]:
+        """A flashing arrow permits the movements of its group that are in no overlap."""
+        if overlap.flashing_arrow is None:
+            return overlap.permitted
+        shared = {movement for other in self.overlaps for movement in other.movements}
+        arrow = next(group for group in self.groups if group.id == overlap.flashing_arrow)
+        return tuple(movement for movement in arrow.movements if movement not in shared)
+
     def intergreen_s(self, stage: int) -> float:
         """The longest clearance among the groups that end with this stage."""
         following = self.stages[(stage + 1) % len(self.stages)]

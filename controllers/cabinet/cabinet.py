@@ -1,14 +1,11 @@
 """The cabinet: it turns commands into indications, and times every clearance itself.
 
-A command only says which groups are *wanted*. A group is *active* from when its green is
-scheduled until its yellow begins. A scheduled green is never withdrawn, since SPaT has announced
-it; a request that still waits for a minimum green can be replaced. Walks and overlaps
-*follow* the groups.
+A command only says which groups are *wanted*. A scheduled green is never withdrawn, since SPaT has
+announced it; a request that still waits for a minimum green can be replaced.
 """
 
 import math
 from collections.abc import Collection, Mapping
-from functools import lru_cache
 from heapq import heappop, heappush
 from typing import Literal
 
@@ -25,15 +22,13 @@ from roadside.broker.messages import (
     WalkState,
 )
 from roadside.controllers.cabinet.changes import Change, ChangeKind
+from roadside.controllers.cabinet.followers import Followers
+from roadside.controllers.cabinet.groups import Groups
 from roadside.controllers.cabinet.monitor import ConflictMonitor
 from roadside.controllers.cabinet.names import unknown_name
-from roadside.controllers.cabinet.overlaps import Overlaps
-from roadside.controllers.cabinet.walks import Walks
-from roadside.controllers.steps import LONG_AGO, NEVER, Steps, foes_of
+from roadside.controllers.steps import LONG_AGO, NEVER, Steps
 
 ALL_RED_AFTER_FLASH_S = 6.0
-# Unless the controller sets the walks, a call waits this long in a green before it gets one.
-_WALK_IN_GREEN_AFTER_S = 30.0
 _LATEST_WAKE_S = 1e9
 # Timers that fall on one step run in this order. Two of them are set only for the log.
 _MIN_COMPLETE, _TO_RED, _CLEAR, _TO_GREEN = range(4)
@@ -59,36 +54,25 @@ class Cabinet:
         self.intersection = intersection
         self.on_violation = on_violation
         self.record = record
-        self.states: dict[str, Indication] = dict.fromkeys(intersection.groups, "red")
         self.next_change_s = math.inf
         self.conflicting_greens = 0
         # True from the fault on, so also while the greens still clear.
         self.in_flash = False
 
         self._steps = Steps(intersection)
-        self._foes = foes_of(intersection)
-        self._waits_for = {group: (group, *foes) for group, foes in self._foes.items()}
+        self.groups = Groups(intersection, self._steps)
+        self.states = self.groups.states
+        self._followers = Followers(intersection, self._steps, self.groups, self.note)
+        self.walks, self.overlaps = self._followers.walks, self._followers.overlaps
+        self._has_followers = bool(intersection.pedestrians or intersection.overlaps)
         self._stages = [dict.fromkeys(stage) for stage in intersection.stages]
         self._monitor = ConflictMonitor(intersection, tolerance_s)
-        self.walks = Walks(intersection, self._steps, self.note)
-        self.overlaps = Overlaps(intersection, self._steps, self.note)
-        self._has_followers = bool(intersection.pedestrians or intersection.overlaps)
         self._wanted: Collection[str] = ()
-        self._next: Collection[str] = ()
-        # The pedestrian signals as a controller sets them, or else the walks that a stage asks for.
-        self._set_walks: Mapping[str, Walk] | None = None
-        self._stage_walks: Collection[str] = ()
         self._as_stage = True
         self._terminations: Mapping[str, Termination] = {}
         self._promise: tuple[int, int] | None = None
-        # Each active group, with the step at which its minimum green, and its walk, let it end.
-        self._active: dict[str, int] = {}
-        self._green_at = dict.fromkeys(intersection.groups, 0)
-        self._red_at = dict.fromkeys(intersection.groups, 0)
-        self._clear_at = dict.fromkeys(intersection.groups, 0)
         self._timers: list[tuple[int, int, str]] = []
         self._retry_at = self._follow_at = self._due = NEVER
-        self._followed_at = 0
         self._told_of_flash = False
         self._changed = True
         self._timing: dict[str, GroupState] | None = None
@@ -144,7 +128,7 @@ class Cabinet:
         now = self._run_until(time_s)
         if not self.in_flash:
             self.in_flash, self._told_of_flash = True, False
-            self._set_walks, self._stage_walks, self._next = None, (), ()
+            self._tell_followers(None, (), ())
             self._request((), False, None, now)
             self._announce(None)
 
@@ -156,7 +140,7 @@ class Cabinet:
         if "flash" in self.states.values():
             all_red = self._steps.at_least(ALL_RED_AFTER_FLASH_S)
             clear_at = now + max(all_red, *self._steps.clearance.values())
-            self._clear_at = dict.fromkeys(self.states, clear_at)
+            self.groups.clear_at = dict.fromkeys(self.states, clear_at)
             self._show_all("red", "flash-end", now)
             self._run_timers(now)
 
@@ -168,9 +152,9 @@ class Cabinet:
     def timing(self) -> dict[str, GroupState]:
         """Each group's state for SPaT. It is the same object for as long as nothing changes."""
         if self._timing is None:
-            self._timing = self._work_out_timing()
+            self._timing = self.groups.timing(self._certain_ends())
             if self._has_followers:
-                now = self._followed_at
+                now = self._followers.followed_at
                 self._follower_timing = (
                     self.overlaps.timing(self._timing, now),
                     self.walks.timing(now),
@@ -184,20 +168,18 @@ class Cabinet:
 
     def yellow_ends_s(self) -> dict[str, float]:
         """When each group or overlap that shows yellow turns red."""
-        ends = {g: self._red_at[g] for g, shown in self.states.items() if shown == "yellow"}
+        ends = {g: self.groups.red_at[g] for g, shown in self.states.items() if shown == "yellow"}
         if self._has_followers:
             ends |= self.overlaps.yellow_ends()
         return {name: step / self._steps.per_s for name, step in ends.items()}
 
-    def groups_timing(self, step: int) -> list[str]:
-        """Those in green, yellow or red clearance."""
-        return [
-            g for g, shown in self.states.items() if shown == "green" or self._clear_at[g] > step
-        ]
-
     def groups_next(self) -> list[str]:
         """Those whose green is scheduled, or announced by the controller."""
-        return [group for group in (*self._active, *self._next) if self.states[group] != "green"]
+        return [
+            group
+            for group in (*self.groups.active, *self._followers.next_groups)
+            if self.states[group] != "green"
+        ]
 
     def take_changes(self) -> list[Change]:
         """What was recorded since the last call, in order of time."""
@@ -205,9 +187,9 @@ class Cabinet:
         return changes
 
     def _request_stage(self, stage: int, command: Command, now: int) -> None:
-        self._stage_walks = [g for g, shown in (command.walks or {}).items() if shown == "walk"]
+        asked = [group for group, shown in (command.walks or {}).items() if shown == "walk"]
+        self._tell_followers(None, asked, ())
         if self._stages[stage] is not self._wanted:
-            self._set_walks, self._next = None, ()
             self._request(self._stages[stage], True, command.terminations, now)
         following, wake_s = command.next_stage, command.wake_s
         if following is None or following == stage or wake_s is None:
@@ -218,11 +200,19 @@ class Cabinet:
 
     def _request_groups(self, colours: Mapping[str, Colour], command: Command, now: int) -> None:
         greens = [group for group in self.states if colours.get(group) == "green"]
-        followers = command.walks, command.next_groups or ()
-        if greens != self._wanted or followers != (self._set_walks, self._next):
-            (self._set_walks, self._next), self._stage_walks = followers, ()
+        is_news = self._tell_followers(command.walks, (), command.next_groups or ())
+        if is_news or greens != self._wanted:
             self._request(greens, False, command.terminations, now)
         self._announce(None)
+
+    def _tell_followers(
+        self, walks: Mapping[str, Walk] | None, asked: Collection[str], following: Collection[str]
+    ) -> bool:
+        """Returns whether that could change a walk or an overlap now."""
+        own = self._followers
+        is_news = self._has_followers and (walks, following) != (own.set_walks, own.next_groups)
+        own.set_walks, own.asked_walks, own.next_groups = walks, asked, following
+        return is_news
 
     def _wake_step(self, wake_s: float) -> int:
         return self._steps.at_least(wake_s) if 0 < wake_s < _LATEST_WAKE_S else LONG_AGO
@@ -244,9 +234,10 @@ class Cabinet:
 
     def _serve(self, now: int) -> None:
         """Go as far towards the wanted greens as the minimum greens allow."""
-        active, wanted, clear_at = self._active, self._wanted, self._clear_at
+        active, wanted, clear_at = self.groups.active, self._wanted, self.groups.clear_at
         if self._has_followers:
-            self._end_walks(now)
+            self._followers.end_walks(now, wanted)
+            self._follow_at = now
         ending = [group for group in active if group not in wanted]
         held = [active[group] for group in ending if active[group] > now]
         if held and self._as_stage:
@@ -263,100 +254,39 @@ class Cabinet:
         if self._has_followers:  # an overlap that ends here is one more thing to wait for
             self._follow(now)
         for group in wanted:
-            if group not in active and not (held and any(f in active for f in self._foes[group])):
+            if group not in active and not (
+                held and any(f in active for f in self.groups.foes[group])
+            ):
                 green_at = start
-                for other in self._waits_for[group]:
+                for other in self.groups.waits_for[group]:
                     if clear_at[other] > green_at:
                         green_at = clear_at[other]
                 self._schedule_green(group, green_at)
         if self._has_followers:
             self._follow(now)
         if self.in_flash and not held:
-            others = (self.overlaps.clear_at, *self.walks.clear_at.values())
-            self._retry_at = max(*clear_at.values(), *others)
+            self._retry_at = max(*clear_at.values(), self._followers.clear_at)
             if self._retry_at <= now:
                 self._retry_at = NEVER
                 self._show_all("flash", "flash", now)
 
     def _schedule_green(self, group: str, step: int) -> None:
-        leading = self._steps.leading.get(group, 0)
         if self._has_followers:
-            step = max(step, self._followers_clear_for(group))
-        leads = leading and self._wants_walk(group)
-        self._green_at[group] = green_at = step + leading if leads else step
-        self._active[group] = green_at + self._steps.min_green[group]
-        if leads:
-            self._time_walk(group, step)
-        heappush(self._timers, (green_at, _TO_GREEN, group))
+            step = max(step, self._followers.clear_for(group))
+        groups = self.groups
+        groups.green_at[group], groups.active[group] = step, step + self._steps.min_green[group]
+        self._followers.lead(group, self._wanted)
+        heappush(self._timers, (groups.green_at[group], _TO_GREEN, group))
         self._changed, self._timing = True, None
 
-    def _followers_clear_for(self, group: str) -> int:
-        walks = (self.walks.clear_at.get(foe, 0) for foe in self._foes[group])
-        return max([self.overlaps.clear_for(group), *walks])
-
-    def _wants_walk(self, group: str) -> bool:
-        walks = self.walks
-        if self._set_walks is not None or group not in self._wanted or not walks.is_idle(group):
-            return False
-        return group in walks.calls or group in walks.on_recall or group in self._stage_walks
-
-    def _time_walk(self, group: str, step: int) -> None:
-        rests = group in self.walks.resting
-        self.walks.schedule(group, step, timed=not rests)
-        if not rests:
-            self._active[group] = max(self._active[group], self.walks.green_until(group))
-
-    def _end_walks(self, now: int) -> None:
-        """End the walks that a controller has ended, and those that have lost what held them on."""
-        walks, active, self._follow_at = self.walks, self._active, now
-        for group in walks.states:
-            if self._set_walks is not None:
-                if self._set_walks.get(group) != "walk":
-                    walks.end(group, now)
-                if group in active:  # its foes still wait for the clearance
-                    active[group] = self._green_at[group] + self._steps.min_green[group]
-            elif walks.ends_at[group] == NEVER and not (
-                group in walks.resting and group in self._wanted
-            ):
-                walks.end(group, now)
-                if group in active:
-                    active[group] = max(active[group], walks.green_until(group))
-
     def _follow(self, now: int) -> None:
-        """Bring the walks and the overlaps up to date with the groups."""
-        walks, set_walks, self._followed_at = self.walks, self._set_walks or {}, now
-        walks.run(now)
-        walking = [group for group, shown in set_walks.items() if shown == "walk"]
-        coming = {*self._active, *self._wanted, *self._next, *walking}
-        self.overlaps.follow(now, self.states, walks.states, coming)
-        due = NEVER
-        for group in filter(walks.is_idle, walks.states):
-            if group in walking and not any(foe in self._active for foe in self._foes[group]):
-                foes = map(self._clear_at.__getitem__, self._foes[group])
-                walks.schedule(group, max(now, self.overlaps.clear_for(group), *foes), timed=False)
-            elif self.states[group] == "green" and self._wants_walk(group):
-                if (at := self._walk_in_green_at(group)) <= now:
-                    self._time_walk(group, now)
-                else:
-                    due = min(due, at)
-        due = min(due, walks.run(now))
-        self._follow_at = min(due, self.overlaps.follow(now, self.states, walks.states, coming))
-
-    def _walk_in_green_at(self, group: str) -> int:
-        """When a group that shows green may start a walk, which holds the green."""
-        began = self._green_at[group]
-        if group in self.walks.resting or (
-            self._followed_at == began and not self._steps.leading[group]
-        ):
-            return began
-        if self._promise or self._retry_at != NEVER or group not in self.walks.calls:
-            return NEVER
-        return max(began, self.walks.calls[group]) + self._steps.at_least(_WALK_IN_GREEN_AFTER_S)
+        may_hold = self._promise is None and self._retry_at == NEVER
+        self._follow_at = self._followers.follow(now, self._wanted, may_hold=may_hold)
 
     def _end_green(self, group: str, now: int) -> None:
-        del self._active[group]
-        red_at = self._red_at[group] = now + self._steps.yellow[group]
-        self._clear_at[group] = now + self._steps.clearance[group]
+        del self.groups.active[group]
+        red_at = self.groups.red_at[group] = now + self._steps.yellow[group]
+        self.groups.clear_at[group] = now + self._steps.clearance[group]
         heappush(self._timers, (red_at, _TO_RED, group))
         self.states[group] = "yellow"
         self._changed, self._timing = True, None
@@ -364,13 +294,13 @@ class Cabinet:
             if group in self._terminations:
                 self._log(now, group, self._terminations[group])
             self._log(now, group, "yellow")
-            heappush(self._timers, (self._clear_at[group], _CLEAR, group))
+            heappush(self._timers, (self.groups.clear_at[group], _CLEAR, group))
 
     def _begin_green(self, group: str, now: int) -> None:
         states = self.states
         states[group] = "green"
         # Counted from the indications alone, as a check on the timers and the monitor.
-        for foe in self._foes[group]:
+        for foe in self.groups.foes[group]:
             if states[foe] != "red" or self.walks.clear_at.get(foe, 0) > now:
                 self.conflicting_greens += 1
         if self.record:
@@ -424,31 +354,7 @@ class Cabinet:
         if self._promise is None or self._retry_at != NEVER:
             return {}
         stage, wake = self._promise
-        ending = [group for group in self._active if group not in self._stages[stage]]
-        if any(self._active[group] > wake for group in ending):
+        ending = [group for group in self.groups.active if group not in self._stages[stage]]
+        if any(self.groups.active[group] > wake for group in ending):
             return {}
         return dict.fromkeys(ending, wake)
-
-    def _work_out_timing(self) -> dict[str, GroupState]:
-        steps, active, ends = self._steps, self._active, self._certain_ends()
-        free_at = self._clear_at.copy()
-        for group, min_end in active.items():
-            free_at[group] = ends.get(group, min_end) + steps.clearance[group]
-        timing = {}
-        for group, state in self.states.items():
-            if state == "green":
-                end, certain = ends.get(group, active[group]), group in ends
-            elif state == "yellow":
-                end, certain = self._red_at[group], True
-            elif group in active:
-                end, certain = self._green_at[group], True
-            else:
-                end, certain = max(map(free_at.__getitem__, self._waits_for[group])), False
-            timing[group] = _group_state(state, end / steps.per_s, certain)
-        return timing
-
-
-@lru_cache(maxsize=4096)
-def _group_state(state: Indication, end_s: float, certain: bool) -> GroupState:
-    """Most groups share their state with others, or keep it from the SPaT before."""
-    return GroupState(state=state, min_end_s=end_s, max_end_s=end_s if certain else None)

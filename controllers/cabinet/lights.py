@@ -8,13 +8,11 @@ from roadside.broker.messages import (
     IntersectionMap,
     OverlapIndication,
     OverlapState,
-    WalkIndication,
 )
 from roadside.traffic.engine import PERMITTED, PROTECTED, RED, STOP, YELLOW
 
-#: What groups and overlaps show, and what pedestrian signals do.
+#: What groups and overlaps show.
 States = Mapping[str, OverlapIndication]
-Walks = Mapping[str, WalkIndication]
 
 _UNKNOWN = (math.inf, math.inf)
 _REMEMBERED = 1024
@@ -23,7 +21,7 @@ _REMEMBERED = 1024
 class Lights:
     """Lists are in the order of the map's movements. The best of a movement's heads wins.
 
-    No movement is protected while it crosses a walk or its clearance.
+    `PROTECTED` is a right of way over vehicles. Under any light a turn gives way to pedestrians.
     """
 
     def __init__(self, intersection: IntersectionMap) -> None:
@@ -31,22 +29,19 @@ class Lights:
         heads = [intersection.heads_of(movement) for movement in movements]
         self._protecting = [protecting for protecting, _ in heads]
         self._groups = [(*protecting, *permitting) for protecting, permitting in heads]
-        self._crossed = list(intersection.walks_crossed().values())
         self._on_red = [STOP if movement.right_on_red else RED for movement in movements]
         self._no_yellow = [math.inf] * len(movements)
         self._head_ids = [*intersection.groups, *intersection.overlaps]
         self._known: dict[tuple[str, ...], tuple[list[int], list[int]]] = {}
 
-    def shown(self, states: States, walks: Walks) -> list[int]:
+    def shown(self, states: States) -> list[int]:
         """Each movement's light. The list is shared between calls: do not change it."""
-        return self._look_up(states, walks)[0]
+        return self._look_up(states)[0]
 
-    def red_at_s(
-        self, states: States, walks: Walks, yellow_ends_s: Mapping[str, float]
-    ) -> list[float]:
+    def red_at_s(self, states: States, yellow_ends_s: Mapping[str, float]) -> list[float]:
         """When each movement's yellow ends; inf where it shows none."""
         red_at_s = self._no_yellow.copy()
-        for index in self._look_up(states, walks)[1]:
+        for index in self._look_up(states)[1]:
             red_at_s[index] = max([yellow_ends_s.get(group, 0.0) for group in self._groups[index]])
         return red_at_s
 
@@ -69,23 +64,22 @@ class Lights:
             for groups in self._groups
         ]
 
-    def _look_up(self, states: States, walks: Walks) -> tuple[list[int], list[int]]:
+    def _look_up(self, states: States) -> tuple[list[int], list[int]]:
         """The lights, and which of them are yellow."""
-        key = (*map(states.__getitem__, self._head_ids), *walks.values())
+        key = tuple(map(states.__getitem__, self._head_ids))
         known = self._known.get(key)
         if known is None:
             if len(self._known) >= _REMEMBERED:
                 self._known.clear()
-            lights = [self._light(index, states, walks) for index in range(len(self._groups))]
+            lights = [self._light(index, states) for index in range(len(self._groups))]
             yellows = [index for index, light in enumerate(lights) if light == YELLOW]
             known = self._known[key] = (lights, yellows)
         return known
 
-    def _light(self, index: int, states: States, walks: Walks) -> int:
+    def _light(self, index: int, states: States) -> int:
         shown = {states[group] for group in self._groups[index]}
         if any(states[group] == "green" for group in self._protecting[index]):
-            walked_on = any(walks.get(g) in ("walk", "clearance") for g in self._crossed[index])
-            return PERMITTED if walked_on else PROTECTED
+            return PROTECTED
         if "green" in shown or "flashing-yellow" in shown or not shown:
             return PERMITTED
         if "yellow" in shown:

@@ -52,4 +52,4 @@ class PaperCabinet(Cabinet):
     def _certain_ends(self) -> dict[str, int]:
         if self._all_red_at is None or self._all_red_at != self._retry_at:
             return {}
-        return dict.fromkeys(self._active, self._all_red_at)
+        return dict.fromkeys(self.groups.active, self._all_red_at)

@@ -28,7 +28,7 @@ def test_each_participant_acts_when_due_in_order_and_traffic_moves_between(seed)
     plans = [sorted(rng.sample(range(120), 15)) for _ in range(4)]
     participants = [Scheduled(index, plan, log) for index, plan in enumerate(plans)]
     clock = Clock(0.1)
-    clock.run(participants, moves.append, 100, lambda: False)
+    clock.run(participants, lambda step: moves.append(step) or step, 100, lambda: False)
     wanted = sorted((step, i) for i, plan in enumerate(plans) for step in plan if step < 100)
     assert log == wanted
     assert moves == sorted({step for step, _ in wanted if step} | {100})
@@ -39,7 +39,7 @@ def test_one_that_is_woken_acts_in_this_step_unless_it_has_had_its_turn():
     log = []
     early, late = Scheduled("early", [], log), Scheduled("late", [], log)
     wakers = [Scheduled("a", [5], log, wakes=early), Scheduled("b", [5], log, wakes=late)]
-    Clock(0.1).run([early, *wakers, late], lambda _: None, 10, lambda: False)
+    Clock(0.1).run([early, *wakers, late], lambda step: step, 10, lambda: False)
     assert log == [(5, "a"), (5, "b"), (5, "late"), (6, "early")]
 
 
@@ -47,7 +47,7 @@ def test_an_agenda_gives_only_what_is_due():
     agenda = Agenda(3)
     for index in list(agenda.take_due(0)):
         agenda.put(index, 10 * (index + 1))
-    agenda.move(2, 4)
+    agenda.put(2, 4)
     assert agenda.next_step == 4
     assert list(agenda.take_due(10)) == [2, 0]
     assert agenda.next_step == 20

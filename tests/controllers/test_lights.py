@@ -32,18 +32,18 @@ def timing(**states):
 )
 def test_a_movement_gets_the_best_light_of_its_groups(arrow, through, light):
     states = dict.fromkeys(MAP.groups, "red") | {"5": arrow, "2": through}
-    assert Lights(MAP).shown(states, {})[LEFT] == light
+    assert Lights(MAP).shown(states)[LEFT] == light
 
 
 def test_a_turn_on_red_is_a_stop_sign():
     movements = [m.model_copy(update={"right_on_red": True}) for m in MAP.movements]
     lights = Lights(MAP.model_copy(update={"movements": movements}))
-    assert lights.shown(dict.fromkeys(MAP.groups, "red"), {})[LEFT] == STOP
+    assert lights.shown(dict.fromkeys(MAP.groups, "red"))[LEFT] == STOP
 
 
 def test_a_movements_yellow_ends_with_the_last_of_its_groups():
     states = dict.fromkeys(MAP.groups, "red") | {"2": "yellow", "5": "yellow"}
-    red_at_s = Lights(MAP).red_at_s(states, {}, {"2": 14, "5": 12})
+    red_at_s = Lights(MAP).red_at_s(states, {"2": 14, "5": 12})
     assert (red_at_s[LEFT], red_at_s[0]) == (14, math.inf)
 
 

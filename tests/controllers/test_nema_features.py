@@ -1,4 +1,4 @@
-"""Each feature against its timing diagram in the Signal Timing Manual (NCHRP Report 812).
+"""Each feature against its textbook timing diagram, with the times worked out from its definition.
 
 Detector N lies at the stop bar of phase N. Greens last 5 s or more, yellows 4 s and all-reds 1 s.
 The plan gives 2 and 6 35 s, 3 and 7 15 s, 4 and 8 25 s, and 1 and 5 15 s.

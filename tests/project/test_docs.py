@@ -9,6 +9,8 @@ from pathlib import Path
 
 import pytest
 
+from roadside.broker.codec import MODELS
+from roadside.broker.messages import Status
 from support.data import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -57,3 +59,13 @@ def test_links_lead_somewhere(page):
 def test_the_readme_lists_every_page():
     readme = (ROOT / "README.md").read_text()
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+
+
+def test_the_protocol_page_has_a_valid_example_of_each_payload():
+    page = (ROOT / "docs" / "mqtt.md").read_text()
+    examples = dict(re.findall(r"^`(\w+)`.*\n\n```json\n((?s:.*?))^```", page, re.MULTILINE))
+    models = MODELS | {"status": Status}
+    assert examples.keys() == models.keys()
+    for kind, text in examples.items():
+        message = models[kind].model_validate_json(text, extra="forbid")
+        assert kind == "command" or message.model_fields_set == type(message).model_fields.keys()

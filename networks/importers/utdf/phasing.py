@@ -87,7 +87,7 @@ def overlaps(served: Mapping[str, Service], network: Network) -> tuple[Overlap, 
         if own.movement.turn == "left" and len(own.protected) == len(own.permitted) == 1:
             [arrow] = own.protected
             alike = all(
-                o.permitted == own.permitted for o in served.values() if arrow in o.protected
+                o.permitted == own.permitted for o in served.values() if o.protected == {arrow}
             )
             if alike and through and through.isdisjoint(own.phases):
                 arrows[arrow] = tuple(own.permitted)

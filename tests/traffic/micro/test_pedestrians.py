@@ -112,12 +112,12 @@ def test_every_controller_serves_pedestrians_and_holds_the_green_for_them(contro
         scenario, bus="memory", record=True, control=control, duration_s=1500
     ) as model:
         model.advance_to(1500)
-        times_s = [
-            c.time_s
-            for _, c in model.take_log()[0]
-            if c.group == "2" and c.kind in ("green", "yellow")
-        ]
-        assert np.diff(times_s)[::2].min() >= 21 - 1e-6
+        own = [c for _, c in model.take_log()[0] if c.group == "2"]
+        walks_s, yellows_s = ([c.time_s for c in own if c.kind == k] for k in ("walk", "yellow"))
+        assert len(walks_s) >= 10
+        assert not any(
+            walk_s <= end_s < walk_s + 21 - 1e-6 for walk_s in walks_s for end_s in yellows_s
+        )
         assert model.summary()["pedestrian_delay_s"] < 70
         assert_safe(model.summary())
 

@@ -58,7 +58,7 @@ def our_lights(scenario, seconds=SECONDS):
                 assert cabinet.apply(command, wake_s) == []
                 wake_s = command.wake_s
             cabinet.update(second + 0.5)
-            rows.append([LETTERS[light] for light in lights.shown(cabinet.states, {})])
+            rows.append([LETTERS[light] for light in lights.shown(cabinet.states)])
         assert cabinet.conflicting_greens == 0
         for movement, column in zip(intersection.movements, zip(*rows, strict=True), strict=True):
             shown[movement.id] = "".join(column)

@@ -268,8 +268,8 @@ def test_dual_entry_gap_reduction_and_detector_times_are_read(read):
 def test_a_movement_of_two_phases_is_an_overlap_and_dallas_phasing_a_flashing_arrow(read):
     two_phases = ("Phase1,1,,8,,,4,,5,2,,,6,", "Phase1,1,,8,,,4,4,5,2,,,6,\nPhase2,1,,,,,,5")
     dallas = ("PermPhase1,1,8,,,4,,,2", "PermPhase1,1,8,,,4,,,6")
-    overlaps = [*read(two_phases).signals[0].overlaps, *read(dallas).signals[0].overlaps]
+    overlaps = read(two_phases, dallas).signals[0].overlaps
     assert [(o.id, o.parents, o.movements, o.flashing_arrow) for o in overlaps] == [
         ("A", ("4", "5"), ("1.SBR",), None),
-        ("A", ("6",), (), "5"),
+        ("B", ("6",), (), "5"),
     ]
