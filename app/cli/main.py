@@ -1,6 +1,7 @@
 """The `roadside` command: finds the subcommands and turns a user's mistake into one line."""
 
 import importlib
+import io
 import pkgutil
 import sys
 from typing import Annotated
@@ -37,6 +38,8 @@ def build_app() -> typer.Typer:
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal may lack the letters of a name
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         build_app()(prog_name="roadside")
     except (RoadsideError, OSError) as error:

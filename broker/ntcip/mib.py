@@ -18,6 +18,8 @@ Target = InputKind | Literal["detector", "button"]
 
 _SYSTEM = "1.3.6.1.2.1.1"
 _LARGEST = 255
+# As in a real controller, there are this many channels, whether or not they are wired.
+_FEWEST_PHASES, _FEWEST_DETECTORS = 16, 64
 _FREE_PATTERN, _FLASH_PATTERN = 254, 255
 _NOT_PREEMPTED, _CALLED = 2, 3
 _PREEMPT_STATES: dict[PreemptionStep, int] = {
@@ -192,16 +194,17 @@ class Mib:
     def _add_detectors(self) -> None:
         ids = [detector.id for detector in self._map.detectors]
         loops = {name: n for name, n in numbered(ids, _LARGEST).items() if n <= _LARGEST}
-        self._add(f"{ASC}.2.1.0", min(8 * _rows(loops), _LARGEST))
+        channels = loops | {"": _FEWEST_DETECTORS}  # no detector's id is empty
+        self._add(f"{ASC}.2.1.0", min(8 * _rows(channels), _LARGEST))
         for detector in (d for d in self._map.detectors if d.id in loops):
             number = loops[detector.id]
             self._add(f"{ASC}.2.2.1.1.{number}", number)
             self._add(
                 f"{ASC}.2.2.1.4.{number}", next(map(self._phases.get, detector.groups), 0) or 0
             )
-        self._add_rows(f"{ASC}.2.3.0", objects.DETECTOR_STATUS, loops)
-        self._add_status(objects.DETECTOR_STATUS, loops, lambda status: status.detectors)
-        self._add_control(objects.VEHICLE_ACTUATION, "detector", loops, loops)
+        self._add_rows(f"{ASC}.2.3.0", objects.DETECTOR_STATUS, channels)
+        self._add_status(objects.DETECTOR_STATUS, channels, lambda status: status.detectors)
+        self._add_control(objects.VEHICLE_ACTUATION, "detector", channels, loops)
         # A push button has the number of its phase.
         self._add(f"{ASC}.2.6.0", 8 * _rows(self._phases))
         self._add_control(
@@ -256,7 +259,7 @@ def _oid(name: str) -> Oid:
 
 
 def _rows(numbers: Mapping[str, int]) -> int:
-    return row_of(max(numbers.values(), default=1))
+    return row_of(max([_FEWEST_PHASES, *numbers.values()]))
 
 
 def _bits_in(numbers: Mapping[str, int], row: int) -> dict[str, int]:
