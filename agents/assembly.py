@@ -25,6 +25,7 @@ from roadside.agents.signals import Signals
 from roadside.broker.bus import Bus, Kind
 from roadside.broker.connect import open_bus
 from roadside.controllers.equipment import Equipment, equip, equip_for_remote
+from roadside.controllers.strategies.pressure import MaxPressure, SlottedMaxPressure
 from roadside.networks.capacity import demand_vph
 from roadside.networks.network import Network
 from roadside.networks.signals import Signal
@@ -53,6 +54,13 @@ def assemble(
     """The caller must close the `resources`."""
     network = prepare_network(scenario, options)
     equipment = [_equip(network, signal, options) for signal in network.scenario.signals]
+    if any(
+        own.map.later_plans and isinstance(own.controller, MaxPressure | SlottedMaxPressure)
+        for own in equipment
+    ):
+        logging.getLogger("roadside").warning(
+            "Max pressure follows none of a signal's later plans."
+        )
     for own in equipment:
         own.cabinet.record = record
     heard = _heard_kinds(network, options)

@@ -120,8 +120,8 @@ class DetectorRack:
 
     def watch(self, signal: int, detectors: Collection[str]) -> None:
         """Have the traffic stop as soon as one of these turns on."""
-        if (detectors or self._watched[signal]) and self._wanted[signal]:
-            self._watched[signal] = detectors
+        if (detectors or ()) != self._watched[signal] and self._wanted[signal]:
+            self._watched[signal] = detectors or ()
             own = slice(self._firsts[signal], self._firsts[signal + 1])
             self._engine.watch(own, [detector in detectors for detector in self.states[signal]])
 

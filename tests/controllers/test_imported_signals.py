@@ -6,6 +6,7 @@ from roadside.agents.model import RoadsideModel
 from roadside.controllers.mapping import build_map
 from roadside.controllers.strategies.actuated.controller import Actuated
 from roadside.controllers.strategies.fixed import FixedTime
+from roadside.controllers.strategies.pressure import MaxPressure
 from roadside.controllers.strategies.registry import BUILT_IN
 from roadside.networks.validation import validate
 from support.imported import imported
@@ -72,3 +73,21 @@ def test_tempes_coordinated_phases_end_once_in_a_cycle():
         for group in signal.coordinated:
             # Once in each cycle, and once more for the part of a cycle that the run joins.
             assert 2 <= len(actuated.film.times(group, "yellow")) <= 4, signal.id
+
+
+@pytest.mark.parametrize("control", [Actuated, FixedTime, MaxPressure])
+@pytest.mark.parametrize(
+    ("name", "every"), [("sumo/cologne8", 3), ("sumo/ingolstadt7", 3), ("utdf/tempe.csv", 45)]
+)
+def test_each_approach_of_a_real_signal_can_preempt_it(name, every, control):
+    network = validate(imported(name))
+    for signal in network.scenario.signals[::every]:
+        intersection = build_map(network, signal, 0.2)
+        starts_s = {own.id: 20 + 130 * turn for turn, own in enumerate(intersection.preemptions)}
+        inputs = {("preemption", own): [(at_s, at_s + 100)] for own, at_s in starts_s.items()}
+        patient = intersection.plan.model_copy(update={"max_wait_s": 3600})
+        bench = Bench(control, intersection.model_copy(update={"plan": patient}))
+        bench.run(130 * len(starts_s) + 20, inputs=inputs)
+        for own in intersection.preemptions:
+            shown = bench.film.frames[5 * (starts_s[own.id] + 99)]
+            assert {shown[group] for group in own.groups} == {"green"}, signal.id

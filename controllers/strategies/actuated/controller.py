@@ -9,8 +9,8 @@ from roadside.controllers.strategies.actuated.schedule import Schedule
 from roadside.controllers.strategies.actuated.sequencer import Sequencer
 from roadside.controllers.strategies.base import Controller
 
-# How often it looks while none of its timers runs, as for a window of the cycle to open.
-_POLL_S = 1.0
+# How often it looks at a call that stands but cannot be served yet, and at a junction at rest.
+_POLL_S, _AT_REST_S = 1.0, 60.0
 
 
 class Actuated(Controller):
@@ -25,7 +25,7 @@ class Actuated(Controller):
     def __init__(self, intersection: IntersectionMap) -> None:
         super().__init__(intersection)
         steps = self._steps = Steps(intersection)
-        self._poll = steps.at_least(_POLL_S)
+        self._poll, self._at_rest = steps.at_least(_POLL_S), steps.at_least(_AT_REST_S)
         self._reports: list[Report] = []
         self._detection = Detection(intersection, steps)
         self._phases = list(self._detection.phases.values())
@@ -36,7 +36,7 @@ class Actuated(Controller):
         )
         self._preemptor = Preemptor(intersection, layout, self._sequencer, self._reports)
         self._has_started = False
-        self._wake = LONG_AGO
+        self._wake = self._lights_due = LONG_AGO
         self._awaited: list[str] = []
 
     def decide(self, observation: Observation) -> Command:
@@ -46,8 +46,7 @@ class Actuated(Controller):
             self._has_started = True
             self._start(observation, now)
         if is_news or now >= self._wake:
-            wake = self._run(now)
-            self._wake = now + self._poll if wake == NEVER else max(wake, now + 1)
+            self._wake = max(min(self._run(now), now + self._at_rest), now + 1)
         command = Command(
             seq=observation.seq,
             groups={phase.id: phase.colour for phase in self._phases if phase.colour != "red"},
@@ -68,8 +67,9 @@ class Actuated(Controller):
 
     def _run(self, now: int) -> int:
         phases, preemptor, inputs = self._phases, self._preemptor, self._detection.inputs
-        for phase in phases:
-            phase.advance(now)
+        if now >= self._lights_due:
+            for phase in phases:
+                phase.advance(now)
         self._awaited = []
         wake = preemptor.run(now, inputs.get("preemption", ()))
         is_disturbed = preemptor.active is not None or (
@@ -82,12 +82,16 @@ class Actuated(Controller):
                 not is_disturbed and self._schedule.can_recover(now)
             ):
                 wake = now
-        return min([wake, *[phase.advance(now) for phase in phases]])
+        self._lights_due = min([phase.advance(now) for phase in phases])
+        return min(wake, self._lights_due)
 
     def _sequence(self, now: int) -> int:
         wake = self._sequencer.run(now)
         if self._sequencer.is_waiting:
             self._awaited = self._detection.could_call()
-            delayed = (phase.called_at for phase in self._phases if phase.called_at > now)
-            wake = min(wake, now + self._poll, *delayed)
+            for phase in self._phases:
+                if (since := phase.waits_since) != NEVER:  # a delayed call lies ahead
+                    wake = min(wake, since if since > now else now + self._poll)
+                elif phase.in_service and phase.walk and phase.walk.waits_since != NEVER:
+                    wake = min(wake, now + self._poll)
         return wake
