@@ -5,6 +5,7 @@ import logging
 import re
 import tomllib
 from collections.abc import Mapping
+from itertools import islice
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
@@ -27,6 +28,7 @@ FORMAT = 1
 
 # `roadside check` lists the rest.
 _WARNINGS = 5
+_warned: set[str] = set()
 _TOML_PLACE = re.compile(r"(.*) \(at (?:line (\d+), column \d+|end of document)\)", re.DOTALL)
 # How `validate` begins its messages: "signal '1', stage 2: ...", "link 'a' is defined twice".
 _NAMED = re.compile(r"""([a-z]+(?: period)?) (?:'([^']*)'|"([^"]*)"|(\d+))(?:[,:] )?""")
@@ -61,6 +63,7 @@ def load_scenario(
             validate(scenario)
         except InputError as error:
             raise InputError(f"with {', '.join(overrides)} set, {error}") from None
+    _warn_of_timing(scenario, None if isinstance(source, Scenario) else source)
     return scenario
 
 
@@ -76,6 +79,14 @@ def save_scenario(scenario: Scenario, path: str | Path) -> None:
         )
     with open_atomic(Path(path)) as file:
         file.write(text)
+
+
+def _warn_of_timing(scenario: Scenario, file: str | Path | None) -> None:
+    """A sweep loads one scenario for each of its runs, so without a file it is said only once."""
+    for warning in islice(filter(None, map(timing_warning, scenario.signals)), _WARNINGS):
+        if file or warning not in _warned:
+            _warned.add(warning)
+            logging.getLogger("roadside").warning("%s: %s", file or scenario.name, warning)
 
 
 def _read(path: Path) -> Scenario:
@@ -110,8 +121,6 @@ def _read(path: Path) -> Scenario:
         validate(scenario)
     except InputError as error:
         raise refusal(_location_named(str(error), data), str(error)) from None
-    for warning in list(filter(None, map(timing_warning, scenario.signals)))[:_WARNINGS]:
-        logging.getLogger("roadside").warning("%s: %s", path, warning)
     return scenario
 
 

@@ -45,6 +45,11 @@ def timing_warning(signal: Signal) -> str | None:
             f"signal {signal.id!r}: {cause}. The stages are used; "
             "delete either them or the groups' splits"
         )
+    for group, split_s in stretched_splits_s(signal).items():
+        return (
+            f"signal {signal.id!r}: group {group!r} outlasts its split, and holds for {split_s:g} s "
+            "until the other ring reaches the barrier"
+        )
     return None
 
 

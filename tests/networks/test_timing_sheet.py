@@ -98,9 +98,10 @@ def test_an_edit_that_the_other_ring_would_undo_is_refused(path):
         load_scenario(path, {"signals.1.groups.4.split": 30})
 
 
-def test_a_longer_split_stretches_the_other_ring_and_check_says_so(path):
+def test_a_longer_split_stretches_the_other_ring_with_a_warning(path, caplog):
     scenario = load_scenario(path, {"signals.1.groups.4.split": 44})
     assert scenario.signals[0].cycle_s == 110
+    assert "group '8' outlasts its split, and holds for 44 s" in caplog.text
     assert any(
         "outlasts its split" in line and "group 8" in line
         for line in warnings(validate(scenario), [])
