@@ -47,8 +47,8 @@ def timing_warning(signal: Signal) -> str | None:
         )
     for group, split_s in stretched_splits_s(signal).items():
         return (
-            f"signal {signal.id!r}: group {group!r} outlasts its split, and holds for {split_s:g} s "
-            "until the other ring reaches the barrier"
+            f"signal {signal.id!r}: group {group!r} outlasts its split, and holds for "
+            f"{split_s:g} s until the other ring reaches the barrier"
         )
     return None
 
