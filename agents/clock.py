@@ -1,5 +1,6 @@
 """The clock of a run, and what it asks of those that take part. Times are in steps."""
 
+import math
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
@@ -39,6 +40,10 @@ class Clock:
         self.step, self.time_s = 0, 0.0
         #: Any thread may set this, to end `run` early.
         self.stopping = threading.Event()
+
+    def step_from(self, time_s: float) -> int:
+        """The first step that is not before a time."""
+        return math.ceil(time_s * self.steps_per_s - 1e-6)
 
     def run(
         self,

@@ -27,7 +27,7 @@ class Crosswalks(Participant):
         self._buttons: dict[int, Callable[[], None]] = {}
         self._open_until_s: dict[int, float] = {}
         # When to look at a kerb, and whether someone is known to arrive then.
-        self._due = [(self._step(time_s), index, True) for time_s, index in arrivals]
+        self._due = [(clock.step_from(time_s), index, True) for time_s, index in arrivals]
         heapify(self._due)
 
     @property
@@ -58,9 +58,6 @@ class Crosswalks(Participant):
                     (intersection.pedestrians[g].clearance_s for g in clearing), default=0
                 )
                 until_s = self._clock.time_s + min(_LATE_START_S, clearance_s / 2)
-                heappush(self._due, (self._step(until_s), index, False))
+                heappush(self._due, (self._clock.step_from(until_s), index, False))
             self._open_until_s[index] = until_s
             self._engine.show_walk(index, until_s)
-
-    def _step(self, time_s: float) -> int:
-        return math.ceil(time_s * self._clock.steps_per_s - 1e-6)

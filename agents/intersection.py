@@ -205,7 +205,7 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
     def _tell_of_input(self) -> None:
         self._context.signal_agenda.put(self.index, self._clock.step)
         self.supervisor.wake_plan(self._clock.time_s)
-        if self._wakes_on_inputs and not (self.external and self._context.pacer):
+        if self._wakes_on_inputs:
             self.wake(self._clock.step)
 
     def _report(self, event: Event) -> None:
@@ -227,22 +227,22 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
         self._latest["command"] = command
         obeyed = self.supervisor.obey(command, clock.time_s)
         wake_s = clock.time_s + 1 if command.wake_s is None else command.wake_s
-        self._wakes_on_inputs = obeyed and command.wake_on is not None
-        self._context.detectors.watch(self.index, (obeyed and command.wake_on) or ())
+        self._wake_early_on(command.wake_on if obeyed else None)
         if obeyed and command.reports and self.on_report:
             for report in command.reports:
                 self.on_report(report)
         if not obeyed:
             wake_s = min(wake_s, clock.time_s + 1)
         wake_s = min(max(wake_s, 0.0), self._context.network.scenario.duration_s + 1)
-        self.wake_step = max(math.ceil(wake_s * clock.steps_per_s - 1e-6), step + 1)
+        self.wake_step = max(clock.step_from(wake_s), step + 1)
         return obeyed
 
     def _obey_remote(self, step: int) -> None:
         pacer, counts = self._context.pacer, self._context.bus.counts
         answers, self.answers = self.answers, []
-        self.wake_step, self._wakes_on_inputs = step + self._clock.steps_per_s, False
-        self._context.detectors.watch(self.index, ())
+        self.wake_step = step + self._clock.steps_per_s
+        if not answers:
+            self._wake_early_on(None)
         for command in answers:
             if self._obey(command, step):
                 counts.delivered += 1
@@ -250,7 +250,12 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
                 counts.rejected += 1
         if pacer:
             self.wake_step = step + pacer.tick_steps
-            self._context.detectors.watch(self.index, ())
+
+    def _wake_early_on(self, detectors: list[str] | None) -> None:
+        """In real time a remote controller is asked at every tick, and never sooner."""
+        if not (self.external and self._context.pacer):
+            self._wakes_on_inputs = detectors is not None
+            self._context.detectors.watch(self.index, detectors or ())
 
     def _show_lights(self) -> None:
         cabinet = self.cabinet
@@ -259,7 +264,8 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
             for group in self.inputs.on.get("force-off", ()):
                 if cabinet.states[group] == "yellow":
                     self.inputs.switch("force-off", group, False, self._clock.step)
-        self._show_walks()
+        if self.map.crosswalks:
+            self._context.crosswalks.show(self.map, cabinet.walks.states)
         overlaps = cabinet.overlaps.states
         states: States = {**cabinet.states, **overlaps} if overlaps else cabinet.states
         shown = self._lights.shown(states)
@@ -267,7 +273,3 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
             self._shown = shown
             red_at_s = self._lights.red_at_s(states, cabinet.yellow_ends_s())
             self._context.engine.set_lights(self._movements, shown, red_at_s)
-
-    def _show_walks(self) -> None:
-        if self.map.crosswalks:
-            self._context.crosswalks.show(self.map, self.cabinet.walks.states)

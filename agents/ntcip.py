@@ -96,11 +96,12 @@ class NtcipInputs(Participant):
                 self.context.detectors.actuate(
                     site.signal.index, name, on, self.context.clock.time_s
                 )
-            elif target != "button":
-                site.signal.set_input(target, name, on)
-            else:  # a button that is held down keeps calling
-                site.signal.press_button(*[name] * on)
+            elif target == "button":  # one that is held down keeps calling
+                if on:
+                    site.signal.press_button(name)
                 site.signal.set_input("pedestrian-call", name, on)
+            else:
+                site.signal.set_input(target, name, on)
         site.forced_off.update(site.signal.inputs.on.get("force-off", ()))
 
 

@@ -89,7 +89,7 @@ def _walk(network: Network, group: SignalGroup, timings: list[Signal]) -> Pedest
         leading_interval_s=group.leading_interval_s,
         green_s=min(needed_s, max(planned_s, needed_s - group.yellow_s)),
         recall=group.pedestrian_recall,
-        fits=needed_s <= planned_s + group.yellow_s + 1e-6,
+        fits=all(needed_s <= timing.walk_room_s(group) + 1e-6 for timing in timings),
         vehicle_min_green_s=group.min_green_s,
         vehicle_recall=group.recall,
     )

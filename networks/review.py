@@ -121,7 +121,7 @@ def _review_yellows(network: Network, signal: Signal, remarks: Remarks) -> None:
 def _review_crosswalks(network: Network, signal: Signal, remarks: Remarks) -> None:
     for group in (group for group in signal.groups if group.crosswalks):
         given_s, needed_s = pedestrian_clearance_s(network, group), time_to_cross_s(network, group)
-        if group.walk_s + given_s > min(signal.greens_s(group.id)) + group.yellow_s + 1e-6:
+        if group.walk_s + given_s > signal.walk_room_s(group) + 1e-6:
             remarks.add(
                 "A walk and its clearance overrun the split, at the cost of the groups that follow",
                 f"signal {signal.id} group {group.id}",

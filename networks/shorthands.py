@@ -83,6 +83,8 @@ def _fed_vph(scenario: Scenario, leaving: dict[str, list[Movement]]) -> dict[str
                 ratio = rest if movement.ratio is None else movement.ratio
                 onward_vph[movement.to_link] += vph * staying.get(link, 1) * ratio
         arriving = [(link, vph) for link, vph in onward_vph.items() if vph > _ROUNDING_VPH]
+        if not arriving:
+            break
     return fed_vph
 
 

@@ -246,6 +246,10 @@ class Signal(Section):
                 greens_s.append(green_s)
         return greens_s
 
+    def walk_room_s(self, group: SignalGroup) -> float:
+        """The time that a walk and its clearance have: the shortest green, and the yellow."""
+        return min(self.greens_s(group.id)) + group.yellow_s
+
     def with_cycle_scale(self, scale: float) -> "Signal":
         """Stretch splits and offsets. Clearances keep their length, as on the road."""
 

@@ -1,5 +1,6 @@
 """What a cabinet records for the event log."""
 
+from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 from roadside.broker.messages import ReportKind, Termination
@@ -25,6 +26,8 @@ InputChange = Literal[
     "priority-off",
 ]
 ChangeKind = Literal[GroupChange, WalkChange, OverlapChange, InputChange, ReportKind, "crossing"]
+#: Records a change, given its step and what it concerns.
+Note = Callable[[int, str, ChangeKind], None]
 
 
 class Change(NamedTuple):

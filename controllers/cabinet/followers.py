@@ -3,10 +3,10 @@
 Either a controller *sets* the pedestrian signals, or the cabinet times a walk for each call.
 """
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 
 from roadside.broker.messages import IntersectionMap, Walk
-from roadside.controllers.cabinet.changes import ChangeKind
+from roadside.controllers.cabinet.changes import Note
 from roadside.controllers.cabinet.groups import Groups
 from roadside.controllers.cabinet.overlaps import Overlaps
 from roadside.controllers.cabinet.walks import Walks
@@ -20,11 +20,7 @@ class Followers:
     """`wanted` are always the groups that the controller asks to be green."""
 
     def __init__(
-        self,
-        intersection: IntersectionMap,
-        steps: Steps,
-        groups: Groups,
-        note: Callable[[int, str, ChangeKind], None],
+        self, intersection: IntersectionMap, steps: Steps, groups: Groups, note: Note
     ) -> None:
         self._steps, self._groups = steps, groups
         self.walks = Walks(intersection, steps, note)

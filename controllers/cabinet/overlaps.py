@@ -3,7 +3,7 @@
 An overlap *bridges* when it stays green through one parent's clearance, because another is next.
 """
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 from typing import Literal
 
 from roadside.broker.messages import (
@@ -15,7 +15,7 @@ from roadside.broker.messages import (
     OverlapState,
     WalkIndication,
 )
-from roadside.controllers.cabinet.changes import ChangeKind
+from roadside.controllers.cabinet.changes import ChangeKind, Note
 from roadside.controllers.steps import NEVER, Steps, foes_of
 
 _Interval = Literal["green", "yellow", "red", "clear"]
@@ -28,8 +28,9 @@ _LOGGED_AS: dict[_Interval, ChangeKind] = {
 
 
 class _Overlap:
-    def __init__(self, given: MapOverlap, intersection: IntersectionMap) -> None:
-        foes, crossed = foes_of(intersection), intersection.walks_crossed()
+    def __init__(
+        self, given: MapOverlap, foes: Mapping[str, list[str]], crossed: Mapping[str, list[str]]
+    ) -> None:
         self.arrow = given.flashing_arrow
         self.parents = [*given.parents, *([self.arrow] if self.arrow else [])]
         # Its movements are in every parent, so whatever they conflict with is a foe of them all.
@@ -41,14 +42,10 @@ class _Overlap:
 
 
 class Overlaps:
-    def __init__(
-        self,
-        intersection: IntersectionMap,
-        steps: Steps,
-        note: Callable[[int, str, ChangeKind], None],
-    ) -> None:
+    def __init__(self, intersection: IntersectionMap, steps: Steps, note: Note) -> None:
         self._steps, self._note = steps, note
-        self._all = {name: _Overlap(o, intersection) for name, o in intersection.overlaps.items()}
+        foes, crossed = foes_of(intersection), intersection.walks_crossed()
+        self._all = {name: _Overlap(o, foes, crossed) for name, o in intersection.overlaps.items()}
         self.states: dict[str, OverlapIndication] = dict.fromkeys(self._all, "red")
 
     def clear_for(self, group: str) -> int:

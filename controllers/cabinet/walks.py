@@ -1,21 +1,14 @@
 """Pedestrian signals, and the calls that wait for them. Times are in steps."""
 
-from collections.abc import Callable
-
 from roadside.broker.messages import IntersectionMap, Walk, WalkIndication, WalkState
-from roadside.controllers.cabinet.changes import ChangeKind
+from roadside.controllers.cabinet.changes import Note
 from roadside.controllers.steps import NEVER, Steps
 
 
 class Walks:
     """One for each group that has crosswalks. However a walk ends, its clearance runs in full."""
 
-    def __init__(
-        self,
-        intersection: IntersectionMap,
-        steps: Steps,
-        note: Callable[[int, str, ChangeKind], None],
-    ) -> None:
+    def __init__(self, intersection: IntersectionMap, steps: Steps, note: Note) -> None:
         self._steps, self._note = steps, note
         timings = intersection.pedestrians
         self.states: dict[str, WalkIndication] = dict.fromkeys(timings, "dont-walk")

@@ -35,15 +35,13 @@ class Actuated(Controller):
             intersection, layout, self._detection, self._sequencer, self._reports
         )
         self._preemptor = Preemptor(intersection, layout, self._sequencer, self._reports)
-        self._has_started = False
         self._wake = self._lights_due = LONG_AGO
         self._awaited: list[str] = []
 
     def decide(self, observation: Observation) -> Command:
         now, sequencer = self._steps.at(observation.time_s), self._sequencer
         is_news = self._detection.read(observation, now, self._awaited)
-        if not self._has_started:
-            self._has_started = True
+        if self._wake == LONG_AGO:
             self._start(observation, now)
         if is_news or now >= self._wake:
             self._wake = max(min(self._run(now), now + self._at_rest), now + 1)

@@ -75,7 +75,7 @@ class Coordinator:
         steps = self._steps = Steps(intersection)
         self._plan, self._slots, self._joined = intersection.plan, cycle.slots, joined
         cycle_s = self._cycle_s = sum(intersection.plan.splits_s)
-        slots, self.coordinated, self.anchor = cycle
+        slots, self.coordinated, self._anchor = cycle
         self._transition: _Transition | None = None
         self._used_yields: dict[Key, int] = {}
         first_yield_s = min(slots[key].start_s + slots[key].green_s for key in self.coordinated)
@@ -97,7 +97,7 @@ class Coordinator:
     def recover(self, now: int, began: int) -> None:
         """Set the local clock by the anchor's green, which `began` then, and plan a way back."""
         now_s, cycle_s = self._steps.seconds(now), self._cycle_s
-        start_s = self._slots[self.anchor].start_s
+        start_s = self._slots[self._anchor].start_s
         holds_s = self._first_yield_s - start_s - self._steps.seconds(1)
         green_s = min(self._steps.seconds(now - began), holds_s)
         if (now_s - start_s + 1e-6) % cycle_s <= green_s + 2e-6:  # it is only an early return

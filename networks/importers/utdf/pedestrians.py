@@ -115,7 +115,7 @@ def _timed(
     records, column = timing.records, f"D{group.id}"
     walk_s = records.number("Walk", column)
     clearance_s = records.number("DontWalk", column, 0, (0, 600))
-    room_s = round(min(signal.greens_s(group.id)) + group.yellow_s - clearance_s, 1)
+    room_s = round(signal.walk_room_s(group) - clearance_s, 1)
     if signal.control == "fixed" and room_s < walk_s:
         if room_s < _SHORTEST_WALK_S:
             return None
