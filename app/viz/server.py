@@ -2,6 +2,7 @@
 
 import gc
 import ipaddress
+import logging
 import os
 import socket
 import warnings
@@ -85,6 +86,7 @@ def _build_app(tabs: Tabs) -> Starlette:
     os.environ.update(_SOLARA_SETTINGS)
     # Remarks on Mesa's code and on embedding in other sites, which a user can do nothing about.
     warnings.filterwarnings("ignore", category=UserWarning, module=r"solara\.")
+    logging.getLogger("solara.server.kernel").addFilter(_is_worth_logging)
     from solara.server import settings, starlette
 
     from roadside.viz import page, widget
@@ -97,6 +99,16 @@ def _build_app(tabs: Tabs) -> Starlette:
         *starlette.routes,
     ]
     return Starlette(routes=routes, lifespan=starlette.lifespan)
+
+
+def _is_worth_logging(record: logging.LogRecord) -> bool:
+    """False for a frame that was on its way when its tab closed.
+
+    The layers under Solara report a closed connection with several RuntimeErrors. Solara knows
+    only some of them, and logs the rest with a traceback before it drops the connection.
+    """
+    error = record.exc_info[1] if record.exc_info else None
+    return not (record.funcName == "send_websockets" and isinstance(error, RuntimeError))
 
 
 def _is_loopback(host: str | None) -> bool:
