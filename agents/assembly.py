@@ -19,16 +19,23 @@ from roadside.agents.pacing import JITTER_S, Pacer
 from roadside.agents.radio import Exchange, Radio
 from roadside.agents.recorder import Recorder
 from roadside.agents.remote_control import RemoteControl
+from roadside.agents.remote_vehicle import RemoteVehicle
+from roadside.agents.requests import Requests
 from roadside.agents.sensors import DetectorRack, QueueSensors
-from roadside.agents.setup import ScenarioSource, build_engine, prepare_network
+from roadside.agents.setup import (
+    ScenarioSource,
+    build_engine,
+    equip_external_vehicles,
+    prepare_network,
+)
 from roadside.agents.signals import Signals
 from roadside.broker.bus import Bus, Kind
 from roadside.broker.connect import open_bus
 from roadside.controllers.equipment import Equipment, equip, equip_for_remote
 from roadside.controllers.strategies.pressure import MaxPressure, SlottedMaxPressure
-from roadside.networks.capacity import demand_vph
 from roadside.networks.network import Network
 from roadside.networks.signals import Signal
+from roadside.traffic.arrivals import vehicle_names
 from roadside.traffic.engine import Engine
 from roadside.traffic.micro.engine import MicroEngine
 
@@ -43,6 +50,9 @@ class Parts:
     participants: list[Participant]
     recorder: Recorder
     remote_control: RemoteControl | None
+    requests: Requests
+    #: None on the queue engine.
+    radio: Radio | None
     #: The bus, and whatever else holds a socket.
     resources: ExitStack
 
@@ -63,32 +73,38 @@ def assemble(
         )
     for own in equipment:
         own.cabinet.record = record
-    heard = _heard_kinds(network, options)
-    context = _open_context(network, options, equipment, heard, record=record)
+    context = _open_context(network, options, equipment, record=record)
     resources = ExitStack()
     resources.callback(context.bus.close)
     try:
         intersections = [Intersection(model, context, i, own) for i, own in enumerate(equipment)]
-        return _with_participants(context, Signals(intersections, context), heard, resources)
+        return _with_participants(context, Signals(intersections, context), resources)
     except BaseException:
         context.bus.set_status("lost")
         resources.close()
         raise
 
 
-def _with_participants(
-    context: Context, signals: Signals, heard: list[Kind], resources: ExitStack
-) -> Parts:
-    """A run has only those that it uses."""
-    engine, on_a_broker = context.engine, context.bus.address is not None
-    radio = spat = bsm = None
-    if heard and isinstance(engine, MicroEngine):
-        radio = Radio(context, engine)
-        if "bsm" in heard or on_a_broker:
-            bsm = BsmBroadcast(context, signals, heard, engine)
-    if heard or on_a_broker:
-        spat = SpatBroadcast(context, signals, heard)
-    remote_control = RemoteControl(context, signals.all) if on_a_broker else None
+def _with_participants(context: Context, signals: Signals, resources: ExitStack) -> Parts:
+    """Those that a run has no use for are left out, or never due."""
+    engine, requests = context.engine, Requests(context, signals.all)
+    radio = bsm = remote_control = None
+    vehicles = []
+    if isinstance(engine, MicroEngine):
+        radio = Radio(context, engine, signals.all, requests)
+        bsm = BsmBroadcast(context, signals, engine)
+        names = context.options["external_vehicle"]
+        for name, vehicle_id in equip_external_vehicles(
+            context.network, engine.arrivals, names
+        ).items():
+            vehicles.append(RemoteVehicle(name, vehicle_id, context, engine, requests))
+    if radio and _has_connected_vehicles(context):
+        radio.turn_on()
+    else:
+        _warn_of_no_radios(context, signals)
+    spat = SpatBroadcast(context, signals)
+    if context.bus.address is not None:
+        remote_control = RemoteControl(context, signals.all, vehicles, requests)
     recorder = Recorder(context.network, engine, context.clock.steps_per_s)
     exchange = Exchange(context.bus, radio)
     crosswalks = context.crosswalks if context.network.scenario.crosswalks else None
@@ -96,10 +112,12 @@ def _with_participants(
     if context.options["ntcip_port"]:
         ntcip = resources.enter_context(closing(NtcipInputs(context, signals)))
         status = NtcipStatus(ntcip)
-    before = (context.pacer, radio, ntcip, crosswalks, remote_control)
+    before = (context.pacer, radio, requests, ntcip, crosswalks, remote_control)
     in_order = (*before, signals, status, spat, bsm, exchange, recorder)
     participants: list[Participant] = [participant for participant in in_order if participant]
-    return Parts(context, signals, participants, recorder, remote_control, resources)
+    return Parts(
+        context, signals, participants, recorder, remote_control, requests, radio, resources
+    )
 
 
 def _equip(network: Network, signal: Signal, options: RunOptions) -> Equipment:
@@ -110,54 +128,48 @@ def _equip(network: Network, signal: Signal, options: RunOptions) -> Equipment:
     return equip(network, signal, options["control"], options["step_s"], paper_rule)
 
 
-def _connected_share(network: Network, options: RunOptions) -> float:
-    """The share of all vehicles that are expected to have a radio."""
-    scenario, types = network.scenario, network.vehicle_types
-    share = options["cacc"] + options["connected"] * max(1 - options["cacc"] - options["acc"], 0)
-    by_type_vph = sum(
-        part * demand.mean_flow_vph(scenario.duration_s)
-        for demand in scenario.demand
-        for name, part in demand.type_shares.items()
-        if types[name].connected
+def _has_connected_vehicles(context: Context) -> bool:
+    options, types = context.options, context.network.vehicle_types
+    by_type = any(
+        share and types[name].connected
+        for demand in context.network.scenario.demand
+        for name, share in demand.type_shares.items()
     )
-    return share + (1 - share) * by_type_vph / demand_vph(network) if by_type_vph else share
+    return bool(by_type or options["cacc"] or options["connected"] or options["external_vehicle"])
 
 
-def _heard_kinds(network: Network, options: RunOptions) -> list[Kind]:
-    """The messages that something in the run acts on."""
-    estimates_queues = network.scenario.control.queues == "bsm"
-    if options["engine"] == "micro" and _connected_share(network, options):
-        return ["map", "spat", "bsm"] if estimates_queues else ["map", "spat"]
-    if estimates_queues:
-        logging.getLogger("roadside").warning(
+def _warn_of_no_radios(context: Context, signals: Signals) -> None:
+    scenario, log = context.network.scenario, logging.getLogger("roadside")
+    if scenario.control.queues == "bsm":
+        log.warning(
             "control.queues is bsm, but no vehicle is connected: controllers will see no queue"
         )
-    return []
+    if scenario.platoons.green_speed:
+        log.warning("platoons.green_speed is true, but no vehicle is connected to follow it")
+    if any(signal.controller and signal.controller.reads_bsms for signal in signals.all):
+        log.warning("The controller reads BSMs, but no vehicle is connected to send them")
 
 
 def _open_context(
-    network: Network,
-    options: RunOptions,
-    equipment: list[Equipment],
-    heard: list[Kind],
-    *,
-    record: bool,
+    network: Network, options: RunOptions, equipment: list[Equipment], *, record: bool
 ) -> Context:
     reading = [own.controller is None or own.controller.reads_detectors for own in equipment]
     detect = record or any(reading) or bool(options["ntcip_port"])
     engine = build_engine(network, options, detect=detect, record=record)
     clock = Clock(options["step_s"])
-    estimates_queues = network.scenario.control.queues == "bsm"
-    connected_share = _connected_share(network, options) if estimates_queues else None
+    maps = [own.map for own in equipment]
+    heard: set[Kind] = {"bsm"} if network.scenario.control.queues == "bsm" else set()
     return Context(
         options=options,
         network=network,
         clock=clock,
         pacer=Pacer(clock) if options["realtime"] else None,
         engine=engine,
-        detectors=DetectorRack(engine, [own.map for own in equipment], reading, record=record),
+        detectors=DetectorRack(engine, maps, reading, record=record),
         crosswalks=Crosswalks(network, engine, clock, _pedestrian_arrivals(engine)),
-        queues=QueueSensors(network, engine, connected_share),
+        queues=QueueSensors(network, engine, maps),
+        heard=heard,
+        names=vehicle_names(network, engine.arrivals),
         events=RunEvents(),
         signal_agenda=Agenda(len(equipment)),
         bus=_open_bus(options, heard),  # last, so that nothing above can leave it open
@@ -171,7 +183,7 @@ def _pedestrian_arrivals(engine: Engine) -> list[tuple[float, int]]:
     return list(zip(people["arrival_s"].tolist(), people["crosswalk"].tolist(), strict=True))
 
 
-def _open_bus(options: RunOptions, heard: list[Kind]) -> Bus:
+def _open_bus(options: RunOptions, heard: set[Kind]) -> Bus:
     realtime = options["realtime"]
     return open_bus(
         bus_of(options),

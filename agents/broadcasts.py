@@ -1,7 +1,6 @@
 """What signals and vehicles broadcast: SPaT, and the BSMs that each roadside unit receives."""
 
 from abc import abstractmethod
-from collections.abc import Collection
 
 import numpy as np
 
@@ -11,10 +10,8 @@ from roadside.agents.intersection import Intersection
 from roadside.agents.signals import Signals
 from roadside.broker.bus import Kind
 from roadside.broker.messages import BsmBatch, Message, VehicleReport
-from roadside.traffic import chance
+from roadside.controllers.steps import NEVER
 from roadside.traffic.micro.engine import MicroEngine
-from roadside.traffic.micro.state import PLAN
-from roadside.traffic.tables import NONE
 
 
 class _Broadcast(Participant):
@@ -22,18 +19,19 @@ class _Broadcast(Participant):
 
     kind: Kind
 
-    def __init__(self, context: Context, signals: Signals, heard: Collection[Kind]) -> None:
-        self._context, self._signals, self._is_heard = context, signals, self.kind in heard
+    def __init__(self, context: Context, signals: Signals) -> None:
+        self._context, self._signals, self._heard = context, signals, context.heard
+        self._is_on_a_broker = context.bus.address is not None
         self._was_left_out = False
         for signal in signals.all:
             signal.left_out[self.kind] = self._left_out
 
     def _is_wanted(self) -> bool:
-        self._was_left_out = not (self._is_heard or self._context.bus.may_be_overheard)
+        self._was_left_out = not (self.kind in self._heard or self._context.bus.may_be_overheard)
         return not self._was_left_out
 
     def _left_out(self, signal: Intersection) -> Message | None:
-        return self._compose(signal) if self._was_left_out else None
+        return self._compose(signal) if self._was_left_out and signal.has_radio else None
 
     @abstractmethod
     def _compose(self, signal: Intersection) -> Message: ...
@@ -44,13 +42,15 @@ class SpatBroadcast(_Broadcast):
 
     kind = "spat"
 
-    def __init__(self, context: Context, signals: Signals, heard: Collection[Kind]) -> None:
-        super().__init__(context, signals, heard)
+    def __init__(self, context: Context, signals: Signals) -> None:
+        super().__init__(context, signals)
         self._period = context.pacer.tick_steps if context.pacer else context.clock.steps_per_s
         self._periodic_step, self._acted_step = 0, -1
 
     @property
     def next_step(self) -> int:
+        if not (self._is_on_a_broker or "spat" in self._heard):
+            return NEVER
         has_news = self._signals.changed and self._signals.acted_step > self._acted_step
         return AT_ONCE if has_news else self._periodic_step
 
@@ -62,7 +62,8 @@ class SpatBroadcast(_Broadcast):
                 signal.advice = advisor(signal.map, signal.observe())
         if self._is_wanted():
             for signal in self._signals.changed if step % self._period else self._signals.all:
-                signal.broadcast()
+                if signal.has_radio:
+                    signal.broadcast()
             self._context.bus.flush()
 
     def _compose(self, signal: Intersection) -> Message:
@@ -74,53 +75,42 @@ class BsmBroadcast(_Broadcast):
 
     kind = "bsm"
 
-    def __init__(
-        self, context: Context, signals: Signals, heard: Collection[Kind], engine: MicroEngine
-    ) -> None:
-        super().__init__(context, signals, heard)
+    def __init__(self, context: Context, signals: Signals, engine: MicroEngine) -> None:
+        super().__init__(context, signals)
         self._engine = engine
-        if context.pacer:
-            _ = engine.poses  # On a large network, making them would take the whole first tick.
         self._movement_ids = list(context.network.movements)
         self._reports: tuple[int, list[list[VehicleReport]]] = -1, []
         self._due_step = 0
 
     @property
     def next_step(self) -> int:
-        return self._due_step
+        is_sent = "spat" in self._heard and (self._is_on_a_broker or "bsm" in self._heard)
+        return self._due_step if is_sent else NEVER
 
     def act(self, step: int) -> None:
         self._due_step = next_multiple(step, self._context.clock.steps_per_s)
-        if self._is_wanted():
+        if step % self._context.clock.steps_per_s == 0 and self._is_wanted():
             for signal in self._signals.all:
-                if (batch := self._compose(signal)).vehicles:
+                if signal.has_radio and (batch := self._compose(signal)).vehicles:
                     signal.publish("bsm", batch)
 
     def _compose(self, signal: Intersection) -> BsmBatch:
         clock = self._context.clock
         if self._reports[0] != clock.step:
-            self._reports = clock.step, self._receive(clock.step)
+            self._reports = clock.step, self._receive()
         return BsmBatch(time_s=clock.time_s, vehicles=self._reports[1][signal.index])
 
-    def _receive(self, step: int) -> list[list[VehicleReport]]:
+    def _receive(self) -> list[list[VehicleReport]]:
         """For each signal, what its roadside unit hears."""
-        engine, world = self._engine, self._engine.world
-        cars = engine.on_road()[:]
-        movements = cars["movements"][np.arange(len(cars)), cars["leg"] % PLAN]
-        heard = cars["connected"] & (movements >= 0)
-        heard &= world.segments["link"][cars["segment"]] != NONE
-        heard &= cars["end_m"] - cars["position_m"] <= world.rules.range_m
-        if world.rules.loss > 0:
-            stream = [self._context.options["seed"], chance.BSM, step]
-            heard &= np.random.default_rng(stream).random(len(cars)) >= world.rules.loss
-        cars, movements = cars[heard], movements[heard]
+        engine, contacts = self._engine, self._engine.contacts()[:]
+        contacts = contacts[~contacts["loses_bsm"]]
+        cars = engine.world.vehicles[contacts["slot"]]
         x_m, y_m, heading_rad = engine.poses.at(cars["segment"], cars["position_m"])
         motion = [x_m, y_m, cars["speed_mps"], (90 - np.degrees(heading_rad)) % 360]
         motion += [cars["acceleration_mps2"], cars["length_m"]]
         reports: list[list[VehicleReport]] = [[] for _ in self._signals.all]
-        ids = map(self._movement_ids.__getitem__, movements.tolist())
+        ids = map(self._movement_ids.__getitem__, contacts["movement"].tolist())
         made = map(VehicleReport, cars["id"].tolist(), *np.round(motion, 2).tolist(), ids)
-        for signal, report in zip(world.movements["signal"][movements].tolist(), made, strict=True):
-            if signal != NONE:
-                reports[signal].append(report)
+        for signal, report in zip(contacts["signal"].tolist(), made, strict=True):
+            reports[signal].append(report)
         return reports

@@ -8,7 +8,7 @@ from roadside.agents.events import RunEvents
 from roadside.agents.options import RunOptions
 from roadside.agents.pacing import Pacer
 from roadside.agents.sensors import DetectorRack, QueueSensors
-from roadside.broker.bus import Bus
+from roadside.broker.bus import Bus, Kind
 from roadside.networks.network import Network
 from roadside.traffic.engine import Engine
 
@@ -25,6 +25,10 @@ class Context:
     crosswalks: Crosswalks
     queues: QueueSensors
     bus: Bus
+    #: The kinds of message that something in the run acts on. The bus shares it, and it can grow.
+    heard: set[Kind]
+    #: The named vehicles, by their ids.
+    names: dict[int, str]
     events: RunEvents
     #: When each signal is next due, by its index.
     signal_agenda: Agenda

@@ -8,7 +8,8 @@ from roadside.broker.messages import Event
 
 LOGGER = logging.getLogger("roadside.events")
 
-_KINDS = get_args(Event.model_fields["kind"].annotation)
+# That a remote vehicle has finished is news only to its program.
+_KINDS = [kind for kind in get_args(Event.model_fields["kind"].annotation) if kind != "finished"]
 _LISTED_OF_A_SORT = 20
 _LOGGED_OF_A_SORT = 5
 _SORTS_LISTED = 20
@@ -22,8 +23,8 @@ class RunEvents:
         self._sorts: Counter[str] = Counter()
         self._listed: list[dict[str, Any]] = []
 
-    def note(self, signal_id: str | None, event: Event) -> None:
-        """`signal_id` is None for what concerns the whole run."""
+    def note(self, signal_id: str | None, event: Event, vehicle: str | None = None) -> None:
+        """What concerns the whole run has neither a signal nor a vehicle."""
         self._counts[event.kind] += 1
         sort: str = event.kind
         if sort == "refused" and (words := event.cause.partition(":")[0]):
@@ -31,7 +32,8 @@ class RunEvents:
         self._sorts[sort] += 1
         count = self._sorts[sort]
         if count <= _LISTED_OF_A_SORT:
-            self._listed.append({"signal": signal_id, **event.model_dump()})
+            place = {"signal": signal_id} | ({} if vehicle is None else {"vehicle": vehicle})
+            self._listed.append(place | event.model_dump())
         logged = _LOGGED_OF_A_SORT if event.kind == "refused" else _LISTED_OF_A_SORT
         if count <= logged:
             last = " (more of these are only counted)" if count == logged else ""
@@ -41,6 +43,13 @@ class RunEvents:
         return {"counts": dict(self._counts), "listed": list(self._listed)}
 
 
+def place_of(listed: dict[str, Any]) -> str:
+    """The signal or vehicle of an event, or nothing."""
+    named = (noun for noun in ("signal", "vehicle") if listed.get(noun) is not None)
+    return next((f"{noun} {listed[noun]!r}" for noun in named), "")
+
+
 def describe_event(listed: dict[str, Any]) -> str:
-    place = "The run" if listed["signal"] is None else f"Signal {listed['signal']!r}"
+    place = place_of(listed) or "the run"
+    place = place[0].upper() + place[1:]
     return f"{place} at {listed['time_s']:g} s, {listed['kind']}: {listed['cause']}"

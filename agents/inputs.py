@@ -10,14 +10,20 @@ from roadside.networks.settings import Control
 
 
 class Inputs:
-    """`on` holds those that are on, by kind. A refused request is logged, and never observed."""
+    """`on` holds those that are on, by kind. A refused request is logged, and never observed.
+
+    An input is on while it is switched on directly, or for a vehicle's request.
+    """
 
     def __init__(self, cabinet: Cabinet, control: Control) -> None:
         self._cabinet = cabinet
         self._refused = {"preemption": not control.preemption, "priority": not control.priority}
         self.on: dict[InputKind, list[str]] = {}
+        self._switched: set[tuple[InputKind, str, bool]] = set()
 
-    def switch(self, kind: InputKind, name: str, on: bool, step: int) -> bool:
+    def switch(
+        self, kind: InputKind, name: str, on: bool, step: int, *, for_request: bool = False
+    ) -> bool:
         """Returns whether that changed it."""
         intersection = self._cabinet.intersection
         place = f"signal {intersection.id!r}"
@@ -28,6 +34,8 @@ class Inputs:
             require(place, "group with crosswalks", name, intersection.pedestrians)
         else:
             require(place, "group", name, intersection.groups)
+        (self._switched.add if on else self._switched.discard)((kind, name, for_request))
+        on = on or (kind, name, not for_request) in self._switched
         if (name in self.on.get(kind, ())) == on:
             return False
         names = sorted({name}.symmetric_difference(self.on.pop(kind, ())))

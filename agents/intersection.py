@@ -11,9 +11,11 @@ import numpy as np
 
 from roadside.agents.context import Context
 from roadside.agents.inputs import Inputs
+from roadside.agents.request_server import RequestServer
 from roadside.broker.bus import Envelope, Kind
 from roadside.broker.messages import (
     Advice,
+    BsmBatch,
     Command,
     Edge,
     Event,
@@ -27,10 +29,13 @@ from roadside.controllers.cabinet.lights import Lights, States
 from roadside.controllers.equipment import Equipment
 from roadside.controllers.steps import NEVER
 from roadside.controllers.strategies.calls import consult
+from roadside.controllers.strategies.stand_in import StageController
 from roadside.controllers.supervisor import Supervisor
 from roadside.networks.network import require
 
 _EVENTS_KEPT = 200
+# For a controller that sleeps long: a minute's worth.
+_BSM_BATCHES_KEPT = 60
 
 
 class Intersection(mesa.Agent):  # type: ignore[misc]
@@ -52,7 +57,7 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
         self.left_out: dict[Kind, Callable[[Intersection], Message | None]] = {}
         #: What a violation is put down to, while a cause outside the command is known.
         self.suspected_cause = ""
-        self.advice = Advice(
+        self.advice = self._own_advice = Advice(
             speed_mps=scenario.platoons.advised_speed_mps,
             max_platoon_size=scenario.platoons.max_size,
         )
@@ -61,7 +66,13 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
         self._movements = np.array([network.movement_index[i] for i in self._movement_ids], np.intp)
         self._lights = Lights(self.map)
         self.inputs = Inputs(self.cabinet, scenario.control)
-        self._wakes_on_inputs = False
+        answered = self.controller.answers if isinstance(self.controller, StageController) else None
+        self.requests = RequestServer(
+            self.cabinet, scenario.control, answered, partial(self._switch, for_request=True)
+        )
+        self._outages = [own for own in scenario.radio.outages if own.signal == self.id]
+        self._bsms: deque[BsmBatch] = deque(maxlen=_BSM_BATCHES_KEPT)
+        self._wakes_on_inputs = self._reads_bsms = False
         #: Called with what the controller reports.
         self.on_report: Callable[[Report], None] | None = None
         for name, crosswalk in self.map.crosswalks.items():
@@ -95,6 +106,15 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
         return int(self._context.engine.counts["queue"][self._movements].sum())
 
     @property
+    def has_radio(self) -> bool:
+        """False while its roadside unit is out."""
+        time_s = self._clock.time_s
+        return not (
+            self._outages
+            and any(own.start_s <= time_s < (own.end_s or math.inf) for own in self._outages)
+        )
+
+    @property
     def next_step(self) -> int:
         change_s = min(self.cabinet.next_change_s, self.supervisor.plan_wake_s)
         change = NEVER if change_s == math.inf else round(change_s * self._clock.steps_per_s)
@@ -121,6 +141,8 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
             overlaps=self.cabinet.overlaps.states,
             walks=self.cabinet.walks.states,
             inputs=self.inputs.observed(),
+            bsms=list(self._bsms),
+            requests=self.requests.observed(),
         )
 
     def set_input(self, kind: InputKind, name: str, on: bool = True) -> None:
@@ -128,9 +150,12 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
 
         `name` is a group, or for "preemption" a pre-emption. A force-off ends with its green.
         """
-        if self.inputs.switch(kind, str(name), on, self._clock.step):
-            self._hold_pedestrian_calls()
-            self._tell_of_input()
+        self._switch(kind, str(name), on, for_request=False)
+
+    def hear_bsms(self, batch: BsmBatch) -> None:
+        self._context.queues.hear(self.index, batch, self.cabinet.states)
+        if self._reads_bsms:
+            self._bsms.append(batch)
 
     def wake(self, step: int) -> None:
         """Ask the controller at a step, if that is sooner than it asked for."""
@@ -155,6 +180,7 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
         """Do what is due. Returns whether there is news for SPaT."""
         time_s, cabinet, controller = self._clock.time_s, self.cabinet, self.controller
         changed, self._changed = cabinet.update(time_s) or self._changed, False
+        advice = self.advice
         if step >= self.wake_step:
             if controller is None:
                 self._obey_remote(step)
@@ -166,10 +192,11 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
             changed |= cabinet.update(time_s)
         if self.supervisor.plan_wake_s <= time_s + 1e-6:
             self.supervisor.run_plan(self.observe(queues=False))
+            self.advice = self._own_advice
             changed |= cabinet.update(time_s)
         if changed:
             self._show_lights()
-        return changed
+        return changed or self.advice is not advice
 
     def spat(self) -> Spat:
         time_s, groups = self._clock.time_s, self.cabinet.timing()
@@ -198,6 +225,11 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
             self.cabinet.call_walk(group, self._clock.time_s)
         self._tell_of_input()
 
+    def _switch(self, kind: InputKind, name: str, on: bool, *, for_request: bool) -> None:
+        if self.inputs.switch(kind, name, on, self._clock.step, for_request=for_request):
+            self._hold_pedestrian_calls()
+            self._tell_of_input()
+
     def _hold_pedestrian_calls(self) -> None:
         for group in self.inputs.on.get("pedestrian-call", ()):
             self.cabinet.call_walk(group, self._clock.time_s)
@@ -220,6 +252,7 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
         )
         observation = self.observe(queues=queues, edges=edges)
         self._seq += 1
+        self._bsms.clear()
         return observation
 
     def _obey(self, command: Command, step: int) -> bool:
@@ -228,14 +261,26 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
         obeyed = self.supervisor.obey(command, clock.time_s)
         wake_s = clock.time_s + 1 if command.wake_s is None else command.wake_s
         self._wake_early_on(command.wake_on if obeyed else None)
-        if obeyed and command.reports and self.on_report:
-            for report in command.reports:
-                self.on_report(report)
-        if not obeyed:
+        self._reads_bsms = bool(command.reads_bsms)
+        if self._reads_bsms:
+            self._context.heard.add("bsm")
+        if obeyed:
+            self._pass_on(command)
+        else:
             wake_s = min(wake_s, clock.time_s + 1)
         wake_s = min(max(wake_s, 0.0), self._context.network.scenario.duration_s + 1)
         self.wake_step = max(clock.step_from(wake_s), step + 1)
         return obeyed
+
+    def _pass_on(self, command: Command) -> None:
+        """What a command says besides the lights."""
+        if command.advice is not None and command.advice != self.advice:
+            self.advice = command.advice
+        if not self.requests.is_idle:
+            self.requests.follow(command)
+        if command.reports and self.on_report:
+            for report in command.reports:
+                self.on_report(report)
 
     def _obey_remote(self, step: int) -> None:
         pacer, counts = self._context.pacer, self._context.bus.counts

@@ -19,6 +19,7 @@ from roadside.agents.options import (
     bus_of,
     conflict_among,
 )
+from roadside.agents.vehicle import Vehicle
 from roadside.broker.messages import Advisor
 from roadside.controllers.strategies.base import Controller
 from roadside.networks import scenario, units
@@ -28,7 +29,11 @@ from roadside.networks.network import require
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # What the types in `Options` may name, beyond that file's own imports.
-_NAMES = vars(units) | vars(scenario) | {"Advisor": Advisor, "Controller": Controller}
+_NAMES = (
+    vars(units)
+    | vars(scenario)
+    | {"Advisor": Advisor, "Controller": Controller, "Vehicle": Vehicle}
+)
 
 
 class _Checked(Mapping[str, Any]):

@@ -1,26 +1,34 @@
 """The Mesa model: a clock, and the participants that act when it reaches them."""
 
+import builtins
+import math
 import threading
 import weakref
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from dataclasses import asdict
 from typing import Any, Self, Unpack
 
 import mesa
+import numpy as np
 
 from roadside.agents.assembly import assemble
-from roadside.agents.clock import StoppedError
+from roadside.agents.clock import StoppedError, next_multiple
+from roadside.agents.fleet import Fleet
 from roadside.agents.intersection import Intersection
 from roadside.agents.keywords import parse_options
-from roadside.agents.measures import evaluate
+from roadside.agents.measures import MEASURES, evaluate
+from roadside.agents.mesa_time import MesaClock, OwnAgents
 from roadside.agents.options import Options
 from roadside.agents.setup import ScenarioSource
 from roadside.agents.vehicle import Vehicle
 from roadside.broker.messages import Edge
 from roadside.controllers.cabinet.changes import Change
+from roadside.networks.errors import RoadsideError
 from roadside.networks.network import require
-from roadside.traffic.micro.engine import MicroEngine
+
+#: What the model's own `datacollector` takes at each `step()`, besides `time_s`.
+_COLLECTED = ("throughput_vph", "mean_delay_s", "mean_travel_time_s", "mean_queue_sum")
 
 
 class RoadsideModel(mesa.Model):  # type: ignore[misc]
@@ -28,6 +36,7 @@ class RoadsideModel(mesa.Model):  # type: ignore[misc]
 
     `step()` is one simulated second. The model closes its bus when the scenario ends; to stop
     sooner, call `close()` or use it in a `with` block. `record` turns on `take_log`.
+    Agents with a `step` of their own are stepped at each whole second, as the model moves on.
     Use it from one thread at a time, except that any thread may call `close()`.
     """
 
@@ -37,11 +46,18 @@ class RoadsideModel(mesa.Model):  # type: ignore[misc]
         self,
         scenario: ScenarioSource = "crossing",
         *,
-        rng: int | None = None,
+        rng: int
+        | np.random.Generator
+        | np.random.BitGenerator
+        | np.random.SeedSequence
+        | None = None,
         record: bool = False,
         **options: Unpack[Options[str]],
     ) -> None:
-        self._agents_are_current = True
+        if isinstance(rng, np.random.Generator | np.random.BitGenerator | np.random.SeedSequence):
+            rng = int(np.random.default_rng(rng).integers(2**32))
+        self._own_agents = OwnAgents()
+        self._fleet: Fleet | None = None
         self.options = parse_options(options if rng is None else {**options, "seed": rng})
         super().__init__(rng=self.options["seed"])
         try:
@@ -59,8 +75,17 @@ class RoadsideModel(mesa.Model):  # type: ignore[misc]
         self.intersections = {signal.id: signal for signal in parts.signals.all}
         self.steps_per_s = context.clock.steps_per_s
         self._end_step = max(round(self.network.scenario.duration_s * self.steps_per_s), 1)
-        self._vehicles: dict[int, Vehicle] = {}
-        self._stepping = threading.RLock()
+        self._fleet, self._radio, self.requests = Fleet(self, context), parts.radio, parts.requests
+        self._stepping, self._is_advancing = threading.RLock(), False
+        self._agents_step = 0
+        self._mesa_clock = MesaClock(self)
+        # Mesa's wrapper calls this, which is `step` as a subclass may have replaced it.
+        self._own_step: Callable[..., None] = self._user_step
+        self._user_step: Callable[..., None] = self._step_and_collect
+        self._figures: dict[str, Any] = {}
+        reporters = {name: lambda model, name=name: model._figures[name] for name in _COLLECTED}
+        self._collector = mesa.DataCollector({"time_s": "time_s", **reporters})
+        self.datacollector: Any = getattr(self, "datacollector", self._collector)
 
     def __enter__(self) -> Self:
         return self
@@ -110,13 +135,41 @@ class RoadsideModel(mesa.Model):  # type: ignore[misc]
             self._close_resources()
             self._release_agent_ids()
 
+    def add_vehicle(
+        self,
+        route: str | Sequence[str],
+        *,
+        type: str = "car",
+        kind: str = "human",
+        connected: bool = False,
+        vehicle_class: "builtins.type[Vehicle]" = Vehicle,
+    ) -> Vehicle:
+        """Let a vehicle set out now, along these links, or from one link by the turn ratios.
+
+        It enters at the start of the link. If there is no room, it waits, and is not `on_road`.
+        """
+        if not (self.running and self._fleet):
+            raise RoadsideError("add_vehicle: the run is over")
+        vehicle = self._fleet.add(route, type, kind, connected, vehicle_class)
+        if vehicle.connected and self._radio:
+            self._radio.turn_on()
+        return vehicle
+
+    def register_agent(self, agent: mesa.Agent) -> None:
+        super().register_agent(agent)
+        self._own_agents.add(agent)
+
+    def deregister_agent(self, agent: mesa.Agent) -> None:
+        self._own_agents.discard(agent)
+        super().deregister_agent(agent)
+
     def wake(self, signal: Intersection) -> None:
         """Let a signal act at the next step, after a change from outside."""
         self._context.signal_agenda.put(signal.index, self._clock.step)
 
     @property
     def waiting_for(self) -> list[str]:
-        """The external signals whose first answer a lockstep run needs before it can start."""
+        """The external signals and vehicles whose first answer a lockstep run needs."""
         return self._remote_control.waiting_for if self._remote_control else []
 
     def summary(self) -> dict[str, Any]:
@@ -130,6 +183,7 @@ class RoadsideModel(mesa.Model):  # type: ignore[misc]
             "duration_s": self.time_s,
             "warmup_s": scenario.warmup_s,
             **evaluate(self.recorder.tally(self.time_s, conflicting_greens)),
+            "requests": self.requests.figures(),
             "messages": asdict(self.bus.counts),
             "events": self._context.events.figures(),
             "in_flash": [signal.id for signal in signals if signal.cabinet.in_flash],
@@ -151,7 +205,7 @@ class RoadsideModel(mesa.Model):  # type: ignore[misc]
     def vehicles(self) -> dict[int, Vehicle]:
         """The vehicles on the network, by id. The queue engine has none to show."""
         self._update_agents()
-        return dict(self._vehicles)
+        return self._fleet.on_road() if self._fleet else {}
 
     @property
     def agents(self) -> Any:
@@ -168,37 +222,66 @@ class RoadsideModel(mesa.Model):  # type: ignore[misc]
         self._update_agents()
         return super().agents_by_type
 
+    def _step_and_collect(self, *args: Any, **keywords: Any) -> None:
+        self._mesa_clock.is_in_step = True
+        try:
+            self._own_step(*args, **keywords)
+        finally:
+            self._mesa_clock.is_in_step = False
+        if self.datacollector is self._collector:
+            tally = self.recorder.tally(self.time_s, 0)
+            self._figures = {n: value(tally) for n in _COLLECTED if (value := MEASURES[n].value)}
+            self._collector.collect(self)
+
     def _advance(self, until_step: int, is_done: Callable[[], object]) -> None:
         with self._stepping:
             if not self.running:
                 return
-            self._agents_are_current = False
+            if self._is_advancing:
+                raise RoadsideError("an agent cannot advance the model from within its step")
             if self.pacer:
                 self.pacer.enter()
-            with suppress(StoppedError):
-                self._clock.run(self._participants, self._move_traffic_to, until_step, is_done)
+            self._is_advancing = True
+            try:
+                with suppress(StoppedError), self._mesa_clock.following(self.time_s):
+                    self._run_with_agents(until_step, is_done)
+            finally:
+                self._is_advancing = False
             if self.pacer:
                 self.pacer.leave()
             if self._clock.step == self._end_step:
                 for participant in self._participants:
                     participant.finish(self._end_step)
                 self.close()
-            elif self._clock.stopping.is_set():
+            elif self._clock.stopping.is_set() or not self.running:
                 self.close()
 
+    def _run_with_agents(self, until_step: int, is_done: Callable[[], object]) -> None:
+        """The clock runs on by itself, except where an agent or one of Mesa's events is due."""
+        clock, fleet = self._clock, self._fleet
+        while fleet and clock.step < until_step and not clock.stopping.is_set():
+            if clock.step % self.steps_per_s == 0 and clock.step >= self._agents_step:
+                self._agents_step = clock.step + 1
+                if fleet.acts or self._own_agents:
+                    fleet.act()
+                    self._own_agents.step()
+            if not self.running:
+                return
+            stop = until_step
+            if fleet.acts or self._own_agents:
+                stop = min(stop, next_multiple(clock.step, self.steps_per_s))
+            if (event_s := self._mesa_clock.next_event_s) < math.inf:
+                stop = min(stop, max(clock.step_from(event_s), clock.step + 1))
+            clock.run(self._participants, self._move_traffic_to, stop, is_done)
+            self._mesa_clock.move_to(self.time_s)
+            if is_done():
+                return
+
     def _update_agents(self) -> None:
-        """Vehicle agents are made when someone looks, so a run that nobody watches has none."""
-        if self._agents_are_current or not isinstance(self.engine, MicroEngine):
-            return
-        self._agents_are_current = True
-        rows = self.engine.on_road()
-        slots = dict(zip(rows["id"].tolist(), rows["slot"].tolist(), strict=True))
-        for gone in sorted(self._vehicles.keys() - slots.keys()):
-            self._vehicles.pop(gone).remove()
-        for new in sorted(slots.keys() - self._vehicles.keys()):
-            self._vehicles[new] = Vehicle(self, self.network, self.engine, slots[new])
-        if not self.running:
-            self._release_agent_ids()
+        if self._fleet:
+            self._fleet.update()
+            if not self.running:
+                self._release_agent_ids()
 
     def _release_agent_ids(self) -> None:
         # Mesa 3.3 keeps an id counter for each model on the Agent class, which keeps it alive.

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Generic, Literal, Never, TypedDict, TypeVar
 
 if TYPE_CHECKING:
+    from roadside.agents.vehicle import Vehicle
     from roadside.broker.messages import Advisor
     from roadside.controllers.strategies.base import Controller
     from roadside.networks.scenario import Duration
@@ -108,7 +109,7 @@ class Options(TypedDict, Generic[Also], total=False):
         Option(
             "plan",
             "--control NAME",
-            "The controller of every signal: fixed, actuated, max-pressure, mp4, mp6, "
+            "The controller of every signal: fixed, actuated, platoon, max-pressure, mp4, mp6, "
             "file.py:Class, or plan for what the scenario gives each.",
             in_sweeps="column",
             see="controllers.md",
@@ -298,6 +299,19 @@ class Options(TypedDict, Generic[Also], total=False):
             see="mqtt.md",
         ),
     ]
+    external_vehicle: Annotated[
+        "Sequence[str] | Also",
+        Option(
+            (),
+            "--external-vehicle ID",
+            "Hands a vehicle, by its name or number, to a program that drives it.",
+            commands=("run", "serve"),
+            repeats=True,
+            read=_as_ids,
+            in_sweeps="whole",
+            see="vehicles.md#drive-a-vehicle-over-mqtt",
+        ),
+    ]
     realtime: Annotated[
         "bool",
         Option(
@@ -363,6 +377,19 @@ class Options(TypedDict, Generic[Also], total=False):
             see="experiments.md#your-own-car-following-and-advice",
         ),
     ]
+    vehicle_class: Annotated[
+        "type[Vehicle] | Also | None",
+        Option(
+            None,
+            "",
+            "Your own subclass of Vehicle, whose step() drives.",
+            see="vehicles.md#mesa-agents",
+        ),
+    ]
+    vehicle_share: Annotated[
+        "Share | Also",
+        Option(1.0, "", "The share of vehicles that are of that class."),
+    ]
 
 
 #: The options of a run once they are checked: all are there, and none is text or a list.
@@ -383,12 +410,16 @@ def conflict_among(options: RunOptions) -> str | None:
         return "the queue engine has no car-following: give gain, not cacc or acc"
     if options["engine"] == "queue" and options["connected"]:
         return "the queue engine has no radios: leave out connected"
+    if options["engine"] == "queue" and (options["external_vehicle"] or options["vehicle_class"]):
+        return "the queue engine has no vehicles to drive: use the micro engine"
+    if options["vehicle_share"] != 1 and not options["vehicle_class"]:
+        return "a vehicle_share needs a vehicle_class"
     if options["engine"] == "micro" and (options["gain"] != 1 or options["storage"] == "infinite"):
         return (
             "gain and infinite storage are inputs of the queue engine; "
             "on the micro engine the gain comes from cacc and acc"
         )
-    if options["external"] and options["bus"] == "memory":
+    if has_remote(options) and options["bus"] == "memory":
         return "a remote controller cannot reach the memory bus: use the mqtt bus"
     if options["broker"] and options["bus"] == "memory":
         return "the memory bus has no broker: give one or the other"
@@ -398,6 +429,11 @@ def conflict_among(options: RunOptions) -> str | None:
     if is_for_ntcip and not options["ntcip_port"]:
         return "an NTCIP host or community needs an NTCIP port"
     return None
+
+
+def has_remote(options: RunOptions) -> bool:
+    """Whether a program outside runs a signal or a vehicle."""
+    return bool(options["external"] or options["external_vehicle"])
 
 
 def bus_of(options: RunOptions) -> Literal["mqtt", "memory"]:

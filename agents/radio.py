@@ -1,4 +1,4 @@
-"""From the bus to those who listen: SPaT and MAP reach the vehicles, and BSMs the queue sensors."""
+"""From the bus to the listeners: vehicles hear SPaT, MAP and answers, and signals the rest."""
 
 from collections import deque
 from operator import is_
@@ -8,8 +8,10 @@ from numpy.typing import NDArray
 
 from roadside.agents.clock import AT_ONCE, Participant
 from roadside.agents.context import Context
+from roadside.agents.intersection import Intersection
+from roadside.agents.requests import Requests
 from roadside.broker.bus import Bus, Envelope
-from roadside.broker.messages import BsmBatch, IntersectionMap, Spat
+from roadside.broker.messages import BsmBatch, IntersectionMap, Request, RequestStatus, Spat
 from roadside.controllers.cabinet.lights import Lights
 from roadside.controllers.steps import NEVER
 from roadside.traffic.micro.engine import MicroEngine
@@ -21,9 +23,12 @@ class Radio(Participant):
     Vehicles read a SPaT with the MAP that they received, and ignore it without one.
     """
 
-    def __init__(self, context: Context, engine: MicroEngine) -> None:
-        self._network, self._engine, self._queues = context.network, engine, context.queues
-        self._signals = {signal.id: i for i, signal in enumerate(context.network.scenario.signals)}
+    def __init__(
+        self, context: Context, engine: MicroEngine, signals: list[Intersection], requests: Requests
+    ) -> None:
+        self._context, self._network, self._engine = context, context.network, engine
+        self._signals, self._requests = signals, requests
+        self._indices = context.network.signal_index
         self._delay_steps = max(int(np.ceil(engine.world.rules.latency_steps - 1e-6)), 1)
         self._in_flight: deque[tuple[int, list[Envelope]]] = deque()
         self._maps: dict[str, tuple[Lights, NDArray[np.intp]]] = {}
@@ -33,23 +38,41 @@ class Radio(Participant):
     def next_step(self) -> int:
         return self._in_flight[0][0] if self._in_flight else NEVER
 
+    def turn_on(self) -> None:
+        """A run with no connected vehicle has nobody to hear SPaT, and so saves sending it."""
+        if "spat" not in self._context.heard:
+            self._context.heard.update(("map", "spat", "request", "request-status"))
+            # On a large network, the first use of these would take a whole tick of real time.
+            self._engine.contacts()
+            if self._context.pacer:
+                _ = self._engine.poses
+            for signal in self._signals if self._context.clock.step else ():
+                signal.publish("map", signal.map)
+        self._requests.look_for_requesters()
+
     def send(self, step: int, envelopes: list[Envelope]) -> None:
         self._in_flight.append((step + self._delay_steps, envelopes))
 
     def act(self, step: int) -> None:
-        on_air = []
+        on_air, statuses = [], []
         for signal_id, _, message in self._in_flight.popleft()[1]:
             if type(message) is Spat:
                 if signal_id in self._maps:
                     self._tune(signal_id, message)
-                    on_air.append(self._signals[signal_id])
+                    on_air.append(self._indices[signal_id])
             elif isinstance(message, BsmBatch):
-                self._queues.hear(message)
+                self._signals[self._indices[signal_id]].hear_bsms(message)
+            elif isinstance(message, Request):
+                self._requests.hear(self._signals[self._indices[signal_id]], message)
+            elif isinstance(message, RequestStatus):
+                statuses.append(message)
             elif isinstance(message, IntersectionMap):
                 movements = [self._network.movement_index[m.id] for m in message.movements]
                 self._maps[signal_id] = Lights(message), np.array(movements, np.intp)
         if on_air:
             self._engine.transmit(on_air)
+        if statuses:
+            self._requests.hear_answers(statuses, self._engine)
 
     def _tune(self, signal_id: str, spat: Spat) -> None:
         before, self._last_spats[signal_id] = self._last_spats.get(signal_id), spat
@@ -57,7 +80,7 @@ class Radio(Participant):
             return
         lights, movements = self._maps[signal_id]
         self._engine.tune_transmitter(
-            self._signals[signal_id],
+            self._indices[signal_id],
             movements,
             np.array(lights.green_windows_s({**spat.groups, **spat.overlaps})).reshape(-1, 2),
             spat.advice.speed_mps,

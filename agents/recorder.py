@@ -134,13 +134,13 @@ class Recorder(Participant):
         self._collect_trips()
         unfinished, digest = self.unfinished_trips(), self._hash.copy()
         digest.update(unfinished.tobytes())
-        first, last = np.searchsorted(self._engine.arrivals["time_s"], [self._start_s, time_s])
+        arrivals_s = self._engine.arrivals["time_s"]
         people, by_type = self._engine.pedestrian_trips()[:], dict(self._by_type)
         by_type["unfinished"], by_type["unfinished_delay_s"] = self._count_by_type(unfinished)
         times_s, _, on_network, waiting, _ = self.series().T
         return Tally(
             measured_s=time_s - self._start_s,
-            arrivals=int(last - first),
+            arrivals=int(np.count_nonzero((self._start_s <= arrivals_s) & (arrivals_s < time_s))),
             finished=self._finished,
             sums=dict(self._sums),
             by_type=by_type,

@@ -1,6 +1,6 @@
 """What intersections can measure: queues, and their detectors."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
 from itertools import accumulate
 
@@ -8,68 +8,69 @@ import numpy as np
 from numpy.typing import NDArray
 
 from roadside.broker.messages import BsmBatch, Edge, IntersectionMap
+from roadside.controllers.strategies.tracking import Tracker
 from roadside.networks.capacity import movement_volumes_vph
 from roadside.networks.network import Network
 from roadside.traffic.engine import Engine
-from roadside.traffic.micro.measuring import QUEUED_BELOW_MPS
 
 Floats = NDArray[np.float64]
 
-# A queued vehicle is counted until its BSMs have been missing for this long.
-_FORGET_S = 1.5
-
 
 class QueueSensors:
-    """Each movement's queue: the true one, or with `connected_share` an estimate from BSMs.
+    """Each movement's queue: the true one, or if `control.queues` is "bsm" an estimate.
 
-    The estimate counts the vehicles that reported waiting and are still heard, and divides by the
-    share of vehicles that are connected.
+    The estimate counts the vehicles that reported waiting and are still heard. It divides by the
+    share of vehicles that are connected, and weights by turn ratios, as each signal learns them.
     """
 
-    def __init__(self, network: Network, engine: Engine, connected_share: float | None) -> None:
-        self._network, self._engine, self._share = network, engine, connected_share
+    def __init__(self, network: Network, engine: Engine, maps: Sequence[IntersectionMap]) -> None:
+        self._network, self._engine = network, engine
         movements = network.movements.values()
         self._from_link = np.array([network.link_index[m.approach.id] for m in movements], np.intp)
         self._to_link = np.array([network.link_index[m.departure.id] for m in movements], np.intp)
-        self._heard_s: dict[tuple[int, int], float] = {}
+        self._estimates = network.scenario.control.queues == "bsm"
+        self._trackers = [Tracker(own) for own in maps] if self._estimates else []
         self._read_s = -1.0
         self._reading: tuple[Floats, Floats] = np.empty(0), np.empty(0)
 
-    def hear(self, batch: BsmBatch) -> None:
-        if self._share is None:
-            return
-        for report in batch.vehicles:
-            key = report.id, self._network.movement_index.get(report.movement or "", -1)
-            if key[1] >= 0 and (report.speed_mps <= QUEUED_BELOW_MPS or key in self._heard_s):
-                self._heard_s[key] = batch.time_s
+    def hear(self, signal: int, batch: BsmBatch, lights: Mapping[str, str]) -> None:
+        if self._estimates:
+            self._trackers[signal].hear(batch, lights)
 
     def read(self, time_s: float) -> tuple[Floats, Floats]:
         """The queues, and for each movement the weighted queues of the link that it feeds."""
         if time_s != self._read_s:
-            queues = self._queues(time_s)
-            links = np.bincount(self._from_link, self._ratios * queues, len(self._network.links))
-            if self._share is None:
+            if self._estimates:
+                queues, ratios = self._estimate(time_s)
+            else:
+                queues, ratios = self._engine.counts["queue"].astype(float), self._true_ratios
+            links = np.bincount(self._from_link, ratios * queues, len(self._network.links))
+            if not self._estimates:
                 queues += self._engine.counts["upstream_queue"]
             self._read_s, self._reading = time_s, (queues, links[self._to_link].astype(float))
         return self._reading
 
-    def _queues(self, time_s: float) -> Floats:
-        if self._share is None:
-            return self._engine.counts["queue"].astype(float)
-        since_s = time_s - 1 - _FORGET_S
-        self._heard_s = {key: at_s for key, at_s in self._heard_s.items() if at_s > since_s}
-        heard = np.array([movement for _, movement in self._heard_s], np.intp)
-        return np.bincount(heard, minlength=len(self._from_link)) / (self._share or 1.0)
+    def _estimate(self, time_s: float) -> tuple[Floats, Floats]:
+        index = self._network.movement_index
+        queues, flows = [0.0] * len(index), [0.0] * len(index)
+        for tracker in self._trackers:
+            each = 1 / tracker.share
+            for track in tracker.heard_by(time_s):
+                if track.waits_since_s is not None:
+                    queues[index[track.movement]] += each
+            for movement, flow in tracker.flows_per_s(time_s).items():
+                flows[index[movement]] = flow
+        return np.array(queues), self._ratios(np.array(flows))
 
     @cached_property
-    def _ratios(self) -> Floats:
-        """Turn ratios from the volumes, so that they hold for routed demand too."""
+    def _true_ratios(self) -> Floats:
+        """From the volumes, so that they hold for routed demand too."""
         by_movement = movement_volumes_vph(self._network)
-        volumes_vph = np.array(
-            [by_movement[movement_id] for movement_id in self._network.movements]
-        )
-        totals_vph = np.bincount(self._from_link, volumes_vph)[self._from_link]
-        return np.asarray(volumes_vph / np.maximum(totals_vph, 1e-9))
+        return self._ratios(np.array([by_movement[name] for name in self._network.movements]))
+
+    def _ratios(self, flows: Floats) -> Floats:
+        totals = np.bincount(self._from_link, flows)[self._from_link]
+        return np.asarray(flows / np.maximum(totals, 1e-9))
 
 
 class DetectorRack:

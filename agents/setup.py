@@ -1,16 +1,19 @@
 """From a scenario and options to the network and engine of one run."""
 
 import logging
+import sys
+from collections.abc import Sequence
 from pathlib import Path
 
 from roadside.agents.options import OPTIONS, RunOptions
+from roadside.broker.device import number_in
 from roadside.networks.errors import InputError
 from roadside.networks.loading import load_scenario
 from roadside.networks.network import Network, require
 from roadside.networks.scenario import Scenario
 from roadside.networks.validation import validate_as_run
-from roadside.traffic.arrivals import draw_arrivals
-from roadside.traffic.engine import Engine
+from roadside.traffic.arrivals import Arrival, draw_arrivals, vehicle_names
+from roadside.traffic.engine import CACC, Engine
 from roadside.traffic.jit import is_compiled
 from roadside.traffic.micro import step
 from roadside.traffic.micro.crosswalks import draw_pedestrians
@@ -19,6 +22,7 @@ from roadside.traffic.micro.presets import PRESETS
 from roadside.traffic.micro.rules import build_rules
 from roadside.traffic.queue import events
 from roadside.traffic.queue.engine import QueueEngine
+from roadside.traffic.tables import Table
 
 ScenarioSource = str | Path | Scenario
 
@@ -60,6 +64,32 @@ def build_engine(
     return engine
 
 
+def equip_external_vehicles(
+    network: Network, arrivals: Table[Arrival], names: Sequence[str]
+) -> dict[str, int]:
+    """Give each CACC. Returns their ids."""
+    named = {name: vehicle_id for vehicle_id, name in vehicle_names(network, arrivals).items()}
+    known = [demand.id for demand in network.scenario.demand if demand.id]
+    ids: dict[str, int] = {}
+    for name in names:
+        number = number_in(name, 0, sys.maxsize)
+        if number is None and not known:
+            raise InputError(
+                f"external_vehicle: there is no vehicle {name!r}; give a vehicle's number, "
+                "from 0, or name one with demand.id"
+            )
+        if number is None:
+            require("external_vehicle", "vehicle", name, known)
+        vehicle_id = named.get(name, len(arrivals)) if number is None else number
+        if vehicle_id >= len(arrivals):
+            raise InputError(f"external_vehicle: the run ends before vehicle {name!r} sets out")
+        if vehicle_id in ids.values():
+            raise InputError(f"external_vehicle: vehicle {name!r} is given twice")
+        ids[name], arrival = vehicle_id, arrivals[vehicle_id]
+        arrival.is_equipped, arrival.kind = True, CACC
+    return ids
+
+
 def _new_engine(network: Network, options: RunOptions, detect: bool, record: bool) -> Engine:
     scenario = network.scenario
     arrivals = draw_arrivals(network, options["demand"], scenario.duration_s, options["seed"])
@@ -85,6 +115,7 @@ def _new_engine(network: Network, options: RunOptions, detect: bool, record: boo
         acc_share=options["acc"],
         cacc_share=options["cacc"],
         connected_share=options["connected"],
+        own_agent_share=options["vehicle_share"] if options["vehicle_class"] else 0.0,
         laws={str(kind): law for kind, law in options["laws"].items()},
     )
     pedestrians = draw_pedestrians(network, options["seed"])

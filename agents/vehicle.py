@@ -1,13 +1,18 @@
-"""The vehicle agent: a view of one row of the micro engine."""
+"""The vehicle agent: it reads, and acts through, one row of the micro engine."""
 
+import math
+from numbers import Real
 from typing import NamedTuple
 
 import mesa
 import numpy as np
 
+from roadside.broker.messages import RequestStatus
+from roadside.networks.errors import InputError
 from roadside.networks.network import Network
 from roadside.traffic.engine import ACC, CACC, KIND_NAMES
 from roadside.traffic.micro.engine import MicroEngine
+from roadside.traffic.micro.state import ACCELERATION, NO_COMMAND, SPEED
 from roadside.traffic.micro.state import Vehicle as Row
 from roadside.traffic.tables import NONE
 
@@ -24,23 +29,82 @@ class HeardSpat(NamedTuple):
 class Vehicle(mesa.Agent):  # type: ignore[misc]
     """A vehicle on the network. `id` is the one in BSMs and trip records.
 
-    `type` is its body, `kind` its automation, and `connected` whether it has a radio.
+    `type` is its body, `kind` its automation, and `connected` whether it has a radio. `name` is
+    its demand's `id`, if that has one. A subclass's `step()` is called once a second.
     """
 
-    def __init__(self, model: mesa.Model, network: Network, engine: MicroEngine, slot: int) -> None:
+    def __init__(
+        self,
+        model: mesa.Model,
+        network: Network,
+        engine: MicroEngine,
+        slot: int | None,
+        vehicle_id: int = NONE,
+    ) -> None:
+        """One that was added, and still waits to enter, has an id and no slot."""
         super().__init__(model)
         self._scenario, self._engine, self._slot = network.scenario, engine, slot
-        self.id = int(engine.world.vehicles[slot].id)
-        self.kind = KIND_NAMES[engine.world.vehicles[slot].kind]
-        self.type = list(network.vehicle_types)[engine.arrivals[self.id].type]
-        self.connected = bool(engine.world.vehicles[slot].connected)
+        self.id = vehicle_id if slot is None else int(engine.world.vehicles[slot].id)
+        arrival, demands = engine.arrivals[self.id], network.scenario.demand
+        equipped = arrival if slot is None else engine.world.vehicles[slot]
+        self.kind, self.connected = KIND_NAMES[equipped.kind], bool(equipped.connected)
+        self.type = list(network.vehicle_types)[arrival.type]
+        self.name = demands[arrival.demand].id if arrival.demand < len(demands) else None
+        # What it is told while it waits to enter.
+        self._command_to_come: tuple[int, float] = NO_COMMAND, 0.0
+        self._is_removed = False
+
+    def set_speed(self, speed_mps: float) -> None:
+        """Keep to a speed until `release`, as far as the lights and the traffic allow."""
+        if _finite("set_speed", speed_mps) < 0:
+            raise InputError(f"set_speed: {speed_mps:g} m/s is below 0")
+        self._command(SPEED, speed_mps)
+
+    def set_acceleration(self, acceleration_mps2: float) -> None:
+        """As `set_speed`, within what its engine and brakes can do."""
+        self._command(ACCELERATION, _finite("set_acceleration", acceleration_mps2))
+
+    def release(self) -> None:
+        """Hand it back to its own driver or automation."""
+        self._command(NO_COMMAND, 0.0)
 
     def brake(self) -> None:
         """Make an emergency stop, as hard as its brakes allow, and then drive on."""
         self._row.stops_dead = True
 
+    def remove(self) -> None:
+        """Take it off the road, and out of the model. Its trip counts as finished."""
+        if self._slot is not None and self.on_road:
+            self._engine.remove_vehicle(self._slot)
+        self._is_removed = True
+        super().remove()
+
+    def enter(self, slot: int) -> None:
+        """The model calls this when a vehicle that waited has found room."""
+        self._slot = slot
+        self._command(*self._command_to_come)
+        if self._is_removed:
+            self.remove()
+        else:
+            self.model.register_agent(self)
+
+    @property
+    def on_road(self) -> bool:
+        return self._slot is not None and bool(
+            self._engine.world.vehicles[self._slot].id == self.id
+        )
+
+    def _command(self, commanded: int, value: float) -> None:
+        if self._slot is None:
+            self._command_to_come = commanded, value
+        else:
+            row = self._row
+            row.commanded, row.commanded_value, row.overruled = commanded, value, False
+
     @property
     def _row(self) -> Row:
+        if self._slot is None:
+            raise LookupError(f"vehicle {self.id} still waits to enter the network")
         row = self._engine.world.vehicles[self._slot]
         if row.id != self.id:
             raise LookupError(f"vehicle {self.id} has left the network")
@@ -48,8 +112,10 @@ class Vehicle(mesa.Agent):  # type: ignore[misc]
 
     @property
     def mode(self) -> str:
-        """How it drives now: a CACC vehicle that follows no platoon drives as "acc"."""
+        """Its kind, or "commanded". A CACC vehicle that follows no platoon drives as "acc"."""
         row = self._row
+        if row.commanded != NO_COMMAND:
+            return "commanded"
         return KIND_NAMES[ACC if row.kind == CACC and row.follows == NONE else row.kind]
 
     @property
@@ -85,14 +151,13 @@ class Vehicle(mesa.Agent):  # type: ignore[misc]
     @property
     def platoon(self) -> tuple[int, ...]:
         """The ids of its platoon from the leader back, or nothing if it drives alone."""
-        rows, row = self._engine.world.vehicles, self._row
-        while row.follows not in (NONE, self._slot):  # on a ring road it may follow itself
-            row = rows[row.follows]
-        members = [int(row.id)]
-        while row.followed_by != NONE and rows[row.followed_by].id != members[0]:
-            row = rows[row.followed_by]
-            members.append(int(row.id))
-        return tuple(members) if len(members) > 1 else ()
+        return tuple(self._engine.platoon_of(self._row))
+
+    @property
+    def request_status(self) -> RequestStatus | None:
+        """The last answer that it heard to its request at the signal ahead."""
+        answer: RequestStatus | None = self.model.requests.answers.get(self.id)
+        return answer
 
     @property
     def spat(self) -> HeardSpat | None:
@@ -103,3 +168,9 @@ class Vehicle(mesa.Agent):  # type: ignore[misc]
         return HeardSpat(
             float(row.spat_s), movement, float(row.green_start_s), float(row.green_end_s)
         )
+
+
+def _finite(place: str, value: object) -> float:
+    if not (isinstance(value, Real) and math.isfinite(value)):
+        raise InputError(f"{place}: {value!r} is not a finite number")
+    return float(value)

@@ -1,11 +1,15 @@
 """The emulator's record of a remote controller: what it was asked, and which answers count."""
 
 from dataclasses import dataclass
+from typing import Generic, TypeVar
 
 from roadside.broker.codec import encode
 from roadside.broker.messages import Command
+from roadside.broker.vehicle_messages import VehicleCommand
 
 _REMEMBERED = 1024
+
+Answer = TypeVar("Answer", Command, VehicleCommand)
 
 
 @dataclass(slots=True)
@@ -17,14 +21,23 @@ class _Asked:
     first: bytes = b""
 
 
-class Answers:
+class Answers(Generic[Answer]):
     """Matches commands to observations by `seq`. Times are those of `time.monotonic()`.
 
     In lockstep only the latest observation can be answered. In real time, so can any that is
     newer than the last one answered and no older than `timeout_s`.
+    `noun` is what the controller runs, and `question` what it is sent, as refusals name them.
     """
 
-    def __init__(self, timeout_s: float, *, lockstep: bool) -> None:
+    def __init__(
+        self,
+        timeout_s: float,
+        *,
+        lockstep: bool,
+        noun: str = "signal",
+        question: str = "observation",
+    ) -> None:
+        self.noun, self.question = noun, question
         self.timeout_s = timeout_s
         self.latest_seq = -1
         self.answered_seq = -1
@@ -36,7 +49,7 @@ class Answers:
         self._lockstep = lockstep
         self._open = False
         self._asked: dict[int, _Asked] = {}
-        self._untaken: list[Command] = []
+        self._untaken: list[Answer] = []
 
     @property
     def is_answered(self) -> bool:
@@ -51,20 +64,20 @@ class Answers:
     def repeat(self) -> None:
         self._asked[self.latest_seq].copies += 1
 
-    def take_commands(self) -> list[Command]:
+    def take_commands(self) -> list[Answer]:
         """The answers that count, in order. In lockstep it is now too late for one."""
         commands, self._untaken, self._open = self._untaken, [], False
         return commands
 
-    def judge(self, command: Command, arrived_s: float) -> float | str | None:
+    def judge(self, command: Answer, arrived_s: float) -> float | str | None:
         """The seconds that an accepted answer took, or why it is refused.
 
         None is a further answer to an observation that was repeated, which is nobody's fault.
         """
         seq, latest = command.seq, self.latest_seq
         if seq > latest:
-            return f"unknown seq: no observation {seq} was sent; the latest is {latest}"
-        stale = f"stale command: seq {seq} came when the latest observation was {latest}"
+            return f"unknown seq: no {self.question} {seq} was sent; the latest is {latest}"
+        stale = f"stale command: seq {seq} came when the latest {self.question} was {latest}"
         asked = self._asked.get(seq)
         if asked is None:
             return stale
@@ -74,18 +87,18 @@ class Answers:
             if encode(command) == asked.first:
                 return (
                     f"duplicate command: seq {seq} was answered already, in the same way; "
-                    "either two controllers are running this signal, or one answers twice"
+                    f"either two controllers are running this {self.noun}, or one answers twice"
                 )
             return (
                 f"duplicate command: seq {seq} was answered already, in another way; "
-                "two controllers are running this signal, so stop one"
+                f"two controllers are running this {self.noun}, so stop one"
             )
         if asked.answers > 1:
             return None
         took_s = arrived_s - asked.sent_s
         if took_s < 0:
             asked.answers = 0
-            return f"unknown seq: the command came before observation {seq} was sent"
+            return f"unknown seq: the command came before {self.question} {seq} was sent"
         self.alive, asked.first = True, encode(command)
         if self._lockstep:
             if not (self._open and seq == latest):

@@ -3,17 +3,31 @@
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, Protocol
 
-from roadside.broker.messages import Command, Message
+from roadside.broker.messages import Command, Message, Request
+from roadside.broker.vehicle_messages import VehicleCommand
 
-Kind = Literal["map", "spat", "bsm", "observation", "command", "event"]
+Kind = Literal[
+    "map",
+    "spat",
+    "bsm",
+    "observation",
+    "command",
+    "event",
+    "request",
+    "request-status",
+    "vehicle-state",
+    "vehicle-command",
+    "vehicle-event",
+]
 RunState = Literal["waiting", "running", "finished", "lost"]
 
-#: What the emulator subscribes to as well as sends. Observations and events are only sent.
-RETURNED_KINDS: tuple[Kind, ...] = ("map", "spat", "bsm")
+#: What the emulator subscribes to as well as sends. The rest go only one way.
+RETURNED_KINDS: tuple[Kind, ...] = ("map", "spat", "bsm", "request", "request-status")
+COMMAND_KINDS: tuple[Kind, ...] = ("command", "vehicle-command")
 
 
 class Envelope(NamedTuple):
-    """A message, with the intersection and the last level of its topic."""
+    """A message, with its kind and the id in its topic, which may be a vehicle's."""
 
     intersection: str
     kind: Kind
@@ -21,18 +35,19 @@ class Envelope(NamedTuple):
 
 
 class ReceivedCommand(NamedTuple):
-    """A well-formed command. `arrived_s` is `time.monotonic()` when it left the socket."""
+    """A well-formed command or request, and the `time.monotonic()` at which it left the socket."""
 
     intersection: str
-    command: Command
+    command: Command | VehicleCommand | Request
     arrived_s: float
 
 
 class Refusal(NamedTuple):
-    """Something on a command topic that was not accepted, and why, in one line."""
+    """Something from outside that was not accepted, and why, in one line."""
 
     intersection: str
     cause: str
+    is_for_vehicle: bool = False
 
 
 class ConnectionEvent(NamedTuple):
@@ -87,7 +102,7 @@ class Bus(Protocol):
         """
 
     def receive_commands(self, timeout_s: float = 0.0) -> list[ReceivedCommand | Refusal]:
-        """Send what is queued, then return all that controllers have sent since the last call.
+        """Send what is queued, then return all that other programs have sent since the last call.
 
         Waits up to `timeout_s` if there is nothing yet. The MAP, SPaT and BSM sent here are still
         returned by the next `exchange`. Refusals (malformed, oversized, retained, too many) are

@@ -20,7 +20,7 @@ Decide = Callable[[Observation], Command | None]
 #: Called at an intersection's first observation of each run, to make what decides for it.
 Start = Callable[[IntersectionMap], Decide]
 
-_MAX_EDGES = 10_000
+_MAX_EDGES, _MAX_BSM_BATCHES = 10_000, 60
 _POLL_S = 0.25
 _HINT_AFTER_S = 5.0
 # Answers go out together, unless deciding on them takes longer than this.
@@ -51,8 +51,8 @@ class ControllerClient:
     """Controls `intersections` (None: all that send observations) in the run called `run_id`.
 
     `start` and what it returns are called on the thread that calls `run`, and their exceptions end
-    it. If they fall behind, they get only the newest observation, with every detector edge since
-    the last. `tell` gets one line for each thing that the user should know, and `listen` maps
+    it. If they fall behind, they get only the newest observation, with the detector edges and BSMs
+    since the last. `tell` gets one line for each thing that the user should know, and `listen` maps
     further topic filters to handlers: both may be called on another thread, and must not raise.
     """
 
@@ -214,5 +214,6 @@ class ControllerClient:
             if waiting.seq != signal.answered_seq:
                 self.counts.skipped += 1
                 edges = [*waiting.edges, *observation.edges][-_MAX_EDGES:]
-                observation = observation.model_copy(update={"edges": edges})
+                bsms = [*waiting.bsms, *observation.bsms][-_MAX_BSM_BATCHES:]
+                observation = observation.model_copy(update={"edges": edges, "bsms": bsms})
         self._due[name] = signal, observation

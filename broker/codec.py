@@ -11,8 +11,11 @@ from roadside.broker.messages import (
     IntersectionMap,
     Message,
     Observation,
+    Request,
+    RequestStatus,
     Spat,
 )
+from roadside.broker.vehicle_messages import VehicleCommand, VehicleState
 
 M = TypeVar("M", bound=Message)
 
@@ -23,6 +26,11 @@ MODELS: dict[str, type[Message]] = {
     "observation": Observation,
     "command": Command,
     "event": Event,
+    "request": Request,
+    "request-status": RequestStatus,
+    "vehicle-state": VehicleState,
+    "vehicle-command": VehicleCommand,
+    "vehicle-event": Event,
 }
 _MAX_CAUSE_CHARS = 200
 

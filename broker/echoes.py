@@ -1,6 +1,6 @@
 """Which of the emulator's messages the broker has returned.
 
-The emulator subscribes to its own MAP, SPaT and BSM. The *echo* is the copy that the broker sends
+The emulator subscribes to all that it puts on the air. The *echo* is the copy that the broker sends
 back. It is known by its topic and bytes, so no other message can stand in for it, and it need not
 be decoded. A kind of message is *silent* from the moment that waiting for the broker was given up,
 until an echo of that kind comes; nobody waits for a silent kind.
@@ -24,10 +24,7 @@ class Sent:
 
 
 class Echoes:
-    """`strays` counts the messages on these topics that were not the emulator's own."""
-
     def __init__(self) -> None:
-        self.strays = 0
         self.silent: set[str] = set()
         self._expected: dict[tuple[str, bytes], list[Sent]] = {}
         self._may_come_late: dict[int, str] = {}

@@ -1,48 +1,72 @@
-"""Commands between the socket and the model: checked, and bounded for each intersection."""
+"""What other programs send, between the socket and the model: checked, and bounded for each id."""
 
 import time
 from collections import Counter, defaultdict, deque
 
-from roadside.broker.bus import ReceivedCommand, Refusal
+from roadside.broker.bus import COMMAND_KINDS, ReceivedCommand, Refusal
 from roadside.broker.codec import MalformedError, decode
-from roadside.broker.messages import Command
+from roadside.broker.messages import Command, Request
+from roadside.broker.vehicle_messages import VehicleCommand
 
 MAX_COMMAND_BYTES = 16_384
 MAX_WAITING = 64
 
+_Key = tuple[str | None, str]
+_ACCEPTED: dict[str, type[Command | VehicleCommand | Request]] = {
+    "command": Command,
+    "vehicle-command": VehicleCommand,
+    "request": Request,
+}
+_NEVER_ACCEPTED = {
+    "bsm": "outside BSM: a roadside unit hears only vehicles that are on the road; "
+    "to drive one, start the run with --external-vehicle",
+    "spat": "outside SPaT: only the signal sends it; to set the lights, send commands",
+    "map": "outside MAP: only the signal sends it, from the scenario",
+    "request-status": "outside request status: only the signal sends it; "
+    "its controller can put answers in a command",
+}
 
-def read_command(intersection: str, payload: bytes, *, retained: bool) -> ReceivedCommand | Refusal:
-    arrived_s = time.monotonic()
+
+def read_command(
+    intersection: str, payload: bytes, *, retained: bool, kind: str = "command"
+) -> ReceivedCommand | Refusal:
+    arrived_s, noun = time.monotonic(), "request" if kind == "request" else "command"
+
+    def refusal(cause: str) -> Refusal:
+        return Refusal(intersection, cause, kind == "vehicle-command")
+
+    if kind not in _ACCEPTED:
+        return refusal(_NEVER_ACCEPTED[kind])
     if retained:
-        return Refusal(intersection, "retained command: publish commands without the retain flag")
+        return refusal(f"retained {noun}: publish {noun}s without the retain flag")
     if len(payload) > MAX_COMMAND_BYTES:
-        cause = f"oversized command: {len(payload)} bytes, and the limit is {MAX_COMMAND_BYTES}"
-        return Refusal(intersection, cause)
+        return refusal(
+            f"oversized {noun}: {len(payload)} bytes, and the limit is {MAX_COMMAND_BYTES}"
+        )
     try:
-        command = decode(Command, payload)
+        command = decode(_ACCEPTED[kind], payload)
     except MalformedError as error:
-        return Refusal(intersection, f"malformed command: {error}")
-    if "seq" not in command.model_fields_set:
-        return Refusal(intersection, "malformed command: seq: give the observation's seq")
+        return refusal(f"malformed {noun}: {error}")
+    if noun == "command" and "seq" not in command.model_fields_set:
+        asked = "observation" if kind == "command" else "state"
+        return refusal(f"malformed command: seq: give the {asked}'s seq")
     return ReceivedCommand(intersection, command, arrived_s)
 
 
 class CommandInbox:
-    """Keeps the newest commands, so that a flood at one intersection harms no other."""
+    """Keeps the newest of each kind for each id, so that a flood of one harms no other."""
 
     def __init__(self) -> None:
         self._known: set[str] = set()
-        # Made-up intersections share the queue under None, or there would be no bound.
-        self._waiting: defaultdict[str | None, deque[ReceivedCommand | Refusal]] = defaultdict(
-            deque
-        )
-        self._dropped: Counter[str | None] = Counter()
+        # Made-up ids share the queues under None, or there would be no bound.
+        self._waiting: defaultdict[_Key, deque[ReceivedCommand | Refusal]] = defaultdict(deque)
+        self._dropped: Counter[_Key] = Counter()
 
-    def expect(self, intersection: str) -> None:
-        self._known.add(intersection)
+    def expect(self, name: str) -> None:
+        self._known.add(name)
 
-    def put(self, item: ReceivedCommand | Refusal) -> None:
-        key = item.intersection if item.intersection in self._known else None
+    def put(self, item: ReceivedCommand | Refusal, kind: str = "command") -> None:
+        key = item.intersection if item.intersection in self._known else None, kind
         queue = self._waiting[key]
         if len(queue) == MAX_WAITING:
             queue.popleft()
@@ -61,6 +85,7 @@ class CommandInbox:
         items = [item for queue in waiting.values() for item in queue]
         rejected = sum(isinstance(item, Refusal) for item in items) + dropped.total()
         for key, count in dropped.items():
-            cause = f"too many commands: the oldest {count} were dropped, and {MAX_WAITING} kept"
-            items.append(Refusal(waiting[key][0].intersection, cause))
+            nouns = "commands" if key[1] in COMMAND_KINDS else "messages"
+            cause = f"too many {nouns}: the oldest {count} were dropped, and {MAX_WAITING} kept"
+            items.append(Refusal(waiting[key][0].intersection, cause, key[1] == "vehicle-command"))
         return items, rejected

@@ -4,10 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, model_validator
 
 from roadside.networks.scenario import Side, Turn
 from roadside.networks.signals import Recall, Transition
+from roadside.networks.vehicles import RequestKind
 
 Colour = Literal["green", "yellow", "red"]
 Indication = Literal["green", "yellow", "red", "flash"]
@@ -31,6 +32,7 @@ ReportKind = Literal[
     "plan", Coordination, "local-zero", "yield", PreemptionStep, "early-green", "extended-green"
 ]
 Termination = Literal["gap-out", "max-out", "force-off"]
+RequestState = Literal["granted", "waiting", "refused"]
 Point = tuple[float, float]
 
 
@@ -306,6 +308,37 @@ class BsmBatch(Message):
     vehicles: list[VehicleReport]
 
 
+class Request(Message):
+    """SRM: a vehicle asks for priority or pre-emption on a movement, or with `cancel` ends that.
+
+    `arrival_s` is the time of the run at which it can be at the stop line. Left out: now.
+    """
+
+    model_config = ConfigDict(extra="forbid", coerce_numbers_to_str=True)
+
+    vehicle: str = Field(min_length=1, max_length=500)
+    kind: RequestKind
+    movement: str = Field(max_length=1001)
+    arrival_s: float | None = None
+    cancel: bool = False
+
+
+class RequestAnswer(Message):
+    """What has become of a vehicle's request, and why."""
+
+    vehicle: str
+    status: RequestState
+    cause: str = Field(default="", max_length=500)
+
+
+class RequestStatus(RequestAnswer):
+    """SSM: the signal's answer to a request."""
+
+    time_s: float
+    kind: RequestKind
+    movement: str
+
+
 class Edge(Message):
     """A detector turning on or off."""
 
@@ -320,6 +353,9 @@ class Observation(Message):
     `queues` holds the vehicles queued for each movement. `downstream` holds, for each movement,
     the queues on the link that it feeds, weighted by their turn ratios. `inputs` holds the
     cabinet's inputs that are on. A push button's call stays on until its walk begins.
+
+    `bsms` are those heard since the observation before, for a controller that reads them.
+    `requests` are those that stand behind the inputs for priority and pre-emption.
     """
 
     seq: int
@@ -332,6 +368,8 @@ class Observation(Message):
     overlaps: dict[str, OverlapIndication] = Field(default_factory=dict)
     walks: dict[str, WalkIndication] = Field(default_factory=dict)
     inputs: dict[InputKind, list[str]] = Field(default_factory=dict)
+    bsms: list[BsmBatch] = Field(default_factory=list)
+    requests: list[Request] = Field(default_factory=list)
 
 
 #: Gives a signal's advice to platoons.
@@ -355,11 +393,16 @@ class Command(Message):
     one second on). With `wake_on`, one comes sooner if an input changes or a listed detector
     turns on.
     `next_stage` promises the stage that it will ask for then, so that SPaT can announce it.
+    `later_stages` promises those after that, each with the time at which it will ask.
+    With `groups`, `green_starts_s` promises when groups will turn green.
     `terminations` says why groups lose their green with this command, for the event log.
 
     With `groups`, `walks` sets the pedestrian signals, and `next_groups` keeps an overlap green
     into its next parent. Without `walks` the cabinet serves the calls. With `stage`, each "walk"
     is a call for the green that begins. `flash` asks for flash, until a command without it.
+
+    `reads_bsms` asks for BSMs in the next observation. `advice` goes out in SPaT until the next.
+    `answers` take the place of the cabinet's own answers to requests.
     """
 
     model_config = ConfigDict(extra="forbid")
@@ -375,6 +418,11 @@ class Command(Message):
     wake_on: list[str] | None = None
     reports: list[Report] | None = None
     flash: bool | None = None
+    later_stages: list[tuple[float, NonNegativeInt]] | None = None
+    green_starts_s: dict[str, float] | None = None
+    reads_bsms: bool | None = None
+    advice: Advice | None = None
+    answers: list[RequestAnswer] | None = None
 
     @model_validator(mode="after")
     def _names_one_thing(self) -> Self:
@@ -387,5 +435,5 @@ class Event(Message):
     """Something that a controller's author should know, with its cause."""
 
     time_s: float
-    kind: Literal["refused", "violation", "fallback", "takeover", "connection"]
+    kind: Literal["refused", "violation", "fallback", "takeover", "connection", "finished"]
     cause: str

@@ -7,6 +7,7 @@ from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
 from roadside.broker.bus import (
+    COMMAND_KINDS,
     RETURNED_KINDS,
     ConnectionEvent,
     Envelope,
@@ -76,7 +77,7 @@ class MqttBus:
 
     def _connect(self, endpoint: Endpoint, resources: ExitStack) -> None:
         self.address, topics = endpoint.url, self._topics
-        filters = [topics.status, *map(topics.every, (*RETURNED_KINDS, "command"))]
+        filters = [topics.status, *map(topics.every, (*RETURNED_KINDS, *COMMAND_KINDS))]
         self._connection = Connection(
             endpoint, filters, self._on_packet, self._on_change, will=last_will(topics.status)
         )
@@ -126,6 +127,8 @@ class MqttBus:
                 burst.append(Packet(topic_of(intersection, kind), encode(message), kind == "map"))
                 if kind in RETURNED_KINDS:
                     self._expect(Sent(envelope, burst[-1]))
+                elif kind == "vehicle-state":
+                    self._commands.expect(intersection)
             self._connection.send(burst)
 
     def exchange(self) -> list[Envelope]:
@@ -175,8 +178,6 @@ class MqttBus:
         returned = sum(item.returned is True for item in sent)
         self.counts.delivered += returned
         self.counts.lost += len(sent) - returned
-        self.counts.rejected += self._echoes.strays
-        self._echoes.strays = 0
 
     def _await_echoes(self, due: list[Sent]) -> None:
         """Patience runs out only if none of them comes back for that long."""
@@ -230,11 +231,8 @@ class MqttBus:
                 self._events.append(ConnectionEvent(True, cause))
         elif packet.topic == self._topics.status:
             self._status.on_packet(packet)
-        else:
-            intersection, kind = self._topics.parse(packet.topic) or ("", "")
-            if kind == "command":
-                self._commands.put(
-                    read_command(intersection, packet.payload, retained=packet.retain)
-                )
-            elif not (kind == "map" and packet.retain):  # from an earlier run or connection
-                self._echoes.strays += 1
+        elif parsed := self._topics.parse(packet.topic):
+            name, kind = parsed
+            if not (kind == "map" and packet.retain):  # from an earlier run or connection
+                item = read_command(name, packet.payload, retained=packet.retain, kind=kind)
+                self._commands.put(item, kind)

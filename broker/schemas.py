@@ -10,16 +10,21 @@ from typing import Any
 
 from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
+from roadside.broker.bus import COMMAND_KINDS
 from roadside.broker.codec import MODELS
 from roadside.broker.messages import Message, Status
-from roadside.broker.topics import ROOT
+from roadside.broker.topics import ROOT, path_of
 from roadside.networks.atomic import open_atomic
 
 _MODELS: dict[str, type[Message]] = {"status": Status, **MODELS}
 _RETAINED = ("status", "map")
+_ONE_OF = {
+    MODELS["command"]: ("stage", "groups"),
+    MODELS["vehicle-command"]: ("speed_mps", "acceleration_mps2"),
+}
 _PARAMETERS = {
     "run": "The run's id, percent-encoded",
-    "id": "The intersection's id, percent-encoded",
+    "id": "The intersection's or the vehicle's id, percent-encoded",
 }
 
 
@@ -38,13 +43,13 @@ class _Draft7(GenerateJsonSchema):
 
     def model_schema(self, schema: Any) -> dict[str, Any]:
         described = super().model_schema(schema)
-        if schema["cls"] is MODELS["command"]:
+        if schema["cls"] in _ONE_OF:
             # On the wire `seq` is needed, and a validator in the model demands one of the two.
             del described["properties"]["seq"]["default"]
             described["required"] = ["seq"]
             described["oneOf"] = [
                 {"required": [name], "properties": {name: {"not": {"type": "null"}}}}
-                for name in ("stage", "groups")
+                for name in _ONE_OF[schema["cls"]]
             ]
         return described
 
@@ -60,13 +65,13 @@ def json_schema(kind: str) -> dict[str, Any]:
 
 def asyncapi() -> dict[str, Any]:
     references, definitions = models_json_schema(
-        [(model, "validation") for model in _MODELS.values()],
+        [(model, "validation") for model in dict.fromkeys(_MODELS.values())],
         ref_template="#/components/schemas/{model}",
         schema_generator=_Draft7,
     )
     channels, operations = {}, {}
     for kind, model in _MODELS.items():
-        path = kind if kind == "status" else f"intersection/{{id}}/{kind}"
+        path = kind if kind == "status" else path_of("{id}", kind)
         address = f"{ROOT}/{{run}}/{path}"
         channels[kind] = {
             "address": address,
@@ -78,7 +83,7 @@ def asyncapi() -> dict[str, Any]:
             "messages": {kind: {"payload": references[model, "validation"]}},
         }
         operations[kind] = {
-            "action": "receive" if kind == "command" else "send",
+            "action": "receive" if kind in (*COMMAND_KINDS, "request") else "send",
             "channel": {"$ref": f"#/channels/{kind}"},
             "bindings": {"mqtt": {"qos": 0, "retain": kind in _RETAINED}},
         }

@@ -7,6 +7,8 @@ from urllib.parse import quote, unquote
 from roadside.networks.errors import InputError
 
 ROOT = "roadside/v1"
+#: Kinds of message that begin so lie under `vehicle/{id}`, and the rest under `intersection/{id}`.
+OF_A_VEHICLE = "vehicle-"
 _MAX_LEVEL_CHARS = 4096
 # Printable ASCII that means nothing to MQTT or to the encoding stays as it is.
 _PLAIN = "".join(c for c in map(chr, range(0x21, 0x7F)) if c not in "/+#%$")
@@ -26,31 +28,38 @@ def unescape(level: str) -> str:
     return unquote(level)
 
 
+def path_of(level: str, kind: str) -> str:
+    """A topic, from below the run's own level."""
+    if kind.startswith(OF_A_VEHICLE):
+        return f"vehicle/{level}/{kind.removeprefix(OF_A_VEHICLE)}"
+    return f"intersection/{level}/{kind}"
+
+
 class Topics:
     """The topics of one run."""
 
     def __init__(self, run_id: str) -> None:
         self.root = f"{ROOT}/{escape(run_id)}"
         self.status = f"{self.root}/status"
-        self._prefix = f"{self.root}/intersection/"
 
     def of(self, intersection: str, kind: str) -> str:
-        return f"{self._prefix}{escape(intersection)}/{kind}"
+        return f"{self.root}/{path_of(escape(intersection), kind)}"
 
     def every(self, kind: str) -> str:
-        """The filter that matches `kind` at every intersection."""
-        return f"{self._prefix}+/{kind}"
+        """The filter that matches `kind` at every intersection, or of every vehicle."""
+        return f"{self.root}/{path_of('+', kind)}"
 
-    def for_controller(self, intersections: Sequence[str]) -> tuple[str, ...]:
-        """Where a controller of these intersections reads observations, and where it answers."""
-        return tuple(
-            self.of(intersections[0], kind) if len(intersections) == 1 else self.every(kind)
-            for kind in ("observation", "command")
-        )
+    def for_controller(
+        self, names: Sequence[str], kinds: tuple[str, str] = ("observation", "command")
+    ) -> tuple[str, ...]:
+        """Where a controller of these reads, and where it answers."""
+        return tuple(self.of(names[0], k) if len(names) == 1 else self.every(k) for k in kinds)
 
     def parse(self, topic: str) -> tuple[str, str] | None:
-        """The intersection and kind that `topic` names, or None if it is not such a topic."""
-        if not topic.startswith(self._prefix):
-            return None
-        level, _, kind = topic[len(self._prefix) :].partition("/")
-        return (unescape(level), kind) if level and kind and "/" not in kind else None
+        """The id and kind that `topic` names, or None if it is not such a topic."""
+        match topic.removeprefix(f"{self.root}/").split("/"):
+            case ["intersection" | "vehicle" as owner, level, kind] if level and kind:
+                kind = OF_A_VEHICLE * (owner == "vehicle") + kind
+                is_ours = topic == f"{self.root}/{path_of(level, kind)}"
+                return (unescape(level), kind) if is_ours else None
+        return None

@@ -16,6 +16,7 @@ from roadside.agents.model import RoadsideModel
 from roadside.agents.recorder import SERIES
 from roadside.experiments.report.spreadsheet import open_csv, write_csv
 from roadside.networks.atomic import open_atomic
+from roadside.traffic.arrivals import vehicle_names
 from roadside.traffic.engine import KIND_NAMES, Trip
 from roadside.traffic.micro.measuring import STARTING_VEHICLES
 
@@ -38,6 +39,7 @@ class Result:
         self._network = model.network
         self._finished, self._unfinished = recorder.finished_trips, recorder.unfinished_trips()
         self._types = model.engine.arrivals["type"].copy()
+        self._names = vehicle_names(model.network, model.engine.arrivals)
         self._series, self._counted = recorder.series(), recorder.counted()
 
     def __repr__(self) -> str:
@@ -79,7 +81,7 @@ class Result:
 
     def write(self, folder: Path) -> None:
         """Write `trips.csv`, `movements.csv` and, last, `summary.json`."""
-        with open_csv(folder / "trips.csv", [*Trip.__annotations__, "type"]) as write:
+        with open_csv(folder / "trips.csv", [*Trip.__annotations__, "type", "name"]) as write:
             for chunk in self._trip_chunks():
                 write(chunk.round(3))
         write_csv(folder / "movements.csv", self.movements.round(3))
@@ -95,6 +97,7 @@ class Result:
                 first_link=links[records["first_link"]],
                 last_link=links[records["last_link"]],
                 type=types[self._types[records["id"]]],
+                name=pd.Series(records["id"]).map(self._names).astype(object),
             )
 
 

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from roadside.agents.events import place_of
 from roadside.agents.measures import ENVELOPE_LIMIT, MEASURES, number, with_role
 from roadside.controllers.supervisor import RESET_HOLD_S
 
@@ -28,6 +29,8 @@ def describe(summary: Summary) -> str:
         control = "remote control"
     elif settings["external"]:
         control += f" with signal {_some(settings['external'])} remote"
+    if driven := settings.get("external_vehicle"):
+        control += f", vehicle {_some(driven)} remote"
     return (
         f"{fleet}, demand ×{settings['demand']:g}, {control}, "
         f"{summary['duration_s']:g} s with {summary['warmup_s']:g} s of warm-up, "
@@ -85,6 +88,15 @@ def _traveller_rows(summary: Summary) -> list[tuple[str, str, str]]:
     ]
     if people["served"] or people["unfinished"]:
         rows.append(("Pedestrians", people["served"], f"crossed, {people['unfinished']:,} not yet"))
+    for kind, label in (("priority", "Priority granted"), ("preemption", "Pre-emption granted")):
+        if any((own := summary.get("requests", {}).get(kind, {})).values()):
+            rows.append(
+                (
+                    label,
+                    own["granted"],
+                    f"{own['refused']:,} refused, {own['waiting']:,} left waiting",
+                )
+            )
     return [(name, number(count), detail) for name, count, detail in rows]
 
 
@@ -146,7 +158,7 @@ def _control_cautions(summary: Summary) -> list[str]:
     for kind, name in _EVENTS.items():
         if count := events["counts"][kind]:
             first = next(event for event in events["listed"] if event["kind"] == kind)
-            place = "" if first["signal"] is None else f"signal {first['signal']!r} at "
+            place = place_of(first) and f"{place_of(first)} at "
             found.append(
                 f"{name}: {count:,}. The first, {place}{first['time_s']:g} s: {first['cause']}."
             )

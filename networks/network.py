@@ -68,6 +68,7 @@ class Network:
             (m.approach.id, m.departure.id): m for m in self.movements.values()
         }
         self.link_index = {link_id: i for i, link_id in enumerate(self.links)}
+        self.signal_index = {signal.id: i for i, signal in enumerate(scenario.signals)}
         self.crosswalk_index = {own.id: i for i, own in enumerate(scenario.crosswalks)}
         self.movement_index = {movement_id: i for i, movement_id in enumerate(self.movements)}
         self.movements_at: dict[str, list[ResolvedMovement]] = {node: [] for node in self.nodes}

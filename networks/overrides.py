@@ -121,7 +121,7 @@ def _set_in_list(items: tuple[object, ...], noun: str, path: str, value: object)
     if not tables:
         raise InputError(f"there is no {noun} to change; give the whole list")
     names = [
-        table.key if isinstance(table, Movement) else getattr(table, "id", str(number))
+        table.key if isinstance(table, Movement) else getattr(table, "id", None) or str(number)
         for number, table in enumerate(tables, start=1)
     ]
     # An id may hold dots, so the longest one that fits is meant.

@@ -148,6 +148,8 @@ class FlowPeriod(Section):
 class Demand(Section):
     """Vehicles that enter on `link` and turn by ratio, or that follow `route`."""
 
+    # The name of a single vehicle.
+    id: Id | None = None
     link: Id | None = None
     route: tuple[Id, ...] = ()
     flow_vph: Flow | None = None
@@ -165,6 +167,10 @@ class Demand(Section):
             raise ValueError("give either link or route")
         if (self.flow_vph is not None) + bool(self.profile) + bool(self.departures_s) != 1:
             raise ValueError("give one of flow, profile and departures")
+        if self.id is not None and len(self.departures_s) != 1:
+            raise ValueError("id names a single vehicle: give departures with one time")
+        if self.id is not None and self.id.isdecimal():
+            raise ValueError("id must not be a number, since vehicles have those already")
         if any(a.start_s >= b.start_s for a, b in pairwise(self.profile)):
             raise ValueError("the starts in profile must rise")
         if (total := sum(self.types.values())) > 1 + 1e-6:

@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from roadside.networks.section import Section
+from roadside.networks.section import Id, Section
 from roadside.networks.units import Acceleration, Flow, Metres, Seconds, Share, Speed
 
 # The Highway Capacity Manual's through flow of cars, which the default drivers come near.
@@ -48,6 +48,21 @@ class Platoons(Section):
     advised_speed_mps: Speed | None = None
     gap_between_s: Seconds = Field(default=1.2, ge=0.5, le=2)
     persist: bool = True
+    green_speed: bool = False
+
+
+class Outage(Section):
+    """A time for which a signal's roadside unit neither sends nor hears. No end: for good."""
+
+    signal: Id
+    start_s: Seconds = Field(default=0.0, ge=0)
+    end_s: Seconds | None = None
+
+    @model_validator(mode="after")
+    def _ends_after_its_start(self) -> Self:
+        if self.end_s is not None and self.end_s <= self.start_s:
+            raise ValueError("end must come after start")
+        return self
 
 
 class Radio(Section):
@@ -56,6 +71,11 @@ class Radio(Section):
     range_m: Metres = Field(default=300.0, ge=0, le=5000)
     latency_s: Seconds | None = Field(default=None, ge=0, le=1.5)
     loss: Share = 0.0
+    # The share of the rest that is lost at the range. It grows with the square of the distance.
+    loss_at_range: Share = 0.0
+    # How long a vehicle's radio stays good or bad. At 0 each message has its own luck.
+    burst_s: Seconds = Field(default=0.0, ge=0, le=3600)
+    outages: tuple[Outage, ...] = Field(default=(), max_length=10_000)
     timeout_s: Seconds = Field(default=0.5, ge=0.2, le=5)
 
 

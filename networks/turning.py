@@ -1,5 +1,6 @@
 """Turn ratios, completed and checked."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from roadside.networks.errors import InputError
@@ -53,12 +54,16 @@ def _complete(
             raise InputError(f"{place}link {link_id!r}: turn ratios add up to {total:.4g}, not 1")
         ratios |= {movement_id: ratio / total for movement_id, ratio in given.items()}
     turning = Turning(start_s, ratios, exits)
-    _check_every_trip_ends(network, place, turning)
+    check_every_trip_ends(
+        network, place, turning, (d.link for d in network.scenario.demand if d.link)
+    )
     return turning
 
 
-def _check_every_trip_ends(network: Network, place: str, turning: Turning) -> None:
-    reached = dict.fromkeys(d.link for d in network.scenario.demand if d.link)
+def check_every_trip_ends(
+    network: Network, place: str, turning: Turning, entries: Iterable[str]
+) -> None:
+    reached = dict.fromkeys(entries)
     feeders: dict[str, list[str]] = {}
     pending, ending = list(reached), []
     while pending:

@@ -34,6 +34,8 @@ def validate(scenario: Scenario) -> Network:
             f"warmup: {scenario.warmup_s:g} s leaves nothing of the "
             f"{scenario.duration_s:g} s duration to measure"
         )
+    for number, outage in enumerate(scenario.radio.outages, start=1):
+        require(f"radio, outage {number}", "signal", outage.signal, last.signal_index)
     network = copy(last)
     network.scenario = scenario
     return network
@@ -62,9 +64,10 @@ def _checked_network(scenario: Scenario) -> Network:
     """It may read only `_CHECKED_PARTS` of the scenario."""
     network = Network(scenario)
     by_id("vehicle type", ((own.id, own) for own in scenario.vehicle_types))
+    by_id("vehicle", ((own.id, own) for own in scenario.demand if own.id))
     types = network.vehicle_types
     for number, demand in enumerate(scenario.demand, start=1):
-        _check_demand(network, f"demand {number}", demand, types)
+        check_demand(network, f"demand {number}", demand, types)
     network.shared(turnings)
     crosswalks_of(network)
     by_id("signal", ((signal.id, signal) for signal in scenario.signals))
@@ -74,7 +77,7 @@ def _checked_network(scenario: Scenario) -> Network:
     return network
 
 
-def _check_demand(network: Network, place: str, demand: Demand, types: Collection[str]) -> None:
+def check_demand(network: Network, place: str, demand: Demand, types: Collection[str]) -> None:
     for link_id in filterfalse(network.links.__contains__, demand.route or (demand.entry_link,)):
         require(place, "link", link_id, network.links)
     network.route_movements(demand.route, place)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import Literal
 
 from pydantic import Field
 
@@ -10,6 +11,8 @@ from roadside.networks.settings import Drivers
 from roadside.networks.units import KMH_MPS, Acceleration, Metres, Seconds, Speed
 
 CAR, BUS = "car", "bus"
+
+RequestKind = Literal["priority", "preemption"]
 
 
 class VehicleType(Section):
@@ -24,6 +27,8 @@ class VehicleType(Section):
     # People on board.
     occupancy: float | None = Field(default=None, ge=0, le=1000)
     connected: bool | None = None
+    # What it asks of each signal, if it has a radio.
+    request: Literal[RequestKind, "none"] | None = None
 
 
 class BusStop(Section):
@@ -42,14 +47,17 @@ class ResolvedType:
     max_speed_mps: float = 70.0
     occupancy: float = 1.2
     connected: bool = False
+    request: Literal[RequestKind, "none"] = "none"
 
 
 # The truck lies between a single unit and a semi-trailer. A loaded one must stop from 60 mph in
 # 250 ft (FMVSS 121), which takes about 5 m/s².
 _BUILT_IN = {
     "truck": ResolvedType(15.0, 1.0, 5.0, 100 * KMH_MPS, occupancy=1.0),
-    BUS: ResolvedType(12.0, 1.2, 5.0, 100 * KMH_MPS, occupancy=20.0, connected=True),
-    "emergency": ResolvedType(6.5, 2.0, occupancy=2.0, connected=True),
+    BUS: ResolvedType(
+        12.0, 1.2, 5.0, 100 * KMH_MPS, occupancy=20.0, connected=True, request="priority"
+    ),
+    "emergency": ResolvedType(6.5, 2.0, occupancy=2.0, connected=True, request="preemption"),
 }
 
 

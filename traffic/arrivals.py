@@ -2,6 +2,7 @@
 
 import zlib
 from collections import Counter
+from typing import Annotated
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,10 +25,17 @@ class Arrival:
     demand: int
     link: int
     type: int
+    # Whether `kind` and `connected` stand in place of the draws.
+    is_equipped: bool
+    kind: Annotated[int, np.int8]
+    connected: bool
 
 
 def draw_arrivals(network: Network, factor: float, until_s: float, seed: int) -> Table[Arrival]:
-    """Every arrival before `until_s` at `factor` times the scenario's demand, in time order."""
+    """Every arrival before `until_s` at `factor` times the scenario's demand, in time order.
+
+    A named vehicle comes once, whatever the factor.
+    """
     demands = network.scenario.demand
     expected = factor * sum(demand.mean_flow_vph(until_s) for demand in demands) * until_s / 3600
     if expected > MAX_VEHICLES:
@@ -36,10 +44,12 @@ def draw_arrivals(network: Network, factor: float, until_s: float, seed: int) ->
     type_index = {type_id: index for index, type_id in enumerate(network.vehicle_types)}
     seen: Counter[str] = Counter()
     for demand in demands:
-        name = "\n".join(demand.route or (demand.entry_link,))
+        name = f"\n{demand.id}" if demand.id else "\n".join(demand.route or (demand.entry_link,))
         seen[name] += 1
         stream = [seed, zlib.crc32(name.encode()), seen[name]]
-        own_s = _times_s(demand, factor, until_s, np.random.default_rng([*stream, 0]))
+        own_s = _times_s(
+            demand, 1.0 if demand.id else factor, until_s, np.random.default_rng([*stream, 0])
+        )
         times_s.append(own_s)
         keys.append(np.random.default_rng([*stream, 1]).integers(2**63, size=len(own_s)))
         types.append(_types(demand, type_index, keys[-1]))
@@ -56,6 +66,13 @@ def draw_arrivals(network: Network, factor: float, until_s: float, seed: int) ->
         link=links[owners[order]],
         type=np.concatenate(types)[order],
     )
+
+
+def vehicle_names(network: Network, arrivals: Table[Arrival]) -> dict[int, str]:
+    """The named vehicles that come during a run, by their ids."""
+    names = {index: own.id for index, own in enumerate(network.scenario.demand) if own.id}
+    ids = np.flatnonzero(np.isin(arrivals["demand"], list(names))).tolist()
+    return {vehicle_id: names[arrivals[vehicle_id].demand] for vehicle_id in ids}
 
 
 def poisson_marks(expected: float, rng: np.random.Generator) -> NDArray[np.float64]:

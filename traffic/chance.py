@@ -7,7 +7,7 @@ import numpy as np
 
 from roadside.traffic.jit import kernel
 
-TURNS, EXITS, EQUIPMENT, DRIVER, V2V, SPAT, BSM = range(7)
+TURNS, EXITS, EQUIPMENT, DRIVER, V2V, SPAT, BSM, REQUEST = range(8)
 
 
 @kernel

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from roadside.networks.network import Network
+from roadside.networks.scenario import Demand
 from roadside.networks.turning import turnings
 from roadside.traffic import chance
 from roadside.traffic.arrivals import Arrival
@@ -32,13 +33,17 @@ class Routes(NamedTuple):
     ratios: NDArray[np.float64]
 
 
+def route_of(network: Network, demand: Demand) -> list[int]:
+    movements = network.route_movements(demand.route)
+    return [*(network.movement_index[movement.id] for movement in movements), TRIP_ENDS]
+
+
 def build_routes(network: Network) -> Routes:
     start: list[int] = []
     listed: list[int] = []
     for demand in network.scenario.demand:
         start.append(len(listed) if demand.route else NONE)
-        listed += [network.movement_index[m.id] for m in network.route_movements(demand.route)]
-        listed.append(TRIP_ENDS)
+        listed += route_of(network, demand)
     leaving = network.movements_from.values()
     periods = network.shared(turnings)
     return Routes(

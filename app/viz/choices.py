@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Any, Self, get_args
 
 from roadside.agents.keywords import option_types, parse_options
-from roadside.agents.options import OPTIONS, RunOptions
+from roadside.agents.options import OPTIONS, RunOptions, has_remote
 from roadside.controllers.strategies.registry import BUILT_IN
 from roadside.networks.builtin.catalogue import NAMES, is_builtin
 from roadside.networks.errors import InputError
@@ -55,7 +55,7 @@ class Launch:
         """Fill in what was not typed, so that the page opens on the paper's comparison."""
         options = parse_options(given)
         loss = load_scenario(scenario, options["overrides"]).radio.loss
-        showcase = not options["external"]
+        showcase = not has_remote(options)
         # The built-in scenarios' own demand is close to all that human drivers can carry.
         doubled = showcase and is_builtin(scenario) and "demand" not in given
         first = Choices(

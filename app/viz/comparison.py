@@ -4,6 +4,7 @@ from contextlib import ExitStack
 from typing import Any
 
 from roadside.agents.keywords import parse_options
+from roadside.agents.options import has_remote
 from roadside.networks.builtin.catalogue import is_builtin
 from roadside.networks.loading import load_scenario
 from roadside.viz.choices import Choices, Launch
@@ -13,6 +14,7 @@ from roadside.viz.side import Side
 _BUILT_IN_DURATION_S = 3600.0
 _FILLING_S = 200.0
 _WARMING_STRIDE_S = 10
+_NOTHING_REMOTE: dict[str, Any] = {"external": (), "external_vehicle": ()}
 
 
 class Comparison:
@@ -22,8 +24,8 @@ class Comparison:
         launch.check(choices)
         fixed = launch.options
         self.options = parse_options(choices.as_options())
-        if choices.scenario != launch.first.scenario:  # these two name parts of that one
-            fixed = parse_options({**fixed, "overrides": {}, "external": ()})
+        if choices.scenario != launch.first.scenario:  # these name parts of that one
+            fixed = parse_options({**fixed, "overrides": {}, **_NOTHING_REMOTE})
         scenario = load_scenario(choices.scenario, fixed["overrides"])
         duration_s = fixed["duration_s"] or (
             _BUILT_IN_DURATION_S if is_builtin(choices.scenario) else scenario.duration_s
@@ -32,7 +34,7 @@ class Comparison:
 
         mix: dict[str, Any] = {**fixed, **choices.as_options(), "overrides": {}}
         mix |= {"broker": broker, "run_id": run_id, "duration_s": duration_s}
-        humans = mix | {"cacc": 0, "acc": 0, "external": (), "realtime": False}
+        humans = mix | {"cacc": 0, "acc": 0, "realtime": False} | _NOTHING_REMOTE
         humans["run_id"] = f"{run_id}-humans"
         wanted = [(_describe_fleet(0, 0), humans)] if choices.compare else []
         wanted.append((_describe_fleet(self.options["cacc"], self.options["acc"]), mix))
@@ -50,7 +52,7 @@ class Comparison:
             warmup_s = (scenario.warmup_s or _FILLING_S) + self.sides[-1].trends.window_s
             warmup_s = min(warmup_s, duration_s // 2)
         # A remote controller must see the run from its start, and hardware cannot be hurried.
-        self.warmup_s = 0.0 if fixed["external"] or fixed["realtime"] else min(warmup_s, duration_s)
+        self.warmup_s = 0.0 if has_remote(fixed) or fixed["realtime"] else min(warmup_s, duration_s)
 
     @property
     def warming_up(self) -> bool:

@@ -5,6 +5,8 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
+from roadside.agents.remote_vehicle import RemoteVehicle
+from roadside.agents.remotes import RemoteSignal
 from roadside.broker.topics import Topics
 from roadside.viz.comparison import Comparison
 from roadside.viz.details import Details, describe_signal, describe_vehicle
@@ -156,9 +158,11 @@ def _notice(runs: Comparison) -> str | None:
     if runs.warming_up:
         return f"Warming up: {mix.time_s:.0f} of {runs.warmup_s:.0f} s"
     if waiting := mix.waiting_for:
-        observations, commands = Topics(mix.options["run_id"]).for_controller(waiting)
-        one = len(waiting) == 1
-        who = f"the controller of signal {waiting[0]}" if one else "the remote controllers"
+        is_vehicle = waiting[0] in mix.options["external_vehicle"]
+        kinds = RemoteVehicle.kinds if is_vehicle else RemoteSignal.kinds
+        observations, commands = Topics(mix.options["run_id"]).for_controller(waiting, kinds)
+        one, noun = len(waiting) == 1, "vehicle" if is_vehicle else "signal"
+        who = f"the controller of {noun} {waiting[0]}" if one else "the remote controllers"
         return (
             f"Play waits for {who} at {mix.bus.address}\n"
             f"Observations: {observations}\nCommands: {commands}"

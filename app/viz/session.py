@@ -5,6 +5,7 @@ import logging
 import threading
 import time
 
+from roadside.agents.options import has_remote
 from roadside.networks.errors import RoadsideError
 from roadside.viz.choices import Choices, Launch
 from roadside.viz.comparison import Comparison
@@ -96,7 +97,7 @@ class Session:
         with self._changed:
             runs = self._runs
             self._changed.notify_all()
-        if runs and runs.mix.options["external"]:  # the thread may be waiting for a controller
+        if runs and has_remote(runs.mix.options):  # the thread may be waiting for a controller
             runs.mix.close()
 
     def _work(self) -> None:

@@ -1,4 +1,4 @@
-"""The bodies of SPaT and MAP, through pycrate's ETSI modules, corrected to J2735."""
+"""The bodies of all but the BSM, through pycrate's ETSI modules, corrected to J2735."""
 
 import threading
 from functools import cache

@@ -11,8 +11,14 @@ from roadside.broker.codec import MalformedError
 from roadside.broker.j2735.bsm import decode_bsm, encode_bsm, has_more_than_core
 from roadside.broker.j2735.dsrc import decode_body, encode_body
 
-MAP, SPAT, BSM = 18, 19, 20
-TYPE_NAMES = {MAP: "MapData", SPAT: "SPAT", BSM: "BasicSafetyMessage"}
+MAP, SPAT, BSM, SRM, SSM = 18, 19, 20, 29, 30
+TYPE_NAMES = {
+    MAP: "MapData",
+    SPAT: "SPAT",
+    BSM: "BasicSafetyMessage",
+    SRM: "SignalRequestMessage",
+    SSM: "SignalStatusMessage",
+}
 _MAX_BODY_BYTES = 16_383
 
 
@@ -36,8 +42,8 @@ def decode_frame(data: bytes) -> Frame:
     message_id = int.from_bytes(data[:2])
     if message_id not in TYPE_NAMES:
         raise MalformedError(
-            f"the frame starts with {data[:2].hex()}, not 0012 (MAP), 0013 (SPaT) or 0014 (BSM): "
-            "remove any header before the MessageFrame"
+            f"the frame starts with {data[:2].hex()}, not 0012 (MAP), 0013 (SPaT), 0014 (BSM), "
+            "001d (SRM) or 001e (SSM): remove any header before the MessageFrame"
         )
     start, length = (3, data[2]) if data[2] < 0x80 else (4, int.from_bytes(data[2:4]) - 0x8000)
     if length > _MAX_BODY_BYTES:

@@ -8,23 +8,42 @@ from functools import partial
 from typing import Any
 
 from roadside.broker.client import ControllerClient, Decide
-from roadside.broker.codec import MODELS, MalformedError, decode
+from roadside.broker.codec import MODELS, MalformedError, decode, encode
 from roadside.broker.device import STALE_S, Troubles, relay
 from roadside.broker.endpoint import Endpoint
 from roadside.broker.j2735 import dsrc
-from roadside.broker.j2735.frames import BSM, MAP, SPAT, decode_frame, encode_frame, from_hex
+from roadside.broker.j2735.frames import (
+    BSM,
+    MAP,
+    SPAT,
+    SRM,
+    SSM,
+    decode_frame,
+    encode_frame,
+    from_hex,
+)
 from roadside.broker.j2735.geometry import Origin
+from roadside.broker.j2735.requests import RequestTranslator
 from roadside.broker.j2735.signal_groups import intersection_number
 from roadside.broker.j2735.translate import Translator, is_in_flash, read_colours
-from roadside.broker.messages import BsmBatch, Command, IntersectionMap, Message, Observation, Spat
+from roadside.broker.messages import (
+    BsmBatch,
+    Command,
+    IntersectionMap,
+    Message,
+    Observation,
+    Request,
+    RequestAnswer,
+    RequestStatus,
+    Spat,
+)
 from roadside.broker.packets import Packet
 from roadside.broker.topics import ROOT, Topics, escape
 from roadside.networks.errors import InputError
 
+_SENT = ("spat", "map", "bsm", "srm", "ssm")
 #: `{run}` and `{id}` stand for the run's and the intersection's ids. "device" is what is heard.
-DEFAULT_TOPICS = {
-    kind: f"{ROOT}/{{run}}/j2735/{{id}}/{kind}" for kind in ("spat", "map", "bsm", "device")
-}
+DEFAULT_TOPICS = {kind: f"{ROOT}/{{run}}/j2735/{{id}}/{kind}" for kind in (*_SENT, "device")}
 _MAP_EVERY_S = 1.0
 
 
@@ -34,6 +53,9 @@ class _Site:
     def __init__(self, intersection: IntersectionMap, origin: Origin | None) -> None:
         self.intersection = intersection
         self.translator = Translator(intersection, origin)
+        self.requests = RequestTranslator(intersection)
+        #: What its device has said of requests, by vehicle, since the last command.
+        self.answers: dict[str, RequestAnswer] = {}
         self.map_frame: bytes | None = None
         self.map_due_s = self.time_s = 0.0
 
@@ -57,7 +79,7 @@ class Gateway:
         tell: Callable[[str], None],
     ) -> None:
         dsrc.load()
-        self.counts: Counter[str] = Counter(dict.fromkeys(("spat", "map", "bsm", "refused"), 0))
+        self.counts: Counter[str] = Counter(dict.fromkeys((*_SENT, "refused"), 0))
         self._origin, self._tell, self._troubles = origin, tell, Troubles(tell)
         self._fixed_start_ms = self._start_ms = start_ms
         self._templates = {
@@ -68,14 +90,24 @@ class Gateway:
         self._heard: dict[str, tuple[float, Any]] = {}
 
         run = Topics(run_id)
-        kinds = ("map", "spat", "bsm") if self._templates["bsm"] else ("map", "spat")
+        kinds = [
+            "map",
+            "spat",
+            "request",
+            "request-status",
+            *["bsm"] * bool(self._templates["bsm"]),
+        ]
         listen: dict[str, Callable[[Packet], None]]
         listen = {run.every(kind): self._on_emulator for kind in kinds}
         self._driven: dict[str, list[str]] = {}
         for name in drive:
-            topic = self._device_topic(name)
-            self._driven.setdefault(topic, []).append(name)
-            listen[topic] = self._on_device
+            self._driven.setdefault(self._device_topic(name), []).append(name)
+        # An SRM names its intersection itself, so it is heard on the topic of any.
+        levels = self._templates["device"].split("/")
+        every = "/".join("+" if "{id}" in level else level for level in levels)
+        if every:
+            self._device_topic("1")
+            listen[every] = self._on_device
         self._client = ControllerClient(
             endpoint, run_id, self._start, intersections=drive, tell=tell, listen=listen
         )
@@ -95,7 +127,7 @@ class Gateway:
         topic = self._topic("device", name)
         if not topic:
             raise InputError("a device cannot drive a signal without a topic")
-        for kind in ("spat", "map", "bsm"):
+        for kind in _SENT:
             pattern = re.escape(self._templates[kind]).replace(re.escape("{id}"), "[^/]+")
             if re.fullmatch(pattern, topic):
                 raise InputError(f"the gateway would hear itself: {topic} is its {kind} topic too")
@@ -117,23 +149,45 @@ class Gateway:
             self._troubles.report(subject, f"cannot use its SPaT: {error}")
             return None
         self._troubles.clear(subject)
-        return relay(colours, intersection, observation, self._troubles, in_flash=in_flash)
+        command = relay(colours, intersection, observation, self._troubles, in_flash=in_flash)
+        if command and (site := self._sites.get(intersection.id)) and site.answers:
+            answers, site.answers = site.answers, {}
+            return command.model_copy(update={"answers": list(answers.values())})
+        return command
 
     # The client's connection calls what follows.
 
     def _on_device(self, packet: Packet) -> None:
+        pattern = re.escape(self._templates["device"]).replace(re.escape("{id}"), "[^/]+")
+        if not re.fullmatch(pattern, packet.topic):
+            return
         try:
             if packet.retain:
                 raise MalformedError("it is retained, so it may be of any age")
             data = packet.payload
             frame = decode_frame(from_hex(data.decode("latin-1")) if data[:1] == b"0" else data)
+            if frame.message_id == SRM:
+                self._pass_on_requests(frame.value)
         except MalformedError as error:
             self._refuse(packet, error)
             return
         # A roadside unit may send its MAP and BSMs on the same topic.
-        if frame.message_id == SPAT:
-            for name in self._driven[packet.topic]:
+        for name in self._driven.get(packet.topic, ()):
+            if frame.message_id == SPAT:
                 self._heard[name] = time.monotonic(), frame.value
+            elif frame.message_id == SSM and (site := self._sites.get(name)):
+                site.answers |= {own.vehicle: own for own in site.requests.read_ssm(frame.value)}
+
+    def _pass_on_requests(self, srm: Any) -> None:
+        packets = [
+            Packet(self._client.topics.of(name, "request"), encode(request))
+            for name, site in self._sites.items()
+            for request in site.requests.read_srm(srm, site.time_s)
+        ]
+        if not packets:
+            numbers = [package["request"]["id"]["id"] for package in srm.get("requests", ())]
+            raise MalformedError(f"the SRM asks nothing of this run's signals: it names {numbers}")
+        self._client.send(packets)
 
     def _on_emulator(self, packet: Packet) -> None:
         name, kind = self._client.topics.parse(packet.topic) or ("", "")
@@ -158,6 +212,12 @@ class Gateway:
         elif site and isinstance(message, BsmBatch):
             start_ms = self._run_start_ms(message.time_s)
             self._send("bsm", name, BSM, list(site.translator.bsms(message, start_ms)))
+        elif site and isinstance(message, Request) and self._templates["srm"]:
+            srm = site.requests.srm(message, site.time_s, self._run_start_ms(site.time_s))
+            self._send("srm", name, SRM, [srm])
+        elif site and isinstance(message, RequestStatus) and self._templates["ssm"]:
+            ssm = site.requests.ssm(message, self._run_start_ms(message.time_s))
+            self._send("ssm", name, SSM, [ssm])
 
     def _run_start_ms(self, time_s: float) -> int:
         if self._start_ms is None:
@@ -204,6 +264,6 @@ def _checked(kind: str, template: str) -> str:
             f"the {kind} topic {template!r} may hold {{run}} and {{id}}, "
             "but no other braces, wildcard, control character or leading $"
         )
-    if re.fullmatch(f"{ROOT}/[^/]+/(status|intersection/.*)", template):
+    if re.fullmatch(f"{ROOT}/[^/]+/(status|(intersection|vehicle)/.*)", template):
         raise InputError(f"the {kind} topic {template!r} is one of the emulator's own")
     return template

@@ -42,12 +42,24 @@ class Origin(NamedTuple):
         return {"lat": round(north_deg * 1e7), "long": east}
 
 
+def lane_ids_of(intersection: IntersectionMap) -> _LaneIds:
+    """By link, lane and whether it is inbound."""
+    return {(own.link, own.lane, own.inbound): n for n, own in enumerate(intersection.lanes, 1)}
+
+
+def approach_of(intersection: IntersectionMap, lane: MapLane) -> int:
+    """The number of a lane's link among those in its direction, or 0 if J2735 has too few."""
+    links = [*dict.fromkeys(own.link for own in intersection.lanes if own.inbound == lane.inbound)]
+    approach = links.index(lane.link) + 1
+    return approach * (approach <= _MAX_APPROACH)
+
+
 def intersection_geometry(
     intersection: IntersectionMap, groups: SignalGroups, origin: Origin
 ) -> dict[str, Any]:
     """All of an IntersectionGeometry but its id and revision."""
     lanes, centre_m = intersection.lanes, intersection.centre_m
-    lane_ids = {(lane.link, lane.lane, lane.inbound): n for n, lane in enumerate(lanes, 1)}
+    lane_ids = lane_ids_of(intersection)
     lane_set = [_lane(intersection, groups, lane, lane_ids) for lane in lanes]
     for lane_id, (name, crosswalk) in enumerate(intersection.crosswalks.items(), len(lanes) + 1):
         # It has no pavement to lead to, so it carries its signal group on a connection to itself.
@@ -79,12 +91,9 @@ def _lane(
     nodes[0]["attributes"] = {"data": [("speedLimits", _speed_limits(lane.speed_mps))]}
     connections = list(_connections(intersection, groups, lane, lane_ids)) if lane.inbound else []
     manoeuvres = (own["connectingLane"]["maneuver"][0] & ~_YIELD for own in connections)
-    links = [*dict.fromkeys(own.link for own in intersection.lanes if own.inbound == lane.inbound)]
-    approach = links.index(lane.link) + 1
     generic = {
         "laneID": lane_ids[lane.link, lane.lane, lane.inbound],
-        "ingressApproach" if lane.inbound else "egressApproach": approach
-        * (approach <= _MAX_APPROACH),
+        "ingressApproach" if lane.inbound else "egressApproach": approach_of(intersection, lane),
         "laneAttributes": _attributes(0b10 if lane.inbound else 0b01, ("vehicle", (0, 8))),
         "maneuvers": (reduce(or_, manoeuvres, 0 if lane.inbound else _STRAIGHT), 12),
         "nodeList": ("nodes", nodes),

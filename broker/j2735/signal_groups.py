@@ -34,6 +34,11 @@ def intersection_number(name: str) -> int:
     return binascii.crc_hqx(name.encode(), 0) if number is None else number
 
 
+def reference_id(name: str) -> dict[str, int]:
+    """J2735 keeps the road regulator 0 for tests."""
+    return {"region": 0, "id": intersection_number(name)}
+
+
 def protects_only_lefts(intersection: IntersectionMap, group: str) -> bool:
     protected = (m.turn for m in intersection.movements if group in m.protected)
     turns = {as_right_hand(turn, intersection.drive_on) for turn in protected}

@@ -1,5 +1,7 @@
 """TimeMark: tenths of a second into the current or the next UTC hour."""
 
+from datetime import UTC, datetime
+
 UNKNOWN = 36111
 HOUR_MS = 3_600_000
 # A mark this little behind the reader's clock is a late message, not one about the next hour.
@@ -17,3 +19,8 @@ def seconds_until(mark: int, utc_ms: int) -> float | None:
     if mark >= HOUR_MS // 100:
         return None
     return ((100 * mark - utc_ms + _LATE_MS) % HOUR_MS - _LATE_MS) / 1000
+
+
+def minute_of_year(utc_ms: int) -> int:
+    moment = datetime.fromtimestamp(utc_ms // 1000, UTC)
+    return ((moment.timetuple().tm_yday - 1) * 24 + moment.hour) * 60 + moment.minute

@@ -3,7 +3,6 @@
 import binascii
 import math
 from collections.abc import Iterator, Mapping
-from datetime import UTC, datetime
 from typing import Any
 
 from roadside.broker.codec import MalformedError, encode
@@ -15,6 +14,7 @@ from roadside.broker.j2735.signal_groups import (
     group_numbers,
     intersection_number,
     protects_only_lefts,
+    reference_id,
 )
 from roadside.broker.messages import (
     BsmBatch,
@@ -28,8 +28,6 @@ from roadside.broker.messages import (
 
 _Shown = GroupState | OverlapState | WalkState
 
-# J2735 keeps this road regulator for tests.
-_REGION = 0
 # Bits of the intersection's status, of which the first is the highest of 16.
 _FAILURE_FLASH, _NO_VALID_SPAT = 1 << 15 - 2, 1 << 15 - 13
 # In falling right of way. The first that any head of a signal group shows is the group's state.
@@ -82,7 +80,7 @@ class Translator:
         self._groups = SignalGroups(intersection)
         self._revision = binascii.crc32(encode(intersection)) % 128
         self._header = {
-            "id": {"region": _REGION, "id": intersection_number(intersection.id)},
+            "id": reference_id(intersection.id),
             "revision": self._revision,
         }
         self._counts: dict[int, int] = {}
@@ -101,8 +99,7 @@ class Translator:
             for number, heads in self._groups.heads.items()
             if (event := _event(heads, shown, spat.walks, start_ms, now_ms))
         ]
-        now = datetime.fromtimestamp(now_ms // 1000, UTC)
-        minute = ((now.timetuple().tm_yday - 1) * 24 + now.hour) * 60 + now.minute
+        minute = timemark.minute_of_year(now_ms)
         flashing = any(own.state == "flash" for own in spat.groups.values())
         state = {
             **self._header,

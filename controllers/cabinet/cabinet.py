@@ -23,6 +23,7 @@ from roadside.broker.messages import (
 )
 from roadside.controllers.cabinet.changes import Change, ChangeKind
 from roadside.controllers.cabinet.followers import Followers
+from roadside.controllers.cabinet.forecast import Forecast, Promise, forecast
 from roadside.controllers.cabinet.groups import Groups
 from roadside.controllers.cabinet.monitor import ConflictMonitor
 from roadside.controllers.cabinet.names import unknown_name
@@ -70,7 +71,8 @@ class Cabinet:
         self._wanted: Collection[str] = ()
         self._as_stage = True
         self._terminations: Mapping[str, Termination] = {}
-        self._promise: tuple[int, int] | None = None
+        self._promises: list[Promise] = []
+        self._promised_starts: dict[str, int] = {}
         self._timers: list[tuple[int, int, str]] = []
         self._retry_at = self._follow_at = self._due = NEVER
         self._told_of_flash = False
@@ -130,7 +132,7 @@ class Cabinet:
             self.in_flash, self._told_of_flash = True, False
             self._tell_followers(None, (), ())
             self._request((), False, None, now)
-            self._announce(None)
+            self._announce([], {})
 
     def leave_flash(self, time_s: float) -> None:
         """Take commands again. Everything shows red first, for the junction to empty."""
@@ -152,13 +154,12 @@ class Cabinet:
     def timing(self) -> dict[str, GroupState]:
         """Each group's state for SPaT. It is the same object for as long as nothing changes."""
         if self._timing is None:
-            self._timing = self.groups.timing(self._certain_ends())
+            known = self._forecast()
+            self._timing = self.groups.timing(known.starts, known.ends)
             if self._has_followers:
                 now = self._followers.followed_at
-                self._follower_timing = (
-                    self.overlaps.timing(self._timing, now),
-                    self.walks.timing(now),
-                )
+                walks = self.walks.timing(now, known.walks)
+                self._follower_timing = self.overlaps.timing(self._timing, walks, known, now), walks
         return self._timing
 
     def follower_timing(self) -> tuple[dict[str, OverlapState], dict[str, WalkState]]:
@@ -191,19 +192,23 @@ class Cabinet:
         self._tell_followers(None, asked, ())
         if self._stages[stage] is not self._wanted:
             self._request(self._stages[stage], True, command.terminations, now)
-        following, wake_s = command.next_stage, command.wake_s
-        if following is None or following == stage or wake_s is None:
-            self._announce(None)
-        else:
-            wake = self._wake_step(wake_s)
-            self._announce((following, wake) if wake > now else None)
+        promises: list[Promise] = []
+        following = command.next_stage
+        if following is not None and following != stage and command.wake_s is not None:
+            for time_s, later in [(command.wake_s, following), *(command.later_stages or ())]:
+                if (step := self._wake_step(time_s)) <= now:
+                    break
+                promises.append((step, self._stages[later]))
+                now = step
+        self._announce(promises, {})
 
     def _request_groups(self, colours: Mapping[str, Colour], command: Command, now: int) -> None:
         greens = [group for group in self.states if colours.get(group) == "green"]
         is_news = self._tell_followers(command.walks, (), command.next_groups or ())
         if is_news or greens != self._wanted:
             self._request(greens, False, command.terminations, now)
-        self._announce(None)
+        starts_s = command.green_starts_s or {}
+        self._announce([], {group: self._wake_step(at_s) for group, at_s in starts_s.items()})
 
     def _tell_followers(
         self, walks: Mapping[str, Walk] | None, asked: Collection[str], following: Collection[str]
@@ -228,9 +233,10 @@ class Cabinet:
         self._serve(now)
         self._run_timers(now)
 
-    def _announce(self, promise: tuple[int, int] | None) -> None:
-        if promise != self._promise:
-            self._promise, self._changed, self._timing = promise, True, None
+    def _announce(self, promises: list[Promise], starts: dict[str, int]) -> None:
+        if promises != self._promises or starts != self._promised_starts:
+            self._promises, self._promised_starts = promises, starts
+            self._changed, self._timing = True, None
 
     def _serve(self, now: int) -> None:
         """Go as far towards the wanted greens as the minimum greens allow."""
@@ -280,7 +286,7 @@ class Cabinet:
         self._changed, self._timing = True, None
 
     def _follow(self, now: int) -> None:
-        may_hold = self._promise is None and self._retry_at == NEVER
+        may_hold = not self._promises and self._retry_at == NEVER
         self._follow_at = self._followers.follow(now, self._wanted, may_hold=may_hold)
 
     def _end_green(self, group: str, now: int) -> None:
@@ -349,12 +355,7 @@ class Cabinet:
         self._due = due = min(due, self._retry_at, self._follow_at)
         self.next_change_s = math.inf if due == NEVER else due / self._steps.per_s
 
-    def _certain_ends(self) -> dict[str, int]:
-        """The step at which each green ends, where that is promised."""
-        if self._promise is None or self._retry_at != NEVER:
-            return {}
-        stage, wake = self._promise
-        ending = [group for group in self.groups.active if group not in self._stages[stage]]
-        if any(self.groups.active[group] > wake for group in ending):
-            return {}
-        return dict.fromkeys(ending, wake)
+    def _forecast(self) -> Forecast:
+        if not self._promises or self._retry_at != NEVER:
+            return Forecast(self._promised_starts, {}, {}, [])
+        return forecast(self._promises, self.groups, self._steps, self._followers.is_called)

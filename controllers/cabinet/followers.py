@@ -83,11 +83,14 @@ class Followers:
         due = min(due, walks.run(now))
         return min(due, self.overlaps.follow(now, groups.states, walks.states, coming))
 
-    def _wants_walk(self, group: str, wanted: Collection[str]) -> bool:
+    def is_called(self, group: str) -> bool:
+        """Whether a walk is to come with a group's next green."""
         walks = self.walks
-        if self.set_walks is not None or group not in wanted or not walks.is_idle(group):
-            return False
         return group in walks.calls or group in walks.on_recall or group in self.asked_walks
+
+    def _wants_walk(self, group: str, wanted: Collection[str]) -> bool:
+        may_walk = self.set_walks is None and group in wanted and self.walks.is_idle(group)
+        return may_walk and self.is_called(group)
 
     def _time_walk(self, group: str, step: int) -> None:
         rests, active = group in self.walks.resting, self._groups.active

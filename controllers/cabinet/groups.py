@@ -29,8 +29,8 @@ class Groups:
             g for g, shown in self.states.items() if shown == "green" or self.clear_at[g] > step
         ]
 
-    def timing(self, ends: Mapping[str, int]) -> dict[str, GroupState]:
-        """`ends` are the steps at which greens are promised to end."""
+    def timing(self, starts: Mapping[str, int], ends: Mapping[str, int]) -> dict[str, GroupState]:
+        """Given the steps at which greens are promised to start and to end."""
         steps, active = self._steps, self.active
         free_at = self.clear_at.copy()
         for group, min_end in active.items():
@@ -44,7 +44,10 @@ class Groups:
             elif group in active:
                 end, certain = self.green_at[group], True
             else:
-                end, certain = max(map(free_at.__getitem__, self.waits_for[group])), False
+                end = max(map(free_at.__getitem__, self.waits_for[group]))
+                # A start that the clearances do not allow is not passed on.
+                certain = starts.get(group, -1) >= end
+                end = starts[group] if certain else end
             timing[group] = _group_state(state, end / steps.per_s, certain)
         return timing
 

@@ -3,8 +3,9 @@
 from collections.abc import Collection
 from typing import get_args
 
-from roadside.broker.messages import Command, IntersectionMap, PreemptionStep, Report
+from roadside.broker.messages import Advice, Command, IntersectionMap, PreemptionStep, Report
 
+_LARGEST_PLATOON = 1000
 _OF_A_GROUP = ("yield", "early-green", "extended-green")
 _OF_A_PREEMPTION = get_args(PreemptionStep)
 
@@ -12,10 +13,16 @@ _OF_A_PREEMPTION = get_args(PreemptionStep)
 def unknown_name(command: Command, intersection: IntersectionMap) -> str | None:
     """The cause for which a command is refused, if there is one."""
     count, groups = len(intersection.stages), intersection.clearances
-    for stage in (command.stage, command.next_stage):
+    later = (stage for _, stage in command.later_stages or ())
+    for stage in (command.stage, command.next_stage, *later):
         if stage is not None and stage >= count:
             return f"there is no stage {stage}: the stages are 0 to {count - 1}"
-    for named in (command.groups, command.terminations, command.next_groups):
+    for named in (
+        command.groups,
+        command.terminations,
+        command.next_groups,
+        command.green_starts_s,
+    ):
         if named and (cause := _unknown("group", named, groups)):
             return cause
     if command.walks and (cause := _unknown("walk", command.walks, intersection.pedestrians)):
@@ -24,9 +31,17 @@ def unknown_name(command: Command, intersection: IntersectionMap) -> str | None:
         detectors = {detector.id: None for detector in intersection.detectors}
         if cause := _unknown("detector", command.wake_on, detectors):
             return cause
+    if command.advice and (cause := _impossible(command.advice)):
+        return cause
     for report in command.reports or ():
         if cause := _unknown_in(report, intersection):
             return cause
+    return None
+
+
+def _impossible(advice: Advice) -> str | None:
+    if (advice.speed_mps or 0) < 0 or not 0 <= (advice.max_platoon_size or 0) <= _LARGEST_PLATOON:
+        return f"impossible advice: no number may be negative, or a size above {_LARGEST_PLATOON}"
     return None
 
 

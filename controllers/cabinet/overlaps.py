@@ -14,8 +14,10 @@ from roadside.broker.messages import (
     OverlapIndication,
     OverlapState,
     WalkIndication,
+    WalkState,
 )
 from roadside.controllers.cabinet.changes import ChangeKind, Note
+from roadside.controllers.cabinet.forecast import Forecast
 from roadside.controllers.steps import NEVER, Steps, foes_of
 
 _Interval = Literal["green", "yellow", "red", "clear"]
@@ -90,23 +92,66 @@ class Overlaps:
                 )
         return due
 
-    def timing(self, groups: Mapping[str, GroupState], now: int) -> dict[str, OverlapState]:
-        """Only the end of a yellow is certain."""
+    def timing(
+        self,
+        groups: Mapping[str, GroupState],
+        walks: Mapping[str, WalkState],
+        known: Forecast,
+        now: int,
+    ) -> dict[str, OverlapState]:
         timing, now_s = {}, self._steps.seconds(now)
         for name, own in self._all.items():
             state, parents = self.states[name], [groups[parent] for parent in own.parents]
-            if state == "yellow":
-                end_s = self._steps.seconds(own.red_at)
-                timing[name] = OverlapState(state=state, min_end_s=end_s, max_end_s=end_s)
-                continue
-            if state == "red":
+            certain_s = self._certain_end_s(own, state, groups, walks, known)
+            if certain_s is not None:
+                end_s = certain_s
+            elif state == "red":
                 end_s = min(now_s if p.state == "green" else p.min_end_s for p in parents)
             elif own.crosses:
                 end_s = now_s
             else:
                 end_s = max((p.min_end_s for p in parents if p.state == "green"), default=now_s)
-            timing[name] = OverlapState(state=state, min_end_s=end_s)
+            timing[name] = OverlapState(state=state, min_end_s=end_s, max_end_s=certain_s)
         return timing
+
+    def _certain_end_s(
+        self,
+        own: _Overlap,
+        state: OverlapIndication,
+        groups: Mapping[str, GroupState],
+        walks: Mapping[str, WalkState],
+        known: Forecast,
+    ) -> float | None:
+        """The first of all that could change what an overlap shows, if each of those is known."""
+        seconds = self._steps.seconds
+
+        def start_s(group: str) -> float | None:
+            if groups[group].state == "red":
+                return groups[group].max_end_s
+            return seconds(known.starts[group]) if group in known.starts else None
+
+        if state == "yellow":
+            return seconds(own.red_at)
+        if state == "red":
+            if any(groups[parent].state == "green" for parent in own.parents):
+                return None
+            changes_s = [*map(start_s, own.parents)]
+        elif own.arrow and state == "green":
+            return groups[own.arrow].max_end_s
+        else:
+            left = (step for step, wanted in known.met if set(own.parents).isdisjoint(wanted))
+            changes_s = [next(map(seconds, left), None)]
+            crossed = [walks[group] for group in own.crosses]
+            if own.arrow:
+                changes_s.append(start_s(own.arrow))
+            elif state == "green":
+                changes_s += [walk.max_end_s for walk in crossed]
+            elif len(crossed) == 1 and (end_s := crossed[0].max_end_s):
+                clearance = self._steps.walk_clearance[min(own.crosses)]
+                changes_s.append(end_s + seconds(clearance) * (crossed[0].state == "walk"))
+            else:
+                return None
+        return None if None in changes_s else min(filter(None, changes_s), default=None)
 
     def _bridges(self, own: _Overlap, coming: Collection[str]) -> bool:
         # A green arrow always ends in a steady yellow, to tell drivers that their priority ends.

@@ -5,6 +5,7 @@ from typing import Literal
 
 from roadside.broker.messages import Command, IntersectionMap
 from roadside.controllers.cabinet.cabinet import Cabinet
+from roadside.controllers.cabinet.forecast import Forecast
 
 
 class PaperCabinet(Cabinet):
@@ -49,7 +50,7 @@ class PaperCabinet(Cabinet):
         self._all_red_at = None
         super()._serve(now)
 
-    def _certain_ends(self) -> dict[str, int]:
+    def _forecast(self) -> Forecast:
         if self._all_red_at is None or self._all_red_at != self._retry_at:
-            return {}
-        return dict.fromkeys(self.groups.active, self._all_red_at)
+            return Forecast({}, {}, {}, [])
+        return Forecast({}, dict.fromkeys(self.groups.active, self._all_red_at), {}, [])

@@ -1,5 +1,7 @@
 """Pedestrian signals, and the calls that wait for them. Times are in steps."""
 
+from collections.abc import Mapping
+
 from roadside.broker.messages import IntersectionMap, Walk, WalkIndication, WalkState
 from roadside.controllers.cabinet.changes import Note
 from roadside.controllers.steps import NEVER, Steps
@@ -66,11 +68,11 @@ class Walks:
         self.states.update(dict.fromkeys(self.states, state))
         self.calls.clear()
 
-    def timing(self, now: int) -> dict[str, WalkState]:
-        """A walk can be cut short, so only its latest end is known."""
+    def timing(self, now: int, starts: Mapping[str, int]) -> dict[str, WalkState]:
+        """`starts` are promised. A walk can be cut short, so only its latest end is known."""
         timing = {}
         for group, state in self.states.items():
-            latest = self._changes_at(group)
+            latest = min(self._changes_at(group), starts.get(group, NEVER))
             timing[group] = WalkState(
                 state=state,
                 min_end_s=self._steps.seconds(latest if state == "clearance" else now),

@@ -13,6 +13,8 @@ class Controller(ABC):
     # and `downstream`.
     reads_detectors: ClassVar[bool] = True
     reads_queues: ClassVar[bool] = True
+    # Turn this on for `bsms`.
+    reads_bsms: ClassVar[bool] = False
 
     def __init__(self, intersection: IntersectionMap) -> None:
         self.intersection = intersection

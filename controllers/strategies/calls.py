@@ -30,13 +30,12 @@ def consult(controller: Controller, observation: Observation) -> Command:
         raise
     except Exception as error:
         raise RoadsideError(f"{_place(controller, observation)} raised {_name(error)}") from error
-    if isinstance(decision, Command):
-        return decision
     if isinstance(decision, Integral) and int(decision) >= 0:
-        return Command(seq=observation.seq, stage=int(decision))
-    raise InputError(
-        f"{_place(controller, observation)} returned {decision!r}, not a stage index or a Command"
-    )
+        decision = Command(seq=observation.seq, stage=int(decision))
+    if not isinstance(decision, Command):
+        place = _place(controller, observation)
+        raise InputError(f"{place} returned {decision!r}, not a stage index or a Command")
+    return decision.model_copy(update={"reads_bsms": True}) if controller.reads_bsms else decision
 
 
 def _place(controller: Controller, observation: Observation) -> str:

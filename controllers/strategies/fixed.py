@@ -54,11 +54,17 @@ class FixedTime(StageController):
             self._until = self._step_of(self._turn + 1)
         reports, self._reports = self._reports, None
         wake = min(self._until, self._plan_ends)
+        # A whole cycle holds the next start and end of every green.
+        turns = range(self._turn + 2, self._turn + self._count + 2)
+        later = ((self._step_of(turn), turn % self._count) for turn in turns)
         return Command(
             seq=observation.seq,
             stage=self._turn % self._count,
             wake_s=wake / self._steps.per_s,
             next_stage=(self._turn + 1) % self._count if wake == self._until else None,
+            later_stages=[
+                (step / self._steps.per_s, stage) for step, stage in later if step < self._plan_ends
+            ],
             walks=self._walks or None,
             wake_on=[],
             reports=reports,

@@ -13,6 +13,7 @@ from roadside.networks.errors import InputError
 BUILT_IN = {
     "fixed": "roadside.controllers.strategies.fixed:FixedTime",
     "actuated": "roadside.controllers.strategies.actuated.controller:Actuated",
+    "platoon": "roadside.controllers.strategies.platoon:Platoon",
     "max-pressure": "roadside.controllers.strategies.pressure:MaxPressure",
     "mp4": "roadside.controllers.strategies.pressure:MP4",
     "mp6": "roadside.controllers.strategies.pressure:MP6",

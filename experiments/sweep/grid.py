@@ -212,6 +212,8 @@ class _Packer:
             raise InputError(
                 "external: a sweep has no remote controller; give its class as control"
             )
+        if given.get("external_vehicle"):
+            raise InputError("external_vehicle: a sweep has no remote driver; give a vehicle_class")
         if given.get("bus") is None and not given.get("broker"):
             given["bus"] = "memory"
         checked = parse_options(given)

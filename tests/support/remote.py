@@ -30,7 +30,8 @@ def listed(model, kind):
 class Scripted:
     """Answers each observation with `script(observation)`: a command without `seq`, or None.
 
-    `heard` holds the messages of each kind, with their signal's id under "signal".
+    A vehicle's states are answered in the same way. `heard` holds the messages of each kind,
+    with the id in their topic under "signal".
     """
 
     def __init__(self, url, script=lambda _: None):
@@ -43,9 +44,9 @@ class Scripted:
         client.reconnect_delay_set(0.05, 0.2)
         client.connect("127.0.0.1", int(url.rpartition(":")[2]))
 
-    def send(self, payload, signal="1", *, retain=False):
+    def send(self, payload, signal="1", *, retain=False, owner="intersection", kind="command"):
         data = payload if isinstance(payload, bytes) else json.dumps(payload)
-        topic = f"{RUN}/intersection/{signal}/command"
+        topic = f"{RUN}/{owner}/{signal}/{kind}"
         return self._client.publish(topic, data, qos=int(retain), retain=retain)
 
     def await_event(self, words):
@@ -59,13 +60,13 @@ class Scripted:
         client.subscribe(f"{RUN}/#")
 
     def _on_message(self, _client, _data, message):
-        *_, signal, kind = message.topic.split("/")
-        if kind == "command":
+        *_, owner, signal, kind = message.topic.split("/")
+        if kind == "command" or not message.payload.startswith(b"{"):
             return
         body = json.loads(message.payload) | {"signal": signal}
         self.heard[kind].append(body)
-        if kind == "observation" and (command := self.script(body)) is not None:
-            self.send({"seq": body["seq"]} | command, signal)
+        if kind in ("observation", "state") and (command := self.script(body)) is not None:
+            self.send({"seq": body["seq"]} | command, signal, owner=owner)
 
     def __enter__(self):
         self._client.loop_start()

@@ -5,6 +5,7 @@ from roadside.traffic.jit import inlined, kernel
 from roadside.traffic.micro import laws
 from roadside.traffic.micro.claims import honour_claims
 from roadside.traffic.micro.gaps import wait_inside
+from roadside.traffic.micro.green_speed import approach_on_green
 from roadside.traffic.micro.lane_changes import make_way
 from roadside.traffic.micro.limits import desired_speed_mps
 from roadside.traffic.micro.lookahead import look_ahead
@@ -15,7 +16,7 @@ from roadside.traffic.micro.platoons import cooperate
 from roadside.traffic.micro.pointers import call_address, prefetch
 from roadside.traffic.micro.radio import forget, has_spat, knows_timing, recall
 from roadside.traffic.micro.senses import brake_by_sight, see_leader
-from roadside.traffic.micro.state import BY_LIGHT, HISTORY, Vehicle, World
+from roadside.traffic.micro.state import BY_LIGHT, HISTORY, NO_COMMAND, SPEED, Vehicle, World
 from roadside.traffic.tables import NONE
 
 # After a cut-in or a lost link, the time gap grows back by this much each second.
@@ -110,13 +111,20 @@ def _give_way(world: World, car: Vehicle) -> float:
 def _drive(
     world: World, car: Vehicle, limit: float, planned: float, envelope: float, cooperative: bool
 ) -> None:
-    """Planned braking is part of a built-in law. For a user's law it is part of the envelope."""
+    """Planned braking is part of a built-in law. For a user's law it is part of the envelope.
+
+    A command takes the place of the law, so it too can only be lowered.
+    """
     rules = world.rules
     _choose_time_gap(world, car, cooperative)
     own_law = rules.laws[car.kind if cooperative or car.kind == HUMAN else ACC]
-    if own_law:
+    if own_law or car.commanded != NO_COMMAND:
         envelope, planned = min(envelope, planned) if rules.envelope else envelope, laws.UNLIMITED
-    if car.kind == HUMAN:
+    if rules.green_speed and car.connected and car.commanded == NO_COMMAND:
+        limit = min(limit, approach_on_green(world, car))
+    if car.commanded != NO_COMMAND:
+        wanted = _obey(world, car, limit, envelope)
+    elif car.kind == HUMAN:
         wanted = min(_human(world, car, own_law), limit, planned)
     else:
         wanted = _automated(world, car, own_law, limit, planned, cooperative)
@@ -125,7 +133,7 @@ def _drive(
     acceleration = min(wanted, envelope)
     if car.stops_dead:
         car.stops_dead, acceleration = car.speed_mps > 0, -car.braking_mps2
-    if car.speed_mps == 0:
+    if car.speed_mps == 0 and car.commanded == NO_COMMAND:
         acceleration = _move_off(world, car, acceleration)
     car.next_acceleration_mps2 = max(acceleration, -car.braking_mps2)
 
@@ -205,6 +213,20 @@ def _automated(
     car.command_mps2 = min(command, limit)
     response = rules.cacc_response if cooperative else rules.acc_response
     return min(car.acceleration_mps2 + (command - car.acceleration_mps2) * response, limit)
+
+
+@kernel
+def _obey(world: World, car: Vehicle, limit: float, envelope: float) -> float:
+    """A speed is reached as fast as is comfortable. An acceleration has all of the brakes."""
+    step_s, wanted = world.rules.step_s, car.commanded_value
+    if car.commanded == SPEED:
+        wanted = max((wanted - car.speed_mps) / step_s, -car.comfort_mps2)
+    wanted = min(wanted, car.max_mps2, (car.max_speed_mps - car.speed_mps) / step_s)
+    car.overruled = min(limit, envelope) < wanted
+    # Automation takes up from here when the vehicle is released.
+    car.command_mps2 = max(min(wanted, limit, envelope), -car.braking_mps2)
+    world.memories[car.slot].sensed_mps2[world.clock.step % HISTORY] = car.command_mps2
+    return min(wanted, limit)
 
 
 @inlined

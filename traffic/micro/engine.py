@@ -8,13 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from roadside.networks.network import Network
+from roadside.networks.scenario import Demand
 from roadside.traffic.arrivals import Arrival
 from roadside.traffic.engine import DetectorEdge, MovementCount, PedestrianTrip, Totals, Trip
 from roadside.traffic.micro import state, step
 from roadside.traffic.micro.fleet import list_bodies, list_demands
 from roadside.traffic.micro.layout import Layout
 from roadside.traffic.micro.poses import Poses
-from roadside.traffic.routes import build_routes
+from roadside.traffic.routes import build_routes, route_of
 from roadside.traffic.tables import NONE, Row, Table, table
 
 GRIDLOCK_S = 300.0
@@ -22,6 +23,12 @@ GRIDLOCK_S = 300.0
 
 def _own(shared: Table[Row]) -> Table[Row]:
     return cast(Table[Row], shared[:].copy())
+
+
+def _grown(rows: Any, size: int) -> Any:
+    grown = np.zeros(size, rows.dtype)
+    grown[: len(rows)] = rows
+    return grown
 
 
 class MicroEngine:
@@ -40,24 +47,26 @@ class MicroEngine:
         detect: bool,
         log_crossings: bool = False,
     ) -> None:
-        self.arrivals = arrivals
+        self.arrivals, self._network = arrivals, network
         self.layout = layout = network.shared(Layout)
         scenario = network.scenario
         bodies, (demands, bus_stops) = list_bodies(network), network.shared(list_demands)
         lengths_m = np.concatenate([bodies["length_m"], demands["length_m"]])
         # Room for a full network. Pages that no vehicle ever uses take no memory.
         standing = layout.segments["length_m"] // (lengths_m[lengths_m > 0].min() + 0.5) + 1
-        slots = min(len(arrivals), int(standing.sum()) + len(layout.gates))
+        self._most_slots = int(standing.sum()) + len(layout.gates)
         loops = layout.loops() if detect else table(state.Loop, 0)
-        clock = table(state.Clock, 1, free_slot=NONE, logs_crossings=log_crossings)
+        clock = table(
+            state.Clock, 1, scheduled=len(arrivals), free_slot=NONE, logs_crossings=log_crossings
+        )
         self.world = state.World(
             rules=rules,
             clock=clock[0],
             totals=table(Totals, 1)[0],
-            vehicles=table(state.Vehicle, slots),
-            passing=np.zeros(slots, np.int32),
-            memories=table(state.Memory, slots),
-            claims=table(state.Claim, slots * state.PLAN),
+            vehicles=table(state.Vehicle, 0),
+            passing=np.zeros(0, np.int32),
+            memories=table(state.Memory, 0),
+            claims=table(state.Claim, 0),
             segments=_own(layout.segments),
             conflicts=layout.conflicts,
             feeders=layout.feeders,
@@ -79,9 +88,10 @@ class MicroEngine:
             pedestrians=pedestrians,
             present=np.zeros(len(pedestrians), np.int32),
             routes=network.shared(build_routes),
-            trips=table(Trip, step.EVENT_BATCH + slots),
-            edges=table(DetectorEdge, step.EVENT_BATCH + len(loops) + slots * state.PLAN),
+            trips=table(Trip, 0),
+            edges=table(DetectorEdge, 0),
         )
+        self._make_room(len(arrivals))
         self._trips: list[NDArray[Any]] = []
         self._edges: list[NDArray[Any]] = []
         # Reading a record's fields and resolving Numba's types are slow, so both are done once.
@@ -110,6 +120,82 @@ class MicroEngine:
         """A copy of the rows of the vehicles on the network."""
         vehicles = self.world.vehicles[: self.world.clock.slots]
         return cast(Table[state.Vehicle], vehicles[vehicles["segment"] != NONE])
+
+    def slot_of(self, vehicle_id: int) -> int | None:
+        """None unless the vehicle is on the network."""
+        rows = self.world.vehicles[: self.world.clock.slots]
+        slots = np.flatnonzero((rows["id"] == vehicle_id) & (rows["segment"] != NONE))
+        return int(slots[0]) if len(slots) else None
+
+    def platoon_of(self, row: state.Vehicle) -> list[int]:
+        """The ids of a vehicle's platoon from the leader back, or nothing if it drives alone."""
+        rows, slot = self.world.vehicles, row.slot
+        while row.follows not in (NONE, slot):  # on a ring road it may follow itself
+            row = rows[row.follows]
+        members = [int(row.id)]
+        while row.followed_by != NONE and rows[row.followed_by].id != members[0]:
+            row = rows[row.followed_by]
+            members.append(int(row.id))
+        return members if len(members) > 1 else []
+
+    def contacts(self) -> Table[state.Contact]:
+        """The connected vehicles that are in range of the next signal on their way."""
+        contacts = table(state.Contact, self.world.clock.slots)
+        return cast(Table[state.Contact], contacts[: self._list_contacts(self.world, contacts)])
+
+    @cached_property
+    def _list_contacts(self) -> Any:
+        types = numba.typeof(self.world), numba.typeof(table(state.Contact, 0))
+        return cast(Any, step.list_contacts).compile(types)
+
+    def add_vehicle(self, demand: Demand, **arrival: int) -> int:
+        """Let a vehicle arrive now, on the link or the route of `demand`. Returns its id."""
+        world, vehicle_id = self.world, len(self.arrivals)
+        link = self._network.link_index[demand.entry_link]
+        row = table(Arrival, 1, time_s=world.clock.time_s, demand=len(world.demands), **arrival)
+        row["link"], row["is_equipped"] = link, True
+        self.arrivals = _grown(self.arrivals, vehicle_id + 1)
+        self.arrivals[vehicle_id] = row[0]
+        start, listed = world.routes.start, world.routes.listed
+        self.world = world._replace(
+            arrivals=self.arrivals,
+            next_waiting=np.append(world.next_waiting, np.int32(NONE)),
+            demands=_grown(world.demands, len(world.demands) + 1),
+            routes=world.routes._replace(
+                start=np.append(start, np.int32(len(listed) if demand.route else NONE)),
+                listed=np.append(listed, np.array(route_of(self._network, demand), np.int32)),
+            ),
+        )
+        if world.links[link].gate == NONE:
+            self._add_gate(link)
+        if len(world.vehicles) < min(len(self.arrivals), self._most_slots):
+            self._make_room(2 * len(self.arrivals))
+        step.add_vehicle(self.world, vehicle_id)
+        return vehicle_id
+
+    def remove_vehicle(self, slot: int) -> None:
+        """End a vehicle's trip where it is."""
+        self._trips = [self.take_trips()[:]]
+        step.remove_vehicle(self.world, slot)
+
+    def _add_gate(self, link: int) -> None:
+        world = self.world
+        world.links["gate"][link] = len(world.gates)
+        world.movements["gate"][world.movements["from_link"] == link] = len(world.gates)
+        gates = _grown(world.gates, len(world.gates) + 1)
+        gates[-1] = table(state.Gate, 1, first=NONE, entering=NONE)[0]
+        self.world, self._most_slots = world._replace(gates=gates), self._most_slots + 1
+
+    def _make_room(self, vehicles: int) -> None:
+        world, slots = self.world, min(vehicles, self._most_slots)
+        self.world = world._replace(
+            vehicles=_grown(world.vehicles, slots),
+            passing=_grown(world.passing, slots),
+            memories=_grown(world.memories, slots),
+            claims=_grown(world.claims, slots * state.PLAN),
+            trips=_grown(world.trips, step.EVENT_BATCH + slots),
+            edges=_grown(world.edges, step.EVENT_BATCH + len(world.loops) + slots * state.PLAN),
+        )
 
     def set_lights(
         self, movements: NDArray[np.intp], lights: list[int], red_at_s: list[float]

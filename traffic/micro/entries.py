@@ -13,32 +13,44 @@ from roadside.traffic.micro.paths import choose_lanes, draw_movement, lanes_to, 
 from roadside.traffic.micro.platoons import in_platoon
 from roadside.traffic.micro.radio import forget
 from roadside.traffic.micro.segments import lingering_tail_m, put_on
-from roadside.traffic.micro.state import FREE, PLAN, Gate, Segment, Vehicle, World
+from roadside.traffic.micro.state import FREE, NO_COMMAND, PLAN, Gate, Segment, Vehicle, World
 from roadside.traffic.routes import next_movement
 from roadside.traffic.tables import NONE
 
 
 @kernel
 def admit_arrivals(world: World) -> None:
-    totals = world.totals
-    while totals.generated < len(world.arrivals):
-        arrival = world.arrivals[totals.generated]
-        if arrival.time_s > world.clock.time_s:
+    totals, clock = world.totals, world.clock
+    while clock.next_scheduled < clock.scheduled:
+        if world.arrivals[clock.next_scheduled].time_s > clock.time_s:
             break
-        movement = next_movement(world.routes, arrival, 0, arrival.link)
-        gate = world.gates[
-            world.links[arrival.link].gate if movement < 0 else world.movements[movement].gate
-        ]
-        if gate.first == NONE:
-            gate.first = totals.generated
-        else:
-            world.next_waiting[gate.last] = totals.generated
-        gate.last = totals.generated
-        totals.generated += 1
+        queue_at_gate(world, clock.next_scheduled)
+        clock.next_scheduled += 1
     if totals.entered < totals.generated:
         for index in range(len(world.gates)):
-            while world.gates[index].first != NONE and _admit_first(world, world.gates[index]):
-                pass
+            admit_at(world, world.gates[index])
+
+
+@kernel
+def queue_at_gate(world: World, vehicle_id: int) -> Gate:
+    arrival = world.arrivals[vehicle_id]
+    movement = next_movement(world.routes, arrival, 0, arrival.link)
+    gate = world.gates[
+        world.links[arrival.link].gate if movement < 0 else world.movements[movement].gate
+    ]
+    if gate.first == NONE:
+        gate.first = vehicle_id
+    else:
+        world.next_waiting[gate.last] = vehicle_id
+    gate.last = vehicle_id
+    world.totals.generated += 1
+    return gate
+
+
+@inlined
+def admit_at(world: World, gate: Gate) -> None:
+    while gate.first != NONE and _admit_first(world, gate):
+        pass
 
 
 @kernel
@@ -78,7 +90,7 @@ def _prepare(world: World, slot: int, vehicle_id: int) -> None:
     car.segment = car.leader = car.follows = car.followed_by = car.zips_after = NONE
     car.merge_behind = car.courtesy_to = car.spat_movement = car.halted_leg = NONE
     car.leg = car.claimed_leg = car.released_leg = car.stops = 0
-    car.held = FREE
+    car.held, car.commanded, car.overruled = FREE, NO_COMMAND, False
     car.resting = car.queued = car.stopped = car.overlapping = False
     car.waits_inside = car.stops_dead = car.dwelling = False
     car.acceleration_mps2 = car.command_mps2 = car.reaction_left_s = car.advised_speed_mps = 0.0

@@ -14,12 +14,14 @@ _COMFORT = 0.6
 # The most by which a brisk driver exceeds the acceleration of the type.
 _BRISKEST = 1.25
 _SHORTEST_GAP_S = 0.5
-_AUTOMATION, _RADIO, _PLATOON_GAP = range(3)
+_AUTOMATION, _RADIO, _PLATOON_GAP, _AGENT = range(4)
 
 
 @inlined
 def kind_of(world: World, arrival: Arrival) -> int:
     """One draw decides, so a higher share equips the same vehicles and some more."""
+    if arrival.is_equipped:
+        return arrival.kind
     draw = chance.uniform(arrival.key, chance.EQUIPMENT, _AUTOMATION)
     if draw < world.rules.cacc_share:
         return CACC
@@ -35,11 +37,13 @@ def equip(world: World, car: Vehicle, arrival: Arrival) -> None:
     car.comfort_mps2 = min(laws.COMFORTABLE_BRAKING_MPS2, _COMFORT * body.braking_mps2)
 
     car.kind = kind_of(world, arrival)
-    car.connected = body.connected or car.kind == CACC
+    car.connected = body.connected or car.kind == CACC or arrival.connected
+    car.has_own_agent = chance.uniform(car.key, chance.EQUIPMENT, _AGENT) < rules.own_agent_share
     car.speed_factor, car.own_time_gap_s = 1.0, rules.acc_time_gap_s
     car.reaction_s, car.standstill_gap_m = rules.reaction_s, rules.standstill_gap_m
     if car.kind == HUMAN:
-        car.connected |= chance.uniform(car.key, chance.EQUIPMENT, _RADIO) < rules.connected_share
+        has_radio = chance.uniform(car.key, chance.EQUIPMENT, _RADIO) < rules.connected_share
+        car.connected |= has_radio and not arrival.is_equipped
         car.speed_factor += rules.speed_spread * _bell(car.key, 0)
         # One trait: a driver who keeps a long gap also reacts late and pulls away gently.
         leisure = max(1 + rules.time_gap_spread * _skewed(car.key, 1), 0.0)

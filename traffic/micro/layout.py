@@ -61,6 +61,7 @@ class Layout:
             full_lanes=[_mask(link.full_lanes) for link in roads],
             oncoming=[_oncoming(network, link) for link in roads],
             turn_s=-np.inf,
+            gate=NONE,
         )
         unset = ("front", "back", "leaver", "link", "first_claim", "waiting_claim", "due_slot")
         empty = {**dict.fromkeys(unset, NONE), "due_step": -9, "halted_step": -9}

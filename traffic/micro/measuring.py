@@ -128,11 +128,17 @@ def note_stop_line(world: World, car: Vehicle, lane: Segment, time_s: float) -> 
             count.headways_s += time_s - lane.crossing_s
     lane.crossing_s = time_s
     if car.queued:
-        car.queued = False
-        count_queue(world, index, -1)
+        leave_queue(world, car)
         if car.queued_for != NONE:
-            world.counts[car.queued_for].upstream_queue -= 1
             _join_queue(world, car, car.leg + 1)
+
+
+@inlined
+def leave_queue(world: World, car: Vehicle) -> None:
+    car.queued = False
+    count_queue(world, car.movements[car.leg % PLAN], -1)
+    if car.queued_for != NONE:
+        world.counts[car.queued_for].upstream_queue -= 1
 
 
 @inlined

@@ -66,7 +66,7 @@ def _pass_on(world: World, car: Vehicle) -> None:
         time_s = world.clock.time_s + world.rules.step_s
         time_s -= min(beyond_m / max(car.speed_mps, 0.01), world.rules.step_s)
         if segment.link != NONE and car.movements[car.leg % PLAN] < 0:
-            _finish(world, car, time_s)
+            finish(world, car, time_s)
             return
         if segment.link != NONE and car.claimed_leg == car.leg:  # it failed to stop
             plan_connectors(world, car, True)
@@ -92,7 +92,7 @@ def _pass_on(world: World, car: Vehicle) -> None:
 
 
 @kernel
-def _finish(world: World, car: Vehicle, time_s: float) -> None:
+def finish(world: World, car: Vehicle, time_s: float) -> None:
     clock = world.clock
     measuring.write_trip(world, car, world.trips[clock.trips], time_s, True)
     clock.trips += 1

@@ -38,6 +38,7 @@ def build_rules(
     cacc_share: float,
     connected_share: float,
     laws: Mapping[str, Law],
+    own_agent_share: float = 0.0,
 ) -> Rules:
     drivers, radio = scenario.drivers, scenario.radio
     own_gap_s, gap_between_s = scenario.automation.cacc_gap_s, scenario.platoons.gap_between_s
@@ -53,6 +54,7 @@ def build_rules(
         acc_share=acc_share,
         cacc_share=cacc_share,
         connected_share=connected_share,
+        own_agent_share=own_agent_share,
         standstill_gap_m=drivers.standstill_gap_m,
         human_time_gap_s=_human_time_gap_s(scenario),
         reaction_s=drivers.reaction_s,
@@ -71,8 +73,11 @@ def build_rules(
         platoon_gap_s=gap_between_s,
         max_platoon_size=preset.max_platoon_size or 0,
         platoons_persist=scenario.platoons.persist,
+        green_speed=scenario.platoons.green_speed,
         range_m=radio.range_m,
         loss=radio.loss,
+        loss_at_range=radio.loss_at_range,
+        burst_s=radio.burst_s,
         latency_steps=latency_s(scenario, preset) / step_s,
         timeout_s=radio.timeout_s,
         laws=[_compile(laws[kind]).address if kind in laws else 0 for kind in KIND_NAMES],

@@ -29,6 +29,8 @@ Choices = Annotated[NDArray[np.float64], (np.float64, (CHOICES,))]
 
 # Why a vehicle may not cross the next stop line. BY_CAUTION: its turn to look has not come yet.
 FREE, BY_CAUTION, BY_LIGHT, BY_TRAFFIC, BY_LANE, BY_BUS_STOP = range(6)
+# What a vehicle has been told to keep to, in place of its law.
+NO_COMMAND, SPEED, ACCELERATION = range(3)
 # The gap ticket of a turner who has yet to find a gap.
 NO_GAP_YET = 2**62
 
@@ -67,6 +69,7 @@ class Vehicle:
     waits_inside: bool
     stops_dead: bool
     dwelling: bool
+    commanded: Annotated[int, np.int8]
 
     max_mps2: float
     comfort_mps2: float
@@ -101,6 +104,8 @@ class Vehicle:
     green_start_s: float
     green_end_s: float
     advised_speed_mps: float
+    # The last start of green that was announced for `spat_movement`.
+    announced_green_s: float
 
     wanted_lanes: Plan
     reaction_s: float
@@ -120,6 +125,25 @@ class Vehicle:
     free_flow_s: float
     counted_delay_s: float
     stops: int
+
+    # In m/s or m/s², as `commanded` says. It is overruled when safety calls for less.
+    commanded_value: float
+    overruled: bool
+    # Whether it is in the share that a user's own agents drive.
+    has_own_agent: bool
+
+
+class Contact:
+    """A connected vehicle in range of the next signal on its way, and what the radio loses."""
+
+    slot: int
+    signal: int
+    movement: int
+    distance_m: float
+    has_bus_stop_first: bool
+    loses_bsm: bool
+    loses_request: bool
+    loses_answer: bool
 
 
 class Memory:
@@ -345,6 +369,7 @@ class Rules:
     acc_share: float
     cacc_share: float
     connected_share: float
+    own_agent_share: float
 
     standstill_gap_m: float
     human_time_gap_s: float
@@ -368,9 +393,12 @@ class Rules:
     platoon_gap_s: float
     max_platoon_size: int
     platoons_persist: bool
+    green_speed: bool
 
     range_m: float
     loss: float
+    loss_at_range: float
+    burst_s: float
     latency_steps: float
     timeout_s: float
 
@@ -383,6 +411,9 @@ class Clock:
 
     step: int
     time_s: float
+    # The arrivals up to `scheduled` are in order of time. The rest were added during the run.
+    scheduled: int
+    next_scheduled: int
     slots: int
     free_slot: int
     tickets: Key

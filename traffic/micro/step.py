@@ -5,15 +5,15 @@ import math
 from roadside.traffic.engine import PERMITTED, Trip
 from roadside.traffic.jit import entry_point
 from roadside.traffic.micro.driving import decide_all
-from roadside.traffic.micro.entries import admit_arrivals
+from roadside.traffic.micro.entries import admit_arrivals, admit_at, queue_at_gate
 from roadside.traffic.micro.equipment import kind_of
 from roadside.traffic.micro.lane_changes import change_lanes
-from roadside.traffic.micro.measuring import count_queue, read_detectors, write_trip
-from roadside.traffic.micro.motion import move_all
+from roadside.traffic.micro.measuring import count_queue, leave_queue, read_detectors, write_trip
+from roadside.traffic.micro.motion import finish, move_all
 from roadside.traffic.micro.pedestrians import walk_all
 from roadside.traffic.micro.pointers import by_reference
-from roadside.traffic.micro.radio import hear_spat
-from roadside.traffic.micro.state import World
+from roadside.traffic.micro.radio import fill_contacts, hear_spat
+from roadside.traffic.micro.state import Contact, World
 from roadside.traffic.tables import NONE, Table
 
 # The event tables have this much room beyond the most that one step can add.
@@ -51,6 +51,27 @@ def advance(tables: World, to_step: int) -> bool:
     for index in range(len(world.counts)):
         count_queue(world, index, 0)
     return clock.step >= to_step or clock.interrupted
+
+
+@entry_point
+def list_contacts(tables: World, contacts: Table[Contact]) -> int:
+    return fill_contacts(by_reference(tables), contacts)
+
+
+@entry_point
+def add_vehicle(tables: World, vehicle_id: int) -> None:
+    """It enters at once if there is room."""
+    world = by_reference(tables)
+    admit_at(world, queue_at_gate(world, vehicle_id))
+
+
+@entry_point
+def remove_vehicle(tables: World, slot: int) -> None:
+    world = by_reference(tables)
+    car = world.vehicles[slot]
+    if car.queued:
+        leave_queue(world, car)
+    finish(world, car, world.clock.time_s)
 
 
 @entry_point

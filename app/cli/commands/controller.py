@@ -12,7 +12,8 @@ def command(
     control: Annotated[
         str,
         typer.Argument(
-            metavar="NAME", help="fixed, actuated, max-pressure, mp4, mp6, or file.py:Class."
+            metavar="NAME",
+            help="fixed, actuated, platoon, max-pressure, mp4, mp6, or file.py:Class.",
         ),
     ],
     signals: Annotated[

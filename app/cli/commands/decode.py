@@ -13,7 +13,7 @@ def command(
         list[str], typer.Argument(metavar="HEX", help="A UPER MessageFrame in hexadecimal.")
     ],
 ) -> None:
-    """Print a J2735 SPaT, MAP or BSM as JSON, with the standard's field names and raw values."""
+    """Print a J2735 SPaT, MAP, BSM, SRM or SSM as JSON, with the standard's names and values."""
     from roadside.broker.codec import MalformedError
     from roadside.broker.j2735.frames import decode_frame, from_hex
     from roadside.networks.errors import InputError

@@ -23,11 +23,13 @@ def command(
     spat_topic: Annotated[str | None, _topic("Where SPaT goes; '' for nowhere.", "spat")] = None,
     map_topic: Annotated[str | None, _topic("Where MAP goes; '' for nowhere.", "map")] = None,
     bsm_topic: Annotated[str | None, _topic("Where BSMs go; '' for nowhere.", "bsm")] = None,
+    srm_topic: Annotated[str | None, _topic("Where requests go; '' for nowhere.", "srm")] = None,
+    ssm_topic: Annotated[str | None, _topic("Where answers go; '' for nowhere.", "ssm")] = None,
     drive: Annotated[
         list[str] | None,
         typer.Option(metavar="ID", help="Let a device's SPaT run this signal. Repeatable."),
     ] = None,
-    device_topic: Annotated[str | None, _topic("Where the device's SPaT is.", "device")] = None,
+    device_topic: Annotated[str | None, _topic("Where devices send frames.", "device")] = None,
     origin: Annotated[
         str | None,
         typer.Option(metavar="LAT,LON", help="Where (0, 0) is. Default: the scenario's origin."),
@@ -39,14 +41,13 @@ def command(
     ca_file: CaFile = None,
     wait_s: Wait = 10,
 ) -> None:
-    """Publish a run's SPaT, MAP and BSMs as J2735 UPER, and let a device's SPaT drive a signal."""
+    """Publish a run's messages as J2735 UPER, and take a device's SPaT, SRMs and SSMs."""
     from roadside.broker.endpoint import parse_endpoint
     from roadside.broker.j2735.gateway import Gateway
     from roadside.broker.j2735.geometry import Origin
 
-    if device_topic is not None and not drive:
-        raise InputError("--device-topic needs --drive ID, the signal that the device runs")
     topics = {"spat": spat_topic, "map": map_topic, "bsm": bsm_topic, "device": device_topic}
+    topics |= {"srm": srm_topic, "ssm": ssm_topic}
     gateway = Gateway(
         parse_endpoint(broker, password_file=password_file, ca_file=ca_file),
         run_id or "default",
@@ -58,7 +59,10 @@ def command(
     )
     with until_stopped():
         gateway.run(wait_s)
-    print("sent {spat} SPaT, {map} MAP and {bsm} BSM; refused {refused}".format(**gateway.counts))
+    told = "sent {spat} SPaT, {map} MAP and {bsm} BSM; refused {refused}"
+    if gateway.counts["srm"] or gateway.counts["ssm"]:
+        told += "; sent {srm} SRM and {ssm} SSM"
+    print(told.format(**gateway.counts))
 
 
 def _degrees(text: str) -> tuple[float, float]:

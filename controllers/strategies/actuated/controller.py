@@ -37,6 +37,8 @@ class Actuated(Controller):
         self._preemptor = Preemptor(intersection, layout, self._sequencer, self._reports)
         self._wake = self._lights_due = LONG_AGO
         self._awaited: list[str] = []
+        # A subclass may set the plan's cycle aside.
+        self._runs_free = False
 
     def decide(self, observation: Observation) -> Command:
         now, sequencer = self._steps.at(observation.time_s), self._sequencer
@@ -45,11 +47,15 @@ class Actuated(Controller):
             self._start(observation, now)
         if is_news or now >= self._wake:
             self._wake = max(min(self._run(now), now + self._at_rest), now + 1)
+        starts_s = {
+            group: self._steps.seconds(at) for group, at in sequencer.green_starts().items()
+        }
         command = Command(
             seq=observation.seq,
             groups={phase.id: phase.colour for phase in self._phases if phase.colour != "red"},
             walks={p.id: p.walk.state for p in self._phases if p.walk} or None,
             next_groups=sequencer.next_groups or None,
+            green_starts_s=starts_s or None,
             wake_s=self._steps.seconds(self._wake),
             wake_on=self._awaited,
             terminations=sequencer.terminations or None,
@@ -70,8 +76,10 @@ class Actuated(Controller):
                 phase.advance(now)
         self._awaited = []
         wake = preemptor.run(now, inputs.get("preemption", ()))
-        is_disturbed = preemptor.active is not None or (
-            bool(inputs) and any(p.in_service and (p.held or p.forced_off) for p in phases)
+        is_disturbed = (
+            self._runs_free
+            or preemptor.active is not None
+            or (bool(inputs) and any(p.in_service and (p.held or p.forced_off) for p in phases))
         )
         wake = min(wake, self._schedule.run(now, is_disturbed=is_disturbed))
         if preemptor.active is None:

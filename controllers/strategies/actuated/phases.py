@@ -52,7 +52,7 @@ class Phase:
         self._min_gap = steps.at_least(least_s)
         self._before_reduction = steps.at_least(settings.time_before_reduction_s)
         self._to_reduce = steps.at_least(settings.time_to_reduce_s)
-        self._max_green, self._recall = 0, "none"
+        self.max_green, self._recall = 0, "none"
         timing = intersection.pedestrians.get(group)
         self.walk = PedestrianPhase(group, steps, recall=timing.recall) if timing else None
         self.stores: list[Store] = []
@@ -71,7 +71,7 @@ class Phase:
         self.extended_until: int | None = None
 
     def follow_plan(self, intersection: IntersectionMap, recall: Recall, since: int) -> None:
-        self._max_green = self._steps.at_least(intersection.max_green_s(self.id))
+        self.max_green = self._steps.at_least(intersection.max_green_s(self.id))
         self._recall = recall
         if recall != "none":
             self.lock_call(since)
@@ -156,7 +156,7 @@ class Phase:
 
     def max_out_at(self, now: int, opposed_at: int) -> int:
         """With no conflicting call yet, one that is placed now is the soonest to start it."""
-        return max(self.began, min(opposed_at, now)) + self._max_green
+        return max(self.began, min(opposed_at, now)) + self.max_green
 
     def time_green(
         self, now: int, opposed_at: int, limit: int, cause: Termination, *, gaps_out: bool

@@ -64,6 +64,16 @@ class Sequencer:
     def next_groups(self) -> list[str]:
         return [phase.id for ring in self._rings if ring.chosen for phase in ring.chosen.phases]
 
+    def green_starts(self) -> dict[str, int]:
+        """Those of the chosen phases. A walk's leading interval could still put one off."""
+        return {
+            phase.id: self._starts_at(ring)
+            for ring in self._rings
+            if ring.chosen
+            for phase in ring.chosen.phases
+            if not (phase.in_service or (phase.walk and phase.walk.leading))
+        }
+
     def coordinate(self, coordinator: Coordinator | None) -> None:
         self.coordinator = coordinator
         for ring in self._rings:

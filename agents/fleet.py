@@ -1,0 +1,95 @@
+"""The vehicle agents of a run. They are made when someone looks, so most runs have none."""
+
+from collections.abc import Sequence
+
+import mesa
+import numpy as np
+
+from roadside.agents.context import Context
+from roadside.agents.vehicle import Vehicle
+from roadside.networks.errors import InputError
+from roadside.networks.network import require
+from roadside.networks.scenario import Demand
+from roadside.networks.turning import check_every_trip_ends, turnings
+from roadside.networks.validation import check_demand
+from roadside.traffic import chance
+from roadside.traffic.engine import CACC, KIND_NAMES
+from roadside.traffic.micro.engine import MicroEngine
+
+
+class Fleet:
+    def __init__(self, model: mesa.Model, context: Context) -> None:
+        self._model, self._context, self._network = model, context, context.network
+        self._own_class = context.options["vehicle_class"]
+        self._vehicles: dict[int, Vehicle] = {}
+        self._waiting: dict[int, Vehicle] = {}
+        self._updated_step = 0
+
+    @property
+    def acts(self) -> bool:
+        """Whether `act` must be called every second."""
+        return bool(self._own_class or self._waiting)
+
+    def act(self) -> None:
+        self.update()
+        for vehicle_id in list(self._waiting):
+            if (slot := self._micro_engine().slot_of(vehicle_id)) is not None:
+                vehicle = self._vehicles[vehicle_id] = self._waiting.pop(vehicle_id)
+                vehicle.enter(slot)
+
+    def on_road(self) -> dict[int, Vehicle]:
+        self.update()
+        return {i: vehicle for i, vehicle in self._vehicles.items() if vehicle.on_road}
+
+    def update(self) -> None:
+        engine, step = self._context.engine, self._context.clock.step
+        if step == self._updated_step or not isinstance(engine, MicroEngine):
+            return
+        self._updated_step, rows = step, engine.on_road()
+        slots = dict(zip(rows["id"].tolist(), rows["slot"].tolist(), strict=True))
+        for gone in sorted(self._vehicles.keys() - slots.keys()):
+            self._vehicles.pop(gone).remove()
+        for new in sorted(slots.keys() - self._vehicles.keys() - self._waiting.keys()):
+            is_own = engine.world.vehicles[slots[new]].has_own_agent
+            kind = self._own_class if is_own and self._own_class else Vehicle
+            self._vehicles[new] = kind(self._model, self._network, engine, slots[new])
+
+    def add(
+        self,
+        route: str | Sequence[str],
+        type_id: str,
+        kind: str,
+        connected: bool,
+        vehicle_class: type[Vehicle],
+    ) -> Vehicle:
+        engine, types, place = self._micro_engine(), self._network.vehicle_types, "add_vehicle"
+        if not (isinstance(vehicle_class, type) and issubclass(vehicle_class, Vehicle)):
+            raise InputError(f"{place}: {vehicle_class!r} is not a subclass of roadside.Vehicle")
+        if not route:
+            raise InputError(f"{place}: give a link, or the links of a route")
+        way = {"link": route} if isinstance(route, str) else {"route": tuple(map(str, route))}
+        demand = Demand.model_construct(None, **way)
+        check_demand(self._network, place, demand, types)
+        for turning in self._network.shared(turnings) if demand.link else ():
+            check_every_trip_ends(self._network, f"{place}: ", turning, [demand.entry_link])
+        require(place, "vehicle type", type_id, types)
+        require(place, "kind", kind, KIND_NAMES)
+        stream = [self._context.options["seed"], chance.DRIVER, len(engine.arrivals)]
+        vehicle_id = engine.add_vehicle(
+            demand,
+            key=int(np.random.default_rng(stream).integers(2**63)),
+            type=list(types).index(type_id),
+            kind=KIND_NAMES.index(kind),
+            connected=bool(connected) or types[type_id].connected or kind == KIND_NAMES[CACC],
+        )
+        slot = engine.slot_of(vehicle_id)
+        vehicle = vehicle_class(self._model, self._network, engine, slot, vehicle_id)
+        if slot is None:
+            self._model.deregister_agent(vehicle)
+        (self._waiting if slot is None else self._vehicles)[vehicle_id] = vehicle
+        return vehicle
+
+    def _micro_engine(self) -> MicroEngine:
+        if not isinstance(self._context.engine, MicroEngine):
+            raise InputError("add_vehicle: the queue engine has no vehicles to drive")
+        return self._context.engine

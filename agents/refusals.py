@@ -1,0 +1,42 @@
+"""Tells a sender why its message was refused, without letting a flood through."""
+
+import time
+from collections import Counter
+
+from roadside.agents.context import Context
+from roadside.agents.intersection import Intersection
+from roadside.broker.bus import Envelope, Refusal
+from roadside.broker.messages import Event
+
+_PUBLISHED_PER_S = 50
+_LONGEST_ID = 200
+
+
+class Refusals:
+    def __init__(self, context: Context, signals: dict[str, Intersection]) -> None:
+        self._context, self._signals = context, signals
+        self._second = 0
+        self._published: Counter[tuple[str | None, bool]] = Counter()
+
+    def tell(self, refusal: Refusal) -> None:
+        (name, cause, is_for_vehicle), context = refusal, self._context
+        event = Event(time_s=context.clock.time_s, kind="refused", cause=cause)
+        if is_for_vehicle:
+            context.events.note(None, event, vehicle=name[:_LONGEST_ID])
+        else:
+            context.events.note(name[:_LONGEST_ID], event)
+        if (second := int(time.monotonic())) != self._second:
+            self._second, self._published = second, Counter()
+        is_known = name in (
+            context.options["external_vehicle"] if is_for_vehicle else self._signals
+        )
+        key = name if is_known else None, is_for_vehicle  # made-up ids share one allowance
+        self._published[key] += 1
+        if self._published[key] > _PUBLISHED_PER_S:
+            return
+        if is_known and not is_for_vehicle:
+            self._signals[name].tell(event)
+        elif is_known or 0 < len(name) <= _LONGEST_ID:
+            context.bus.publish(
+                Envelope(name, "vehicle-event" if is_for_vehicle else "event", event)
+            )

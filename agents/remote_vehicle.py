@@ -1,0 +1,178 @@
+"""A vehicle that a program drives. It has CACC, which takes over when the program falls silent."""
+
+import math
+
+import numpy as np
+
+from roadside.agents.context import Context
+from roadside.agents.remotes import Remote
+from roadside.agents.requests import Requests
+from roadside.broker.answers import Answers
+from roadside.broker.bus import Envelope
+from roadside.broker.messages import Advice, Event
+from roadside.broker.vehicle_messages import (
+    HeardBeacon,
+    HeardTiming,
+    RadarTarget,
+    StopLine,
+    VehicleCommand,
+    VehicleState,
+)
+from roadside.controllers.steps import NEVER
+from roadside.traffic.micro.engine import MicroEngine
+from roadside.traffic.micro.radio import SPAT_LIFE_S, next_signal
+from roadside.traffic.micro.state import ACCELERATION, NO_COMMAND, PLAN, SPEED
+from roadside.traffic.micro.state import Vehicle as Row
+from roadside.traffic.tables import NONE
+
+_RATE_HZ = 10
+_RADAR_M = 200.0
+# In real time the vehicle moves on meanwhile, so it cannot wait as long as a signal.
+_REALTIME_TIMEOUT_S = 1.0
+
+
+class RemoteVehicle(Remote):
+    kinds = ("vehicle-state", "vehicle-command")
+
+    def __init__(
+        self, name: str, vehicle_id: int, context: Context, engine: MicroEngine, requests: Requests
+    ) -> None:
+        timeout_s, pacer = context.network.scenario.control.timeout_s, context.pacer
+        timeout_s = min(timeout_s, _REALTIME_TIMEOUT_S) if pacer else timeout_s
+        answers = Answers[VehicleCommand](
+            timeout_s, lockstep=not pacer, noun="vehicle", question="state"
+        )
+        super().__init__(name, answers)
+        self._id, self._context, self._engine = vehicle_id, context, engine
+        self._clock, self._requests = context.clock, requests
+        self._period = pacer.tick_steps if pacer else max(self._clock.steps_per_s // _RATE_HZ, 1)
+        self._wake_step = self._clock.step_from(engine.arrivals[vehicle_id].time_s)
+        self._slot: int | None = None
+        self._mode = "waiting"
+        self._state: VehicleState | None = None
+
+    @property
+    def wake_step(self) -> int:
+        return self._wake_step
+
+    @property
+    def mode(self) -> str:
+        return self._mode
+
+    @property
+    def _row(self) -> Row:
+        return self._engine.world.vehicles[self._slot or 0]
+
+    def is_due(self, step: int) -> bool:
+        """Only while it is on the road."""
+        if step < self._wake_step:
+            return False
+        self._wake_step = step - step % self._period + self._period
+        if self._slot is None:
+            self._slot = self._engine.slot_of(self._id)
+        elif self._row.id != self._id:
+            self._wake_step, self._mode = NEVER, "finished"
+            self.tell(Event(time_s=self._clock.time_s, kind="finished", cause="its trip is over"))
+        return self._slot is not None and self._wake_step != NEVER
+
+    def ask(self) -> int:
+        self._state = self._sense(self._row, self.answers.latest_seq + 1)
+        self.repeat()
+        return self._state.seq
+
+    def repeat(self) -> None:
+        if self._state:
+            self._context.bus.publish(Envelope(self.name, "vehicle-state", self._state))
+
+    def obey(self, commands: list[VehicleCommand]) -> None:
+        if not commands:
+            return
+        self._context.bus.counts.delivered += len(commands)
+        row, command = self._row, commands[-1]
+        row.commanded = ACCELERATION if command.speed_mps is None else SPEED
+        row.commanded_value = command.speed_mps or command.acceleration_mps2 or 0.0
+        if self._mode == "fallback":
+            cause = "the program is driving"
+            self._report(Event(time_s=self._clock.time_s, kind="takeover", cause=cause))
+        self._mode = "remote"
+
+    def fall_back(self, time_s: float, cause: str) -> None:
+        self._row.commanded, self._row.overruled = NO_COMMAND, False
+        if self._mode != "fallback":
+            self._mode = "fallback"
+            self._report(Event(time_s=time_s, kind="fallback", cause=f"{cause}: CACC takes over"))
+
+    def tell(self, event: Event) -> None:
+        self._context.bus.publish(Envelope(self.name, "vehicle-event", event))
+
+    def _report(self, event: Event) -> None:
+        self._context.events.note(None, event, vehicle=self.name)
+        self.tell(event)
+
+    def _sense(self, row: Row, seq: int) -> VehicleState:
+        world, scenario = self._engine.world, self._context.network.scenario
+        segment, time_s = world.segments[row.segment], self._clock.time_s
+        x_m, y_m, heading_rad = self._engine.poses.at(
+            np.array([row.segment]), np.array([row.position_m])
+        )
+        beacon = HeardBeacon(
+            heard_s=round(max(row.beacon_s, 0.0), 3), acceleration_mps2=row.beacon_mps2
+        )
+        return VehicleState(
+            seq=seq,
+            time_s=time_s,
+            id=self._id,
+            speed_mps=row.speed_mps,
+            acceleration_mps2=row.acceleration_mps2,
+            x_m=x_m[0],
+            y_m=y_m[0],
+            heading_deg=(90 - math.degrees(heading_rad[0])) % 360,
+            link=None if segment.link == NONE else scenario.links[segment.link].id,
+            lane=None if segment.link == NONE else segment.lane,
+            position_m=row.position_m,
+            speed_limit_mps=segment.speed_mps,
+            stop_line=(stop_line := self._stop_line(row)),
+            radar=self._radar(row),
+            spat=self._spat(row, stop_line),
+            beacon=beacon if time_s - row.beacon_s <= world.rules.timeout_s else None,
+            request_status=self._requests.answers.get(self._id),
+            platoon=self._engine.platoon_of(row),
+            overruled=bool(row.overruled),
+        )
+
+    def _stop_line(self, row: Row) -> StopLine | None:
+        world, scenario = self._engine.world, self._context.network.scenario
+        leg, distance_m = next_signal.py_func(world, row, math.inf)  # type: ignore[attr-defined]
+        if leg == NONE:
+            return None
+        movement = row.movements[leg % PLAN]
+        return StopLine(
+            signal=scenario.signals[world.movements[movement].signal].id,
+            movement=scenario.movements[movement].key,
+            distance_m=distance_m,
+        )
+
+    def _radar(self, row: Row) -> RadarTarget | None:
+        leader = self._engine.world.vehicles[row.leader]
+        if row.leader == NONE or leader.segment == NONE or row.gap_m > _RADAR_M:
+            return None
+        return RadarTarget(
+            gap_m=row.gap_m, speed_mps=leader.speed_mps, acceleration_mps2=leader.acceleration_mps2
+        )
+
+    def _spat(self, row: Row, stop_line: StopLine | None) -> HeardTiming | None:
+        movements = self._context.network.scenario.movements
+        if stop_line is None or self._clock.time_s - row.spat_s >= SPAT_LIFE_S:
+            return None
+        if movements[row.spat_movement].key != stop_line.movement:
+            return None
+        return HeardTiming(
+            heard_s=round(row.spat_s, 3),
+            green=row.green_start_s == -math.inf,
+            green_start_s=row.green_start_s if math.isfinite(row.green_start_s) else None,
+            green_end_s=row.green_end_s if math.isfinite(row.green_end_s) else None,
+            advice=Advice(
+                speed_mps=row.advised_speed_mps or None,
+                max_platoon_size=row.max_platoon_size or None,
+            ),
+        )

@@ -1,0 +1,99 @@
+"""What a program on the other side of the broker runs, as `RemoteControl` sees it."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
+
+from roadside.agents.intersection import Intersection
+from roadside.broker.answers import Answers
+from roadside.broker.messages import Command, Event
+
+# A second controller is suspected for so many observations after one was answered twice.
+_SUSPECTED_FOR = 20
+
+
+class Remote(ABC):
+    """It is *attended* while the run waits for its program's answers."""
+
+    #: The kinds of message that its program reads, and sends.
+    kinds: ClassVar[tuple[str, str]]
+
+    def __init__(self, name: str, answers: Answers[Any]) -> None:
+        self.name, self.answers = name, answers
+        self.attended = True
+        #: Whether a lockstep run would wait for it for as long as it takes.
+        self.is_awaited = True
+        self.answered_s: float | None = None
+        # Lockstep: a program that keeps timing out is waited for ever more seldom.
+        self.retry_s = 0.0
+        self.timeouts_in_a_row = self.late = 0
+
+    @property
+    @abstractmethod
+    def wake_step(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def mode(self) -> str:
+        """Who is in charge."""
+
+    def is_due(self, step: int) -> bool:
+        return self.wake_step <= step
+
+    @abstractmethod
+    def ask(self) -> int:
+        """Publish what the program needs to know. Returns its `seq`."""
+
+    @abstractmethod
+    def repeat(self) -> None:
+        """Publish that again."""
+
+    @abstractmethod
+    def obey(self, commands: list[Any]) -> None:
+        """It is called after each `ask`, with or without an answer."""
+
+    @abstractmethod
+    def fall_back(self, time_s: float, cause: str) -> None: ...
+
+    @abstractmethod
+    def tell(self, event: Event) -> None:
+        """Publish an event that the run has counted already."""
+
+    def excuse_gap(self, time_s: float) -> None:  # noqa: B027
+        """Commands were lost or delayed on our side."""
+
+
+class RemoteSignal(Remote):
+    kinds = ("observation", "command")
+
+    def __init__(self, signal: Intersection, timeout_s: float, *, lockstep: bool) -> None:
+        super().__init__(signal.id, Answers[Command](timeout_s, lockstep=lockstep))
+        self._signal = signal
+
+    @property
+    def wake_step(self) -> int:
+        return self._signal.wake_step
+
+    @property
+    def mode(self) -> str:
+        return self._signal.mode
+
+    def ask(self) -> int:
+        return self._signal.ask_remote().seq
+
+    def repeat(self) -> None:
+        self._signal.publish("observation", self._signal.latest["observation"])
+
+    def obey(self, commands: list[Command]) -> None:
+        contested = self.answers.contested_seq
+        suspected = contested is not None and self.answers.latest_seq - contested <= _SUSPECTED_FOR
+        self._signal.answers = commands
+        self._signal.suspected_cause = "two controllers are answering for this signal" * suspected
+
+    def fall_back(self, time_s: float, cause: str) -> None:
+        self._signal.supervisor.fall_back(time_s, cause)
+
+    def tell(self, event: Event) -> None:
+        self._signal.tell(event)
+
+    def excuse_gap(self, time_s: float) -> None:
+        self._signal.supervisor.excuse_gap(time_s)

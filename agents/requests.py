@@ -1,0 +1,131 @@
+"""Requests for priority and pre-emption, from the vehicles that make them to each signal's server.
+
+A vehicle asks once a second while it is in range, and cancels when it has crossed the stop line.
+"""
+
+from collections import Counter
+from typing import Any, get_args
+
+import numpy as np
+
+from roadside.agents.clock import AT_ONCE, Participant, next_multiple
+from roadside.agents.context import Context
+from roadside.agents.intersection import Intersection
+from roadside.broker.messages import Request, RequestState, RequestStatus
+from roadside.controllers.steps import NEVER
+from roadside.networks.vehicles import RequestKind
+from roadside.traffic import chance
+from roadside.traffic.micro.engine import MicroEngine
+
+_OUTCOMES_KEPT = 10_000
+
+
+class Requests(Participant):
+    def __init__(self, context: Context, signals: list[Intersection]) -> None:
+        self._context, self._clock, self._signals = context, context.clock, signals
+        self._kinds = [own.request for own in context.network.vehicle_types.values()]
+        self._asks = np.array([kind != "none" for kind in self._kinds])
+        self._movement_ids = list(context.network.movements)
+        self._has_requesters = False
+        self._second_step = 0
+        self._heard: list[tuple[Intersection, Request]] = []
+        self._busy: dict[int, Intersection] = {}
+        # By vehicle: its last request, and the last answer that it heard to that.
+        self._asking: dict[int, tuple[int, Request]] = {}
+        self.answers: dict[int, RequestStatus] = {}
+        # By signal and vehicle: the answer that a request is counted under.
+        self._outcomes: dict[tuple[int, str], RequestStatus] = {}
+        self._counts: Counter[tuple[str, str]] = Counter()
+
+    @property
+    def next_step(self) -> int:
+        if self._heard:
+            return AT_ONCE
+        return self._second_step if self._has_requesters or self._busy else NEVER
+
+    def look_for_requesters(self) -> None:
+        self._has_requesters = bool(self._asks[self._context.engine.arrivals["type"]].any())
+
+    def hear(self, signal: Intersection, request: Request) -> None:
+        self._heard.append((signal, request))
+
+    def hear_answers(self, statuses: list[RequestStatus], engine: MicroEngine) -> None:
+        contacts = engine.contacts()[:]
+        ids = engine.world.vehicles["id"][contacts["slot"][~contacts["loses_answer"]]]
+        asking = {(own.vehicle, own.movement): i for i, (_, own) in self._asking.items()}
+        for status in statuses:
+            if (vehicle_id := asking.get((status.vehicle, status.movement), -1)) in ids:
+                self.answers[vehicle_id] = status
+
+    def act(self, step: int) -> None:
+        engine, time_s = self._context.engine, self._clock.time_s
+        heard, self._heard = self._heard, []
+        for signal, request in heard:
+            self._busy[signal.index] = signal
+            if refusal := signal.requests.hear(request, time_s):
+                self._answer(signal, refusal)
+            elif request.cancel:
+                self._outcomes.pop((signal.index, request.vehicle), None)
+        for index, signal in list(self._busy.items()):
+            for status in signal.requests.update(time_s):
+                self._answer(signal, status)
+            if signal.requests.is_idle:
+                del self._busy[index]
+        if step >= self._second_step:
+            self._second_step = next_multiple(step, self._clock.steps_per_s)
+            if self._has_requesters and isinstance(engine, MicroEngine):
+                self._ask(engine, step)
+
+    def figures(self) -> dict[str, Any]:
+        """Each request is counted once: as granted if it ever was, and else by its last answer."""
+        return {
+            kind: {state: self._counts[kind, state] for state in get_args(RequestState)}
+            for kind in get_args(RequestKind)
+        }
+
+    def _answer(self, signal: Intersection, status: RequestStatus) -> None:
+        key = signal.index, status.vehicle
+        before = self._outcomes.pop(key, None)
+        if before and (before.kind, before.movement) != (status.kind, status.movement):
+            before = None
+        counted = self._outcomes[key] = before if before and before.status == "granted" else status
+        if before:
+            self._counts[before.kind, before.status] -= 1
+        self._counts[counted.kind, counted.status] += 1
+        if len(self._outcomes) > _OUTCOMES_KEPT:
+            del self._outcomes[next(iter(self._outcomes))]
+        if signal.has_radio:
+            signal.publish("request-status", status)
+
+    def _ask(self, engine: MicroEngine, step: int) -> None:
+        world, contacts = engine.world, engine.contacts()[:]
+        ids = world.vehicles["id"][contacts["slot"]]
+        wanting = self._asks[engine.arrivals["type"][ids]] & ~contacts["has_bus_stop_first"]
+        before, self._asking = self._asking, {}
+        for vehicle_id, contact in zip(ids[wanting].tolist(), contacts[wanting], strict=True):
+            lanes = world.links[world.movements[contact["movement"]].from_link]
+            speed_mps = world.segments[lanes.first_lane].speed_mps
+            request = Request(
+                vehicle=self._context.names.get(vehicle_id) or str(vehicle_id),
+                kind=self._kinds[engine.arrivals[vehicle_id].type],
+                movement=self._movement_ids[contact["movement"]],
+                arrival_s=round(self._clock.time_s + contact["distance_m"] / speed_mps, 1),
+            )
+            self._asking[vehicle_id] = contact["signal"], request
+            answer = self.answers.get(vehicle_id)
+            is_refused = answer and (answer.movement, answer.status) == (
+                request.movement,
+                "refused",
+            )
+            if not (is_refused or contact["loses_request"]):
+                self._send(contact["signal"], request)
+        for vehicle_id, (signal, request) in before.items():
+            if self._asking.get(vehicle_id, (None,))[0] != signal:
+                self.answers.pop(vehicle_id, None)
+                stream = [self._context.options["seed"], chance.REQUEST, vehicle_id, step]
+                if np.random.default_rng(stream).random() >= world.rules.loss:
+                    self._send(signal, request.model_copy(update={"cancel": True}))
+
+    def _send(self, index: int, request: Request) -> None:
+        if self._signals[index].has_radio:
+            self._signals[index].publish("request", request)

@@ -1,0 +1,38 @@
+"""Drive each external vehicle by its radar and radio. Usage: python drive.py [PORT]"""
+
+import json
+import sys
+from typing import Any
+
+import paho.mqtt.client as mqtt
+from paho.mqtt.enums import CallbackAPIVersion
+
+TOPICS = ["roadside/v1/default/status", "roadside/v1/default/vehicle/+/state"]
+
+
+def choose_speed(state: Any) -> float:
+    """The fastest from which braking at 1 m/s² meets the car ahead, and any light but green."""
+    squares, speed = [state["speed_limit_mps"] ** 2], state["speed_mps"]
+    if radar := state["radar"]:
+        squares.append(radar["speed_mps"] ** 2 + 2 * (radar["gap_m"] - 3 - 1.2 * speed))
+    if (line := state["stop_line"]) and not (state["spat"] and state["spat"]["green"]):
+        too_late = speed**2 > 6 * line["distance_m"]
+        squares += [] if too_late else [2 * (line["distance_m"] - 3)]
+    return float(max(min(squares), 0) ** 0.5)
+
+
+def on_message(client: mqtt.Client, _: object, message: mqtt.MQTTMessage) -> None:
+    place, _, kind = message.topic.rpartition("/")
+    body = json.loads(message.payload)
+    if kind == "state":
+        command = {"seq": body["seq"], "speed_mps": choose_speed(body)}
+        client.publish(f"{place}/command", json.dumps(command))
+    elif body["state"] == "finished" and not message.retain:
+        client.disconnect()
+
+
+client = mqtt.Client(CallbackAPIVersion.VERSION2)
+client.on_connect = lambda client, *_: client.subscribe([(topic, 0) for topic in TOPICS])
+client.on_message = on_message
+client.connect("127.0.0.1", int(sys.argv[1]) if sys.argv[1:] else 1883)
+client.loop_forever()
