@@ -6,6 +6,7 @@ docs/running.md all derive from `MEASURES`.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -73,6 +74,10 @@ def _by_type(tally: Tally) -> dict[str, dict[str, Any]]:
         for index, name in enumerate(tally.types)
         if counts[index] or name == CAR
     }
+
+
+def _delay_of_type_s(name: str, tally: Tally) -> float | None:
+    return _by_type(tally).get(name, {}).get("mean_delay_s")
 
 
 def _mean_person_delay_s(tally: Tally) -> float | None:
@@ -175,6 +180,25 @@ MEASURES = {
         digits=1,
         remark="by occupancy",
         optional=True,
+    ),
+    **{
+        f"{name}_delay_s": Measure(
+            f"{label} delay",
+            "mean",
+            f"Mean delay of the vehicles of type `{name}`",
+            partial(_delay_of_type_s, name),
+            unit="s",
+            digits=1,
+            optional=True,
+        )
+        for name, label in (("bus", "Bus"), ("emergency", "Emergency vehicle"))
+    },
+    "mean_stops": Measure(
+        "Stops",
+        "column",
+        "Times that a finished trip slowed to 0.5 m/s, bus stops included",
+        lambda tally: tally.mean(tally.sums["stops"], tally.finished),
+        digits=2,
     ),
     "by_type": Measure(
         "Vehicle types",

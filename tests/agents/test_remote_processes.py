@@ -59,7 +59,7 @@ def test_lockstep_on_mosquitto_gives_that_digest_with_the_controller_started_fir
 
 
 def test_the_digest_tells_controllers_apart():
-    assert len({digest_in_process("corridor", name, **TRAFFIC) for name in BUILT_IN}) == 5
+    assert len({digest_in_process("corridor", name, **TRAFFIC) for name in BUILT_IN}) == 6
 
 
 def test_two_processes_share_some_signals_of_the_queue_engine():

@@ -181,15 +181,15 @@ def test_a_flood_is_bounded_and_counted_and_spares_other_signals(broker, flooded
         for seq in range(500):
             topic = f"{ROOT}/intersection/{flooded[seq % len(flooded)]}/command"
             peer.client.publish(topic, json.dumps({"seq": seq, "stage": 0}))
-        # A stray SPaT behind the flood shows, by being counted, that all of it has arrived.
-        peer.publish(f"{ROOT}/intersection/1/spat", "{}")
-        wait_until(lambda: play(bus, [[]])[1].rejected)
+        # Once the broker has taken this, the flood is ahead of the bus's own SPaT.
+        peer.client.publish("after", qos=1).wait_for_publish(60)
+        play(bus, [[Envelope("1", "spat", spat(0))]])
         items = bus.receive_commands()
     seqs = [item.command.seq for item in items if isinstance(item, ReceivedCommand)]
     assert seqs == [7, *range(500 - MAX_WAITING, 500)]
     [refusal] = [item for item in items if isinstance(item, Refusal)]
     assert f"the oldest {500 - MAX_WAITING} were dropped" in refusal.cause
-    assert bus.counts.rejected == 1 + 500 - MAX_WAITING
+    assert bus.counts.rejected == 500 - MAX_WAITING
 
 
 def test_after_a_broker_restart_nothing_is_lost_and_commands_resume(broker):

@@ -12,6 +12,7 @@ from roadside.broker.messages import Event
 from roadside.broker.schemas import documents
 from support.bus import Peer, observation
 from support.data import ROOT
+from support.remote import Scripted
 
 FOLDER = ROOT / "docs" / "schemas"
 
@@ -27,8 +28,10 @@ def test_the_published_schemas_are_current():
 
 def test_what_a_run_sends_is_valid_by_the_schemas_and_by_asyncapi(mosquitto, cli):
     with Peer(mosquitto.url, "#") as peer:
-        options = "--cacc 1 --duration 60 --warmup 0 --json"
-        assert cli("run", "crossing", "--broker", mosquitto.url, *options.split())[0] == 0
+        options = "--cacc 1 --duration 120 --warmup 0 --json"
+        options += " --external-vehicle 0 --set demand.*.types.bus=0.2"
+        with Scripted(mosquitto.url, lambda _: {"speed_mps": 20}):
+            assert cli("run", "crossing", "--broker", mosquitto.url, *options.split())[0] == 0
         with closing(open_bus("mqtt", broker=mosquitto.url, run_id="other")) as bus:
             bus.publish(Envelope("1", "observation", observation(0, queues={"a>b": 2})))
             bus.publish(Envelope("1", "event", Event(time_s=0, kind="refused", cause="why")))

@@ -13,6 +13,9 @@ import roadside
 EXAMPLES = Path(__file__).parents[2] / "examples"
 STUDIES = {
     "advice": ("delay", "throughput"),
+    "green_speed": ("stops",),
+    "platoon_control": ("delay",),
+    "priority": ("delay",),
     "penetration": ("sigma",),
     "predictions": ("capacity", "cycles", "slots"),
     "real_street": ("gains",),

@@ -18,7 +18,9 @@ from roadside.networks.importers.sumo.signals import Signals
 from roadside.networks.importers.sumo.trips import Trips
 from roadside.networks.network import Network
 from roadside.networks.scenario import Scenario
+from roadside.networks.settings import Control
 from roadside.networks.validation import validate
+from roadside.networks.vehicles import resolve_types
 
 _SYNONYMS = {
     **dict.fromkeys(("net", "n"), "net-file"),
@@ -131,6 +133,11 @@ def _convert(name: str, setup: _Setup, net: Net, trips: Trips, remarks: Remarks)
     )
     built, movements = signals.build(Network(scenario), routed.begin_s)
     scenario = scenario.model_copy(update={"signals": built, "movements": movements})
+    types = resolve_types(scenario.drivers, scenario.vehicle_types)
+    if any(types[name].request != "none" for own in routed.demand for name in own.types):
+        # SUMO's own programs grant neither.
+        granted = Control(priority=False, preemption=False)
+        scenario = scenario.model_copy(update={"control": granted})
     for what, number in trips.left_out.items():
         if number:
             remarks.add("Left out of the route and additional files", f"{number:,} {what}")

@@ -146,3 +146,18 @@ def test_without_the_extra_it_says_what_to_install(cli, monkeypatch):
     status, _, error = cli("decode", "00130100")
     assert status == 1
     assert "pip install '.[j2735]'" in error
+
+
+def test_an_srm_from_another_encoder_is_read_and_written_alike():
+    """The frame and its values are from the tests of USDOT's V2X-Hub."""
+    data = bytes.fromhex(
+        "001d311000605c0098c020008003d825e003d380247408910007b04bc007a60004303028001a6bbb1c9ad788"
+        "2858201801ef8028"
+    )
+    frame = decode_frame(data)
+    asked = [
+        (p["request"]["id"]["id"], p["request"]["inBoundLane"]) for p in frame.value["requests"]
+    ]
+    assert asked == [(1222, ("lane", 1)), (2333, ("approach", 1))]
+    assert frame.value["requestor"]["position"]["position"]["long"] == 8012333
+    assert encode_frame(frame.message_id, frame.value) == data

@@ -165,7 +165,7 @@ def test_each_run_is_stamped_from_the_wall_clock_when_it_is_first_heard(mosquitt
         ("--map-topic v2x/{name}", "may hold {run} and {id}"),
         ("--spat-topic roadside/v1/{run}/intersection/{id}/spat", "the emulator's own"),
         ("--drive 1 --device-topic v2x/1 --spat-topic v2x/{id}", "would hear itself"),
-        ("--device-topic v2x", "needs --drive"),
+        ("--device-topic v2x/{id} --srm-topic v2x/{id}", "would hear itself"),
         ("--origin 118,34", "write LAT,LON"),
         ("--origin nan,0", "write LAT,LON"),
         ("--start noon", "write a time as"),

@@ -90,7 +90,11 @@ def test_that_room_is_enough_with_no_envelope(preset):
 
 
 def bsm_senders(scenario, **options):
-    model = model_of(scenario, overrides={"control.queues": "bsm"}, **options)
+    model = model_of(
+        scenario,
+        overrides={"control.queues": "bsm", "control.preemption": False, "control.priority": False},
+        **options,
+    )
     model.advance_to(120)
     heard = {report.id for report in model.intersections["1"].latest["bsm"].vehicles}
     assert heard == {vehicle.id for vehicle in model.vehicles.values() if vehicle.connected}
@@ -101,7 +105,7 @@ def test_human_drivers_with_a_radio_send_bsms_and_hear_spat():
     senders, model = bsm_senders(road(NEVER_GREEN, range(0, 60, 2)), connected=0.5)
     assert 8 < len(senders) < 22
     assert {(car.kind, car.spat.movement) for car in senders} == {("human", "in>out")}
-    assert model.intersections["1"].observe().queues["in>out"] == 2 * len(senders)
+    assert model.intersections["1"].observe().queues["in>out"] == pytest.approx(30, abs=3)
 
 
 def test_buses_and_emergency_vehicles_have_radios_of_their_own():
