@@ -22,7 +22,7 @@ study.table("stops", table)
 
 with study.plots(2) as plots:
     for plot, name in zip(plots, ("stops", "delay"), strict=True):
-        for (fleet, scenario), rows in table.groupby(["fleet", "scenario"]):
-            curve(plot, rows, "share", f"{name}_percent", label=f"{scenario}, {fleet}")
+        for place, rows in table.groupby(["scenario", "fleet"]):
+            curve(plot, rows, "share", f"{name}_percent", label="{}, {}".format(*place))
         plot.set(xlabel="Share of vehicles", ylabel=f"Change in {name} (%)")
     plots[0].legend(fontsize=8)

@@ -10,6 +10,8 @@ from roadside.controllers.strategies.tracking import PLACE_M, WAITING_MPS, Track
 # How a queue of human drivers leaves. Platoons are quicker, which their BSMs then show.
 _START_UP_S, _HEADWAY_S, _ACCELERATION_MPS2, _START_WAVE_MPS = 2.0, 2.0, 1.5, 5.0
 _URBAN_MPS = 13.0
+# Below this share, the next three in a queue often all go unheard.
+_FEW_HEARD = 0.35
 # A lane is taken to have at least this share of its capacity to spare.
 _LEAST_SPARE = 0.4
 # A vehicle this near to the line goes on when the yellow begins.
@@ -77,7 +79,9 @@ class PhaseTraffic:
 
     @property
     def is_saturated(self) -> bool:
-        """Whether a queue is leaving, and a vehicle that is heard follows close behind."""
+        """Whether a queue is leaving, and more follows. Where few are heard, the loops decide."""
+        if self._share < _FEW_HEARD or not self._tracks:
+            return self.is_discharging
         return self.is_discharging and any(longer_s < _CLOSE_S for longer_s, _ in self._heard())
 
     @property

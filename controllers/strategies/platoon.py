@@ -46,8 +46,6 @@ class Platoon(Actuated):
                 observation, tracks, flows_per_s, tracker.share, has_green=phase.in_service
             )
         self._runs_free = time_s - self._heard_s < _SILENT_S
-        if not self._runs_free:
-            return super().decide(observation)
         is_overruled = observation.inputs.keys() - {"pedestrian-call"} or self._preemptor.active
         if time_s - self._heard_s < _BLIND_S and not is_overruled:
             inputs = observation.inputs | self._steer(self._steps.at(time_s))
@@ -66,6 +64,8 @@ class Platoon(Actuated):
                     inputs["call"].append(phase.id)
             elif rivals := tuple(p for p in self._layout.rivals[phase] if p.waits_since <= now):
                 opposed.setdefault(rivals, []).append(phase)
+            else:  # or a call that comes now would end it unjudged
+                inputs["hold"].append(phase.id)
         for rivals, greens in opposed.items():
             since = max(min(p.waits_since for p in rivals), *(phase.began for phase in greens))
             has_time = now < since + _LONGEST_GREEN * max(phase.max_green for phase in greens)
