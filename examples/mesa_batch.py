@@ -1,4 +1,4 @@
-"""Mesa's own tools on the model: a DataCollector, and batch_run."""
+"""Mesa's own tools on a subclass of the model: a DataCollector of its own, and batch_run."""
 
 from typing import Any
 
@@ -9,10 +9,8 @@ from roadside import RoadsideModel, Vehicle
 
 
 class Observed(RoadsideModel):
-    """The seed is called `replication`, since batch_run of Mesa 3.5 overwrites `seed` and `rng`."""
-
-    def __init__(self, replication: int = 1, **options: Any) -> None:
-        super().__init__("crossing", bus="memory", seed=replication, **options)
+    def __init__(self, **options: Any) -> None:
+        super().__init__("crossing", bus="memory", **options)
         self.datacollector = mesa.DataCollector(
             model_reporters={
                 "time_s": "time_s",
@@ -34,7 +32,7 @@ if __name__ == "__main__":
     vehicles = model.datacollector.get_agenttype_vars_dataframe(Vehicle)
     print(vehicles.groupby("kind")["speed_mps"].mean())
 
-    parameters = {"cacc": [0, 1], "demand": 1.4, "duration_s": 600, "replication": [1, 2]}
+    parameters = {"cacc": [0, 1], "demand": 1.4, "duration_s": 600, "seed": [1, 2]}
     rows = mesa.batch_run(Observed, parameters, display_progress=False)
     runs = pd.DataFrame(rows).drop_duplicates("RunId")  # Mesa 3.5 gives a row for each vehicle
-    print(runs[["cacc", "replication", "time_s", "queue", "mean_delay_s"]])
+    print(runs[["cacc", "seed", "time_s", "queue", "mean_delay_s"]])

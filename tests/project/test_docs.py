@@ -61,11 +61,12 @@ def test_the_readme_lists_every_page():
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
 
 
-def test_the_protocol_page_has_a_valid_example_of_each_payload():
-    page = (ROOT / "docs" / "mqtt.md").read_text()
-    examples = dict(re.findall(r"^`(\w+)`.*\n\n```json\n((?s:.*?))^```", page, re.MULTILINE))
+def test_the_protocol_pages_have_a_valid_example_of_each_payload():
+    page = "".join((ROOT / "docs" / name).read_text() for name in ("mqtt.md", "vehicles.md"))
+    examples = dict(re.findall(r"^`([\w-]+)`.*\n\n```json\n((?s:.*?))^```", page, re.MULTILINE))
     models = MODELS | {"status": Status}
     assert examples.keys() == models.keys()
     for kind, text in examples.items():
         message = models[kind].model_validate_json(text, extra="forbid")
-        assert kind == "command" or message.model_fields_set == type(message).model_fields.keys()
+        is_whole = message.model_fields_set == type(message).model_fields.keys()
+        assert is_whole or kind.endswith("command")
