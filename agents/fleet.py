@@ -35,7 +35,7 @@ class Fleet:
         for vehicle_id in list(self._waiting):
             if (slot := self._micro_engine().slot_of(vehicle_id)) is not None:
                 vehicle = self._vehicles[vehicle_id] = self._waiting.pop(vehicle_id)
-                vehicle.enter(slot)
+                vehicle._enter(slot)
 
     def on_road(self) -> dict[int, Vehicle]:
         self.update()

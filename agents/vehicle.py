@@ -79,8 +79,8 @@ class Vehicle(mesa.Agent):  # type: ignore[misc]
         self._is_removed = True
         super().remove()
 
-    def enter(self, slot: int) -> None:
-        """The model calls this when a vehicle that waited has found room."""
+    def _enter(self, slot: int) -> None:
+        """The fleet calls this when a vehicle that waited has found room."""
         self._slot = slot
         self._command(*self._command_to_come)
         if self._is_removed:

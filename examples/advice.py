@@ -22,6 +22,7 @@ cases |= {
     for name, (key, values) in changes.items()
     for value in (values[-1:] if study.quick else values)
 }
+cases["lose 30% in bursts of 2 s"] = {"overrides": {"radio.loss": 0.3, "radio.burst": 2}}
 size = {"seeds": 2, "duration_s": 120} if study.quick else {"seeds": 5}
 
 # Delay is measured at a demand that the baseline serves, and throughput at one that it cannot.

@@ -17,7 +17,7 @@ from roadside.networks.rings import Needs, Span, form_stages, in_ms, last_to_tur
 from roadside.networks.section import Id, Section
 from roadside.networks.units import FOOT_M, Metres, Seconds
 
-ControlName = Literal["fixed", "actuated", "max-pressure", "mp4", "mp6"]
+ControlName = Literal["fixed", "actuated", "platoon", "max-pressure", "mp4", "mp6"]
 Recall = Literal["none", "min", "max"]
 Transition = Literal["shortway", "add", "dwell"]
 Split = Annotated[Seconds, Field(gt=0, le=3600)]

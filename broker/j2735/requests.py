@@ -30,6 +30,8 @@ _STATES: dict[str, RequestState] = {
 }
 _NO_MINUTE, _MINUTE_MS = 527_040, 60_000
 _VEHICLES_KEPT = 1000
+# A later arrival is sent as this far ahead, which any signal refuses just the same.
+_FURTHEST_S = 6 * 3600.0
 
 
 class _Requester(NamedTuple):
@@ -60,7 +62,8 @@ class RequestTranslator:
             _remember(self._requesters, request.vehicle, requester)
         action = "priorityRequestUpdate" if before else "priorityRequest"
         inbound, outbound = self._lanes(request.movement)
-        arrival_ms = start_ms + round(1000 * max(request.arrival_s or 0.0, time_s))
+        arrival_s = min(max(request.arrival_s or 0.0, time_s), time_s + _FURTHEST_S)
+        arrival_ms = start_ms + round(1000 * arrival_s)
         package = {
             "request": {
                 "id": self._id,

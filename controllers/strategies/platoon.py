@@ -1,8 +1,8 @@
 """Ends each green when that costs least, by the BSMs of the vehicles that approach.
 
 It steers the actuated controller with calls, holds and force-offs, as a roadside computer steers
-one in the field. A green goes on while half of its lanes discharge a queue. After that the test is
-Miller's (1963): the vehicles that it would let through must save more than those at red lose.
+one in the field. A green goes on while half of its lanes discharge a queue. After that, the
+vehicles that it would let through must save more time than those at red lose meanwhile.
 """
 
 import math

@@ -81,6 +81,19 @@ def test_killing_the_driver_harms_nobody_and_a_new_one_takes_over(tmp_path):
     assert_safe(model.summary())
 
 
+def test_a_broker_restart_changes_nothing_in_lockstep(tmp_path):
+    scenario, digests = street(green_between(20, 60)), set()
+    with Mosquitto(tmp_path) as broker, Scripted(broker.url, lambda _: {"speed_mps": 9}):
+        for interrupt in (broker.restart, list):
+            with driven_model(scenario, broker=broker.url, duration_s=30) as model:
+                model.advance_to(10)
+                interrupt()
+                model.advance_to(30)
+            digests.add(model.summary()["digest"])
+            assert model.summary()["remote"]["vehicles"] == {"ego": "remote"}
+    assert len(digests) == 1
+
+
 def test_a_reckless_driver_is_overruled_and_told_so():
     states, summary = drive(street(NEVER_GREEN, [0]), lambda _: {"acceleration_mps2": 50})
     assert_safe(summary)
