@@ -2,8 +2,7 @@
 
 import math
 
-import numpy as np
-
+from roadside.agents.clock import next_multiple
 from roadside.agents.context import Context
 from roadside.agents.remotes import Remote
 from roadside.agents.requests import Requests
@@ -67,7 +66,7 @@ class RemoteVehicle(Remote):
         """Only while it is on the road."""
         if step < self._wake_step:
             return False
-        self._wake_step = step - step % self._period + self._period
+        self._wake_step = next_multiple(step, self._period)
         if self._slot is None:
             self._slot = self._engine.slot_of(self._id)
         elif self._row.id != self._id:
@@ -112,9 +111,7 @@ class RemoteVehicle(Remote):
     def _sense(self, row: Row, seq: int) -> VehicleState:
         world, scenario = self._engine.world, self._context.network.scenario
         segment, time_s = world.segments[row.segment], self._clock.time_s
-        x_m, y_m, heading_rad = self._engine.poses.at(
-            np.array([row.segment]), np.array([row.position_m])
-        )
+        x_m, y_m, heading_rad = self._engine.poses.of(row.segment, row.position_m)
         beacon = HeardBeacon(
             heard_s=round(max(row.beacon_s, 0.0), 3), acceleration_mps2=row.beacon_mps2
         )
@@ -124,9 +121,9 @@ class RemoteVehicle(Remote):
             id=self._id,
             speed_mps=row.speed_mps,
             acceleration_mps2=row.acceleration_mps2,
-            x_m=x_m[0],
-            y_m=y_m[0],
-            heading_deg=(90 - math.degrees(heading_rad[0])) % 360,
+            x_m=x_m,
+            y_m=y_m,
+            heading_deg=(90 - math.degrees(heading_rad)) % 360,
             link=None if segment.link == NONE else scenario.links[segment.link].id,
             lane=None if segment.link == NONE else segment.lane,
             position_m=row.position_m,

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from roadside.broker.messages import (
     Command,
     InputKind,
-    MapMovement,
     Request,
     RequestAnswer,
     RequestState,
@@ -132,17 +131,10 @@ class RequestServer:
         if not (groups := [*movement.protected, *movement.permitted]):
             return "the movement is under no light"
         if kind == "priority":
-            return kind, self._main_group(movement)
+            return kind, min(groups, key=lambda group: self._cabinet.states[group] != "green")
         serving = (own.id for g in groups for own in self._map.preemptions if g in own.groups)
         name = next(serving, None)
         return "no pre-emption gives the movement green" if name is None else (kind, name)
-
-    def _main_group(self, movement: MapMovement) -> str:
-        """Of several, the one that is green, or else the first."""
-        groups = [*movement.protected, *movement.permitted]
-        return next(
-            (group for group in groups if self._cabinet.states[group] == "green"), groups[0]
-        )
 
     def _verdict(self, own: _Standing, time_s: float) -> _Verdict:
         (kind, name), done = own.input, self._reported.get(own.input)

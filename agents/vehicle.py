@@ -5,7 +5,6 @@ from numbers import Real
 from typing import NamedTuple
 
 import mesa
-import numpy as np
 
 from roadside.broker.messages import RequestStatus
 from roadside.networks.errors import InputError
@@ -144,9 +143,8 @@ class Vehicle(mesa.Agent):  # type: ignore[misc]
 
     @property
     def xy_m(self) -> tuple[float, float]:
-        row = self._row
-        x_m, y_m, _ = self._engine.poses.at(np.array([row.segment]), np.array([row.position_m]))
-        return float(x_m[0]), float(y_m[0])
+        x_m, y_m, _ = self._engine.poses.of(self._row.segment, self._row.position_m)
+        return x_m, y_m
 
     @property
     def platoon(self) -> tuple[int, ...]:

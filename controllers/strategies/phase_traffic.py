@@ -8,7 +8,7 @@ from roadside.controllers.strategies.actuated.detection import at_stop_bar
 from roadside.controllers.strategies.tracking import PLACE_M, WAITING_MPS, Track
 
 # How a queue of human drivers leaves. Platoons are quicker, which their BSMs then show.
-_START_UP_S, _HEADWAY_S, _ACCELERATION_MPS2, _START_WAVE_MPS = 2.0, 2.0, 1.5, 5.0
+START_UP_S, _HEADWAY_S, _ACCELERATION_MPS2, _START_WAVE_MPS = 2.0, 2.0, 1.5, 5.0
 _URBAN_MPS = 13.0
 # Below this share, the next three in a queue often all go unheard.
 _FEW_HEARD = 0.35
@@ -75,7 +75,7 @@ class PhaseTraffic:
     def green_needed_s(self) -> float:
         """To clear those that wait, and those that join them meanwhile."""
         spare = max(1 - self.flow_per_s / self.lanes * _HEADWAY_S, _LEAST_SPARE)
-        return _START_UP_S + self.waiting / self.lanes * _HEADWAY_S / spare
+        return START_UP_S + self.waiting / self.lanes * _HEADWAY_S / spare
 
     @property
     def is_saturated(self) -> bool:

@@ -11,14 +11,14 @@ from collections.abc import Collection
 from roadside.broker.messages import Command, InputKind, IntersectionMap, Observation
 from roadside.controllers.strategies.actuated.controller import Actuated
 from roadside.controllers.strategies.actuated.phases import Phase
-from roadside.controllers.strategies.phase_traffic import PhaseTraffic
+from roadside.controllers.strategies.phase_traffic import START_UP_S, PhaseTraffic
 from roadside.controllers.strategies.tracking import Tracker
 
 # With no BSM for so long it stops steering, and then goes back to the plan's cycle.
 _BLIND_S, _SILENT_S = 3.0, 60.0
 # It decides this long after each second, when that second's BSMs have come.
 _AFTER_BSMS_S = 0.1
-_SHORTEST_HOLD_S, _START_UP_S = 0.5, 2.0
+_SHORTEST_HOLD_S = 0.5
 # Tuned: a green lasts at most this many maximum greens, and a longer one also delays those that
 # arrive at red within this many reds.
 _LONGEST_GREEN, _ARRIVALS_DELAYED = 1.5, 2.0
@@ -93,7 +93,7 @@ class Platoon(Actuated):
     def _red_s(self, greens: Collection[Phase], rivals: Collection[Phase]) -> float:
         """How long one that just misses these greens would wait, by the plan's stages."""
         seconds, unserved = self._steps.seconds, set(rivals)
-        red_s = _START_UP_S + seconds(max(phase.clearance for phase in greens))
+        red_s = START_UP_S + seconds(max(phase.clearance for phase in greens))
         for stage in self.intersection.stages:
             served = [phase for phase in rivals if phase in unserved and phase.id in stage]
             unserved.difference_update(served)

@@ -29,6 +29,12 @@ class Poses:
         self._slopes = pieces / np.maximum(np.diff(self._axis, append=np.inf), 1e-12)
         self._headings_rad = np.angle(pieces)
 
+    def of(self, segment: int, position_m: float) -> tuple[float, ...]:
+        """As `at`, for one vehicle."""
+        return tuple(
+            float(part[0]) for part in self.at(np.array([segment]), np.array([position_m]))
+        )
+
     def at(self, segments: NDArray[np.int32], positions_m: Floats) -> tuple[Floats, Floats, Floats]:
         """x and y in metres, and the heading in radians anticlockwise from east."""
         on_axis = 2 * segments + np.clip(positions_m / self._lengths_m[segments], 1e-4, 1)
