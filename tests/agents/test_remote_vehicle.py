@@ -61,7 +61,7 @@ def test_the_example_drives_through_a_signal_on_mosquitto_with_the_same_digest_t
 
 
 def test_killing_the_driver_harms_nobody_and_a_new_one_takes_over(tmp_path):
-    options = {"external_vehicle": "30", "cacc": 0.5, "overrides": {"control.timeout": 1}}
+    options = {"external_vehicle": "30", "cacc": 0.5, "overrides": {"control.timeout": 3}}
     with (
         Mosquitto(tmp_path) as broker,
         driven_model("corridor", broker=broker.url, duration_s=400, **options) as model,
