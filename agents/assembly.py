@@ -93,11 +93,9 @@ def _with_participants(context: Context, signals: Signals, resources: ExitStack)
     if isinstance(engine, MicroEngine):
         radio = Radio(context, engine, signals.all, requests)
         bsm = BsmBroadcast(context, signals, engine)
-        names = context.options["external_vehicle"]
-        for name, vehicle_id in equip_external_vehicles(
-            context.network, engine.arrivals, names
-        ).items():
-            vehicles.append(RemoteVehicle(name, vehicle_id, context, engine, requests))
+        if names := context.options["external_vehicle"]:
+            ids = equip_external_vehicles(context.network, engine.arrivals, names, context.names)
+            vehicles = [RemoteVehicle(name, ids[name], context, engine, requests) for name in ids]
     if radio and _has_connected_vehicles(context):
         radio.turn_on()
     else:

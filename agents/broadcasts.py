@@ -62,8 +62,7 @@ class SpatBroadcast(_Broadcast):
                 signal.advice = advisor(signal.map, signal.observe())
         if self._is_wanted():
             for signal in self._signals.changed if step % self._period else self._signals.all:
-                if signal.has_radio:
-                    signal.broadcast()
+                signal.broadcast()
             self._context.bus.flush()
 
     def _compose(self, signal: Intersection) -> Message:
@@ -91,8 +90,8 @@ class BsmBroadcast(_Broadcast):
         self._due_step = next_multiple(step, self._context.clock.steps_per_s)
         if step % self._context.clock.steps_per_s == 0 and self._is_wanted():
             for signal in self._signals.all:
-                if signal.has_radio and (batch := self._compose(signal)).vehicles:
-                    signal.publish("bsm", batch)
+                if (batch := self._compose(signal)).vehicles:
+                    signal.transmit("bsm", batch)
 
     def _compose(self, signal: Intersection) -> BsmBatch:
         clock = self._context.clock

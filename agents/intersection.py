@@ -206,7 +206,12 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
         )
 
     def broadcast(self) -> None:
-        self.publish("spat", self.spat())
+        self.transmit("spat", self.spat())
+
+    def transmit(self, kind: Kind, message: Message) -> None:
+        """Publish what passes through the roadside unit, unless that is out."""
+        if self.has_radio:
+            self.publish(kind, message)
 
     def publish(self, kind: Kind, message: Message) -> None:
         self._latest[kind] = message

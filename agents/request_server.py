@@ -17,7 +17,7 @@ from roadside.networks.settings import Control
 # A request calls the controller from this long before its arrival, and lapses this long after it.
 _CALLS_BEFORE_S, _LAPSES_AFTER_S = 30.0, 10.0
 _FURTHEST_S = 300.0
-_MOST_REQUESTS = 100
+_MOST_REQUESTS, _LONGEST_CAUSE = 100, 500
 _DONE_FOR = {
     "entry": "the signal is changing for it",
     "preempt-dwell": "the signal holds its green",
@@ -117,9 +117,8 @@ class RequestServer:
         movement = next((own for own in movements if own.id == request.movement), None)
         if movement is None:
             known = [own.id for own in movements]
-            return f"there is no movement {request.movement[:60]!r}: the movements are {known}"[
-                :500
-            ]
+            cause = f"there is no movement {request.movement[:60]!r}: the movements are {known}"
+            return cause[:_LONGEST_CAUSE]
         if not getattr(self._control, kind):
             return f"control.{kind} is false"
         if self._answered is not None and kind not in self._answered:

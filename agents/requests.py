@@ -94,8 +94,7 @@ class Requests(Participant):
         self._counts[counted.kind, counted.status] += 1
         if len(self._outcomes) > _OUTCOMES_KEPT:
             del self._outcomes[next(iter(self._outcomes))]
-        if signal.has_radio:
-            signal.publish("request-status", status)
+        signal.transmit("request-status", status)
 
     def _ask(self, engine: MicroEngine, step: int) -> None:
         world, contacts = engine.world, engine.contacts()[:]
@@ -113,19 +112,15 @@ class Requests(Participant):
             )
             self._asking[vehicle_id] = contact["signal"], request
             answer = self.answers.get(vehicle_id)
-            is_refused = answer and (answer.movement, answer.status) == (
-                request.movement,
-                "refused",
+            is_refused = (
+                answer and answer.status == "refused" and answer.movement == request.movement
             )
             if not (is_refused or contact["loses_request"]):
-                self._send(contact["signal"], request)
+                self._signals[contact["signal"]].transmit("request", request)
         for vehicle_id, (signal, request) in before.items():
             if self._asking.get(vehicle_id, (None,))[0] != signal:
                 self.answers.pop(vehicle_id, None)
                 stream = [self._context.options["seed"], chance.REQUEST, vehicle_id, step]
                 if np.random.default_rng(stream).random() >= world.rules.loss:
-                    self._send(signal, request.model_copy(update={"cancel": True}))
-
-    def _send(self, index: int, request: Request) -> None:
-        if self._signals[index].has_radio:
-            self._signals[index].publish("request", request)
+                    cancellation = request.model_copy(update={"cancel": True})
+                    self._signals[signal].transmit("request", cancellation)

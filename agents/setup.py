@@ -2,7 +2,7 @@
 
 import logging
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from roadside.agents.options import OPTIONS, RunOptions
@@ -12,7 +12,7 @@ from roadside.networks.loading import load_scenario
 from roadside.networks.network import Network, require
 from roadside.networks.scenario import Scenario
 from roadside.networks.validation import validate_as_run
-from roadside.traffic.arrivals import Arrival, draw_arrivals, vehicle_names
+from roadside.traffic.arrivals import Arrival, draw_arrivals
 from roadside.traffic.engine import CACC, Engine
 from roadside.traffic.jit import is_compiled
 from roadside.traffic.micro import step
@@ -65,10 +65,10 @@ def build_engine(
 
 
 def equip_external_vehicles(
-    network: Network, arrivals: Table[Arrival], names: Sequence[str]
+    network: Network, arrivals: Table[Arrival], names: Sequence[str], names_by_id: Mapping[int, str]
 ) -> dict[str, int]:
     """Give each CACC. Returns their ids."""
-    named = {name: vehicle_id for vehicle_id, name in vehicle_names(network, arrivals).items()}
+    named = {name: vehicle_id for vehicle_id, name in names_by_id.items()}
     known = [demand.id for demand in network.scenario.demand if demand.id]
     ids: dict[str, int] = {}
     for name in names:

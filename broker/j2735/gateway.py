@@ -90,13 +90,8 @@ class Gateway:
         self._heard: dict[str, tuple[float, Any]] = {}
 
         run = Topics(run_id)
-        kinds = [
-            "map",
-            "spat",
-            "request",
-            "request-status",
-            *["bsm"] * bool(self._templates["bsm"]),
-        ]
+        kinds = ["map", "spat", "request", "request-status"]
+        kinds += ["bsm"] if self._templates["bsm"] else []
         listen: dict[str, Callable[[Packet], None]]
         listen = {run.every(kind): self._on_emulator for kind in kinds}
         self._driven: dict[str, list[str]] = {}
@@ -123,13 +118,17 @@ class Gateway:
     def _topic(self, kind: str, name: str) -> str:
         return self._templates[kind].replace("{id}", escape(name))
 
+    def _is_topic_of(self, kind: str, topic: str) -> bool:
+        """At any intersection."""
+        pattern = re.escape(self._templates[kind]).replace(re.escape("{id}"), "[^/]+")
+        return bool(re.fullmatch(pattern, topic))
+
     def _device_topic(self, name: str) -> str:
         topic = self._topic("device", name)
         if not topic:
             raise InputError("a device cannot drive a signal without a topic")
         for kind in _SENT:
-            pattern = re.escape(self._templates[kind]).replace(re.escape("{id}"), "[^/]+")
-            if re.fullmatch(pattern, topic):
+            if self._is_topic_of(kind, topic):
                 raise InputError(f"the gateway would hear itself: {topic} is its {kind} topic too")
         return topic
 
@@ -158,8 +157,7 @@ class Gateway:
     # The client's connection calls what follows.
 
     def _on_device(self, packet: Packet) -> None:
-        pattern = re.escape(self._templates["device"]).replace(re.escape("{id}"), "[^/]+")
-        if not re.fullmatch(pattern, packet.topic):
+        if not self._is_topic_of("device", packet.topic):
             return
         try:
             if packet.retain:
