@@ -13,6 +13,7 @@ import numpy as np
 
 from roadside.agents.recorder import Tally
 from roadside.networks.vehicles import CAR
+from roadside.traffic.fuel import burnt_l, emitted_kg
 
 #: "mean": shown for a run, and averaged over a sweep's seeds. "safety": a count that flags its run
 #: unless it is 0. "column": only listed in a sweep's table. "detail": only in the summary.
@@ -63,6 +64,14 @@ def _mean_delay_s(tally: Tally) -> float | None:
     return tally.mean(delay_s, tally.finished + len(tally.unfinished))
 
 
+def _used(amount: Callable[..., float], tally: Tally, only: str | None = None) -> float | None:
+    """Fuel or CO₂, of all vehicle types or only of one."""
+    if tally.modes_s is None or tally.measured_s <= 0:
+        return None
+    types = zip(tally.types.items(), tally.modes_s, strict=True)
+    return sum(amount(own.burns_as, s) for (name, own), s in types if only in (None, name))
+
+
 def _by_type(tally: Tally) -> dict[str, dict[str, Any]]:
     counts = tally.by_type["finished"] + tally.by_type["unfinished"]
     delays_s = tally.by_type["delay_s"] + tally.by_type["unfinished_delay_s"]
@@ -70,6 +79,8 @@ def _by_type(tally: Tally) -> dict[str, dict[str, Any]]:
         name: {
             "finished": int(tally.by_type["finished"][index]),
             "mean_delay_s": tally.mean(delays_s[index], counts[index]),
+            "fuel_l": _used(burnt_l, tally, name),
+            "co2_kg": _used(emitted_kg, tally, name),
         }
         for index, name in enumerate(tally.types)
         if counts[index] or name == CAR
@@ -195,15 +206,36 @@ MEASURES = {
     },
     "mean_stops": Measure(
         "Stops",
-        "column",
+        "mean",
         "Times that a finished trip slowed to 0.5 m/s, bus stops included",
         lambda tally: tally.mean(tally.sums["stops"], tally.finished),
         digits=2,
+        remark="a trip",
+    ),
+    "fuel_l": Measure(
+        "Fuel",
+        "mean",
+        "Burnt by all vehicles, with those waiting to enter, by [the EPA's operating modes]"
+        "(reports.md#fuel-and-co2). `null` on the queue engine",
+        partial(_used, burnt_l),
+        unit="L",
+        digits=1,
+        remark="all vehicles",
+        optional=True,
+    ),
+    "co2_kg": Measure(
+        "CO₂",
+        "mean",
+        "From that fuel, at the tailpipe",
+        partial(_used, emitted_kg),
+        unit="kg",
+        digits=1,
+        optional=True,
     ),
     "by_type": Measure(
         "Vehicle types",
         "detail",
-        "`finished` and `mean_delay_s` for each vehicle type in the run",
+        "`finished`, `mean_delay_s`, `fuel_l` and `co2_kg` for each vehicle type in the run",
         _by_type,
     ),
     "pedestrians": Measure(

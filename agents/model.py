@@ -97,6 +97,11 @@ class RoadsideModel(mesa.Model):  # type: ignore[misc]
     def time_s(self) -> float:
         return self._clock.time_s
 
+    @property
+    def is_at_end(self) -> bool:
+        """False while it runs, and if it was closed early."""
+        return self._clock.step == self._end_step
+
     def step(self) -> None:
         self.advance_to(self.time_s + 1)
 
@@ -129,7 +134,7 @@ class RoadsideModel(mesa.Model):  # type: ignore[misc]
         """Disconnect, and stop the embedded broker. Results can still be read."""
         self._clock.stopping.set()
         with self._stepping:
-            if self.running and self._clock.step < self._end_step:
+            if self.running and not self.is_at_end:
                 self.bus.set_status("lost")
             self.running = False
             self._close_resources()
@@ -249,7 +254,7 @@ class RoadsideModel(mesa.Model):  # type: ignore[misc]
                 self._is_advancing = False
             if self.pacer:
                 self.pacer.leave()
-            if self._clock.step == self._end_step:
+            if self.is_at_end:
                 for participant in self._participants:
                     participant.finish(self._end_step)
                 self.close()

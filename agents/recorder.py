@@ -12,7 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from roadside.agents.clock import Participant, next_multiple
+from roadside.agents.queue_lengths import QueueLengths
 from roadside.agents.stability import Growth, queue_growth
+from roadside.networks.atomic import naming
 from roadside.networks.network import Network
 from roadside.networks.vehicles import ResolvedType
 from roadside.traffic.engine import Engine, MovementCount, Totals, Trip
@@ -36,8 +38,9 @@ class TripLog:
         weakref.finalize(self, self._file.close)
 
     def append(self, records: bytes) -> None:
-        self._file.seek(0, 2)
-        self._file.write(records)
+        with naming(tempfile.gettempdir()):
+            self._file.seek(0, 2)
+            self._file.write(records)
 
     def chunks(self) -> Iterator[NDArray[Any]]:
         self._file.seek(0)
@@ -58,6 +61,8 @@ class Tally:
     #: `unfinished` and their `unfinished_delay_s`.
     by_type: dict[str, NDArray[Any]]
     types: dict[str, ResolvedType]
+    #: For each type, the time in each operating mode. None on the queue engine.
+    modes_s: NDArray[np.float64] | None
     #: The records of the pedestrians who were not across when the warm-up ended.
     pedestrians: NDArray[Any]
     growth: Growth
@@ -84,7 +89,7 @@ class Recorder(Participant):
     """Samples the network every 5 s, and collects the trips every minute."""
 
     def __init__(self, network: Network, engine: Engine, steps_per_s: int) -> None:
-        scenario, self._types = network.scenario, network.vehicle_types
+        self._network, scenario, self._types = network, network.scenario, network.vehicle_types
         self._scenario, self._engine, self._steps_per_s = scenario, engine, steps_per_s
         self._warm_step = round(scenario.warmup_s * steps_per_s)
         self._due_step = 0
@@ -138,6 +143,7 @@ class Recorder(Participant):
         people, by_type = self._engine.pedestrian_trips()[:], dict(self._by_type)
         by_type["unfinished"], by_type["unfinished_delay_s"] = self._count_by_type(unfinished)
         times_s, _, on_network, waiting, _ = self.series().T
+        modes_s = self._engine.operating_modes_s()
         return Tally(
             measured_s=time_s - self._start_s,
             arrivals=int(np.count_nonzero((self._start_s <= arrivals_s) & (arrivals_s < time_s))),
@@ -145,6 +151,7 @@ class Recorder(Participant):
             sums=dict(self._sums),
             by_type=by_type,
             types=self._types,
+            modes_s=None if modes_s is None else modes_s - self._modes_at_start_s,
             pedestrians=people[~(people["finished_s"] < self._start_s)],
             growth=queue_growth(times_s, on_network + waiting, self._scenario.warmup_s),
             unfinished=unfinished,
@@ -157,6 +164,8 @@ class Recorder(Participant):
 
     def _measure_from(self, time_s: float) -> None:
         self._start_s, self._counts_at_start = time_s, self._engine.counts[:].copy()
+        self._modes_at_start_s: Any = self._engine.operating_modes_s()
+        self.queue_lengths = QueueLengths(self._network, self._engine.counts["reach_m"], time_s)
         self._finished, self._sums = 0, dict.fromkeys((*_SUMMED, "travel_s"), 0.0)
         self._by_type = {name: np.zeros(len(self._types)) for name in ("finished", "delay_s")}
 
@@ -169,6 +178,7 @@ class Recorder(Participant):
         totals, queued = self._engine.totals, self._engine.counts["queue"].sum()
         waiting, on_network = totals.generated - totals.entered, totals.entered - totals.finished
         self._series.extend((time_s, queued, on_network, waiting, totals.finished))
+        self.queue_lengths.sample(time_s)
 
     def _look_for_gridlock(self, time_s: float) -> None:
         for link in self._engine.stuck_links():

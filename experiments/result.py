@@ -14,11 +14,14 @@ import pandas as pd
 from roadside.agents.keywords import as_settings
 from roadside.agents.model import RoadsideModel
 from roadside.agents.recorder import SERIES
+from roadside.experiments.performance import KEYS, Columns, grouped, measure_movements, movement_table, places_of
+from roadside.experiments.report.notebook import notebook_html
 from roadside.experiments.report.spreadsheet import open_csv, write_csv
+from roadside.experiments.summary_text import cautions, describe, figure_rows
+from roadside.networks.units import LengthUnit
 from roadside.networks.atomic import open_atomic
 from roadside.traffic.arrivals import vehicle_names
 from roadside.traffic.engine import KIND_NAMES, Trip
-from roadside.traffic.micro.measuring import STARTING_VEHICLES
 
 RESULT_FORMAT = 1
 VERSION = version("roadside-emulator")
@@ -27,24 +30,37 @@ VERSION = version("roadside-emulator")
 class Result:
     """`summary` is what `roadside run --json` prints; the rest are pandas DataFrames."""
 
-    def __init__(self, model: RoadsideModel, wall_s: float) -> None:
+    def __init__(self, model: RoadsideModel, wall_s: float, units: LengthUnit = "m") -> None:
         recorder = model.recorder
         self.summary: dict[str, Any] = {
             "format": RESULT_FORMAT,
             "version": VERSION,
             **model.summary(),
+            "partial": not model.is_at_end,
             "wall_s": wall_s,
             "settings": as_settings(model.options),
         }
-        self._network = model.network
+        self._network, self._options, self._units = model.network, model.options, units
         self._finished, self._unfinished = recorder.finished_trips, recorder.unfinished_trips()
         self._types = model.engine.arrivals["type"].copy()
         self._names = vehicle_names(model.network, model.engine.arrivals)
-        self._series, self._counted = recorder.series(), recorder.counted()
+        self._series = recorder.series()
+        self._counted = recorder.counted() | recorder.queue_lengths.lengths_m()
 
     def __repr__(self) -> str:
         shown = ("scenario", "preset", "throughput_vph", "mean_delay_s", "collisions")
         return f"Result({', '.join(f'{key}={self.summary[key]!r}' for key in shown)})"
+
+    def _repr_html_(self) -> str:
+        from roadside.experiments.report.tables import readable  # it loads Matplotlib
+
+        return notebook_html(
+            f"{self.summary['scenario']}: {describe(self.summary)}",
+            cautions(self.summary, self.movements),
+            pd.DataFrame(figure_rows(self.summary), columns=["Figure", "Value", ""]),
+            readable(self.intersections, self._units),
+            readable(self.movements, self._units),
+        )
 
     @cached_property
     def trips(self) -> pd.DataFrame:
@@ -59,32 +75,25 @@ class Result:
     @cached_property
     def movements(self) -> pd.DataFrame:
         """Each movement after the warm-up. Saturation flow is per lane, where queues showed it."""
-        movements, counted = self._network.movements.values(), self._counted
-        measured_s = self.summary["duration_s"] - self.summary["warmup_s"]
-        headway_s = _ratio(counted["headways_s"], counted["headways"])
-        startup_s = _ratio(counted["startups_s"], counted["startups"])
-        return pd.DataFrame(
-            {
-                "movement": [movement.id for movement in movements],
-                "node": [movement.node for movement in movements],
-                "from_link": [movement.approach.id for movement in movements],
-                "to_link": [movement.departure.id for movement in movements],
-                "turn": [movement.turn for movement in movements],
-                "served": counted["served"],
-                "flow_vph": _ratio(3600.0 * counted["served"], measured_s),
-                "mean_delay_s": _ratio(counted["delay_s"], counted["served"]),
-                "mean_queue": _ratio(counted["queued_s"], measured_s),
-                "saturation_flow_vph": 3600 / headway_s,
-                "startup_lost_s": startup_s - STARTING_VEHICLES * headway_s,
-            }
-        )
+        return movement_table(places_of(self._network), movement_figures(self))
+
+    @cached_property
+    def approaches(self) -> pd.DataFrame:
+        """Each link into a junction, after the warm-up."""
+        return grouped(self.movements, "approaches")
+
+    @cached_property
+    def intersections(self) -> pd.DataFrame:
+        """Each junction after the warm-up."""
+        return grouped(self.movements, "intersections")
 
     def write(self, folder: Path) -> None:
-        """Write `trips.csv`, `movements.csv` and, last, `summary.json`."""
+        """Write `trips.csv`, the three tables of places and, last, `summary.json`."""
         with open_csv(folder / "trips.csv", [*Trip.__annotations__, "type", "name"]) as write:
             for chunk in self._trip_chunks():
                 write(chunk.round(3))
-        write_csv(folder / "movements.csv", self.movements.round(3))
+        for level in KEYS:
+            write_csv(folder / f"{level}.csv", getattr(self, level).round(3))
         with open_atomic(folder / "summary.json") as file:
             file.write(json.dumps(self.summary, indent=2) + "\n")
 
@@ -101,5 +110,15 @@ class Result:
             )
 
 
-def _ratio(total: np.ndarray, count: np.ndarray | float) -> np.ndarray:
-    return np.asarray(total / np.where(np.greater(count, 0), count, np.nan))
+def movement_figures(result: Result) -> Columns:
+    """The numbers of `result.movements`, which cost less than the table."""
+    end_s = result.summary["duration_s"]
+    return measure_movements(result._network, result._options, result._counted, end_s)
+
+
+def saturation_flow_vph(result: Result) -> float | None:
+    """Per lane, over the through movements whose queues showed it, weighted by their traffic."""
+    counted, movements = result._counted, result._network.movements.values()
+    shown = np.array([m.turn == "through" for m in movements], bool) & (counted["headways"] > 0)
+    flows_vph = 3600 / (counted["headways_s"][shown] / counted["headways"][shown])
+    return float(np.average(flows_vph, weights=counted["served"][shown])) if shown.any() else None

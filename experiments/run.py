@@ -1,10 +1,13 @@
 """One run, from start to end."""
 
 import asyncio
+import json
+import signal
 import threading
 import time
-from collections.abc import Callable
-from contextlib import nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, nullcontext
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Unpack
 
@@ -15,12 +18,23 @@ from roadside.agents.options import Options
 from roadside.agents.setup import ScenarioSource
 from roadside.experiments.result import Result
 from roadside.experiments.time_space import TimeSpace
+from roadside.networks.atomic import draft_folder, publish
 from roadside.networks.errors import InputError
+from roadside.networks.units import LengthUnit, length_unit
 
 Watcher = Callable[[RoadsideModel], None]
 
 _STRIDE_S = 30
 _DIAGRAM_S = 240
+_TRAJECTORIES = "trajectories.parquet"
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C in a run. `result` is the run so far, and `folder` where it was written, if at all."""
+
+    def __init__(self, result: Result, folder: Path | None) -> None:
+        super().__init__()
+        self.result, self.folder = result, folder
 
 
 @shows_options
@@ -29,18 +43,31 @@ def run(
     *,
     out: str | Path | None = None,
     watch: Watcher | None = None,
+    units: str = "m",
+    trajectories: bool = False,
     **options: Unpack[Options[str]],
 ) -> Result:
     """Run a scenario. The keywords are the options of `roadside run`, such as `cacc=0.5`.
 
-    `out` is a folder for the result files. `watch` is called with the model before the first
-    step, and then about every 30 simulated seconds, or every second in real time.
+    `out` is a folder for the result files, which with `trajectories` include every vehicle at
+    every second. `units` is "m" or "ft", for the report. `watch` is called with the model before
+    the first step, and then about every 30 simulated seconds, or every second in real time.
     """
+    unit = length_unit(units)
+    if trajectories and out is None:
+        raise InputError("trajectories: they go to a file, so give out, a folder for the results")
+    if trajectories and options.get("engine") == "queue":
+        raise InputError("trajectories: vehicles have no positions on the queue engine")
     folder = None if out is None else output_folder(out)
     with RoadsideModel(scenario, record=folder is not None, **options) as model:
+        drive = _Drive(model, [watch] if watch else [], unit)
         if folder is None:
-            return _drive(model, [watch] if watch else [])
-        return _drive_into(folder, model, [watch] if watch else [])
+            result = drive.to_end()
+        else:
+            result, folder = _drive_into(folder, drive, trajectories)
+    if drive.was_interrupted:
+        raise Interrupted(result, folder)
+    return result
 
 
 @shows_options
@@ -49,6 +76,8 @@ async def run_async(
     *,
     out: str | Path | None = None,
     watch: Watcher | None = None,
+    units: str = "m",
+    trajectories: bool = False,
     **options: Unpack[Options[str]],
 ) -> Result:
     """`run` in a thread of its own. Cancelling the task stops the run and its broker."""
@@ -63,7 +92,7 @@ async def run_async(
             watch(model)
 
     try:
-        return await asyncio.to_thread(run, scenario, out=out, watch=watch_or_stop, **options)
+        return await asyncio.to_thread(run, scenario, out=out, watch=watch_or_stop, units=units, trajectories=trajectories, **options)
     finally:
         cancelled.set()
         # It may be waiting for a controller or for the clock, and not looking at the flag.
@@ -81,33 +110,93 @@ def output_folder(out: str | Path) -> Path:
     return Path(out)
 
 
-def _drive(
-    model: RoadsideModel, watchers: list[Watcher], diagram: TimeSpace | None = None
-) -> Result:
-    started_s = time.perf_counter()
-    diagram_from_s = model.network.scenario.duration_s - _DIAGRAM_S
-    with short_collections() if model.pacer or model.bus.address else nullcontext():
-        while True:
-            for watch in watchers:
-                watch(model)
-            if not model.running:
-                return Result(model, time.perf_counter() - started_s)
-            until_s = model.time_s + (1 if model.pacer else _STRIDE_S)
-            while diagram and model.running and diagram_from_s < until_s > model.time_s + 1e-6:
-                model.advance_to(model.time_s + 1)
-                diagram.sample()
-            model.advance_to(until_s)
+@dataclass
+class _Drive:
+    model: RoadsideModel
+    watchers: list[Watcher]
+    units: LengthUnit
+    #: Each is called at every second from its time on.
+    samplers: list[tuple[float, Callable[[], None]]] = field(default_factory=list)
+    was_interrupted: bool = False
+
+    def to_end(self) -> Result:
+        model, started_s = self.model, time.perf_counter()
+        collections = short_collections() if model.pacer or model.bus.address else nullcontext()
+        with collections, self._stopping_on_ctrl_c():
+            while True:
+                for watch in self.watchers:
+                    watch(model)
+                if not model.running:
+                    break
+                self._advance_to(model.time_s + (1 if model.pacer else _STRIDE_S))
+        return Result(model, time.perf_counter() - started_s, self.units)
+
+    def _advance_to(self, until_s: float) -> None:
+        model = self.model
+        due = [sample for from_s, sample in self.samplers if from_s < until_s]
+        while due and model.running and model.time_s + 1e-6 < until_s:
+            model.advance_to(model.time_s + 1)
+            for sample in due:
+                sample()
+        model.advance_to(until_s)
+
+    @contextmanager
+    def _stopping_on_ctrl_c(self) -> Iterator[None]:
+        """The first ends the run between two steps. A second is for code that does not return."""
+
+        def stop(*_: object) -> None:
+            self.was_interrupted = True
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+            threading.Thread(target=self.model.close, daemon=True).start()
+
+        is_ours = (
+            threading.current_thread() is threading.main_thread()
+            and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        )
+        if is_ours:
+            signal.signal(signal.SIGINT, stop)
+        try:
+            yield
+        except KeyboardInterrupt:
+            self.was_interrupted = True
+            self.model.close()
+        finally:
+            if is_ours:
+                signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
-def _drive_into(folder: Path, model: RoadsideModel, watchers: list[Watcher]) -> Result:
-    # Matplotlib is slow to import, and most runs write no report.
+def _drive_into(folder: Path, drive: _Drive, trajectories: bool) -> tuple[Result, Path]:
+    """Returns where the files went: a partial result never replaces a whole one."""
+    # Matplotlib and Arrow are slow to import, and most runs write no file.
     from roadside.experiments.event_log import open_event_log
     from roadside.experiments.run_report import write_run_report
 
-    diagram = TimeSpace(model, _DIAGRAM_S) if model.options["engine"] == "micro" else None
-    maps = [signal.map for signal in model.intersections.values()]
-    with open_event_log(folder, maps, crossings=model.options["engine"] == "micro") as write:
-        result = _drive(model, [*watchers, lambda model: write(*model.take_log())], diagram)
-    result.write(folder)
-    write_run_report(folder / "report.html", result, diagram)
-    return result
+    model, diagram = drive.model, None
+    scenario, is_micro = model.network.scenario, model.options["engine"] == "micro"
+    if is_micro:
+        diagram = TimeSpace(model, _DIAGRAM_S)
+        drive.samplers.append((scenario.duration_s - _DIAGRAM_S, diagram.sample))
+    maps = [own.map for own in model.intersections.values()]
+    with draft_folder(folder) as draft:
+        with ExitStack() as files:
+            write = files.enter_context(open_event_log(draft, maps, crossings=is_micro))
+            drive.watchers.append(lambda model: write(*model.take_log()))
+            if trajectories:
+                from roadside.experiments.trajectories import open_trajectories
+
+                sample = files.enter_context(open_trajectories(draft / _TRAJECTORIES, model))
+                drive.samplers.append((0, sample))
+            result = drive.to_end()
+        result.write(draft)
+        write_run_report(draft / "report.html", result, scenario, diagram, drive.units)
+        if result.summary["partial"] and _holds_a_whole_run(folder):
+            folder /= "partial"
+        publish(draft, folder, ["summary.json", _TRAJECTORIES])
+    return result, folder
+
+
+def _holds_a_whole_run(folder: Path) -> bool:
+    try:
+        return not json.loads((folder / "summary.json").read_bytes()).get("partial")
+    except (OSError, ValueError, AttributeError):
+        return (folder / "report.html").exists()

@@ -2,7 +2,6 @@
 
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,49 +9,49 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
-from roadside.experiments.report.charts import GREY, PALETTE
+from roadside.experiments.report.charts import GREEN, GREY, PALETTE, RED, YELLOW_LIGHT, label_distances
 from roadside.experiments.report.page import Headline, Page
+from roadside.experiments.performance import KEYS
+from roadside.experiments.report.tables import add_assumptions, add_performance, setting_rows
+from roadside.networks.scenario import Scenario
+from roadside.networks.units import LengthUnit
 from roadside.experiments.result import Result
 from roadside.experiments.summary_text import cautions, describe, figure_rows
 from roadside.experiments.time_space import TimeSpace
 from roadside.traffic.engine import PERMITTED, YELLOW
 
 _MODES = (("Human", GREY), ("ACC, or CACC alone", PALETTE[4]), ("CACC platoon", PALETTE[0]))
-_GREEN, _YELLOW, _RED = "#9bdcc4", "#F0E442", "#B2182B"
+_EVENT_HEADINGS = {"time_s": "Time (s)", "signal": "Signal", "kind": "Kind", "cause": "Cause"}
 
 
-def write_run_report(path: Path, result: Result, diagram: TimeSpace | None) -> None:
+def write_run_report(path: Path, result: Result, scenario: Scenario, diagram: TimeSpace | None, units: LengthUnit) -> None:
     summary = result.summary
     page = Page(summary["scenario"], describe(summary))
+    for caution in cautions(summary, result.movements):
+        page.note(caution, "warning")
     rows = figure_rows(summary)
     page.headlines(Headline(*row) for row in rows[:4])
-    for caution in cautions(summary):
-        page.note(caution, "warning")
+    add_performance(page, {level: getattr(result, level) for level in KEYS}, units)
     if listed := summary["events"]["listed"]:
         page.heading("Events")
         caption = f"{len(listed):,} of {sum(summary['events']['counts'].values()):,}"
-        events = pd.DataFrame(listed, columns=["time_s", "signal", "kind", "cause"])
+        events = pd.DataFrame(listed, columns=list(_EVENT_HEADINGS))
+        events = events.rename(columns=_EVENT_HEADINGS)
         page.table(events.fillna(""), caption, folded=len(listed) > 24)
     if diagram and len(diagram.snapshots) > 1:
         page.heading("Time-space diagram")
         caption = f"The end of the run, from link {diagram.links[0]} to link {diagram.links[-1]}."
         with page.figure(caption, height_in=6, raster=True) as (axes,):
-            _draw_time_space(axes, diagram)
+            _draw_time_space(axes, diagram, units)
     page.heading("Queues over time")
     with page.figure("The shaded part is the warm-up, which no mean includes.") as (axes,):
         _draw_queues(axes, result.series, summary["warmup_s"])
-    page.heading("Movements")
-    page.table(result.movements, "After the warm-up", folded=len(result.movements) > 24)
     page.heading("This run")
     page.table(pd.DataFrame(rows[4:], columns=["Figure", "Value", ""]))
-    page.table(_settings(summary), "Settings", folded=True)
+    settings = setting_rows({"version": summary["version"], **summary["settings"]})
+    page.table(pd.DataFrame(settings, columns=["Option", "Value"]), "Options", folded=True)
+    add_assumptions(page, scenario, summary["preset"])
     page.write(path)
-
-
-def _settings(summary: dict[str, Any]) -> pd.DataFrame:
-    settings = {"version": summary["version"], **summary["settings"]}
-    given = [(name, str(value)) for name, value in settings.items() if value not in (None, {}, [])]
-    return pd.DataFrame(given, columns=["Setting", "Value"])
 
 
 def _draw_queues(axes: Axes, series: pd.DataFrame, warmup_s: float) -> None:
@@ -64,7 +63,7 @@ def _draw_queues(axes: Axes, series: pd.DataFrame, warmup_s: float) -> None:
     axes.legend(loc="upper left")
 
 
-def _draw_time_space(axes: Axes, diagram: TimeSpace) -> None:
+def _draw_time_space(axes: Axes, diagram: TimeSpace, units: LengthUnit) -> None:
     strokes, modes = [], []
     for before, after in pairwise(diagram.snapshots):
         _, was, now = np.intersect1d(before.ids, after.ids, return_indices=True)
@@ -80,14 +79,15 @@ def _draw_time_space(axes: Axes, diagram: TimeSpace) -> None:
     times_s = np.array([snapshot.time_s for snapshot in diagram.snapshots])
     for index, line in enumerate(diagram.stop_lines):
         lights = np.array([snapshot.lights[index] for snapshot in diagram.snapshots])[:-1]
-        bands = np.where(lights >= PERMITTED, _GREEN, np.where(lights == YELLOW, _YELLOW, _RED))
+        bands = np.where(lights >= PERMITTED, GREEN, np.where(lights == YELLOW, YELLOW_LIGHT, RED))
         axes.hlines([line.distance_m] * len(bands), times_s[:-1], times_s[1:], list(bands), lw=3)
     lines = diagram.stop_lines
     signals = axes.secondary_yaxis("right")
     signals.set_yticks([line.distance_m for line in lines], [line.node[:16] for line in lines])
     signals.set_ylabel("Signal")
     axes.set(xlim=(times_s[0], times_s[-1]), ylim=(0, diagram.length_m))
-    axes.set(xlabel="Time (s)", ylabel="Distance (m)")
+    axes.set_xlabel("Time (s)")
+    label_distances(axes, units)
     axes.grid(False)
     keys = [Line2D([], [], color=colour, label=name) for name, colour in _MODES]
     axes.legend(handles=keys, ncols=3, loc="lower left", bbox_to_anchor=(0, 1))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
@@ -30,5 +30,13 @@ def estimate(samples: Iterable[float | None]) -> Estimate:
     count = len(values)
     if count < 2:
         return Estimate(float(values[0]) if count else math.nan, math.nan, count)
-    half_width = stdtrit(count - 1, 0.975) * values.std(ddof=1) / math.sqrt(count)
-    return Estimate(float(values.mean()), float(half_width), count)
+    return Estimate(float(values.mean()), float(_half_width(values.std(ddof=1), count)), count)
+
+
+def half_widths(groups: Any) -> Any:
+    """As `estimate`, for each group of a pandas column."""
+    return _half_width(groups.std(), groups.count())
+
+
+def _half_width(deviation: Any, count: Any) -> Any:
+    return stdtrit(count - 1, 0.975) * deviation / np.sqrt(count)

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import pandas as pd
+
 from roadside.agents.events import place_of
 from roadside.agents.measures import ENVELOPE_LIMIT, MEASURES, number, with_role
 from roadside.controllers.supervisor import RESET_HOLD_S
@@ -127,23 +129,19 @@ def _some(names: list[str]) -> str:
     return ", ".join(names[:8]) + (", …" if len(names) > 8 else "")
 
 
-def cautions(summary: Summary) -> list[str]:
+def cautions(summary: Summary, movements: pd.DataFrame | None = None) -> list[str]:
     """What a reader must know before trusting the means."""
-    found = [f"{name}: {summary[key]:,}." for key, name in _SAFETY.items() if summary[key]]
-    if gridlock := summary["gridlock"]:
-        links = _some(gridlock["links"])
-        found.append(f"Gridlock: from {gridlock['time_s']:g} s, traffic stood still on {links}.")
-    vehicles = summary["vehicles"]
-    if vehicles["waiting_to_enter"] > max(20, 0.01 * vehicles["generated"]):
-        found.append(
-            f"Demand is above capacity: {vehicles['waiting_to_enter']:,} vehicles still wait to "
-            "enter, so delay grows with the length of the run."
-        )
-    elif summary["status"] == "growing":
-        found.append(
-            f"Queues keep growing, by {summary['growth_vph']:,.0f} vehicles an hour, so delay "
-            "grows with the length of the run."
-        )
+    found = []
+    if summary.get("partial"):
+        found.append(f"Partial result: the run was stopped at {summary['duration_s']:g} s.")
+    found += _overload(summary)
+    if movements is not None:
+        over = movements[movements["volume_to_capacity"].round(2) > 1]
+        over = over.sort_values("volume_to_capacity", ascending=False, kind="stable")
+        pairs = zip(over["movement"], over["volume_to_capacity"], strict=True)
+        if listed := [f"{name} (v/c {ratio:.2f})" for name, ratio in pairs]:
+            found.append(f"Movements over capacity: {_some(listed)}.")
+    found += [f"{name}: {summary[key]:,}." for key, name in _SAFETY.items() if summary[key]]
     if summary["envelope_share"] > ENVELOPE_LIMIT:
         found.append(
             f"This result rests on the braking envelope, which overruled the driving laws in "
@@ -151,6 +149,25 @@ def cautions(summary: Summary) -> list[str]:
             "drivers.envelope to false."
         )
     return found + _control_cautions(summary)
+
+
+def _overload(summary: Summary) -> list[str]:
+    vehicles, signs = summary["vehicles"], []
+    if summary["status"] == "growing":
+        signs.append(f"Queues keep growing, by {summary['growth_vph']:,.0f} vehicles an hour.")
+    if vehicles["waiting_to_enter"] > max(20, 0.01 * vehicles["generated"]):
+        waiting = vehicles["waiting_to_enter"]
+        signs.append(f"Demand is above capacity: {waiting:,} vehicles still wait to enter.")
+    if gridlock := summary["gridlock"]:
+        links = _some(gridlock["links"])
+        signs.append(f"Gridlock: from {gridlock['time_s']:g} s, traffic stood still on {links}.")
+    if not signs:
+        return []
+    served = f"{number(summary['throughput_vph'])} of {number(summary['arrivals_vph'])} vph"
+    return [
+        f"Overloaded, or still filling: {served} were served, so delay grows with the length of "
+        f"the run. {' '.join(signs)}"
+    ]
 
 
 def _control_cautions(summary: Summary) -> list[str]:

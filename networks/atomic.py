@@ -1,23 +1,91 @@
-"""Files that are either whole or not there."""
+"""Files that are either whole or not there, and sets of files that belong together."""
 
+import io
 import os
+import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TextIO
+from typing import Any, BinaryIO, TextIO
+
+
+@contextmanager
+def naming(path: Path | str) -> Iterator[None]:
+    """A full disk raises an error without a file's name. This gives it one."""
+    try:
+        yield
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None
+
+
+class _Draft(io.FileIO):
+    def __init__(self, draft: Path, path: Path) -> None:
+        self._path = path
+        with naming(path):
+            super().__init__(draft, "w")
+
+    def write(self, data: Any) -> int:
+        with naming(self._path):
+            return super().write(data)
+
+
+@contextmanager
+def open_atomic_bytes(path: Path) -> Iterator[BinaryIO]:
+    """Write a file that replaces `path` only once the block has ended well."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = _draft_of(path)
+    try:
+        with io.BufferedWriter(_Draft(draft, path)) as file:
+            yield file
+            file.flush()
+            with naming(path):
+                os.fsync(file.fileno())
+        with naming(path):
+            draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
 
 
 @contextmanager
 def open_atomic(path: Path) -> Iterator[TextIO]:
-    """Write UTF-8 text that replaces `path` only once the block has ended well."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.tmp")
+    """As `open_atomic_bytes`, for UTF-8 text."""
+    with open_atomic_bytes(path) as file:
+        text = io.TextIOWrapper(file, encoding="utf-8", newline="")
+        yield text
+        text.detach()
+
+
+@contextmanager
+def draft_folder(folder: Path) -> Iterator[Path]:
+    """A hidden folder in which to write a set of files for `publish`. It is then deleted."""
+    draft = _draft_of(folder / "results")
     try:
-        with draft.open("w", encoding="utf-8", newline="") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
+        draft.mkdir(parents=True)
+        yield draft
+    except OSError as error:
+        if error.filename is not None and Path(error.filename).parent == draft:
+            error.filename = str(folder / Path(error.filename).name)
+        raise
     finally:
-        draft.unlink(missing_ok=True)
+        shutil.rmtree(draft, ignore_errors=True)
+
+
+def publish(draft: Path, folder: Path, outdated: Sequence[str] = ()) -> None:
+    """Move a set of files into place. The old ones go first, so that two sets never mix.
+
+    `outdated` names those of the old set that the new one may lack.
+    """
+    names = sorted(file.name for file in draft.iterdir())
+    folder.mkdir(exist_ok=True)
+    for name in (*outdated, *names):
+        if (folder / name).is_dir():
+            raise IsADirectoryError(f"{folder / name}: it is a folder, and cannot be replaced")
+    for name in (*outdated, *names):
+        (folder / name).unlink(missing_ok=True)
+    for name in names:
+        (draft / name).replace(folder / name)
+
+
+def _draft_of(path: Path) -> Path:
+    return path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.tmp")

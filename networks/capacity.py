@@ -1,6 +1,6 @@
 """Volumes and nominal capacities of movements, worked out without simulating."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from math import exp, expm1
 
@@ -15,12 +15,12 @@ from roadside.networks.scenario import Demand
 from roadside.networks.settings import BASE_CRITICAL_GAP_S
 from roadside.networks.signals import Signal, SignalGroup
 from roadside.networks.turning import Turning, turnings
+from roadside.networks.vehicles import HEAVY_FROM_M
 
 # From the Highway Capacity Manual: the turners who clear at the end of a permitted green, and the
 # flow that is lost for each share of heavy vehicles.
 _SNEAKERS_PER_GREEN = 2.0
 _HEAVY_VEHICLE_LOSS = 0.78
-_HEAVY_FROM_M = 7.0
 # A turn at an all-way stop takes this long.
 _TURN_S = 3.5
 _SETTLED_VPH = 1e-9
@@ -42,15 +42,22 @@ class MovementLoad:
     volume_vph: float
     capacity_vph: float
     volume_to_capacity: float
+    #: The capacity of those lanes for all who share them, since they queue as one.
+    group_capacity_vph: float
+    #: None where no light controls it.
+    cycle_s: float | None
+    green_share: float
 
 
-def movement_volumes_vph(network: Network, part: Part = _whole) -> dict[str, float]:
-    """Each movement's mean demand over the scenario's duration, from ratios and routes."""
-    duration_s = network.scenario.duration_s
-    volumes_vph = turning_volumes_vph(network, network.shared(turnings), 0, duration_s, part)
+def movement_volumes_vph(
+    network: Network, part: Part = _whole, period_s: tuple[float, float] | None = None
+) -> dict[str, float]:
+    """Each movement's mean demand, from ratios and routes, by default over the whole duration."""
+    start_s, end_s = period_s or (0.0, network.scenario.duration_s)
+    volumes_vph = turning_volumes_vph(network, network.shared(turnings), start_s, end_s, part)
     totals_vph = dict(zip(network.movements, volumes_vph.tolist(), strict=True))
     for demand in network.scenario.demand:
-        flow_vph = part(demand) * demand.mean_flow_vph(duration_s)
+        flow_vph = part(demand) * _set_out(demand, start_s, end_s) * 3600 / (end_s - start_s)
         for movement in network.route_movements(demand.route):
             totals_vph[movement.id] += flow_vph
     return totals_vph
@@ -75,32 +82,72 @@ def demand_vph(network: Network) -> float:
     return sum(demand.mean_flow_vph(duration_s) for demand in network.scenario.demand)
 
 
-def movement_loads(network: Network, demand: float = 1.0) -> list[MovementLoad]:
-    """Volume and capacity with human drivers under the fixed plan, at `demand` times the flows."""
-    volumes_vph = {m: demand * volume for m, volume in movement_volumes_vph(network).items()}
-    signals = {node: signal for signal in network.scenario.signals for node in signal.node_ids}
-    heavy, loads = _heavy_shares(network), {}
+def movement_loads(
+    network: Network,
+    demand: float = 1.0,
+    *,
+    gains: Mapping[str, float] | None = None,
+    green_shares: Mapping[str, float] | None = None,
+    period_s: tuple[float, float] | None = None,
+) -> list[MovementLoad]:
+    """Volume and capacity at `demand` times the flows.
+
+    By movement, `gains` multiply the saturation flows of human drivers, and `green_shares` take
+    the place of the fixed plan's.
+    """
+    volumes_vph = movement_volumes_vph(network, lambda _: demand, period_s)
+    saturations_vph = {
+        name: network.saturation_flow_vph(movement) * (gains or {}).get(name, 1.0)
+        for name, movement in network.movements.items()
+    }
+    signals, heavy, loads = signals_by_movement(network), _heavy_shares(network), {}
     for movements in network.movements_from.values():
-        alone_vph = {
-            m.id: _capacity_vph(network, m, signals.get(m.node), volumes_vph)
-            * (1 - _HEAVY_VEHICLE_LOSS * heavy.get(m.id, 0.0))
-            for m in movements
-        }
+        alone_vph, shares = {}, {}
+        for m in movements:
+            signal = signals.get(m.id)
+            planned = sum(stage_greens_s(signal, m.id).values()) / signal.cycle_s if signal else 1.0
+            shares[m.id] = green_shares[m.id] if signal and green_shares else planned
+            capacity_vph = _capacity_vph(network, m, signal, volumes_vph, saturations_vph)
+            capacity_vph = max(capacity_vph * shares[m.id] / planned, 1.0)
+            alone_vph[m.id] = capacity_vph * (1 - _HEAVY_VEHICLE_LOSS * heavy.get(m.id, 0.0))
         usage = {m.id: volumes_vph[m.id] / alone_vph[m.id] * len(m.lanes) for m in movements}
         ratios = _lane_ratios(movements, usage)
-        for movement in movements:
-            volume_vph, ratio = volumes_vph[movement.id], ratios[movement.id]
-            capacity_vph = volume_vph / ratio if volume_vph else alone_vph[movement.id]
-            loads[movement.id] = MovementLoad(
-                movement, volume_vph, capacity_vph, ratio if volume_vph else 0
+        for m in movements:
+            volume_vph, ratio = volumes_vph[m.id], ratios[m.id]
+            group_vph = sum(volumes_vph[o.id] for o in movements if ratios[o.id] == ratio)
+            loads[m.id] = MovementLoad(
+                m,
+                volume_vph,
+                volume_vph / ratio if volume_vph else alone_vph[m.id],
+                ratio if volume_vph else 0,
+                group_vph / ratio if volume_vph else alone_vph[m.id],
+                signals[m.id].cycle_s if m.id in signals else None,
+                shares[m.id],
             )
     return [loads[movement_id] for movement_id in network.movements]
+
+
+def signals_by_movement(network: Network) -> dict[str, Signal]:
+    """Only the movements that a light controls."""
+    return {
+        movement.id: signal
+        for signal in network.scenario.signals
+        for node in signal.node_ids
+        for movement in network.movements_at[node]
+        if not movement.given.uncontrolled
+    }
+
+
+def _set_out(demand: Demand, start_s: float, end_s: float) -> float:
+    """The vehicles between two times."""
+    before = start_s and start_s * demand.mean_flow_vph(start_s)
+    return (end_s * demand.mean_flow_vph(end_s) - before) / 3600
 
 
 def _heavy_shares(network: Network) -> dict[str, float]:
     if not any(demand.types for demand in network.scenario.demand):
         return {}
-    heavy = [name for name, own in network.vehicle_types.items() if own.length_m > _HEAVY_FROM_M]
+    heavy = [name for name, own in network.vehicle_types.items() if own.length_m > HEAVY_FROM_M]
     heavy_vph = movement_volumes_vph(network, lambda d: sum(d.types.get(name, 0) for name in heavy))
     return {m: heavy_vph[m] / vph for m, vph in movement_volumes_vph(network).items() if vph}
 
@@ -112,9 +159,7 @@ def _turning_vehicles(
     arriving: NDArray[np.float64] = np.zeros(len(index))
     for demand in network.scenario.demand:
         if demand.link is not None:
-            before = start_s and start_s * demand.mean_flow_vph(start_s)
-            set_out = (end_s * demand.mean_flow_vph(end_s) - before) / 3600
-            arriving[index[demand.link]] += part(demand) * set_out
+            arriving[index[demand.link]] += part(demand) * _set_out(demand, start_s, end_s)
     before_link = np.array([index[movement.approach.id] for movement in movements], np.intp)
     after_link = np.array([index[movement.departure.id] for movement in movements], np.intp)
     shares = np.array(
@@ -136,9 +181,10 @@ def _capacity_vph(
     movement: ResolvedMovement,
     signal: Signal | None,
     volumes_vph: dict[str, float],
+    saturations_vph: dict[str, float],
 ) -> float:
     """What a movement could carry with its lanes to itself. Right on red is not counted."""
-    saturation_vph = network.saturation_flow_vph(movement)
+    saturation_vph = saturations_vph[movement.id]
     foes = [network.movements[foe] for foe in network.foes[movement.id]]
     extra_s = network.scenario.drivers.critical_gap_s - BASE_CRITICAL_GAP_S
 
@@ -146,7 +192,7 @@ def _capacity_vph(
         lane_vph = _gap_flow_vph(opposing_vph, gaps.critical_s + extra_s, gaps.follow_up_s)
         return min(len(movement.lanes) * lane_vph, saturation_vph)
 
-    if signal is None or movement.given.uncontrolled:
+    if signal is None:
         opposing_vph = sum(volumes_vph[foe.id] for foe in foes if gives_way(movement, foe))
         stops = movement.approach.sign == "stop"
         capacity_vph = saturation_vph
@@ -159,7 +205,7 @@ def _capacity_vph(
     protected = {g.id for g in signal.groups if movement.id in g.movements}
     serving = protected | {g.id for g in signal.groups if movement.id in g.permitted}
     vehicles = 0.0
-    for index, green_s in _stage_greens_s(signal, serving).items():
+    for index, green_s in stage_greens_s(signal, movement.id).items():
         stage = signal.stages[index]
         ends = serving.isdisjoint(signal.stages[(index + 1) % len(signal.stages)].groups)
         green = {
@@ -171,7 +217,7 @@ def _capacity_vph(
             vehicles += saturation_vph * green_s / 3600
             continue
         # The opposing queue goes first, and leaves no gaps while it does.
-        ratio = max(volumes_vph[foe.id] / network.saturation_flow_vph(foe) for foe in opposing)
+        ratio = max(volumes_vph[foe.id] / saturations_vph[foe.id] for foe in opposing)
         queue_s = ratio * (signal.cycle_s - green_s) / (1 - ratio) if ratio < 1 else green_s
         vehicles += in_gaps_vph(opposing_vph) * max(green_s - queue_s, 0) / 3600
         vehicles += ends * _SNEAKERS_PER_GREEN
@@ -210,8 +256,9 @@ def _occupancy(people_an_hour: float) -> float:
     return min(0.4 + people_an_hour / 10_000, 0.9)
 
 
-def _stage_greens_s(signal: Signal, groups: set[str]) -> dict[int, float]:
-    """The green in each stage of any of `groups`. A long clearance starts in an earlier stage."""
+def stage_greens_s(signal: Signal, movement_id: str) -> dict[int, float]:
+    """A movement's green in each stage that serves it. A long clearance starts a stage sooner."""
+    groups = {g.id for g in signal.groups if movement_id in (*g.movements, *g.permitted)}
     count = len(signal.stages)
     greens_s = {i: s.split_s for i, s in enumerate(signal.stages) if groups.intersection(s.groups)}
     for last in [index for index in greens_s if (index + 1) % count not in greens_s]:

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,17 @@ _KERB_RADIUS_M = 6.0
 _CURVE = np.linspace(0.0, 1.0, 17)[:, None]
 
 Polyline = NDArray[np.float64]
+_EQUATOR_RADIUS_M, _ECCENTRICITY_SQUARED = 6_378_137.0, 0.00669437999014
+
+
+def on_earth_deg(latitude_deg: float, longitude_deg: float, x_m: Any, y_m: Any) -> tuple[Any, Any]:
+    """The latitude and longitude of points on the plane that is tangent at an origin."""
+    latitude = math.radians(latitude_deg)
+    flattening = 1 - _ECCENTRICITY_SQUARED * math.sin(latitude) ** 2
+    east_radius_m = _EQUATOR_RADIUS_M / math.sqrt(flattening)
+    north_radius_m = east_radius_m * (1 - _ECCENTRICITY_SQUARED) / flattening
+    north_rad, east_rad = y_m / north_radius_m, x_m / east_radius_m / math.cos(latitude)
+    return latitude_deg + north_rad * (180 / math.pi), longitude_deg + east_rad * (180 / math.pi)
 
 
 def link_edges(scenario: Scenario) -> dict[str, Polyline]:

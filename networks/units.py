@@ -2,13 +2,18 @@
 
 import re
 from functools import partial
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field, PlainSerializer, ValidationInfo
+
+from roadside.networks.errors import InputError
 
 FOOT_M = 0.3048
 MPH_MPS = 0.44704
 KMH_MPS = 1 / 3.6
+
+#: How a report gives lengths.
+LengthUnit = Literal["m", "ft"]
 
 _UNITS = {
     "length": {"m": 1.0, "km": 1000.0, "ft": FOOT_M, "mi": 1609.344},
@@ -63,6 +68,14 @@ def parse_typed_speed(value: object) -> float:
     if not str(value).strip()[-1].isalpha():
         raise ValueError(f'a speed needs its unit, as in "{value} mph" or "{value} km/h"')
     return speed_mps
+
+
+def length_unit(given: object) -> LengthUnit:
+    if str(given).lower() in ("m", "metres", "meters", "metric"):
+        return "m"
+    if str(given).lower() in ("ft", "feet", "us"):
+        return "ft"
+    raise InputError(f"units: it should be m or ft, not {given!r}")
 
 
 def _parse_speed(value: object, info: ValidationInfo) -> float:

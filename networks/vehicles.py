@@ -13,6 +13,11 @@ from roadside.networks.units import KMH_MPS, Acceleration, Metres, Seconds, Spee
 CAR, BUS = "car", "bus"
 
 RequestKind = Literal["priority", "preemption"]
+FuelClass = Literal["car", "light-truck", "bus", "truck", "electric"]
+
+#: A longer vehicle is a heavy one.
+HEAVY_FROM_M = 7.0
+_LIGHT_TRUCK_FROM_M = 5.5
 
 
 class VehicleType(Section):
@@ -29,6 +34,7 @@ class VehicleType(Section):
     connected: bool | None = None
     # What it asks of each signal, if it has a radio.
     request: Literal[RequestKind, "none"] | None = None
+    fuel_class: FuelClass | None = None
 
 
 class BusStop(Section):
@@ -48,6 +54,16 @@ class ResolvedType:
     occupancy: float = 1.2
     connected: bool = False
     request: Literal[RequestKind, "none"] = "none"
+    fuel_class: FuelClass | None = None
+
+    @property
+    def burns_as(self) -> FuelClass:
+        """Its fuel class, which by default goes by its length."""
+        if self.fuel_class:
+            return self.fuel_class
+        if self.length_m > HEAVY_FROM_M:
+            return "bus" if self.request == "priority" else "truck"
+        return "light-truck" if self.length_m > _LIGHT_TRUCK_FROM_M else "car"
 
 
 # The truck lies between a single unit and a semi-trailer. A loaded one must stop from 60 mph in

@@ -51,18 +51,22 @@ class DetectorEdge:
 
 
 class MovementCount:
-    """Totals since the start of the run, but for the two queues.
+    """Totals since the start of the run, but for the first three.
 
     A vehicle is queued from when it first has to wait on a link until it crosses the stop line.
     `upstream_queue` is those queued for a signal's movement on earlier links of its road.
+    `reach_m` is the furthest back that the queue has stood since the reader last set it to 0.
     The last four sum, over lanes and greens, the headways of queued vehicles from the fifth on,
     and the time that the first four took.
     """
 
     queue: int
     upstream_queue: int
+    reach_m: float
     served: int
     delay_s: float
+    stops: int
+    green_s: float
     queued_s: float
     headways: int
     headways_s: float
@@ -125,6 +129,9 @@ class Engine(Protocol):
 
     def pedestrian_trips(self) -> Table[PedestrianTrip]:
         """Everyone who has come to a crosswalk, with their delay so far."""
+
+    def operating_modes_s(self) -> NDArray[np.float64] | None:
+        """By vehicle type, the time so far in each mode of `fuel`. None if it has no speeds."""
 
     def stuck_links(self) -> list[int]:
         """The links with a lane whose first vehicle has stood so long that it is gridlock."""

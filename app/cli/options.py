@@ -12,6 +12,9 @@ from roadside.networks.errors import InputError
 
 Command = Callable[..., None]
 
+#: The exit status after Ctrl-C.
+INTERRUPTED = 130
+
 
 def _flag(option: Option) -> Any:
     words = [option.meaning]
@@ -32,6 +35,15 @@ ScenarioName = Annotated[
 ]
 Out = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Write the results and a report here.")
+]
+Units = Annotated[
+    str, typer.Option(metavar="m|ft", help="Lengths in the report: metres or feet.")
+]
+Workers = Annotated[int | None, typer.Option(metavar="N", help="Processes. Default: one a core.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
+Timeout = Annotated[
+    float | None,
+    typer.Option(metavar="S", help="Give up a run that stands still this long. Default: 120."),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 # For commands that make no run.

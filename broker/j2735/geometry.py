@@ -9,9 +9,8 @@ from typing import Any, NamedTuple
 
 from roadside.broker.j2735.signal_groups import SignalGroups
 from roadside.broker.messages import IntersectionMap, MapLane, MapMovement, Point
-from roadside.networks.geometry import LANE_WIDTH_M
+from roadside.networks.geometry import LANE_WIDTH_M, on_earth_deg
 
-_EQUATOR_RADIUS_M, _ECCENTRICITY_SQUARED = 6_378_137.0, 0.00669437999014
 _MAX_OFFSET_M, _MAX_NODES = 327.0, 63
 _MAX_APPROACH = 15
 _SPEED_UNIT_MPS, _NO_SPEED = 0.02, 8191
@@ -32,12 +31,7 @@ class Origin(NamedTuple):
     elevation_m: float = 0.0
 
     def locate(self, x_m: float, y_m: float) -> dict[str, int]:
-        latitude = math.radians(self.latitude_deg)
-        flattening = 1 - _ECCENTRICITY_SQUARED * math.sin(latitude) ** 2
-        east_radius_m = _EQUATOR_RADIUS_M / math.sqrt(flattening)
-        north_radius_m = east_radius_m * (1 - _ECCENTRICITY_SQUARED) / flattening
-        north_deg = self.latitude_deg + math.degrees(y_m / north_radius_m)
-        east_deg = self.longitude_deg + math.degrees(x_m / east_radius_m / math.cos(latitude))
+        north_deg, east_deg = on_earth_deg(self.latitude_deg, self.longitude_deg, x_m, y_m)
         east = 1_800_000_000 - (1_800_000_000 - round(east_deg * 1e7)) % 3_600_000_000
         return {"lat": round(north_deg * 1e7), "long": east}
 

@@ -10,11 +10,16 @@ from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
+from matplotlib.axes import Axes
 from matplotlib.rcsetup import cycler
+from matplotlib.ticker import MaxNLocator
+
+from roadside.networks.units import FOOT_M, LengthUnit
 
 # Okabe and Ito's colours, which stay apart under colour blindness.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 GREY = "#6b7280"
+GREEN, YELLOW_LIGHT, RED = "#9bdcc4", "#F0E442", "#B2182B"
 
 _WIDTH_IN = 9.6
 _NOT_XML = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x1f]")
@@ -50,6 +55,14 @@ def styled() -> Iterator[None]:
 
 def new_figure(height_in: float) -> Figure:
     return Figure(figsize=(_WIDTH_IN, height_in), layout="constrained")
+
+
+def label_distances(axes: Axes, units: LengthUnit) -> None:
+    """Mark a vertical axis that is drawn in metres."""
+    per_m, (low_m, high_m) = 1 / FOOT_M if units == "ft" else 1.0, axes.get_ylim()
+    marks = MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(low_m * per_m, high_m * per_m)
+    axes.set_yticks([mark / per_m for mark in marks], [f"{mark:,.0f}" for mark in marks])
+    axes.set(ylim=(low_m, high_m), ylabel=f"Distance ({units})")
 
 
 def data_url(figure: Figure, *, raster: bool) -> str:

@@ -12,8 +12,9 @@ from roadside.networks.scenario import Demand
 from roadside.traffic.arrivals import Arrival
 from roadside.traffic.engine import DetectorEdge, MovementCount, PedestrianTrip, Totals, Trip
 from roadside.traffic.micro import state, step
-from roadside.traffic.micro.fleet import list_bodies, list_demands
+from roadside.traffic.micro.fleet import list_bodies, list_demands, list_usages
 from roadside.traffic.micro.layout import Layout
+from roadside.traffic.micro.meters import Meter
 from roadside.traffic.micro.poses import Poses
 from roadside.traffic.routes import build_routes, route_of
 from roadside.traffic.tables import NONE, Row, Table, table
@@ -66,6 +67,8 @@ class MicroEngine:
             vehicles=table(state.Vehicle, 0),
             passing=np.zeros(0, np.int32),
             memories=table(state.Memory, 0),
+            meters=table(Meter, 0),
+            usages=list_usages(network),
             claims=table(state.Claim, 0),
             segments=_own(layout.segments),
             conflicts=layout.conflicts,
@@ -192,6 +195,7 @@ class MicroEngine:
             vehicles=_grown(world.vehicles, slots),
             passing=_grown(world.passing, slots),
             memories=_grown(world.memories, slots),
+            meters=_grown(world.meters, slots),
             claims=_grown(world.claims, slots * state.PLAN),
             trips=_grown(world.trips, step.EVENT_BATCH + slots),
             edges=_grown(world.edges, step.EVENT_BATCH + len(world.loops) + slots * state.PLAN),
@@ -260,6 +264,9 @@ class MicroEngine:
         columns = {name: people[name] for name in ("crosswalk", "arrival_s", "finished_s")}
         delay_s = until_s - people["arrival_s"] - walked_s
         return table(PedestrianTrip, len(people), **columns, delay_s=delay_s)
+
+    def operating_modes_s(self) -> NDArray[np.float64]:
+        return self.world.usages["modes_s"].copy()
 
     def stuck_links(self) -> list[int]:
         cars, segments = self.on_road(), self.world.segments

@@ -12,6 +12,7 @@ from roadside.traffic.micro.limits import STOP_SHORT_M, desired_speed_mps
 from roadside.traffic.micro.paths import choose_lanes, draw_movement, lanes_to, plan_connectors
 from roadside.traffic.micro.platoons import in_platoon
 from roadside.traffic.micro.radio import forget
+from roadside.traffic.micro.sampling import start_meter
 from roadside.traffic.micro.segments import lingering_tail_m, put_on
 from roadside.traffic.micro.state import FREE, NO_COMMAND, PLAN, Gate, Segment, Vehicle, World
 from roadside.traffic.routes import next_movement
@@ -44,6 +45,7 @@ def queue_at_gate(world: World, vehicle_id: int) -> Gate:
         world.next_waiting[gate.last] = vehicle_id
     gate.last = vehicle_id
     world.totals.generated += 1
+    world.usages[arrival.type].waiting_to_enter += 1
     return gate
 
 
@@ -77,6 +79,7 @@ def _admit_first(world: World, gate: Gate) -> bool:
     car.free_flow_s = -car.position_m / desired_speed_mps(car, lane)
     gate.first, gate.entering = world.next_waiting[gate.first], NONE
     world.totals.entered += 1
+    start_meter(world, car)
     return True
 
 

@@ -4,7 +4,9 @@ import numpy as np
 
 from roadside.networks.network import Network
 from roadside.networks.vehicles import BUS
+from roadside.traffic.fuel import FUEL_MODELS, RoadLoad
 from roadside.traffic.micro.limits import STOP_SHORT_M
+from roadside.traffic.micro.meters import Usage
 from roadside.traffic.micro.state import Body, BusStop, Demand
 from roadside.traffic.tables import NONE, Table, table
 
@@ -13,6 +15,11 @@ def list_bodies(network: Network) -> Table[Body]:
     types = network.vehicle_types.values()
     columns = {name: [getattr(own, name) for own in types] for name in Body.__annotations__}
     return table(Body, len(types), **columns)
+
+
+def list_usages(network: Network) -> Table[Usage]:
+    loads = [FUEL_MODELS[own.burns_as].road_load for own in network.vehicle_types.values()]
+    return table(Usage, len(loads), **dict(zip(RoadLoad._fields, np.transpose(loads), strict=True)))
 
 
 def list_demands(network: Network) -> tuple[Table[Demand], Table[BusStop]]:

@@ -100,6 +100,13 @@ def count_queue(world: World, index: int, change: int) -> None:
     count.queue += change
 
 
+@inlined
+def count_green(world: World, index: int, steps: int) -> None:
+    movement = world.movements[index]
+    movement.green_steps += steps * movement.was_green
+    world.counts[index].green_s = movement.green_steps * world.rules.step_s
+
+
 @kernel
 def note_stop_line(world: World, car: Vehicle, lane: Segment, time_s: float) -> None:
     """A vehicle has crossed the stop line of `lane`."""
@@ -111,8 +118,13 @@ def note_stop_line(world: World, car: Vehicle, lane: Segment, time_s: float) -> 
     world.totals.wrong_lane_turns += world.segments[car.connectors[car.leg % PLAN]].irregular
     delay_s = time_s - world.arrivals[car.id].time_s - car.free_flow_s
     count.served += 1
-    count.delay_s += delay_s - car.counted_delay_s
     car.counted_delay_s = delay_s
+    # What was lost in the queue of a signal further on is put down to that signal.
+    if not (car.queued and car.queued_for != NONE and movement.signal == NONE):
+        meter = world.meters[car.slot]
+        count.delay_s += delay_s - meter.delay_s
+        count.stops += car.stops - meter.stops
+        meter.delay_s, meter.stops = delay_s, car.stops
 
     if lane.crossing_s < movement.green_since_s:
         lane.discharged = 0

@@ -50,6 +50,7 @@ def build_rules(
         Rules,
         1,
         step_s=step_s,
+        steps_per_s=round(1 / step_s),
         steps_per_glance=round(_GLANCE_S / step_s),
         acc_share=acc_share,
         cacc_share=cacc_share,

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from roadside.traffic.arrivals import Arrival
 from roadside.traffic.engine import DetectorEdge, MovementCount, Totals, Trip
+from roadside.traffic.micro.meters import Meter, Usage
 from roadside.traffic.routes import Routes
 from roadside.traffic.tables import Key, Table
 
@@ -123,6 +124,7 @@ class Vehicle:
     key: Key
     entered_s: float
     free_flow_s: float
+    # Its delay at its last stop line.
     counted_delay_s: float
     stops: int
 
@@ -329,6 +331,7 @@ class Movement:
     gate: int
     counted_step: int
     queued_steps: float
+    green_steps: int
     # From the SPaT on the air.
     green_start_s: float
     green_end_s: float
@@ -365,6 +368,7 @@ class Rules:
     """The run's parameters."""
 
     step_s: float
+    steps_per_s: int
     steps_per_glance: int
     acc_share: float
     cacc_share: float
@@ -434,6 +438,8 @@ class World(NamedTuple):
     # Room to list the slots that are in a junction, or have run off their segment.
     passing: NDArray[np.int32]
     memories: Table[Memory]
+    meters: Table[Meter]
+    usages: Table[Usage]
     claims: Table[Claim]
     segments: Table[Segment]
     conflicts: Table[Conflict]

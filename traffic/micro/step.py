@@ -8,11 +8,18 @@ from roadside.traffic.micro.driving import decide_all
 from roadside.traffic.micro.entries import admit_arrivals, admit_at, queue_at_gate
 from roadside.traffic.micro.equipment import kind_of
 from roadside.traffic.micro.lane_changes import change_lanes
-from roadside.traffic.micro.measuring import count_queue, leave_queue, read_detectors, write_trip
+from roadside.traffic.micro.measuring import (
+    count_green,
+    count_queue,
+    leave_queue,
+    read_detectors,
+    write_trip,
+)
 from roadside.traffic.micro.motion import finish, move_all
 from roadside.traffic.micro.pedestrians import walk_all
 from roadside.traffic.micro.pointers import by_reference
 from roadside.traffic.micro.radio import fill_contacts, hear_spat
+from roadside.traffic.micro.sampling import sample_all
 from roadside.traffic.micro.state import Contact, World
 from roadside.traffic.tables import NONE, Table
 
@@ -46,10 +53,13 @@ def advance(tables: World, to_step: int) -> bool:
         clock.step += 1
         clock.time_s = clock.step * world.rules.step_s
         read_detectors(world)
+        if clock.step % world.rules.steps_per_s == 0:
+            sample_all(world)
         if clock.interrupted:
             break
     for index in range(len(world.counts)):
         count_queue(world, index, 0)
+        count_green(world, index, clock.step - first_step)
     return clock.step >= to_step or clock.interrupted
 
 

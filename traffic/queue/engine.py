@@ -82,6 +82,9 @@ class QueueEngine:
     def pedestrian_trips(self) -> Table[PedestrianTrip]:
         return table(PedestrianTrip, 0)
 
+    def operating_modes_s(self) -> None:
+        return None
+
     def is_waited_at(self, crosswalk: int) -> bool:
         return False
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from roadside.traffic.engine import PERMITTED
 from roadside.traffic.jit import entry_point, inlined, kernel
 from roadside.traffic.queue.agenda import earliest, schedule
 from roadside.traffic.queue.state import DRIVEWAY, GATE, LOOP_ON, QUEUE, ROAD, State
@@ -52,7 +53,7 @@ def advance(state: State, lights: NDArray[np.int8], until_s: float, step_s: floa
 def _show(state: State, movement: int, light: int) -> None:
     """A service that a light interrupts resumes where it stopped, so no green is wasted."""
     server, now_s = state.servers[movement], state.clock[0].now_s
-    rate_vps = server.rates_vps[light]
+    rate_vps, server.is_green = server.rates_vps[light], light >= PERMITTED
     if rate_vps == server.rate_vps:
         return
     due_s = state.agenda.due_s[movement]
@@ -123,6 +124,7 @@ def _cross(state: State, movement: int) -> None:
     state.trips[vehicle].delay_s += waited_s
     if waited_s > 1 / server.rate_vps + _ROUNDING_S:
         state.trips[vehicle].stops += 1
+        state.counts[movement].stops += 1
     state.counts[movement].served += 1
     state.counts[movement].delay_s += waited_s
     _count_queue(state, movement, -1)
@@ -232,7 +234,9 @@ def _time_head(state: State, line: int) -> None:
 def _count_queue(state: State, movement: int, change: int) -> None:
     count, server, now_s = state.counts[movement], state.servers[movement], state.clock[0].now_s
     count.queued_s += count.queue * (now_s - server.counted_s)
+    count.green_s += server.is_green * (now_s - server.counted_s)
     count.queue += change
+    count.reach_m = max(count.reach_m, count.queue * server.place_m)
     server.counted_s = now_s
 
 

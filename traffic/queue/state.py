@@ -60,6 +60,9 @@ class Server:
     work: float
     moved_s: float
     counted_s: float
+    is_green: bool
+    # The length of road that a vehicle adds to the queue, over all its lanes.
+    place_m: float
 
 
 class Road:
@@ -169,7 +172,7 @@ def build_state(
         totals=table(Totals, 1),
         agenda=empty_agenda(count),
         lines=lines,
-        servers=_servers(network, gain),
+        servers=_servers(network, gain, spacing_m),
         counts=table(MovementCount, len(network.movements)),
         roads=roads,
         feeders=np.array([line for lines_in in feeders for line in lines_in], np.int32),
@@ -187,12 +190,13 @@ def build_state(
     )
 
 
-def _servers(network: Network, gain: float) -> Table[Server]:
+def _servers(network: Network, gain: float, spacing_m: float) -> Table[Server]:
     signalised = {node for signal in network.scenario.signals for node in signal.node_ids}
     servers = table(Server, len(network.movements), work=1.0)
     for index, movement in enumerate(network.movements.values()):
         server = servers[index]
         server.to_link = network.link_index[movement.departure.id]
+        server.place_m = spacing_m / len(movement.lanes)
         server.rates_vps = (
             gain * network.saturation_flow_vph(movement) / 3600 * _shares(network, movement)
         )

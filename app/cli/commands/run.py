@@ -1,6 +1,8 @@
 """`roadside run`."""
 
-from typing import Any
+from typing import Annotated, Any
+
+import typer
 
 from roadside.cli import options as flags
 
@@ -11,20 +13,34 @@ def command(
     *,
     options: dict[str, Any],
     out: flags.Out = None,
+    units: flags.Units = "m",
+    trajectories: Annotated[
+        bool,
+        typer.Option("--trajectories", help="With --out: write every vehicle at every second."),
+    ] = False,
     as_json: flags.Json = False,
 ) -> None:
     """Run one scenario, and show its throughput, delay and queues."""
     from roadside.cli.display import print_json, print_table, say
     from roadside.cli.running import run_with_progress
+    from roadside.experiments.run import Interrupted
     from roadside.experiments.summary_text import cautions, describe, figure_rows
 
-    summary = run_with_progress(scenario, scenario, name_broker=True, out=out, **options).summary
+    options |= {"units": units, "trajectories": trajectories}
+    stopped = None
+    try:
+        result = run_with_progress(scenario, scenario, name_broker=True, out=out, **options)
+    except Interrupted as error:
+        stopped, result, out = error, error.result, error.folder
+    summary = result.summary
+    for caution in cautions(summary, result.movements):
+        say(caution, "yellow", stderr=as_json)
     if as_json:
         print_json(summary)
     else:
         say(f"{summary['scenario']}: {describe(summary)}", "bold")
         print_table(figure_rows(summary), right=[1])
-    for caution in cautions(summary):
-        say(caution, "yellow", stderr=as_json)
     if out:
         say(f"Report: {out / 'report.html'}", stderr=as_json)
+    if stopped:
+        raise typer.Exit(flags.INTERRUPTED)

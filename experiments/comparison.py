@@ -1,0 +1,36 @@
+"""The tables of movements, approaches and intersections, as means over several seeds."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from roadside.experiments.performance import KEYS, Columns, grouped, movement_table, with_levels
+from roadside.experiments.statistics import half_widths
+
+#: A setting's runs: the figures of its movements, by seed.
+Seeds = Mapping[int, Columns]
+
+
+def by_seed(places: pd.DataFrame, runs: Seeds) -> dict[str, pd.DataFrame]:
+    """Each of the three tables, with a row for each place and seed."""
+    movements = pd.concat(
+        movement_table(places, figures).assign(seed=seed) for seed, figures in runs.items()
+    )
+    others = {level: grouped(movements, level, ["seed"]) for level in KEYS if level != "movements"}
+    return {"movements": movements, **others}
+
+
+def over_seeds(level: str, own: pd.DataFrame, baseline: pd.DataFrame | None) -> pd.DataFrame:
+    """Means, with the interval of the delay and its difference from the baseline, seed by seed."""
+    keys = [*KEYS[level], "control"]
+    groups = own.drop(columns=["los", "seed"]).groupby(keys, sort=False)
+    table = groups.mean()
+    table["mean_delay_s_ci95"] = half_widths(groups["mean_delay_s"])
+    paired = [*KEYS[level][:2], "seed"]
+    other = (own[:0] if baseline is None else baseline)[[*paired, "mean_delay_s"]]
+    both = own.merge(other, "left", paired, suffixes=("", "_base"))
+    both["change"] = both["mean_delay_s"] - both["mean_delay_s_base"]
+    changes = both.groupby(keys, sort=False)["change"]
+    table["mean_delay_s_diff"] = changes.mean()
+    table["mean_delay_s_diff_ci95"] = half_widths(changes)
+    return with_levels(table.reset_index(), by_ratio=level == "movements")

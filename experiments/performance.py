@@ -1,0 +1,134 @@
+"""A run by movement, approach and intersection: the tables of a traffic study."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from roadside.agents.options import RunOptions
+from roadside.networks.capacity import movement_loads
+from roadside.networks.network import Network
+from roadside.networks.places import approach_name, is_junction, junction_name, storage_m
+from roadside.networks.service import level_of_service
+from roadside.traffic.micro.measuring import STARTING_VEHICLES
+
+Columns = Mapping[str, NDArray[Any]]
+
+#: The columns that say which row is which, for each table.
+KEYS = {
+    "movements": ["movement", "node", "from_link", "to_link", "turn", "intersection", "approach"],
+    "approaches": ["node", "from_link", "intersection", "approach"],
+    "intersections": ["node", "intersection"],
+}
+_LEAST_HEADWAYS = 10
+# A count of n arrivals varies by about √n.
+_DEVIATIONS = 2.5
+
+
+def measure_movements(
+    network: Network, options: RunOptions, counted: Columns, end_s: float
+) -> dict[str, NDArray[Any]]:
+    """The figures of each movement, from the engine's counts between the warm-up and `end_s`."""
+    period_s = min(network.scenario.warmup_s, end_s), end_s
+    measured_s, served = end_s - period_s[0], counted["served"]
+    headway_s = _ratio(counted["headways_s"], counted["headways"])
+    startup_s = _ratio(counted["startups_s"], counted["startups"])
+    flow_vph = _ratio(3600.0 * served, measured_s)
+    demand_vph = capacity_vph = np.full(len(served), np.nan)
+    if measured_s > 0:
+        greens = dict(zip(network.movements, counted["green_s"] / measured_s, strict=True))
+        gains = _gains(network, counted, options["gain"])
+        loads = movement_loads(
+            network, options["demand"], gains=gains, green_shares=greens, period_s=period_s
+        )
+        demand_vph = np.array([load.volume_vph for load in loads])
+        capacity_vph = np.maximum([load.capacity_vph for load in loads], flow_vph)
+    expected = demand_vph * measured_s / 3600
+    falls_short = expected - served > _DEVIATIONS * np.sqrt(expected)
+    return {
+        "served": served,
+        "flow_vph": flow_vph,
+        "mean_delay_s": _ratio(counted["delay_s"], served),
+        "mean_queue": _ratio(counted["queued_s"], measured_s),
+        "saturation_flow_vph": 3600 / headway_s,
+        "startup_lost_s": startup_s - STARTING_VEHICLES * headway_s,
+        "demand_vph": demand_vph,
+        "capacity_vph": capacity_vph,
+        "volume_to_capacity": _ratio(np.where(falls_short, demand_vph, flow_vph), capacity_vph),
+        "stops": _ratio(counted["stops"], served),
+        "queue_95_m": counted["queue_95_m"],
+        "queue_max_m": counted["queue_max_m"],
+    }
+
+
+def places_of(network: Network) -> pd.DataFrame:
+    """What is known of each movement without a run. `control` is empty at a mere bend or fork."""
+    movements = network.movements.values()
+    signalled = {node for signal in network.scenario.signals for node in signal.node_ids}
+    names = {node: junction_name(network, node) for node in network.nodes}
+    controls = {n: "priority" if is_junction(network, n) else "" for n in network.nodes}
+    controls |= dict.fromkeys(signalled, "signal")
+    return pd.DataFrame(
+        {
+            "movement": [movement.id for movement in movements],
+            "node": [movement.node for movement in movements],
+            "from_link": [movement.approach.id for movement in movements],
+            "to_link": [movement.departure.id for movement in movements],
+            "turn": [movement.turn for movement in movements],
+            "intersection": [names[movement.node] for movement in movements],
+            "approach": [approach_name(movement) for movement in movements],
+            "control": [controls[movement.node] for movement in movements],
+            "storage_m": [storage_m(network, movement) for movement in movements],
+        }
+    )
+
+
+def movement_table(places: pd.DataFrame, figures: Columns) -> pd.DataFrame:
+    table = pd.concat([places, pd.DataFrame(dict(figures))], axis="columns")
+    released, added = places.columns[:5], places.columns[5:]
+    return with_levels(table[[*released, *figures, *added]], by_ratio=True)
+
+
+def grouped(movements: pd.DataFrame, level: str, within: Sequence[str] = ()) -> pd.DataFrame:
+    """The junctions' approaches, or the intersections. v/c and queues are their worst movement's."""
+    rows = movements[movements["control"] != ""]
+    rows = rows.assign(**{name: rows[name] * rows["served"] for name in ("mean_delay_s", "stops")})
+    groups = rows.groupby([*within, *KEYS[level], "control"], sort=False)
+    table = groups[["served", "demand_vph", "flow_vph", "mean_delay_s", "stops", "mean_queue"]].sum()
+    for name in ("mean_delay_s", "stops"):
+        table[name] /= table["served"].where(table["served"] > 0)
+    worst = groups[["volume_to_capacity", "queue_95_m", "queue_max_m"]].max()
+    return with_levels(table.join(worst).reset_index(), by_ratio=False)
+
+
+def with_levels(table: pd.DataFrame, *, by_ratio: bool) -> pd.DataFrame:
+    """As in the HCM, only a movement is failed for its v/c. So is a queue that nobody left."""
+    is_overloaded = (table["served"] == 0) & (table["mean_queue"] >= 1)
+    if by_ratio:
+        is_overloaded |= table["volume_to_capacity"].round(2) > 1
+    levels = [
+        level_of_service(delay_s, at_signal=control == "signal", is_overloaded=fails)
+        for delay_s, control, fails in zip(
+            table["mean_delay_s"], table["control"], is_overloaded, strict=True
+        )
+    ]
+    return table.assign(los=pd.Series(levels, table.index, object))
+
+
+def _gains(network: Network, counted: Columns, default: float) -> dict[str, float]:
+    """Measured over nominal saturation flow, pooled over the protected movements of each turn."""
+    permitted = {m for s in network.scenario.signals for group in s.groups for m in group.permitted}
+    pools: dict[str, NDArray[np.float64]] = defaultdict(lambda: np.zeros(3))
+    for index, movement in enumerate(network.movements.values()):
+        if movement.id not in permitted and (count := counted["headways"][index]):
+            nominal_s = 3600 * len(movement.lanes) / network.saturation_flow_vph(movement)
+            pools[movement.turn] += count, count * nominal_s, counted["headways_s"][index]
+    shown = {turn: own[1] / own[2] for turn, own in pools.items() if own[0] >= _LEAST_HEADWAYS}
+    return {name: shown.get(m.turn, default) for name, m in network.movements.items()}
+
+
+def _ratio(total: NDArray[Any], count: NDArray[Any] | float) -> NDArray[Any]:
+    return np.asarray(total / np.where(np.greater(count, 0), count, np.nan))

@@ -1,0 +1,127 @@
+"""Tables as a client reads them: with street names, plain headings, and metres or feet."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+import pandas as pd
+
+from roadside.experiments.report.page import Page
+from roadside.networks.scenario import Scenario
+from roadside.networks.units import FOOT_M, LengthUnit
+from roadside.networks.vehicles import resolve_types
+from roadside.traffic.micro.presets import PRESETS
+
+_FOLDED_FROM = 40
+_MOST_ROWS = 5000
+_SETTINGS = ("drivers", "automation", "platoons", "radio", "control", "queue_model")
+# A queue this near the end of its storage leaves no room for a car.
+_CAR_M = 6.5
+
+METHOD = (
+    "Delay is time lost up to the stop line, by the vehicles that crossed it after the warm-up. "
+    "Levels of service (LOS) follow the Highway Capacity Manual, and a movement with v/c above 1 "
+    "is F. Capacity is the manual's estimate, at the greens and saturation flows of the run. The "
+    "95th percentile is that of each cycle's longest queue. An approach or an intersection shows "
+    "the v/c and the queues of its worst movement."
+)
+
+
+def readable(table: pd.DataFrame, units: LengthUnit, axes: Sequence[str] = ()) -> pd.DataFrame:
+    """Any of the three tables as text, without the movements that are at no junction or unused."""
+    table = table[(table["control"] != "") & ((table["demand_vph"] > 0) | (table["served"] > 0))]
+    per_m = 1 / FOOT_M if units == "ft" else 1.0
+    columns = {axis: table[axis] for axis in axes}
+    for name in ("intersection", "approach", "turn"):
+        if name in table:
+            columns[name.capitalize()] = table[name]
+    columns |= {
+        "Demand (vph)": _text(table["demand_vph"], ",.0f"),
+        "Served (vph)": _text(table["flow_vph"], ",.0f"),
+        "Delay (s)": _with_interval(table, "mean_delay_s", ",.1f"),
+    }
+    if "mean_delay_s_diff" in table and table["mean_delay_s_diff"].fillna(0).any():
+        columns["Change in delay (s)"] = _with_interval(table, "mean_delay_s_diff", "+,.1f")
+    columns |= {
+        "LOS": table["los"].fillna("–"),
+        "v/c": _text(table["volume_to_capacity"], ".2f"),
+        "Stops a vehicle": _text(table["stops"], ".2f"),
+        f"95% queue ({units})": _text(per_m * table["queue_95_m"], ",.0f"),
+        f"Longest queue ({units})": _text(per_m * table["queue_max_m"], ",.0f"),
+    }
+    if "storage_m" in table:
+        columns[f"Storage ({units})"] = _text(per_m * table["storage_m"], ",.0f")
+        room_m = (table["storage_m"] - _CAR_M).clip(lower=0)
+        fills = pd.Series("", table.index).mask(table["queue_max_m"] > room_m, "longest")
+        columns["Fills it"] = fills.mask(table["queue_95_m"] > room_m, "95%")
+    return pd.DataFrame(columns)
+
+
+def add_performance(
+    page: Page, tables: Mapping[str, pd.DataFrame], units: LengthUnit, axes: Sequence[str] = ()
+) -> None:
+    """The intersections, then the approaches, then the movements."""
+    for level in ("intersections", "approaches", "movements"):
+        if not (shown := readable(tables[level], units, axes)).empty:
+            page.heading(level.capitalize())
+            if level == "intersections":
+                page.text(METHOD)
+            page.table(
+                shown,
+                f"{len(shown):,} rows" if len(shown) > _FOLDED_FROM else "",
+                labels=list(shown.columns).index("Demand (vph)"),
+                folded=len(shown) > _FOLDED_FROM,
+                max_rows=_MOST_ROWS,
+            )
+
+
+def add_assumptions(page: Page, scenario: Scenario, preset: str) -> None:
+    """What shaped a result, besides the options of the run."""
+    sections = {name: getattr(scenario, name).model_dump() for name in _SETTINGS}
+    sections[f"preset {preset}"] = asdict(PRESETS[preset])
+    used = {name for demand in scenario.demand for name in demand.type_shares}
+    for name, own in resolve_types(scenario.drivers, scenario.vehicle_types).items():
+        if name in used:
+            sections[f"vehicle type {name}"] = asdict(own) | {"fuel_class": own.burns_as}
+    rows = [(name, *row) for name, own in sections.items() for row in setting_rows(own)]
+    table = pd.DataFrame(rows, columns=["Table", "Setting", "Value"])
+    page.table(table, "The scenario's settings, in SI units", folded=True, max_rows=_MOST_ROWS)
+    if scenario.signals:
+        page.table(timing_table(scenario), "Signal timing", folded=True, max_rows=_MOST_ROWS)
+    if scenario.notes:
+        page.table(pd.DataFrame({"Note": scenario.notes}), "The scenario's notes", folded=True)
+
+
+def setting_rows(settings: Mapping[str, Any]) -> list[tuple[str, str]]:
+    return [
+        (name, f"{value:g}" if isinstance(value, float) else str(value))
+        for name, value in settings.items()
+        if value not in (None, {}, [], ())
+    ]
+
+
+def timing_table(scenario: Scenario) -> pd.DataFrame:
+    rows = []
+    for signal in scenario.signals:
+        splits = [f"{'+'.join(own.groups) or 'red'}: {own.split_s:g}" for own in signal.stages]
+        if not signal.states_its_stages:
+            splits_s = {group.id: group.split_s for group in signal.groups}
+            splits = [
+                " | ".join(", ".join(f"{g}: {splits_s[g]:g}" for g in side) for side in ring)
+                for ring in signal.rings
+            ]
+        times_s = signal.cycle_s, signal.offset_s
+        rows.append((signal.id, signal.control, *times_s, "; ".join(splits), len(signal.plans)))
+    columns = ["Signal", "Control", "Cycle (s)", "Offset (s)", "Splits in order (s)", "Later plans"]
+    table = pd.DataFrame(rows, columns=columns)
+    return table if table["Later plans"].any() else table.drop(columns="Later plans")
+
+
+def _text(values: "pd.Series[Any]", spec: str) -> "pd.Series[Any]":
+    return values.map(lambda value: "–" if pd.isna(value) else format(value, spec)).astype(object)
+
+
+def _with_interval(table: pd.DataFrame, name: str, spec: str) -> "pd.Series[Any]":
+    if (half_widths := table.get(f"{name}_ci95")) is None:
+        return _text(table[name], spec)
+    return _text(table[name], spec) + (" ± " + _text(half_widths, ",.1f")).where(half_widths.notna(), "")

@@ -1,0 +1,32 @@
+"""The tables that only measuring reads."""
+
+from typing import Annotated
+
+import numpy as np
+from numpy.typing import NDArray
+
+from roadside.traffic.fuel import MODES
+
+
+class Meter:
+    """By a vehicle's slot."""
+
+    type: int
+    # Its speed a second ago, and for how many seconds in a row it has slowed.
+    speed_mps: float
+    slowing_s: int
+    # What has been put down to movements so far.
+    delay_s: float
+    stops: int
+
+
+class Usage:
+    """By vehicle type: its `RoadLoad`, and the time in each operating mode."""
+
+    rolling: float
+    rotating: float
+    drag: float
+    mass_t: float
+    scale_t: float
+    waiting_to_enter: int
+    modes_s: Annotated[NDArray[np.float64], (np.float64, (MODES,))]
