@@ -22,7 +22,7 @@ def by_seed(places: pd.DataFrame, runs: Seeds) -> dict[str, pd.DataFrame]:
 
 def over_seeds(level: str, own: pd.DataFrame, baseline: pd.DataFrame | None) -> pd.DataFrame:
     """Means, with the interval of the delay and its difference from the baseline, seed by seed."""
-    keys = [*KEYS[level], "control"]
+    keys = [*KEYS[level], "junction"]
     groups = own.drop(columns=["los", "seed"]).groupby(keys, sort=False)
     table = groups.mean()
     table["mean_delay_s_ci95"] = half_widths(groups["mean_delay_s"])

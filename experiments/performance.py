@@ -23,6 +23,11 @@ KEYS = {
     "approaches": ["node", "from_link", "intersection", "approach"],
     "intersections": ["node", "intersection"],
 }
+#: What `measure_movements` gives.
+MEASURED = (
+    *("served", "flow_vph", "mean_delay_s", "mean_queue", "saturation_flow_vph", "startup_lost_s"),
+    *("demand_vph", "capacity_vph", "volume_to_capacity", "stops", "queue_95_m", "queue_max_m"),
+)
 _LEAST_HEADWAYS = 10
 # A count of n arrivals varies by about √n.
 _DEVIATIONS = 2.5
@@ -65,7 +70,7 @@ def measure_movements(
 
 
 def places_of(network: Network) -> pd.DataFrame:
-    """What is known of each movement without a run. `control` is empty at a mere bend or fork."""
+    """What is known of each movement without a run. `junction` is empty at a mere bend or fork."""
     movements = network.movements.values()
     signalled = {node for signal in network.scenario.signals for node in signal.node_ids}
     names = {node: junction_name(network, node) for node in network.nodes}
@@ -80,7 +85,7 @@ def places_of(network: Network) -> pd.DataFrame:
             "turn": [movement.turn for movement in movements],
             "intersection": [names[movement.node] for movement in movements],
             "approach": [approach_name(movement) for movement in movements],
-            "control": [controls[movement.node] for movement in movements],
+            "junction": [controls[movement.node] for movement in movements],
             "storage_m": [storage_m(network, movement) for movement in movements],
         }
     )
@@ -93,11 +98,13 @@ def movement_table(places: pd.DataFrame, figures: Columns) -> pd.DataFrame:
 
 
 def grouped(movements: pd.DataFrame, level: str, within: Sequence[str] = ()) -> pd.DataFrame:
-    """The junctions' approaches, or the intersections. v/c and queues are their worst movement's."""
-    rows = movements[movements["control"] != ""]
+    """The approaches or the intersections. Their v/c and queues are their worst movement's."""
+    rows = movements[movements["junction"] != ""]
     rows = rows.assign(**{name: rows[name] * rows["served"] for name in ("mean_delay_s", "stops")})
-    groups = rows.groupby([*within, *KEYS[level], "control"], sort=False)
-    table = groups[["served", "demand_vph", "flow_vph", "mean_delay_s", "stops", "mean_queue"]].sum()
+    groups = rows.groupby([*within, *KEYS[level], "junction"], sort=False)
+    table = groups[
+        ["served", "demand_vph", "flow_vph", "mean_delay_s", "stops", "mean_queue"]
+    ].sum()
     for name in ("mean_delay_s", "stops"):
         table[name] /= table["served"].where(table["served"] > 0)
     worst = groups[["volume_to_capacity", "queue_95_m", "queue_max_m"]].max()
@@ -112,7 +119,7 @@ def with_levels(table: pd.DataFrame, *, by_ratio: bool) -> pd.DataFrame:
     levels = [
         level_of_service(delay_s, at_signal=control == "signal", is_overloaded=fails)
         for delay_s, control, fails in zip(
-            table["mean_delay_s"], table["control"], is_overloaded, strict=True
+            table["mean_delay_s"], table["junction"], is_overloaded, strict=True
         )
     ]
     return table.assign(los=pd.Series(levels, table.index, object))

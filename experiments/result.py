@@ -14,12 +14,19 @@ import pandas as pd
 from roadside.agents.keywords import as_settings
 from roadside.agents.model import RoadsideModel
 from roadside.agents.recorder import SERIES
-from roadside.experiments.performance import KEYS, Columns, grouped, measure_movements, movement_table, places_of
+from roadside.experiments.performance import (
+    KEYS,
+    Columns,
+    grouped,
+    measure_movements,
+    movement_table,
+    places_of,
+)
 from roadside.experiments.report.notebook import notebook_html
 from roadside.experiments.report.spreadsheet import open_csv, write_csv
 from roadside.experiments.summary_text import cautions, describe, figure_rows
-from roadside.networks.units import LengthUnit
 from roadside.networks.atomic import open_atomic
+from roadside.networks.units import LengthUnit
 from roadside.traffic.arrivals import vehicle_names
 from roadside.traffic.engine import KIND_NAMES, Trip
 

@@ -92,7 +92,15 @@ async def run_async(
             watch(model)
 
     try:
-        return await asyncio.to_thread(run, scenario, out=out, watch=watch_or_stop, units=units, trajectories=trajectories, **options)
+        return await asyncio.to_thread(
+            run,
+            scenario,
+            out=out,
+            watch=watch_or_stop,
+            units=units,
+            trajectories=trajectories,
+            **options,
+        )
     finally:
         cancelled.set()
         # It may be waiting for a controller or for the clock, and not looking at the flag.

@@ -9,22 +9,31 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
-from roadside.experiments.report.charts import GREEN, GREY, PALETTE, RED, YELLOW_LIGHT, label_distances
-from roadside.experiments.report.page import Headline, Page
 from roadside.experiments.performance import KEYS
+from roadside.experiments.report.charts import (
+    GREEN,
+    GREY,
+    PALETTE,
+    RED,
+    YELLOW_LIGHT,
+    label_distances,
+)
+from roadside.experiments.report.page import Headline, Page
 from roadside.experiments.report.tables import add_assumptions, add_performance, setting_rows
-from roadside.networks.scenario import Scenario
-from roadside.networks.units import LengthUnit
 from roadside.experiments.result import Result
 from roadside.experiments.summary_text import cautions, describe, figure_rows
 from roadside.experiments.time_space import TimeSpace
+from roadside.networks.scenario import Scenario
+from roadside.networks.units import LengthUnit
 from roadside.traffic.engine import PERMITTED, YELLOW
 
 _MODES = (("Human", GREY), ("ACC, or CACC alone", PALETTE[4]), ("CACC platoon", PALETTE[0]))
 _EVENT_HEADINGS = {"time_s": "Time (s)", "signal": "Signal", "kind": "Kind", "cause": "Cause"}
 
 
-def write_run_report(path: Path, result: Result, scenario: Scenario, diagram: TimeSpace | None, units: LengthUnit) -> None:
+def write_run_report(
+    path: Path, result: Result, scenario: Scenario, diagram: TimeSpace | None, units: LengthUnit
+) -> None:
     summary = result.summary
     page = Page(summary["scenario"], describe(summary))
     for caution in cautions(summary, result.movements):

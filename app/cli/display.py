@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 from rich import box
 from rich.console import Console
@@ -59,3 +59,17 @@ def progress_bar(label: str) -> Iterator[Callable[[float, float], None]]:
     ) as progress:
         task = progress.add_task(printable(label), total=None)
         yield lambda done, total: progress.update(task, completed=done, total=total)
+
+
+@contextmanager
+def late_progress_bar(label: str) -> Iterator[Callable[[float, float], None]]:
+    """A bar has a thread, so this one starts at its first call: after workers have forked."""
+    with ExitStack() as stack:
+        bars: list[Callable[[float, float], None]] = []
+
+        def show(done: float, total: float) -> None:
+            if not bars:
+                bars.append(stack.enter_context(progress_bar(label)))
+            bars[0](done, total)
+
+        yield show

@@ -36,9 +36,7 @@ ScenarioName = Annotated[
 Out = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Write the results and a report here.")
 ]
-Units = Annotated[
-    str, typer.Option(metavar="m|ft", help="Lengths in the report: metres or feet.")
-]
+Units = Annotated[str, typer.Option(metavar="m|ft", help="Lengths in the report: metres or feet.")]
 Workers = Annotated[int | None, typer.Option(metavar="N", help="Processes. Default: one a core.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
 Timeout = Annotated[

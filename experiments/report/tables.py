@@ -29,7 +29,7 @@ METHOD = (
 
 def readable(table: pd.DataFrame, units: LengthUnit, axes: Sequence[str] = ()) -> pd.DataFrame:
     """Any of the three tables as text, without the movements that are at no junction or unused."""
-    table = table[(table["control"] != "") & ((table["demand_vph"] > 0) | (table["served"] > 0))]
+    table = table[(table["junction"] != "") & ((table["demand_vph"] > 0) | (table["served"] > 0))]
     per_m = 1 / FOOT_M if units == "ft" else 1.0
     columns = {axis: table[axis] for axis in axes}
     for name in ("intersection", "approach", "turn"):
@@ -73,6 +73,19 @@ def add_performance(
                 folded=len(shown) > _FOLDED_FROM,
                 max_rows=_MOST_ROWS,
             )
+
+
+def add_harms(
+    page: Page, movements: pd.DataFrame, units: LengthUnit, axes: Sequence[str] = ()
+) -> None:
+    """The movements whose delay rose by more than its interval, the worst first."""
+    change_s = movements["mean_delay_s_diff"]
+    worse = movements[change_s > movements["mean_delay_s_diff_ci95"].fillna(0).clip(lower=1)]
+    shown = readable(worse.sort_values("mean_delay_s_diff", ascending=False), units, axes)
+    if len(shown):
+        page.heading("Movements that lose")
+        caption = "Their delay rose by more than a second, and by more than its 95% interval"
+        page.table(shown, caption, labels=len(axes) + 3, max_rows=_FOLDED_FROM)
 
 
 def add_assumptions(page: Page, scenario: Scenario, preset: str) -> None:
@@ -124,4 +137,6 @@ def _text(values: "pd.Series[Any]", spec: str) -> "pd.Series[Any]":
 def _with_interval(table: pd.DataFrame, name: str, spec: str) -> "pd.Series[Any]":
     if (half_widths := table.get(f"{name}_ci95")) is None:
         return _text(table[name], spec)
-    return _text(table[name], spec) + (" ± " + _text(half_widths, ",.1f")).where(half_widths.notna(), "")
+    return _text(table[name], spec) + (" ± " + _text(half_widths, ",.1f")).where(
+        half_widths.notna(), ""
+    )

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -9,14 +10,18 @@ import pandas as pd
 
 from roadside.agents.keywords import shows_options
 from roadside.agents.options import Options
+from roadside.experiments.performance import KEYS
 from roadside.experiments.report.spreadsheet import write_csv
 from roadside.experiments.sweep.capacity import search
 from roadside.experiments.sweep.grid import Cases, Grid, Scenarios, Setting, build_grid
+from roadside.experiments.sweep.places import by_place
 from roadside.experiments.sweep.runner import Progress, Row, Runner
 from roadside.experiments.sweep.store import FIGURES
 from roadside.experiments.sweep.summary import choose_baseline, summarise
 from roadside.experiments.sweep.wording import cautions
+from roadside.networks.atomic import draft_folder, publish
 from roadside.networks.errors import InputError, RoadsideError
+from roadside.networks.units import LengthUnit, length_unit
 
 
 @shows_options
@@ -30,6 +35,8 @@ def sweep(
     workers: int | None = None,
     scheduler: Any = None,
     progress: Progress | None = None,
+    timeout_s: float | None = None,
+    units: str = "m",
     **options: Unpack[Options[Iterable[Any]]],
 ) -> pd.DataFrame:
     """Run every combination of the options' values with each seed. Returns a row for each run.
@@ -41,12 +48,13 @@ def sweep(
     that was cut off resumes, and the folder gets tables and a report, compared with `baseline` as
     in `summarise`. `workers` processes do the runs (one a core by default; with 0, this process),
     or the Dask cluster at `scheduler`. `progress` is called with the runs done and their total.
+    A run whose time stands still for `timeout_s` (120 by default) fails. `units` is "m" or "ft".
     """
-    grid = build_grid(scenario, options, cases, seeds)
+    grid, unit = build_grid(scenario, options, cases, seeds), length_unit(units)
     baseline = choose_baseline(grid.axes, baseline)
-    with Runner(out, workers, scheduler, progress) as runner:
-        runs = _frame(runner.rows(_with_seeds(grid)))
-    return _finish(runner, grid, baseline, runs, {"runs": runs})
+    with Runner(out, workers, scheduler, progress, timeout_s) as runner:
+        runs = _frame(_with_infeasible(grid, runner.rows(_with_seeds(grid, out is not None))))
+    return _finish(runner, grid, baseline, runs, {"runs": runs}, unit)
 
 
 @shows_options
@@ -61,6 +69,8 @@ def find_capacity(
     workers: int | None = None,
     scheduler: Any = None,
     progress: Progress | None = None,
+    timeout_s: float | None = None,
+    units: str = "m",
     **options: Unpack[Options[Iterable[Any]]],
 ) -> pd.DataFrame:
     """The highest demand served with bounded queues. Returns a row for each setting and seed.
@@ -68,21 +78,35 @@ def find_capacity(
     The keywords are those of `sweep`, but `demand` is where each search starts. A search ends when
     a demand that was served and one that was not differ by the share `tolerance` or less.
     """
-    grid = build_grid(scenario, options, cases, seeds)
+    grid, unit = build_grid(scenario, options, cases, seeds), length_unit(units)
     if "demand" in grid.axes:
         raise InputError("demand: a capacity search varies it; give one value to start from")
     baseline = choose_baseline(grid.axes, baseline)
-    with Runner(out, workers, scheduler, progress) as runner:
-        capacities, runs = map(_frame, search(runner, _with_seeds(grid), tolerance))
-    return _finish(runner, grid, baseline, capacities, {"runs": runs, "capacities": capacities})
+    with Runner(out, workers, scheduler, progress, timeout_s) as runner:
+        searches, probes = search(runner, _with_seeds(grid, False), tolerance)
+    capacities = _frame(_with_infeasible(grid, searches))
+    tables = {"runs": _frame(probes), "capacities": capacities}
+    return _finish(runner, grid, baseline, capacities, tables, unit)
 
 
-def _with_seeds(grid: Grid) -> list[Setting]:
+def _with_seeds(grid: Grid, by_movement: bool) -> list[Setting]:
     return [
-        Setting(labels, task.with_options(seed=seed))
+        Setting(labels, replace(task.with_options(seed=seed), by_movement=by_movement))
         for labels, task in grid.settings
         for seed in grid.seeds
     ]
+
+
+def _with_infeasible(grid: Grid, rows: list[Row]) -> list[Row]:
+    """With a row for each run that could not be made, in the order of the grid."""
+    unmade = [
+        {**labels, "seed": seed, "status": "infeasible", "error": cause}
+        for labels, cause in grid.infeasible
+        for seed in grid.seeds
+    ]
+    places = {axis: {label: i for i, label in enumerate(own)} for axis, own in grid.axes.items()}
+    every = [*rows, *(dict.fromkeys(rows[0]) | row for row in unmade)]
+    return sorted(every, key=lambda row: [own[row[axis]] for axis, own in places.items()])
 
 
 def _frame(rows: list[Row]) -> pd.DataFrame:
@@ -97,17 +121,22 @@ def _finish(
     baseline: Mapping[str, Any],
     results: pd.DataFrame,
     tables: dict[str, pd.DataFrame],
+    units: LengthUnit,
 ) -> pd.DataFrame:
     if runner.folder:
         # Matplotlib is slow to import, and a sweep without a folder has no report.
         from roadside.experiments.sweep.report import write_report
 
         summary = summarise(results, baseline)
-        for name, table in (tables | {"summary": summary}).items():
-            write_csv(runner.folder / f"{name}.csv", table)
-        write_report(runner.folder / "report.html", grid, results, summary)
-    if (results["status"] == "failed").all():
-        raise RoadsideError(f"every run failed; the first: {results['error'][0]}")
+        places = by_place(grid, baseline, runner.movements) if runner.movements else {}
+        with draft_folder(runner.folder) as draft:
+            for name, table in (tables | {"summary": summary} | places).items():
+                write_csv(draft / f"{name}.csv", table.round(3) if name in places else table)
+            write_report(draft / "report.html", grid, results, summary, places, units)
+            publish(draft, runner.folder, [f"{name}.csv" for name in (*KEYS, "capacities")])
+    if results["status"].isin(["failed", "infeasible"]).all():
+        first = results["error"][results["status"] == "failed"].iloc[0]
+        raise RoadsideError(f"every run failed; the first: {first}")
     log = logging.getLogger("roadside")
     for caution in cautions(results):
         log.warning("%s", caution)

@@ -1,9 +1,12 @@
 """Workers of a dask.distributed cluster. They need Roadside installed, and none of our files."""
 
 import logging
+import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
+from contextlib import suppress
 from itertools import islice
+from queue import Empty, SimpleQueue
 from typing import Any
 from uuid import uuid4
 
@@ -11,7 +14,7 @@ from roadside.broker.extras import import_extra
 from roadside.experiments.sweep.task import Record, Task, execute
 from roadside.networks.errors import InputError, RoadsideError
 
-_CONNECT_S = 10
+_CONNECT_S, _LOOK_S = 10, 1.0
 # Tasks carry their scenario, so the scheduler is given only enough to keep every thread busy.
 _TASKS_PER_THREAD, _LEAST_TASKS = 4, 64
 
@@ -19,11 +22,18 @@ _TASKS_PER_THREAD, _LEAST_TASKS = 4, 64
 class ClusterWorkers:
     """`scheduler` is an address, or a `distributed.Client` that stays the caller's to close."""
 
-    def __init__(self, scheduler: Any) -> None:
+    def __init__(self, scheduler: Any, timeout_s: float) -> None:
+        self._timeout_s = timeout_s
         self._dask = import_extra("distributed", "cluster")
         self._owns_client = not isinstance(scheduler, self._dask.Client)
         self._client = self._connect(scheduler) if self._owns_client else scheduler
+        self._had_workers = False
         self._pending: dict[Any, Task] = {}
+
+    @property
+    def count(self) -> int:
+        """The runs that it can make at once."""
+        return sum(self._client.nthreads().values())
 
     def run(self, tasks: Sequence[Task]) -> Iterator[tuple[Task, Record]]:
         """Each task with its record, as they finish."""
@@ -54,20 +64,21 @@ class ClusterWorkers:
             raise RoadsideError(f"no Dask scheduler answers at {address}") from None
 
     def _run(self, waiting: Iterator[Task]) -> Iterator[tuple[Task, Record]]:
-        threads = sum(self._client.nthreads().values())
+        self._had_workers = bool(threads := self.count)
         if not threads:
             logging.getLogger("roadside").warning("Waiting for the cluster to get a worker.")
-        finishing = self._dask.as_completed(loop=self._client.loop)
+        finished: SimpleQueue[Any] = SimpleQueue()
 
         def submit(count: int) -> None:
             for task in islice(waiting, count):
-                future = self._client.submit(execute, task, key=f"roadside-{uuid4().hex}")
+                key = f"roadside-{uuid4().hex}"
+                future = self._client.submit(execute, task, self._timeout_s, key=key)
                 self._pending[future] = task
-                finishing.add(future)
+                future.add_done_callback(finished.put)
 
         submit(max(_TASKS_PER_THREAD * threads, _LEAST_TASKS))
-        for future in finishing:
-            task = self._pending.pop(future)
+        while self._pending:
+            task = self._pending.pop(future := self._next_of(finished))
             if future.status != "error":
                 record = future.result()
             elif isinstance(error := future.exception(), self._dask.KilledWorker):
@@ -76,3 +87,20 @@ class ClusterWorkers:
                 record = task.record("failed", error=f"on the cluster: {error!r}")
             yield task, record
             submit(1)
+
+    def _next_of(self, finished: SimpleQueue[Any]) -> Any:
+        """A cluster may take any time to get its first worker, but not to replace its last."""
+        lost_s = None
+        while True:
+            with suppress(Empty):
+                future = finished.get(timeout=_LOOK_S)
+                self._had_workers = True
+                return future
+            if self.count:
+                self._had_workers, lost_s = True, None
+            elif self._had_workers and lost_s is None:
+                lost_s = time.monotonic()
+                message = "The cluster has lost its last worker. Waiting %g s for another."
+                logging.getLogger("roadside").warning(message, self._timeout_s)
+            elif lost_s is not None and time.monotonic() - lost_s > self._timeout_s:
+                raise RoadsideError(f"the cluster has had no worker for {self._timeout_s:g} s")

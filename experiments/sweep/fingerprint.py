@@ -1,5 +1,6 @@
 """Hashes of code, so that results from before an edit are not taken for results after it."""
 
+import dis
 import hashlib
 import importlib
 import sys
@@ -11,6 +12,9 @@ from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import cloudpickle
+
+from roadside.experiments.sweep.isolation import shared_generator
+from roadside.experiments.sweep.packages import is_installed, top_level
 
 _SIMULATOR = ("agents", "broker", "controllers", "experiments", "networks", "traffic")
 _ATOMS = (type(None), type(...), bool, int, float, complex, str, bytes)
@@ -41,19 +45,20 @@ def is_users(module_name: str | None) -> bool:
     file = getattr(module, "__file__", None)
     if file is None or module.__name__.partition(".")[0] == "roadside":
         return False
-    installed = {"site-packages", "dist-packages"}.intersection(Path(file).parts)
-    return not (installed or Path(file).is_relative_to(sysconfig.get_path("stdlib")))
+    return not (is_installed(Path(file)) or Path(file).is_relative_to(sysconfig.get_path("stdlib")))
 
 
 class Fingerprint:
     """A hash of a class, function or object, with all of the user's code and data that it names.
 
     A pickle would not do: its bytes differ from one process to the next. Comments, line numbers
-    and file names do not count. `modules` are those of the user's that were met.
+    and file names do not count. `modules` are those of the user's that were met. `packages`
+    are those that it imports from, whose content does not count here.
     """
 
     def __init__(self, thing: object) -> None:
         self.modules: set[str] = set()
+        self.packages: set[str | None] = set()
         self._digest = hashlib.sha256()
         self._seen: dict[int, tuple[int, object]] = {}
         self._add(thing)
@@ -80,8 +85,10 @@ class Fingerprint:
         if type(thing) in (set, frozenset):
             items = [Fingerprint(item) for item in thing]
             self.modules.update(*(item.modules for item in items))
+            self.packages.update(*(item.packages for item in items))
             return sorted(item.hash for item in items)
         if isinstance(thing, CodeType):
+            self.packages.update(map(top_level, _imports_in(thing)))
             return [thing.co_code, thing.co_consts, thing.co_names, thing.co_varnames]
         if isinstance(thing, ModuleType | type | FunctionType):
             return self._definition(thing)
@@ -90,18 +97,23 @@ class Fingerprint:
         if not is_users(type(thing).__module__) and hasattr(thing, "__wrapped__"):
             return [thing.__wrapped__]  # as by numba.njit or functools.cache
         reducer = cloudpickle.Pickler.dispatch_table.get(type(thing))
-        reduced = reducer(thing) if reducer else thing.__reduce_ex__(4)
+        reduced = shared_generator(thing) or (reducer(thing) if reducer else thing.__reduce_ex__(4))
+        if isinstance(reduced, str):  # it is looked up by its name
+            self.packages.add(top_level(getattr(thing, "__module__", None) or ""))
         return [list(part) if isinstance(part, Iterator) else part for part in reduced]
 
     def _definition(self, thing: ModuleType | type | FunctionType) -> list[Any]:
         home = thing.__name__ if isinstance(thing, ModuleType) else thing.__module__
         if not is_users(home):
-            name = [home, getattr(thing, "__qualname__", ""), _installed_edition(home)]
+            self.packages.add(top_level(home))
+            name = [home, getattr(thing, "__qualname__", "")]
             # What a library's decorator or factory made holds the user's part in its closure.
             made = isinstance(thing, FunctionType) and thing.__closure__ is not None
             return [str(name), _closure(thing) if made else None]
         self.modules.add(home)
         if isinstance(thing, FunctionType):
+            if "." in home and _imports_in(thing.__code__):  # which may be relative
+                self.packages.add(top_level(home))
             names = sorted(_names(thing.__code__) & thing.__globals__.keys() - {"__name__"})
             named = {name: thing.__globals__[name] for name in names}
             defaults = thing.__defaults__, thing.__kwdefaults__
@@ -110,13 +122,8 @@ class Fingerprint:
         return [thing.__name__, thing.__bases__, own] if isinstance(thing, type) else [own]
 
 
-@cache
-def _installed_edition(module_name: str) -> str:
-    """The package's version, and the module's source for a package that states none."""
-    package = sys.modules.get(module_name.partition(".")[0])
-    file = Path(getattr(sys.modules[module_name], "__file__", None) or "")
-    source = file.read_bytes() if file.suffix == ".py" and file.is_file() else b""
-    return f"{getattr(package, '__version__', '')} {hashlib.sha256(source).hexdigest()}"
+def _imports_in(code: CodeType) -> list[str]:
+    return [step.argval for step in dis.get_instructions(code) if step.opname == "IMPORT_NAME"]
 
 
 def _closure(function: Any) -> list[Any]:

@@ -7,7 +7,8 @@ once for each seed.
 import logging
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from itertools import product
 from numbers import Integral
@@ -33,6 +34,18 @@ DEFAULT_SEEDS = 5
 _NEVER_SPLIT = [name for name, option in OPTIONS.items() if option.in_sweeps == "whole"]
 
 
+class _InfeasibleError(InputError):
+    """Each of a setting's values makes sense, but they cannot be run together."""
+
+
+@contextmanager
+def _combining() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise _InfeasibleError(str(error)) from None
+
+
 class Setting(NamedTuple):
     labels: dict[str, Any]
     task: Task
@@ -40,12 +53,16 @@ class Setting(NamedTuple):
 
 @dataclass(frozen=True)
 class Grid:
-    """`axes` holds the labels of each axis, and `fixed` those of what was given once."""
+    """`axes` holds the labels of each axis, and `fixed` those of what was given once.
+
+    `infeasible` holds the labels of each setting that cannot be run, with the cause.
+    """
 
     axes: dict[str, list[Any]]
     fixed: dict[str, Any]
     settings: list[Setting]
     seeds: list[int]
+    infeasible: list[tuple[dict[str, Any], str]]
 
 
 @dataclass(frozen=True)
@@ -76,7 +93,7 @@ def build_grid(
         raise InputError(f"the sweep has {count:,} runs; the limit is {MAX_RUNS:,}")
     labels = {axis.column: _labels(axis) for axis in axes}
     varying = [axis.column for axis in axes if axis.varies]
-    packer, settings, overfull = _Packer(), [], 0
+    packer, settings, overfull, infeasible = _Packer(), [], 0, []
     for picks in product(*(range(len(axis.values)) for axis in axes)):
         chosen = {a.column: labels[a.column][i] for a, i in zip(axes, picks, strict=True)}
         own = {column: chosen[column] for column in varying}
@@ -86,8 +103,12 @@ def build_grid(
             continue
         try:
             settings.append(Setting(own, packer.task(given)))
+        except _InfeasibleError as error:
+            infeasible.append((own, str(error)))
         except InputError as error:
-            raise InputError(f"at {describe(own)}: {error}" if own else str(error)) from None
+            raise InputError(at(own, error)) from None
+    if infeasible and not settings:
+        raise InputError(at(*infeasible[0]))
     if not settings:
         raise InputError("the cacc and acc shares add up to more than 1 in every setting")
     if overfull:
@@ -95,7 +116,13 @@ def build_grid(
         logging.getLogger("roadside").warning(message, overfull)
     hidden = {*varying, *PRIVATE}
     fixed = {column: values[0] for column, values in labels.items() if column not in hidden}
-    return Grid({column: labels[column] for column in varying}, fixed, settings, seed_list)
+    return Grid(
+        {column: labels[column] for column in varying}, fixed, settings, seed_list, infeasible
+    )
+
+
+def at(labels: Mapping[Any, Any], cause: object) -> str:
+    return f"at {describe(labels)}: {cause}" if labels else str(cause)
 
 
 def describe(labels: Mapping[Any, Any]) -> str:
@@ -216,7 +243,10 @@ class _Packer:
             raise InputError("external_vehicle: a sweep has no remote driver; give a vehicle_class")
         if given.get("bus") is None and not given.get("broker"):
             given["bus"] = "memory"
-        checked = parse_options(given)
+        for name, value in given.items():
+            parse_option(name, value)
+        with _combining():
+            checked = parse_options(given)
         if checked["broker"]:
             parse_endpoint(
                 checked["broker"],
@@ -224,7 +254,8 @@ class _Packer:
                 ca_file=checked["ca_file"],
             )
         scenario, packed = self._scenario(source, overrides)
-        prepare_network(scenario, checked)
+        with _combining():
+            prepare_network(scenario, checked)
         options = {name: tidy(value) for name, value in checked.items() if name != "overrides"}
         if isinstance(checked["control"], str) and checked["control"] not in ("plan", *BUILT_IN):
             options["control"] = controller_class(checked["control"])
@@ -239,7 +270,8 @@ class _Packer:
             raise InputError(f"scenario: {source!r} is not a file, a name or a Scenario")
         key = f"{id(source) if isinstance(source, Scenario) else source!r} {overrides!r}"
         if key not in self._scenarios:
-            scenario = load_scenario(source, overrides)
+            with _combining() if overrides else nullcontext():
+                scenario = load_scenario(source, overrides)
             self._scenarios[key] = scenario, PackedScenario.of(scenario)
         return self._scenarios[key]
 

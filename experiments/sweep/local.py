@@ -4,12 +4,14 @@ The pools of the standard library lose every run when one worker dies, outlive a
 killed, and run the user's script again in each worker. These do none of that.
 """
 
+import faulthandler
 import gc
 import multiprocessing
 import os
 import signal
 import sys
 import threading
+import time
 from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, suppress
@@ -17,10 +19,10 @@ from multiprocessing.connection import Connection, wait
 from types import ModuleType
 from typing import Any
 
-from roadside.agents.keywords import parse_options
-from roadside.agents.setup import build_engine, prepare_network
 from roadside.experiments.sweep.task import Record, Task, execute
 from roadside.experiments.workers import obey_parent
+
+_GRACE_S = 10
 
 
 def usable_cores() -> int:
@@ -30,16 +32,16 @@ def usable_cores() -> int:
 class LocalWorkers:
     """Up to `count` processes, started when there is work. With 0, runs are made in this one."""
 
-    def __init__(self, count: int) -> None:
-        self._count = count
+    def __init__(self, count: int, timeout_s: float) -> None:
+        self.count, self._timeout_s = count, timeout_s
         self._processes: dict[Connection, Any] = {}
-        self._compiled: set[tuple[str, ...]] = set()
 
     def run(self, tasks: Sequence[Task]) -> Iterator[tuple[Task, Record]]:
         """Each task with its record, as they finish."""
-        self._compile(tasks)
-        if self._count == 0:
-            yield from ((task, execute(task)) for task in tasks)
+        for task in tasks:  # here, once, and not in every worker
+            task.compile()
+        if self.count == 0:
+            yield from ((task, execute(task, self._timeout_s)) for task in tasks)
             return
         waiting, retried = deque(tasks), set()
         busy: dict[Connection, Task] = {}
@@ -56,27 +58,22 @@ class LocalWorkers:
                     retried.add(task.key)
                     waiting.appendleft(task)
                     record = None
+            if record and record.get("hung"):
+                self._kill(pipe)
             self._hand_out(waiting, busy)
             if record:
                 yield task, record
 
     def close(self) -> None:
         for pipe in list(self._processes):
-            self._processes[pipe].kill()
-            self._end(pipe)
+            self._kill(pipe)
 
-    def _compile(self, tasks: Sequence[Task]) -> None:
-        """Here, once, and not in every worker. It also refuses a bad law before any run."""
-        for task in tasks:
-            kind = (task.options["engine"], *(law.hash for law in task.options["laws"].values()))
-            if kind not in self._compiled:
-                options = parse_options(task.run_options() | {"demand": 0})
-                network = prepare_network(task.scenario.unpack(), options)
-                build_engine(network, options, detect=False)
-                self._compiled.add(kind)
+    def _kill(self, pipe: Connection) -> None:
+        self._processes[pipe].kill()
+        self._end(pipe)
 
     def _hand_out(self, waiting: deque[Task], busy: dict[Connection, Task]) -> None:
-        while len(self._processes) < min(self._count, len(busy) + len(waiting)):
+        while len(self._processes) < min(self.count, len(busy) + len(waiting)):
             self._start()
         for pipe in self._processes:
             if waiting and pipe not in busy:
@@ -89,7 +86,7 @@ class LocalWorkers:
         can_fork = sys.platform == "linux" and threading.active_count() == 1
         context: Any = multiprocessing.get_context("fork" if can_fork else "spawn")
         ours, theirs = context.Pipe()
-        process = context.Process(target=_serve, args=(theirs,), daemon=True)
+        process = context.Process(target=_serve, args=(theirs, self._timeout_s), daemon=True)
         with ExitStack() as undo:
             if not can_fork:  # a spawned process runs its parent's script, if it can find one
                 undo.callback(sys.modules.__setitem__, "__main__", sys.modules["__main__"])
@@ -111,11 +108,19 @@ class LocalWorkers:
         return f"signal {-code}" if code < 0 else f"exit status {code}"
 
 
-def _serve(pipe: Connection) -> None:
+def _serve(pipe: Connection, timeout_s: float) -> None:
     obey_parent()
     sys.stdout = sys.stderr  # what a user's code prints must not get into `--json`
     gc.freeze()  # so that a collection need not look through all that was imported
+    threading.Thread(target=_end_if_frozen, args=(timeout_s,), daemon=True).start()
     with suppress(EOFError, OSError):
         while True:
-            pipe.send(execute(pipe.recv()))
+            pipe.send(execute(pipe.recv(), timeout_s))
             gc.collect()  # a model has cycles, and would linger for hundreds of runs
+
+
+def _end_if_frozen(timeout_s: float) -> None:
+    """A call that never lets another thread run stops the watchdog too, but not this timer."""
+    while True:
+        faulthandler.dump_traceback_later(min(timeout_s, 1e6) + _GRACE_S, exit=True, file=2)
+        time.sleep(1)

@@ -10,23 +10,41 @@ from matplotlib.ticker import PercentFormatter
 
 from roadside.experiments.report.charts import PALETTE
 from roadside.experiments.report.page import Headline, Page
+from roadside.experiments.report.tables import (
+    add_assumptions,
+    add_harms,
+    add_performance,
+    setting_rows,
+)
 from roadside.experiments.result import VERSION
 from roadside.experiments.sweep.grid import Grid, describe, show
 from roadside.experiments.sweep.summary import MEANS, is_numeric, main_axis
 from roadside.experiments.sweep.wording import SHARES, cautions, label_text, readable
+from roadside.networks.units import LengthUnit
 
 _MARKERS = "osD"
 _MOST_CURVES = len(PALETTE) * len(_MARKERS)
 _HEADINGS = {name: measure.heading for name, measure in MEANS.items()}
 
 
-def write_report(path: Path, grid: Grid, results: pd.DataFrame, summary: pd.DataFrame) -> None:
+def write_report(
+    path: Path,
+    grid: Grid,
+    results: pd.DataFrame,
+    summary: pd.DataFrame,
+    places: dict[str, pd.DataFrame],
+    units: LengthUnit,
+) -> None:
     is_search = "capacity_vph" in results
-    scenarios, presets = (", ".join(results[name].unique()) for name in ("scenario", "preset"))
+    scenarios, presets = (
+        ", ".join(results[name].dropna().unique()) for name in ("scenario", "preset")
+    )
     page = Page(
         f"{'Capacity' if is_search else 'Sweep'} of {scenarios}",
         f"Varies {', '.join(grid.axes) or 'only the seed'}. Preset: {presets}. Roadside {VERSION}.",
     )
+    for caution in cautions(results):
+        page.note(caution, "warning")
     flagged = int(summary["flagged"].sum())
     page.headlines(
         [
@@ -36,8 +54,6 @@ def write_report(path: Path, grid: Grid, results: pd.DataFrame, summary: pd.Data
             Headline("Flagged", f"{flagged:,}", tone="warning" if flagged else "good"),
         ]
     )
-    for caution in cautions(results):
-        page.note(caution, "warning")
     if len(grid.seeds) == 1:
         page.note("One seed gives no interval. Run more seeds before comparing.", "warning")
     measures = [name for name in MEANS if name in summary and summary[name].notna().any()]
@@ -49,15 +65,36 @@ def write_report(path: Path, grid: Grid, results: pd.DataFrame, summary: pd.Data
         page.heading(f"Differences from {summary['baseline'][0]}")
         page.text("Each run is compared with the baseline's run that has the same seed.")
         _add_results(page, grid, summary, measures, differences=True)
+    if places:
+        _add_places(page, grid, places, units)
     page.heading("Settings")
     given = [(name, ", ".join(map(show, labels))) for name, labels in grid.axes.items()]
     given += [(name, show(label)) for name, label in grid.fixed.items()]
+    labels, task = grid.settings[0]
+    rest = {n: v for n, v in task.identity()["settings"].items() if n not in (*dict(given), "seed")}
+    given += setting_rows(rest)
     given.append(("seeds", ", ".join(map(str, grid.seeds))))
     page.table(pd.DataFrame(given, columns=["Option", "Values"]))
-    shown = results[[*grid.axes, "seed", "status", *measures, "error"]].rename(columns=_HEADINGS)
-    formats = dict.fromkeys(grid.axes, "g") | {"seed": "d", _HEADINGS["capacity_demand"]: ".2f"}
+    if labels:
+        page.text(f"The tables of the scenario are those at {describe(labels)}.")
+    add_assumptions(page, task.scenario.unpack(), task.options["preset"])
+    shown = results[[*grid.axes, "seed", "status", *measures, "error"]]
+    shown = shown.rename(
+        columns=_HEADINGS | {n: n.capitalize() for n in ("seed", "status", "error")}
+    )
+    formats = dict.fromkeys(grid.axes, "g") | {"Seed": "d", _HEADINGS["capacity_demand"]: ".2f"}
     page.table(shown, "Every search" if is_search else "Every run", formats=formats, folded=True)
     page.write(path)
+
+
+def _add_places(page: Page, grid: Grid, places: dict[str, pd.DataFrame], units: LengthUnit) -> None:
+    axes = list(grid.axes)
+    named = {
+        level: table.assign(**{a: [label_text(a, label) for label in table[a]] for a in axes})
+        for level, table in places.items()
+    }
+    add_harms(page, named["movements"], units, axes)
+    add_performance(page, named, units, axes)
 
 
 def _add_results(

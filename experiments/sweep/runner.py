@@ -4,13 +4,17 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
+
 from roadside.agents.options import OPTIONS
+from roadside.experiments.performance import Columns
 from roadside.experiments.run import output_folder
 from roadside.experiments.sweep.cluster import ClusterWorkers
 from roadside.experiments.sweep.grid import Setting
 from roadside.experiments.sweep.local import LocalWorkers, usable_cores
 from roadside.experiments.sweep.store import FIGURES, Store
 from roadside.experiments.sweep.task import Record, Task
+from roadside.experiments.sweep.watchdog import DEFAULT_TIMEOUT_S
 from roadside.networks.errors import InputError
 
 Progress = Callable[[int, int], None]
@@ -24,18 +28,32 @@ class Runner:
     """`made` counts the runs that it had to make, and `resumed` those that it found saved."""
 
     def __init__(
-        self, out: str | Path | None, workers: int | None, scheduler: Any, progress: Progress | None
+        self,
+        out: str | Path | None,
+        workers: int | None,
+        scheduler: Any,
+        progress: Progress | None,
+        timeout_s: float | None = None,
     ) -> None:
         if scheduler is not None and workers is not None:
             raise InputError("workers: with a scheduler, the cluster decides how many there are")
         count = usable_cores() if workers is None else workers
         if not isinstance(count, int) or not 0 <= count <= _MAX_WORKERS:
             raise InputError(f"workers: {count!r} is not a count from 0 to {_MAX_WORKERS}")
+        timeout_s = DEFAULT_TIMEOUT_S if timeout_s is None else timeout_s
+        if not (isinstance(timeout_s, int | float) and timeout_s > 0):
+            raise InputError(f"timeout: {timeout_s!r} is not a number of seconds above 0")
         self.folder = None if out is None else output_folder(out)
         self._store = None if self.folder is None else Store(self.folder)
-        self._workers = LocalWorkers(count) if scheduler is None else ClusterWorkers(scheduler)
+        self._workers = (
+            LocalWorkers(count, timeout_s)
+            if scheduler is None
+            else ClusterWorkers(scheduler, timeout_s)
+        )
         self._progress = progress
         self._outcomes: dict[str, Row] = {}
+        #: By the `run` of a row, for the tasks that asked for them.
+        self.movements: dict[str, Columns] = {}
         self.made = self.resumed = 0
 
     def __enter__(self) -> Self:
@@ -44,6 +62,10 @@ class Runner:
     def __exit__(self, *exception: object) -> None:
         self._workers.close()
 
+    @property
+    def at_once(self) -> int:
+        return max(self._workers.count, 1)
+
     def rows(self, runs: Sequence[Setting], still_to_come: int = 0) -> list[Row]:
         """A row for each run, in their order. `still_to_come` is for the progress only."""
         missing = []
@@ -51,7 +73,7 @@ class Runner:
             if key in self._outcomes:
                 continue
             if self._store and (record := self._store.load(task)):
-                self._outcomes[key] = _outcome(record)
+                self._keep(key, record)
                 self.resumed += 1
             else:
                 missing.append(task)
@@ -59,7 +81,7 @@ class Runner:
         for task, record in self._workers.run(missing):
             if self._store:
                 self._store.save(task, record)
-            self._outcomes[task.key] = _outcome(record)
+            self._keep(task.key, record)
             self.made += 1
             if self._progress:
                 self._progress(len(self._outcomes), total)
@@ -68,6 +90,13 @@ class Runner:
     def unrelated(self) -> int:
         """How many runs in the folder were made with other settings or other code."""
         return len(self._store.keys() - self._outcomes.keys()) if self._store else 0
+
+    def _keep(self, key: str, record: Record) -> None:
+        self._outcomes[key] = _outcome(record)
+        if "movements" in record:
+            self.movements[key] = {
+                n: np.array(own, float) for n, own in record["movements"].items()
+            }
 
     def _row(self, labels: Row, task: Task) -> Row:
         row = {**labels, "seed": task.options["seed"], **self._outcomes[task.key]}

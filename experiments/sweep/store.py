@@ -5,6 +5,7 @@ import logging
 from pathlib import Path
 
 from roadside.agents.measures import with_role
+from roadside.experiments.performance import MEASURED
 from roadside.experiments.sweep.task import Record, Task
 from roadside.networks.atomic import open_atomic
 from roadside.networks.loading import save_scenario
@@ -30,7 +31,7 @@ class Store:
             record: Record = json.loads(path.read_bytes())
             if record["status"] == "failed":
                 return None
-            if _is_whole(record) and task.identity().items() <= record.items():
+            if _is_whole(record, task) and task.identity().items() <= record.items():
                 return record
         except FileNotFoundError:
             return None
@@ -47,8 +48,13 @@ class Store:
             file.write(json.dumps(record, indent=2) + "\n")
 
 
-def _is_whole(record: Record) -> bool:
+def _is_whole(record: Record, task: Task) -> bool:
     numbers = [record["result"][name] for name in FIGURES if name != "digest"]
+    if task.by_movement:
+        columns, count = record["movements"], task.scenario.movements
+        if list(columns) != list(MEASURED) or {*map(len, columns.values())} != {count}:
+            return False
+        numbers += [number for column in columns.values() for number in column]
     return (
         record["status"] in ("ok", "growing", "gridlock")
         and isinstance(record["result"]["digest"], str)

@@ -2,26 +2,32 @@
 
 import hashlib
 import json
+import math
 import pickle
 import traceback
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
-import numpy as np
-
-from roadside.agents.keywords import plain
+from roadside.agents.keywords import parse_options, plain
 from roadside.agents.options import PRIVATE
-from roadside.experiments.result import VERSION, Result
-from roadside.experiments.run import run
+from roadside.agents.setup import build_engine, prepare_network
+from roadside.experiments.result import VERSION, Result, movement_figures, saturation_flow_vph
+from roadside.experiments.run import Watcher, run
 from roadside.experiments.sweep.fingerprint import simulator_hash
+from roadside.experiments.sweep.isolation import fresh_start
 from roadside.experiments.sweep.user_code import UserCode
+from roadside.experiments.sweep.watchdog import HungError, watched
 from roadside.networks.errors import RoadsideError
 from roadside.networks.scenario import Scenario
 
 RECORD_FORMAT = 1
 
 Record = dict[str, Any]
+
+# The engines and laws that this process has compiled.
+_compiled: set[tuple[str, ...]] = set()
 
 
 @dataclass(frozen=True)
@@ -30,11 +36,13 @@ class PackedScenario:
 
     name: str
     hash: str
+    movements: int
     pickled: bytes = field(repr=False)
 
     @classmethod
     def of(cls, scenario: Scenario) -> Self:
-        return cls(scenario.name, _hash(scenario.model_dump_json()), pickle.dumps(scenario))
+        content = _hash(scenario.model_dump_json())
+        return cls(scenario.name, content, len(scenario.movements), pickle.dumps(scenario))
 
     def unpack(self) -> Scenario:
         scenario: Scenario = pickle.loads(self.pickled)
@@ -49,6 +57,8 @@ class Task:
     options: dict[str, Any] = field(repr=False)
     overrides: dict[str, Any]
     simulator: str = field(default_factory=simulator_hash)
+    #: Whether the record is to hold the figures of each movement.
+    by_movement: bool = False
 
     def with_options(self, **options: Any) -> Self:
         return replace(self, options=self.options | options)
@@ -72,6 +82,22 @@ class Task:
         overrides = plain(self.overrides)
         return {**self.identity(), "overrides": overrides, "status": status, **outcome}
 
+    def compile(self) -> None:
+        """Have its engine and laws compiled, or refuse a bad law."""
+        laws = self.options["laws"]
+        if (kind := (self.options["engine"], *(law.hash for law in laws.values()))) in _compiled:
+            return
+        given = {name: self.options[name] for name in ("engine", "duration_s", "warmup_s")}
+        laws = {driver: law.shared() for driver, law in laws.items()}
+        options = parse_options(given | {"laws": laws, "demand": 0})
+        build_engine(prepare_network(self.scenario.unpack(), options), options, detect=False)
+        _compiled.add(kind)
+
+    def isolated(self) -> AbstractContextManager[None]:
+        code = [value for value in self.options.values() if isinstance(value, UserCode)]
+        packages = {name for own in code for name in own.packages}
+        return fresh_start(self.options["seed"], packages) if code else nullcontext()
+
     def run_options(self) -> dict[str, Any]:
         options = {n: v.fresh() if isinstance(v, UserCode) else v for n, v in self.options.items()}
         options["laws"] = {kind: law.shared() for kind, law in options["laws"].items()}
@@ -80,12 +106,21 @@ class Task:
         return options
 
 
-def execute(task: Task) -> Record:
+def execute(task: Task, timeout_s: float) -> Record:
     """Do the run. Whatever goes wrong in it comes back as a record too."""
+
+    def work(watch: Watcher) -> Result:
+        return run(task.scenario.unpack(), watch=watch, **task.run_options())
+
     try:
         if task.simulator != simulator_hash():
             raise RoadsideError(f"the worker has another build of Roadside ({VERSION})")
-        return _measure(task, run(task.scenario.unpack(), **task.run_options()))
+        task.compile()
+        with task.isolated():
+            result = watched(work, f"A run of {task.scenario.name}", timeout_s)
+        return _measure(task, result)
+    except HungError as error:
+        return task.record("failed", error=str(error), traceback=error.stack, hung=True)
     except (Exception, SystemExit) as error:  # a user's code can raise anything
         kind = "" if isinstance(error, RoadsideError) else f"{type(error).__name__}: "
         cause = " ".join(f"{kind}{error}".split())
@@ -94,16 +129,14 @@ def execute(task: Task) -> Record:
 
 def _measure(task: Task, result: Result) -> Record:
     figures = {name: value for name, value in result.summary.items() if name != "settings"}
-    figures["saturation_flow_vph"] = _saturation_flow_vph(result)
-    return task.record(figures["status"], result=figures)
-
-
-def _saturation_flow_vph(result: Result) -> float | None:
-    """Per lane, over the through movements whose queues showed it, weighted by their traffic."""
-    movements = result.movements
-    flows_vph, served = (movements[name].to_numpy() for name in ("saturation_flow_vph", "served"))
-    shown = (movements["turn"].to_numpy() == "through") & np.isfinite(flows_vph) & (served > 0)
-    return float(np.average(flows_vph[shown], weights=served[shown])) if shown.any() else None
+    figures["saturation_flow_vph"] = saturation_flow_vph(result)
+    record = task.record(figures["status"], result=figures)
+    if task.by_movement:
+        record["movements"] = {
+            name: [None if math.isnan(value) else value for value in column.round(3).tolist()]
+            for name, column in movement_figures(result).items()
+        }
+    return record
 
 
 def _with_hashes(value: object) -> object:

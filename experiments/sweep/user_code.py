@@ -1,35 +1,46 @@
 """A user's controller class, law or advisor, packed to run where its file does not exist."""
 
-import copy
 import functools
 import io
+import marshal
 import pickle
 import sys
 from dataclasses import dataclass, field
+from types import CodeType
 from typing import Any
 
 import cloudpickle
 
 from roadside.experiments.sweep.fingerprint import Fingerprint
-from roadside.networks.errors import InputError
+from roadside.experiments.sweep.isolation import shared_generator
+from roadside.experiments.sweep.packages import package_hash, survey
+from roadside.networks.errors import InputError, RoadsideError
 
 
 @dataclass(frozen=True)
 class UserCode:
-    """`original` stays behind when this is sent to a worker."""
+    """`packages` are the user's own that it imports, with their hashes.
+
+    `original` stays behind when this is sent to a worker.
+    """
 
     name: str
     hash: str
+    packages: dict[str, str]
     pickled: bytes = field(repr=False)
     original: Any = None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return UserCode, (self.name, self.hash, self.pickled)
+        return UserCode, (self.name, self.hash, self.packages, self.pickled)
 
     def fresh(self) -> Any:
-        """A copy for one run, so that what it remembers does not reach the next."""
-        if self.original is not None:  # unpickling a class at home would overwrite its methods
-            return copy.deepcopy(self.original)
+        """A copy for one run, with its module's variables, so that the next starts as it did."""
+        for name, expected in self.packages.items():
+            if package_hash(name) != expected:
+                raise RoadsideError(
+                    f"{name} is not as it was when the sweep began: it has been edited since, "
+                    "or the worker has another edition or none"
+                )
         return pickle.loads(self.pickled)
 
     def shared(self) -> Any:
@@ -56,14 +67,23 @@ def pack(option: str, thing: object) -> UserCode:
             f"{option}: {name_of(thing)} cannot be sent to a worker ({error}). "
             "Open files, locks and connections inside it, not beside it"
         ) from error
-    return UserCode(name_of(thing), fingerprint.hash, pickled, thing)
+    packages = survey(filter(None, fingerprint.packages))
+    whole = Fingerprint([fingerprint.hash, sorted(packages.hashes.items())])
+    return UserCode(name_of(thing), whole.hash, packages.reloadable, pickled, thing)
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     def reducer_override(self, thing: Any) -> Any:
         if isinstance(thing, type(_unpickle_once)):  # which would be looked up by its name
             return _cached, (thing.cache_parameters(),), thing.__wrapped__, None, None, _fill
-        return super().reducer_override(thing)
+        if isinstance(thing, CodeType):  # cloudpickle would drop the name of its file
+            return marshal.loads, (marshal.dumps(thing),)
+        reduced = shared_generator(thing) or super().reducer_override(thing)
+        if isinstance(thing, type) and reduced is not NotImplemented and len(reduced) > 2:
+            # Without the id by which cloudpickle knows a class again, each copy is a new class.
+            make, (*arguments, _, extra), *rest = reduced
+            return make, (*arguments, None, extra), *rest
+        return reduced
 
 
 def _cached(parameters: dict[str, Any]) -> Any:

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import pandas as pd
 
 from roadside.agents.options import OPTIONS
-from roadside.experiments.sweep.grid import describe, show
+from roadside.experiments.sweep.grid import at, show
 from roadside.experiments.sweep.summary import MEANS, axes_of
 
 #: The axes that are shown as percentages.
@@ -35,10 +35,11 @@ def cautions(results: pd.DataFrame) -> list[str]:
     ]
     if (collided := results["collisions"] > 0).any():
         found.append(f"{of_all(collided)} had collisions.")
-    if (failed := results["status"] == "failed").any():
-        first = results[failed].to_dict("records")[0]
-        place = describe({name: first[name] for name in (*axes_of(results), "seed")})
-        found.append(f"{of_all(failed)} failed. The first, at {place}: {first['error']}")
+    for status, verb in (("infeasible", "are infeasible, and were not made"), ("failed", "failed")):
+        if (chosen := results["status"] == status).any():
+            first = results[chosen].to_dict("records")[0]
+            place = {name: first[name] for name in (*axes_of(results), "seed")}
+            found.append(f"{of_all(chosen)} {verb}. The first, {at(place, first['error'])}")
     return found
 
 

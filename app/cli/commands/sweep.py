@@ -1,8 +1,7 @@
 """`roadside sweep`."""
 
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, redirect_stdout
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -15,7 +14,6 @@ from roadside.networks.errors import InputError, RoadsideError
 if TYPE_CHECKING:
     import pandas as pd
 
-_INTERRUPTED = 130
 _OPTION_OF_FLAG = {option.flag.removeprefix("--"): name for name, option in OPTIONS.items()}
 
 
@@ -38,30 +36,29 @@ def command(
         bool,
         typer.Option("--capacity", help="Find the highest demand that each setting serves."),
     ] = False,
-    workers: Annotated[
-        int | None, typer.Option(metavar="N", help="Processes. Default: one a core.")
-    ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
-    ] = None,
+    workers: flags.Workers = None,
+    scheduler: flags.Scheduler = None,
+    timeout: flags.Timeout = None,
+    units: flags.Units = "m",
     as_json: flags.Json = False,
 ) -> None:
     """Run every combination of the options' values, and report means with 95% intervals.
 
     Any run option or --set key takes a list (0,25%,50%) or a range (0:1:0.25).
     """
-    from roadside.cli.display import say
+    from roadside.cli.display import late_progress_bar, say
     from roadside.experiments.sweep.api import find_capacity, sweep
 
     compared = _baseline(baseline or [])
     options |= {"seeds": seeds, "baseline": compared, "workers": workers, "scheduler": scheduler}
+    options |= {"timeout_s": timeout, "units": units}
     try:
-        with _progress(scenario) as progress, redirect_stdout(sys.stderr):
+        with late_progress_bar(scenario) as progress, redirect_stdout(sys.stderr):
             study = find_capacity if capacity else sweep
             results = study(scenario, out=out, progress=progress, **options)
     except KeyboardInterrupt:
         say(f"Stopped. Finished runs are saved in {out}; the same command resumes.", stderr=True)
-        raise typer.Exit(_INTERRUPTED) from None
+        raise typer.Exit(flags.INTERRUPTED) from None
     _show(results, compared, as_json=as_json)
     made, resumed = results.attrs["made"], results.attrs["resumed"]
     say(f"{made:,} runs made, {resumed:,} resumed. Report: {out / 'report.html'}", stderr=as_json)
@@ -77,22 +74,6 @@ def _baseline(pairs: list[str]) -> dict[str, str]:
             raise InputError(f"--baseline {pair}: write KEY=VALUE, as in control=fixed")
         chosen[_OPTION_OF_FLAG.get(key, key)] = value
     return chosen
-
-
-@contextmanager
-def _progress(label: str) -> Iterator[Callable[[int, int], None]]:
-    """The bar has a thread, so it starts with the first result: after the workers have forked."""
-    from roadside.cli.display import progress_bar
-
-    with ExitStack() as stack:
-        bars: list[Callable[[float, float], None]] = []
-
-        def show(done: int, total: int) -> None:
-            if not bars:
-                bars.append(stack.enter_context(progress_bar(label)))
-            bars[0](done, total)
-
-        yield show
 
 
 def _show(results: "pd.DataFrame", baseline: dict[str, str], *, as_json: bool) -> None:

@@ -1,0 +1,101 @@
+"""Packages that a user's code reaches by importing them, and that do not travel with it.
+
+A package is the user's *own* if it imports Roadside, is distributed with one that does, or is part
+of no distribution. Any other is a library.
+"""
+
+import ast
+import hashlib
+import importlib.metadata
+import importlib.util
+import re
+import sys
+from collections.abc import Iterable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+_IMPORTS_ROADSIDE = re.compile(rb"^\s*(import|from)\s+roadside\b", re.MULTILINE)
+
+
+class Packages(NamedTuple):
+    """Hashes by top-level name. `reloadable` are the user's own that are pure Python."""
+
+    hashes: dict[str, str]
+    reloadable: dict[str, str]
+
+
+def top_level(module_name: str) -> str | None:
+    """None for Roadside and the standard library."""
+    name = module_name.partition(".")[0]
+    return None if name in sys.stdlib_module_names or name in ("roadside", "") else name
+
+
+def is_installed(file: Path) -> bool:
+    return bool({"site-packages", "dist-packages"}.intersection(file.parts))
+
+
+def survey(names: Iterable[str]) -> Packages:
+    """These packages as they are on disk now, and all that the user's own among them import."""
+    found, waiting, own_distributions = Packages({}, {}), sorted(names), set[str]()
+    libraries: list[str] = []
+    while waiting:
+        if (name := waiting.pop()) in found.hashes or not (files := _files(name)):
+            continue
+        found.hashes[name] = package_hash(name)
+        sources = [file.read_bytes() for file in files if file.suffix == ".py"]
+        distributions = set(_distributions().get(name, ()))
+        is_own = not distributions or distributions & own_distributions
+        if not (is_own or any(map(_IMPORTS_ROADSIDE.search, sources))):
+            libraries.append(name)
+            continue
+        if distributions - own_distributions:  # one that was taken for a library may be in it
+            own_distributions |= distributions
+            waiting += [library for library in libraries if found.hashes.pop(library, None)]
+        waiting += sorted({imported for source in sources for imported in _imports(source)})
+        if not any(file.suffix in (".so", ".pyd") for file in files):
+            found.reloadable[name] = found.hashes[name]
+    return found
+
+
+def package_hash(name: str) -> str:
+    """Of its code and data. Of compiled code, which is large, only the size counts."""
+    digest = hashlib.sha256()
+    for file in _files(name):
+        is_compiled = file.suffix in (".so", ".pyd", ".dll", ".dylib") or ".so." in file.name
+        digest.update(b"%s %d " % (file.name.encode(errors="replace"), file.stat().st_size))
+        digest.update(b"" if is_compiled else file.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+def _files(name: str) -> list[Path]:
+    """Outside an installed package only sources count, since results may lie beside them."""
+    try:
+        spec = importlib.util.find_spec(name)
+    except (ImportError, ValueError):
+        spec = None
+    if spec is None:
+        return []
+    files = [file for top in spec.submodule_search_locations or () for file in Path(top).rglob("*")]
+    return sorted(
+        file
+        for file in files or [Path(spec.origin or "")]
+        if "__pycache__" not in file.parts
+        and (file.suffix in (".py", ".so", ".pyd") or is_installed(file))
+        and file.is_file()
+    )
+
+
+def _imports(source: bytes) -> set[str]:
+    names = []
+    with suppress(SyntaxError, ValueError):
+        for node in ast.walk(ast.parse(source)):
+            if isinstance(node, ast.Import):
+                names += [alias.name for alias in node.names]
+            elif isinstance(node, ast.ImportFrom) and not node.level:
+                names.append(node.module or "")
+    return set(filter(None, map(top_level, names)))
+
+
+_distributions = cache(importlib.metadata.packages_distributions)

@@ -1,0 +1,88 @@
+"""Notices a run that has stopped moving, and says where its code stands."""
+
+import ctypes
+import logging
+import sys
+import threading
+import time
+import traceback
+from collections.abc import Callable
+from concurrent.futures import Future
+from pathlib import Path
+from types import FrameType
+from typing import TypeVar
+
+from roadside.agents.model import RoadsideModel
+from roadside.experiments.run import Watcher
+from roadside.experiments.sweep.packages import top_level
+from roadside.networks.errors import RoadsideError
+
+Outcome = TypeVar("Outcome")
+
+DEFAULT_TIMEOUT_S = 120.0
+_WARNING_S, _LOOK_S = 15.0, 0.2
+
+
+class HungError(RoadsideError):
+    def __init__(self, message: str, stack: str) -> None:
+        super().__init__(message)
+        self.stack = stack
+
+
+def watched(work: Callable[[Watcher], Outcome], name: str, timeout_s: float) -> Outcome:
+    """Do `work` in a thread, which is given up if simulated time stands still for `timeout_s`."""
+    models: list[RoadsideModel] = []
+    outcome: Future[Outcome] = Future()
+
+    def watch(model: RoadsideModel) -> None:
+        models[:] = [model]
+
+    def call() -> None:
+        try:
+            outcome.set_result(work(watch))
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    thread = threading.Thread(target=call, daemon=True)
+    thread.start()
+    seen_s, since_s, has_warned = 0.0, time.monotonic(), False
+    try:
+        while not _ends(thread):
+            frames = _frames(thread)
+            time_s = models[0].time_s if models else 0.0
+            is_debugged = any(frame.f_globals.get("__name__") == "bdb" for frame, _ in frames)
+            if time_s != seen_s or is_debugged or not frames:
+                seen_s, since_s = time_s, time.monotonic()
+            elif (still_s := time.monotonic() - since_s) > min(timeout_s, _WARNING_S):
+                cause = f"has not moved from {time_s:g} s for {still_s:.0f} s, at {_place(frames)}"
+                if still_s > timeout_s:
+                    stack = "".join(traceback.StackSummary.extract(reversed(frames)).format())
+                    raise HungError(f"it {cause}. If it is only slow, raise the timeout", stack)
+                if not has_warned:
+                    has_warned, text = True, "%s %s. It is given up at %g s."
+                    logging.getLogger("roadside").warning(text, name, cause, timeout_s)
+    finally:
+        if thread.is_alive():  # this ends a loop, though not a sleep
+            ctypes.pythonapi.PyThreadState_SetAsyncExc(
+                ctypes.c_ulong(thread.ident or 0), ctypes.py_object(SystemExit)
+            )
+            _ends(thread)
+    return outcome.result()
+
+
+def _ends(thread: threading.Thread) -> bool:
+    thread.join(_LOOK_S)
+    return not thread.is_alive()
+
+
+def _frames(thread: threading.Thread) -> list[tuple[FrameType, int]]:
+    """From the innermost out."""
+    frame = sys._current_frames().get(thread.ident or 0)
+    return list(traceback.walk_stack(frame)) if frame else []
+
+
+def _place(frames: list[tuple[FrameType, int]]) -> str:
+    """The outermost of the user's files, at its innermost line."""
+    files = [f.f_code.co_filename for f, _ in frames if top_level(f.f_globals.get("__name__", ""))]
+    frame, line = next(own for own in frames if not files or own[0].f_code.co_filename == files[-1])
+    return f"{Path(frame.f_code.co_filename).name}:{line}"
