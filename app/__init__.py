@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from roadside.broker.messages import IntersectionMap as IntersectionMap
     from roadside.broker.messages import Observation as Observation
     from roadside.controllers.strategies.base import Controller as Controller
+    from roadside.experiments.optimiser.api import optimise as optimise
     from roadside.experiments.paper.study import reproduce_paper as reproduce_paper
     from roadside.experiments.result import Result as Result
     from roadside.experiments.run import run as run
@@ -44,6 +45,7 @@ _HOMES = {
     "find_capacity": "experiments.sweep.api",
     "import_network": "networks.importers.formats",
     "load_scenario": "networks.loading",
+    "optimise": "experiments.optimiser.api",
     "reproduce_paper": "experiments.paper.study",
     "run": "experiments.run",
     "run_async": "experiments.run",

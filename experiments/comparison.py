@@ -1,6 +1,7 @@
 """The tables of movements, approaches and intersections, as means over several seeds."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
 
@@ -20,8 +21,13 @@ def by_seed(places: pd.DataFrame, runs: Seeds) -> dict[str, pd.DataFrame]:
     return {"movements": movements, **others}
 
 
-def over_seeds(level: str, own: pd.DataFrame, baseline: pd.DataFrame | None) -> pd.DataFrame:
-    """Means, with the interval of the delay and its difference from the baseline, seed by seed."""
+def over_seeds(
+    level: str, own: pd.DataFrame, baseline: pd.DataFrame | None, labels: Mapping[str, Any]
+) -> pd.DataFrame:
+    """Means, with the interval of the delay and its difference from the baseline, seed by seed.
+
+    `labels` are the first columns, and name the setting.
+    """
     keys = [*KEYS[level], "junction"]
     groups = own.drop(columns=["los", "seed"]).groupby(keys, sort=False)
     table = groups.mean()
@@ -33,4 +39,5 @@ def over_seeds(level: str, own: pd.DataFrame, baseline: pd.DataFrame | None) -> 
     changes = both.groupby(keys, sort=False)["change"]
     table["mean_delay_s_diff"] = changes.mean()
     table["mean_delay_s_diff_ci95"] = half_widths(changes)
-    return with_levels(table.reset_index(), by_ratio=level == "movements")
+    table = with_levels(table.reset_index(), by_ratio=level == "movements")
+    return pd.concat([pd.DataFrame(dict(labels), table.index), table], axis="columns")

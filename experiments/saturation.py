@@ -3,17 +3,27 @@
 from pathlib import Path
 from typing import Any, Unpack
 
+import numpy as np
+
 from roadside.agents.keywords import shows_options
-from roadside.agents.options import Options
+from roadside.agents.options import Options, RunOptions
+from roadside.experiments.result import saturation_flow_vph
 from roadside.experiments.run import Watcher, run
+from roadside.networks.capacity import MovementLoad, movement_loads
 from roadside.networks.errors import InputError
+from roadside.networks.network import Network
 from roadside.networks.scenario import Scenario
 from roadside.networks.units import parse_quantity, parse_typed_speed
+from roadside.traffic.micro.layout import Layout
 
 # More than any platoon can carry, so that the queue never runs out.
 _FEED_VPH = 9000
 _SPACING_M = 6.5
 _CLEARANCE_S = 6.0
+# A fleet's gain is measured at these speeds, and taken to be linear between them.
+_GAIN_SPEEDS_MPS = (5.0, 12.0, 22.0)
+_GAIN_GREEN_S, _GAIN_CYCLES = 30.0, 16
+_FLEET = ("cacc", "acc", "connected", "preset", "laws")
 
 
 @shows_options
@@ -53,6 +63,32 @@ def saturation(
         "green_s": green_s,
         **{name: settings[name] for name in ("cacc", "acc", "preset", "seed")},
     }
+
+
+def fleet_loads(network: Network, options: RunOptions) -> list[MovementLoad]:
+    """Each movement's volume and capacity after the warm-up, with the fleet of these options."""
+    scenario = network.scenario
+    gains = dict.fromkeys(network.movements, options["gain"])
+    if options["cacc"] or options["acc"]:
+        layout = network.shared(Layout)
+        turns_mps = layout.segments["speed_mps"][layout.movements["first_connector"]]
+        at_speeds = [_gain(scenario, options, speed_mps) for speed_mps in _GAIN_SPEEDS_MPS]
+        gains = dict(zip(gains, np.interp(turns_mps, _GAIN_SPEEDS_MPS, at_speeds), strict=True))
+    period_s = scenario.warmup_s, scenario.duration_s
+    return movement_loads(network, options["demand"], gains=gains, period_s=period_s)
+
+
+def _gain(scenario: Scenario, options: RunOptions, speed_mps: float) -> float:
+    """Measured on one lane, with the scenario's drivers, platoons and radio."""
+    own = {name: getattr(scenario, name) for name in ("drivers", "automation", "platoons")}
+    own["radio"] = scenario.radio.model_copy(update={"outages": ()})
+    lane = queue_at_signal(speed_mps, _GAIN_GREEN_S, _GAIN_CYCLES).model_copy(update=own)
+    fleet: Any = {name: value for name, value in options.items() if name in _FLEET}
+    flows_vph = [
+        saturation_flow_vph(run(lane, bus="memory", **fleet | shares)) or 1.0
+        for shares in ({}, {"cacc": 0, "acc": 0})
+    ]
+    return flows_vph[0] / flows_vph[1]
 
 
 def queue_at_signal(speed_mps: float, green_s: float, cycles: int) -> Scenario:

@@ -44,16 +44,21 @@ def validate(scenario: Scenario) -> Network:
 def validate_as_run(scenario: Scenario) -> Network:
     """As `validate`, with the cycles stretched by the scenario's `control.cycle_scale`."""
     scale = scenario.control.cycle_scale
-    if scale == 1:
-        return validate(scenario)
+    try:
+        return validate(with_cycles_scaled(scenario))
+    except InputError as error:
+        raise (error if scale == 1 else InputError(f"at cycle scale {scale:g}, {error}")) from None
+
+
+def with_cycles_scaled(scenario: Scenario) -> Scenario:
+    """The same timing, with a `control.cycle_scale` of 1."""
+    if (scale := scenario.control.cycle_scale) == 1:
+        return scenario
     scaled = {
         "signals": tuple(signal.with_cycle_scale(scale) for signal in scenario.signals),
         "control": scenario.control.model_copy(update={"cycle_scale": 1.0}),
     }
-    try:
-        return validate(scenario.model_copy(update=scaled))
-    except InputError as error:
-        raise InputError(f"at cycle scale {scale:g}, {error}") from None
+    return scenario.model_copy(update=scaled)
 
 
 def _shares_parts(scenario: Scenario, other: Scenario) -> bool:

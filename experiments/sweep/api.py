@@ -15,8 +15,7 @@ from roadside.experiments.report.spreadsheet import write_csv
 from roadside.experiments.sweep.capacity import search
 from roadside.experiments.sweep.grid import Cases, Grid, Scenarios, Setting, build_grid
 from roadside.experiments.sweep.places import by_place
-from roadside.experiments.sweep.runner import Progress, Row, Runner
-from roadside.experiments.sweep.store import FIGURES
+from roadside.experiments.sweep.runner import Progress, Row, Runner, as_frame
 from roadside.experiments.sweep.summary import choose_baseline, summarise
 from roadside.experiments.sweep.wording import cautions
 from roadside.networks.atomic import draft_folder, publish
@@ -53,7 +52,7 @@ def sweep(
     grid, unit = build_grid(scenario, options, cases, seeds), length_unit(units)
     baseline = choose_baseline(grid.axes, baseline)
     with Runner(out, workers, scheduler, progress, timeout_s) as runner:
-        runs = _frame(_with_infeasible(grid, runner.rows(_with_seeds(grid, out is not None))))
+        runs = as_frame(_with_infeasible(grid, runner.rows(_with_seeds(grid, out is not None))))
     return _finish(runner, grid, baseline, runs, {"runs": runs}, unit)
 
 
@@ -84,8 +83,8 @@ def find_capacity(
     baseline = choose_baseline(grid.axes, baseline)
     with Runner(out, workers, scheduler, progress, timeout_s) as runner:
         searches, probes = search(runner, _with_seeds(grid, False), tolerance)
-    capacities = _frame(_with_infeasible(grid, searches))
-    tables = {"runs": _frame(probes), "capacities": capacities}
+    capacities = as_frame(_with_infeasible(grid, searches))
+    tables = {"runs": as_frame(probes), "capacities": capacities}
     return _finish(runner, grid, baseline, capacities, tables, unit)
 
 
@@ -107,12 +106,6 @@ def _with_infeasible(grid: Grid, rows: list[Row]) -> list[Row]:
     places = {axis: {label: i for i, label in enumerate(own)} for axis, own in grid.axes.items()}
     every = [*rows, *(dict.fromkeys(rows[0]) | row for row in unmade)]
     return sorted(every, key=lambda row: [own[row[axis]] for axis, own in places.items()])
-
-
-def _frame(rows: list[Row]) -> pd.DataFrame:
-    frame = pd.DataFrame(rows)
-    unmeasured = [n for n in FIGURES if n in frame and n != "digest" and frame[n].isna().all()]
-    return frame.astype(dict.fromkeys(unmeasured, float))
 
 
 def _finish(

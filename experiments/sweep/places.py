@@ -35,6 +35,5 @@ def by_place(
     for labels, _ in grid.settings:
         other = tables(tuple((labels | dict(baseline)).values())) if baseline else {}
         for level, own in tables(tuple(labels.values())).items():
-            means = over_seeds(level, own, other.get(level))
-            parts[level].append(pd.concat([pd.DataFrame(labels, means.index), means], axis=1))
+            parts[level].append(over_seeds(level, own, other.get(level), labels))
     return {level: pd.concat(own, ignore_index=True) for level, own in parts.items()}

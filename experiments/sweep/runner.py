@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from roadside.agents.options import OPTIONS
 from roadside.experiments.performance import Columns
@@ -104,6 +105,12 @@ class Runner:
         for name in _ALWAYS_NAMED:
             row.setdefault(name, getattr(task.options[name], "name", task.options[name]))
         return row | {"run": task.key}
+
+
+def as_frame(rows: list[Row]) -> pd.DataFrame:
+    frame = pd.DataFrame(rows)
+    unmeasured = [n for n in FIGURES if n in frame and n != "digest" and frame[n].isna().all()]
+    return frame.astype(dict.fromkeys(unmeasured, float))
 
 
 def _outcome(record: Record) -> Row:

@@ -1,0 +1,1 @@
+"""Finds a better timing plan: from theory first, and then by simulation."""

@@ -1,0 +1,189 @@
+"""`optimise`."""
+
+import logging
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Unpack
+
+import pandas as pd
+
+from roadside.agents.keywords import parse_options, plain, shows_options
+from roadside.agents.options import Options
+from roadside.agents.setup import ScenarioSource, prepare_network
+from roadside.experiments.comparison import by_seed, over_seeds
+from roadside.experiments.optimiser.plans import Plans
+from roadside.experiments.optimiser.retiming import Retiming
+from roadside.experiments.optimiser.search import Found, search
+from roadside.experiments.optimiser.trials import Trials
+from roadside.experiments.performance import KEYS, places_of
+from roadside.experiments.result import VERSION
+from roadside.experiments.run import output_folder
+from roadside.experiments.saturation import fleet_loads
+from roadside.experiments.statistics import estimate
+from roadside.experiments.sweep.grid import build_grid
+from roadside.experiments.sweep.runner import Runner, as_frame
+from roadside.networks.atomic import draft_folder, publish
+from roadside.networks.errors import InputError, RoadsideError
+from roadside.networks.loading import save_scenario
+from roadside.networks.network import Network
+from roadside.networks.scenario import Scenario
+from roadside.networks.units import length_unit, parse_quantity
+from roadside.networks.validation import with_cycles_scaled
+
+# The seeds of the search lie this far above those of the check.
+_SEARCH_SEEDS = 1_000_000
+_FEWEST_SEEDS, _MOST_SEEDS = 4, 10
+# The share of the budget that the check may take, unless its seeds are given.
+_CHECK_SHARE = 0.3
+_REPORT_S = 3.0
+
+
+@shows_options
+def optimise(
+    scenario: ScenarioSource = "crossing",
+    *,
+    budget_s: float | str = 300.0,
+    out: str | Path | None = None,
+    cycles_s: tuple[int, int] = (30, 150),
+    seeds: int | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    timeout_s: float | None = None,
+    units: str = "m",
+    progress: Callable[[float, float], None] | None = None,
+    **options: Unpack[Options[str]],
+) -> Retiming:
+    """Retime the signals for the least mean delay, with the fleet and demand of the run options.
+
+    It takes about `budget_s` of wall time, and chooses cycles within `cycles_s`. The best plan is
+    checked against the old one on `seeds` seeds that the search never met (by default 4 to 10).
+    `out` is a scenario file. Its report is written beside it, and so is what lets the same call
+    resume. `progress` is called with the seconds spent and the budget. The rest are as in `sweep`.
+    """
+    budget_s, unit = _checked(budget_s, cycles_s, seeds), length_unit(units)
+    grid = build_grid(scenario, options, None, 1)
+    if grid.axes or len(grid.seeds) > 1:
+        name = next(iter(grid.axes), "seed")
+        raise InputError(f"{name}: a plan is made for one value, not for several")
+    task, first_seed = grid.settings[0].task, grid.seeds[0]
+    path = None if out is None else _output_file(Path(out))
+    task.compile()
+    old, checked = task.scenario.unpack(), parse_options(task.run_options())
+
+    def tell(*_: int) -> None:
+        if progress:
+            progress(min(trials.spent_s, budget_s), budget_s)
+
+    def fresh_seeds() -> int:
+        fitting = _CHECK_SHARE * budget_s // max(2 * trials.old_run_s, 1e-3)
+        return seeds or int(min(max(fitting, _FEWEST_SEEDS), _MOST_SEEDS))
+
+    def until_s() -> float:
+        return budget_s - _REPORT_S - 1.1 * fresh_seeds() * (trials.old_run_s + trials.run_s)
+
+    with Runner(None, workers, scheduler, tell, timeout_s) as runner:
+        saved = None if path is None else path.with_name(f"{path.stem}.search.json")
+        trials = Trials(runner, task, f"{task.key} {cycles_s[0]} {cycles_s[1]}", saved)
+        network = prepare_network(old, checked)
+        loads = {load.movement.id: load for load in fleet_loads(network, checked)}
+        plans = Plans(with_cycles_scaled(old), network, loads, cycles_s)
+        found = search(plans, trials, first_seed + _SEARCH_SEEDS, runner.at_once, until_s)
+        fresh = list(range(first_seed, first_seed + fresh_seeds()))
+        retiming = _compare(runner, trials, network, old, found, fresh)
+    retiming.summary.update(budget_s=budget_s, cycles_s=list(cycles_s))
+    retiming.summary["settings"] = task.identity()["settings"] | {
+        "overrides": plain(task.overrides)
+    }
+    if path:
+        # Matplotlib is slow to import.
+        from roadside.experiments.optimiser.report import write_report
+
+        with draft_folder(path.parent) as draft:
+            save_scenario(retiming.scenario, draft / path.name)
+            write_report(draft / report_of(path).name, retiming, old, found.scenario, unit)
+            publish(draft, path.parent)
+    if not found.generations:
+        message = "A budget of %g s left no time to refine the plan, since a run takes %.1f s."
+        logging.getLogger("roadside").warning(message, budget_s, trials.run_s)
+    return retiming
+
+
+def report_of(out: Path) -> Path:
+    return out.with_name(f"{out.stem}.report.html")
+
+
+def _checked(budget: float | str, cycles_s: Any, seeds: object) -> float:
+    try:
+        budget_s = parse_quantity(budget, "time")
+    except ValueError as error:
+        raise InputError(f"budget: {error}") from None
+    if not 0 < budget_s < math.inf:
+        raise InputError(f"budget: {budget} is not a time above 0 s")
+    is_pair = (
+        isinstance(cycles_s, tuple | list) and [isinstance(c, int) for c in cycles_s] == [True] * 2
+    )
+    if not (is_pair and 10 <= cycles_s[0] <= cycles_s[1] <= 600):
+        raise InputError(
+            "cycles: give the shortest and the longest, in whole seconds from 10 to 600"
+        )
+    if seeds is not None and not (isinstance(seeds, int) and 2 <= seeds <= 1000):
+        raise InputError(f"seeds: {seeds!r} is not a count from 2 to 1,000")
+    return budget_s
+
+
+def _output_file(path: Path) -> Path:
+    """Refused now, so that a bad path does not cost a search."""
+    if path.is_dir():
+        raise InputError(f"{path}: it is a folder; name a file, such as retimed.toml")
+    output_folder(path.parent)
+    return path
+
+
+def _compare(
+    runner: Runner, trials: Trials, network: Network, old: Scenario, found: Found, seeds: list[int]
+) -> Retiming:
+    both = {"old": old, "new": found.scenario}
+    settings = [
+        s for plan, own in both.items() for s in trials.settings(own, seeds, {"plan": plan})
+    ]
+    runs = as_frame(runner.rows(settings))
+    if (failed := runs[runs["status"] == "failed"]).size:
+        raise RoadsideError(
+            f"a run of the {failed['plan'].iloc[0]} plan failed: {failed['error'].iloc[0]}"
+        )
+    before_s, after_s = runs["mean_delay_s"].to_numpy().reshape(2, -1)
+    change = estimate(after_s - before_s)
+    if change.samples < 2:
+        raise InputError(f"{old.name}: there is too little traffic to compare two plans")
+    improved = bool(change.mean + change.half_width < 0)
+    places = places_of(network)
+    tables = {
+        plan: by_seed(
+            places, {s: runner.movements[key] for s, key in zip(seeds, own["run"], strict=True)}
+        )
+        for plan, own in runs.groupby("plan", sort=False)
+    }
+    by_place = {
+        level: pd.concat(
+            over_seeds(level, own[level], tables["old"][level], {"plan": plan})
+            for plan, own in tables.items()
+        ).sort_index(kind="stable", ignore_index=True)
+        for level in KEYS
+    }
+    summary = {
+        "version": VERSION,
+        "scenario": old.name,
+        "improved": improved,
+        "before_delay_s": float(before_s.mean()),
+        "after_delay_s": float(after_s.mean()),
+        "change_s": change.mean,
+        "change_s_ci95": change.half_width,
+        "seeds": seeds,
+        "start": found.start,
+        "generations": found.generations,
+        "trials": trials.count,
+        "resumed": trials.resumed,
+        "wall_s": trials.spent_s,
+    }
+    return Retiming(found.scenario if improved else old, summary, runs, **by_place)

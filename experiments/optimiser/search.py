@@ -1,0 +1,116 @@
+"""The search: try what theory proposes, refine the best by CMA-ES, and choose among the finalists.
+
+Plans that are compared meet the same traffic. Each generation has a new seed, so that the search
+cannot fit itself to the luck of one.
+"""
+
+import math
+import warnings
+from collections.abc import Callable
+from functools import partial
+from itertools import count
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from roadside.experiments.optimiser.phasing import Floats
+from roadside.experiments.optimiser.plans import Plan, Plans
+from roadside.experiments.optimiser.trials import Trials
+from roadside.networks.scenario import Scenario
+
+OLD_TIMING = "the old timing"
+#: The runs that the choice among the finalists takes.
+FINAL_RUNS = 12
+
+_THEORY_SHARE = 0.35
+_RETRIED, _FINALISTS = 4, 3
+# With more numbers than this, there are too few generations to learn how they interact.
+_MOST_CORRELATED = 100
+
+
+class Found(NamedTuple):
+    scenario: Scenario
+    start: str
+    generations: int
+
+
+def search(
+    plans: Plans, trials: Trials, first_seed: int, at_once: int, until_s: Callable[[], float]
+) -> Found:
+    """It uses the seeds from `first_seed` up, and runs nothing that would end after `until_s`."""
+    starts = plans.from_theory() | {OLD_TIMING: lambda: plans.old}
+    scenarios = {name: partial(_scenario, plans, make) for name, make in starts.items()}
+    if trials.start not in starts:
+        trials.start = _best_start(scenarios, trials, first_seed, at_once, until_s)
+    size, plan_at = plans.around(starts[trials.start]())
+    strategy, means = _strategy(size, first_seed, at_once), []
+    for generation in count():
+        names = [f"{trials.start}, step {generation}.{i}" for i in range(strategy.popsize)]
+        seeds = [first_seed + 100 + generation]
+        if not trials.fit(names, seeds, until_s() - FINAL_RUNS * trials.run_s):
+            break
+        steps = strategy.ask()
+        candidates = {
+            name: partial(_scenario, plans, partial(plan_at, step))
+            for name, step in zip(names, steps, strict=True)
+        }
+        delays_s = np.array(list(trials.delays_s(candidates, seeds).values()))
+        strategy.tell(steps, np.argsort(np.argsort(delays_s, kind="stable")).tolist())
+        means.append(np.array(strategy.mean))
+        if strategy.stop():
+            break
+    finalists: dict[str, Callable[[], Scenario]] = {trials.start: scenarios[trials.start]}
+    for last in {1, math.ceil(len(means) / 5)} if means else ():
+        step: Floats = np.mean(means[-last:], axis=0)
+        name = f"{trials.start}, mean of {last} to step {len(means)}"
+        finalists[name] = partial(_scenario, plans, partial(plan_at, step))
+    best = trials.start
+    if means:
+        seeds = [first_seed + 10 + own for own in range(FINAL_RUNS // _FINALISTS)]
+        best = _ranked(trials.delays_s(finalists, seeds))[0]
+    return Found(finalists[best](), trials.start, len(means))
+
+
+def _best_start(
+    scenarios: dict[str, Any], trials: Trials, seed: int, at_once: int, until_s: Callable[[], float]
+) -> str:
+    """The old timing and the first from theory are tried, whatever the budget."""
+    names, delays_s = [OLD_TIMING, *scenarios][:-1], dict[str, float]()
+    width = max(at_once, 2)
+    for first in range(0, len(names), width):
+        batch = names[first : first + width]
+        if first and not trials.fit(batch, [seed], _THEORY_SHARE * until_s()):
+            break
+        delays_s |= trials.delays_s({name: scenarios[name] for name in batch}, [seed])
+    best, seeds = _ranked(delays_s)[:_RETRIED], [seed, seed + 1, seed + 2]
+    if trials.fit(best, seeds, 2 * _THEORY_SHARE * until_s()):
+        best = _ranked(trials.delays_s({name: scenarios[name] for name in best}, seeds))
+    return best[0]
+
+
+def _strategy(size: int, seed: int, at_once: int) -> Any:
+    with warnings.catch_warnings():  # of plots, which are not used
+        warnings.simplefilter("ignore")
+        import cma
+    generator = np.random.default_rng(seed)
+    options = {
+        "popsize": max(2 * math.ceil(2 + 1.5 * math.log(size)), min(at_once, 200)),
+        "CMA_diagonal": size > _MOST_CORRELATED,
+        "AdaptSigma": cma.sigma_adaptation.CMAAdaptSigmaCSA,
+        "randn": lambda *shape: generator.standard_normal(shape),
+        "seed": math.nan,
+        "tolx": 0.05,
+        **dict.fromkeys(("tolfun", "tolfunhist"), 0),
+        **dict.fromkeys(("tolstagnation", "maxiter"), 10**9),
+        "verbose": -9,
+        "signals_filename": "",
+    }
+    return cma.CMAEvolutionStrategy(np.zeros(size), 1.0, options)
+
+
+def _scenario(plans: Plans, make: Callable[[], Plan]) -> Scenario:
+    return plans.scenario(make())
+
+
+def _ranked(delays_s: dict[str, float]) -> list[str]:
+    return sorted(delays_s, key=delays_s.__getitem__)

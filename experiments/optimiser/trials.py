@@ -1,0 +1,121 @@
+"""Runs plans within a budget of time, and saves their delays so that a search can resume."""
+
+import json
+import logging
+import math
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from statistics import fmean
+
+from roadside.experiments.sweep.grid import Setting
+from roadside.experiments.sweep.runner import Row, Runner
+from roadside.experiments.sweep.task import PackedScenario, Task
+from roadside.networks.atomic import open_atomic
+from roadside.networks.errors import RoadsideError
+from roadside.networks.scenario import Scenario
+
+SEARCH_FORMAT = 1
+
+#: Scenarios by name. One is made only if it has to be run.
+Candidates = Mapping[str, Callable[[], Scenario]]
+
+
+class Trials:
+    """The search takes the same steps from the same delays, so those are all that is saved."""
+
+    def __init__(self, runner: Runner, task: Task, key: str, path: Path | None) -> None:
+        self._runner, self._task, self._key, self._path = runner, task, key, path
+        self._delays_s: dict[str, float | None] = {}
+        self._began_s = time.monotonic()
+        #: The plan that is being refined, once it is chosen.
+        self.start = ""
+        #: The wall time that a run took of late, with all workers busy, and that of the old plan.
+        self.run_s = self.old_run_s = 0.0
+        self._resume()
+        self.resumed = self.count
+
+    @property
+    def count(self) -> int:
+        return len(self._delays_s)
+
+    @property
+    def spent_s(self) -> float:
+        """Over all sittings."""
+        return time.monotonic() - self._began_s
+
+    def fit(self, names: Sequence[str], seeds: Sequence[int], until_s: float) -> bool:
+        """Whether these trials are saved, or can be made in time."""
+        missing = sum(
+            f"{name}, seed {seed}" not in self._delays_s for name in names for seed in seeds
+        )
+        return not missing or self.spent_s + missing * self.run_s <= until_s
+
+    def delays_s(self, candidates: Candidates, seeds: Sequence[int]) -> dict[str, float]:
+        """The mean delay of each, which is infinite if a run failed."""
+        began_s, runs = time.monotonic(), dict[str, Setting]()
+        for name, make in candidates.items():
+            if missing := [s for s in seeds if f"{name}, seed {s}" not in self._delays_s]:
+                settings = self.settings(make(), missing, {})
+                runs |= {f"{name}, seed {s}": run for s, run in zip(missing, settings, strict=True)}
+        if runs:
+            made, rows = self._runner.made, self._runner.rows(list(runs.values()))
+            self._delays_s |= {
+                name: row["mean_delay_s"] for name, row in zip(runs, rows, strict=True)
+            }
+            self.run_s = (time.monotonic() - began_s) / max(self._runner.made - made, 1)
+            self.old_run_s = self.old_run_s or self.run_s
+            if all(row["status"] == "failed" for row in rows):
+                raise RoadsideError(f"every run failed; the first: {rows[0]['error']}")
+            self.save()
+        found = {name: [self._delays_s[f"{name}, seed {s}"] for s in seeds] for name in candidates}
+        return {
+            name: fmean(math.inf if delay_s is None else delay_s for delay_s in own)
+            for name, own in found.items()
+        }
+
+    def settings(self, scenario: Scenario, seeds: Sequence[int], labels: Row) -> list[Setting]:
+        """Runs with labels are those that are reported, and so give their movements."""
+        task = replace(self._task, scenario=PackedScenario.of(scenario), by_movement=bool(labels))
+        return [Setting(labels, task.with_options(seed=seed)) for seed in seeds]
+
+    def save(self) -> None:
+        if self._path:
+            state = {"format": SEARCH_FORMAT, "key": self._key, "start": self.start}
+            times = {"times_s": [self.spent_s, self.run_s, self.old_run_s]}
+            with open_atomic(self._path) as file:
+                json.dump(state | times | {"delays_s": self._delays_s}, file, indent=0)
+
+    def _resume(self) -> None:
+        if not (self._path and self._path.exists()):
+            return
+        log = logging.getLogger("roadside")
+        try:
+            saved = json.loads(self._path.read_bytes())
+            if (saved["format"], saved["key"]) != (SEARCH_FORMAT, self._key):
+                log.warning(
+                    "%s is of other settings or code, so the search starts again.", self._path
+                )
+                return
+            spent_s, run_s, old_run_s = map(_seconds, saved["times_s"])
+            delays_s = {name: _seconds(s) for name, s in saved["delays_s"].items() if s is not None}
+            self.start = str(saved["start"])
+        except (
+            ValueError,
+            LookupError,
+            TypeError,
+            AttributeError,
+            ArithmeticError,
+            RecursionError,
+        ):
+            log.warning("%s is damaged, so the search starts again.", self._path)
+            return
+        self._delays_s |= delays_s
+        self._began_s, self.run_s, self.old_run_s = self._began_s - spent_s, run_s, old_run_s
+
+
+def _seconds(value: float) -> float:
+    if not math.isfinite(value):
+        raise ValueError
+    return value
