@@ -79,6 +79,7 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
             context.crosswalks.add_button(name, partial(self.press_button, *crosswalk.groups))
         self._shown: list[int] = []
         self._seq = 0
+        self._ahead: Observation | None = None
         self._changed = False
         self.publish("map", self.map)
 
@@ -176,6 +177,13 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
         self.publish("observation", observation)
         return observation
 
+    def observe_ahead(self) -> Observation:
+        """What its controller is about to be given. Call it when that is due, between steps."""
+        if self._ahead is None:
+            self._changed |= self.cabinet.update(self._clock.time_s)
+            self._ahead = self._controllers_observation()
+        return self._ahead
+
     def act(self, step: int) -> bool:
         """Do what is due. Returns whether there is news for SPaT."""
         time_s, cabinet, controller = self._clock.time_s, self.cabinet, self.controller
@@ -185,9 +193,8 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
             if controller is None:
                 self._obey_remote(step)
             else:
-                observation = self._latest["observation"] = self._next_observation(
-                    queues=controller.reads_queues, detectors=controller.reads_detectors
-                )
+                observation = self._ahead or self._controllers_observation()
+                self._latest["observation"], self._ahead = observation, None
                 self._obey(consult(controller, observation), step)
             changed |= cabinet.update(time_s)
         if self.supervisor.plan_wake_s <= time_s + 1e-6:
@@ -250,6 +257,11 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
             event = event.model_copy(update={"cause": f"{event.cause}; {self.suspected_cause}"})
         self._context.events.note(self.id, event)
         self.tell(event)
+
+    def _controllers_observation(self) -> Observation:
+        own = self.controller
+        assert own is not None
+        return self._next_observation(queues=own.reads_queues, detectors=own.reads_detectors)
 
     def _next_observation(self, *, queues: bool, detectors: bool) -> Observation:
         edges = (

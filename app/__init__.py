@@ -12,6 +12,10 @@ if TYPE_CHECKING:
     from roadside.broker.messages import IntersectionMap as IntersectionMap
     from roadside.broker.messages import Observation as Observation
     from roadside.controllers.strategies.base import Controller as Controller
+    from roadside.controllers.strategies.policy import Policy as Policy
+    from roadside.controllers.strategies.policy import Situation as Situation
+    from roadside.experiments.learning.api import parallel_env as parallel_env
+    from roadside.experiments.learning.api import signal_env as signal_env
     from roadside.experiments.optimiser.api import optimise as optimise
     from roadside.experiments.paper.study import reproduce_paper as reproduce_paper
     from roadside.experiments.result import Result as Result
@@ -37,20 +41,24 @@ _HOMES = {
     "Intersection": "agents.intersection",
     "IntersectionMap": "broker.messages",
     "Observation": "broker.messages",
+    "Policy": "controllers.strategies.policy",
     "Result": "experiments.result",
     "RoadsideError": "networks.errors",
     "RoadsideModel": "agents.model",
     "Scenario": "networks.scenario",
+    "Situation": "controllers.strategies.policy",
     "Vehicle": "agents.vehicle",
     "find_capacity": "experiments.sweep.api",
     "import_network": "networks.importers.formats",
     "load_scenario": "networks.loading",
     "optimise": "experiments.optimiser.api",
+    "parallel_env": "experiments.learning.api",
     "reproduce_paper": "experiments.paper.study",
     "run": "experiments.run",
     "run_async": "experiments.run",
     "saturation": "experiments.saturation",
     "save_scenario": "networks.loading",
+    "signal_env": "experiments.learning.api",
     "summarise": "experiments.sweep.summary",
     "sweep": "experiments.sweep.api",
 }

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import sumo
 
 SUMO_HOME = Path(sumo.SUMO_HOME)
-_DATA = Path(os.environ.get("ROADSIDE_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
+DATA = Path(os.environ.get("ROADSIDE_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
 # Seconds between departures, for about 25 vehicles on the network for each signal.
 _GRID_PERIOD_S = {"grid4": (4, 0.45), "grid13": (13, 0.1)}
 
@@ -24,7 +24,7 @@ class Files(NamedTuple):
 def base_files(name: str, folder: Path, duration_s: float) -> Files | None:
     """A grid from SUMO's generator, or a city of the public test data if that is there."""
     if name not in _GRID_PERIOD_S:
-        stem = _DATA / "sumo" / name / name
+        stem = DATA / "sumo" / name / name
         if not stem.parent.exists():
             return None
         begin = ET.parse(f"{stem}.sumocfg").find(".//begin")
@@ -34,9 +34,9 @@ def base_files(name: str, folder: Path, duration_s: float) -> Files | None:
     net, routes = folder / f"{name}.net.xml", folder / f"{name}.rou.xml"
     grid = f"--grid --grid.number {side} --grid.length 300 --grid.attach-length 200 -L 2"
     signals = "--tls.guess --no-turnarounds"
-    _call(SUMO_HOME / "bin" / "netgenerate", *grid.split(), *signals.split(), "-o", net)
+    call(SUMO_HOME / "bin" / "netgenerate", *grid.split(), *signals.split(), "-o", net)
     trips = f"--end {duration_s} --period {period_s} --fringe-factor max --seed 1".split()
-    _call(
+    call(
         sys.executable,
         SUMO_HOME / "tools" / "randomTrips.py",
         *("-n", net, "-r", routes, "-o", folder / "trips.xml", *trips),
@@ -83,6 +83,6 @@ def write_configuration(files: Files, duration_s: float, path: Path) -> Path:
     return path
 
 
-def _call(*command: object) -> None:
+def call(*command: object) -> None:
     environment = os.environ | {"SUMO_HOME": str(SUMO_HOME)}
     subprocess.run(list(map(str, command)), check=True, capture_output=True, env=environment)

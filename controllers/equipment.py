@@ -10,7 +10,7 @@ from roadside.controllers.strategies.base import Controller
 from roadside.controllers.strategies.calls import construct
 from roadside.controllers.strategies.fixed import FixedTime
 from roadside.controllers.strategies.pressure import SlottedMaxPressure
-from roadside.controllers.strategies.registry import controller_class
+from roadside.controllers.strategies.registry import controller_for
 from roadside.networks.errors import InputError
 from roadside.networks.network import Network
 from roadside.networks.signals import Signal
@@ -48,8 +48,7 @@ def equip(
 
     The paper's lost-time rule is defined for fixed time, MP4 and MP6. Others keep real clearances.
     """
-    if isinstance(control, str):
-        control = controller_class(signal.control if control == "plan" else control)
+    control = controller_for(control, signal.id, signal.control)
     intersection = build_map(network, signal, step_s)
     on_violation = network.scenario.control.on_violation
     if paper_lost_time and issubclass(control, FixedTime | SlottedMaxPressure):

@@ -16,14 +16,17 @@ from roadside.experiments.report import charts
 class Study:
     """Each part of a study is a sweep, saved in a folder of its own, so that it can resume."""
 
-    def __init__(self, name: str, description: str | None) -> None:
+    def __init__(self, name: str, description: str | None, network: str = "") -> None:
+        """With `network`, the command line can name another in its place."""
         parser = argparse.ArgumentParser(description=description)
         parser.add_argument("--out", type=Path, default=Path("results"), help="default: results")
         parser.add_argument("--workers", type=int, help="processes; default: one a core")
         parser.add_argument("--quick", action="store_true", help="a few short runs, to try it")
+        if network:
+            parser.add_argument("--network", default=network, help=f"default: {network}")
         given = parser.parse_args()
         self.name, self.folder, self.quick = name, given.out / name, given.quick
-        self._workers = given.workers
+        self.network, self._workers = getattr(given, "network", network), given.workers
         self.folder.mkdir(parents=True, exist_ok=True)
 
     def sweep(self, part: str, scenario: Any, **options: Any) -> pd.DataFrame:
@@ -32,6 +35,10 @@ class Study:
     def find_capacity(self, part: str, scenario: Any, **options: Any) -> pd.DataFrame:
         tolerance = 1.0 if self.quick else 0.02
         return roadside.find_capacity(scenario, tolerance=tolerance, **self._where(part), **options)
+
+    def optimise(self, part: str, scenario: Any, **options: Any) -> pd.DataFrame:
+        """The runs of the old plan and of the best that was found, on fresh seeds."""
+        return roadside.optimise(scenario, **self._where(f"{part}.toml"), **options).runs
 
     def table(self, name: str, table: pd.DataFrame) -> None:
         """Write a table, and show it without the columns that compare with a baseline."""

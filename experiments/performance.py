@@ -12,7 +12,7 @@ from roadside.agents.options import RunOptions
 from roadside.networks.capacity import movement_loads
 from roadside.networks.network import Network
 from roadside.networks.places import approach_name, is_junction, junction_name, storage_m
-from roadside.networks.service import level_of_service
+from roadside.networks.service import is_over_capacity, level_of_service
 from roadside.traffic.micro.measuring import STARTING_VEHICLES
 
 Columns = Mapping[str, NDArray[Any]]
@@ -115,7 +115,7 @@ def with_levels(table: pd.DataFrame, *, by_ratio: bool) -> pd.DataFrame:
     """As in the HCM, only a movement is failed for its v/c. So is a queue that nobody left."""
     is_overloaded = (table["served"] == 0) & (table["mean_queue"] >= 1)
     if by_ratio:
-        is_overloaded |= table["volume_to_capacity"].round(2) > 1
+        is_overloaded |= is_over_capacity(table["volume_to_capacity"])
     levels = [
         level_of_service(delay_s, at_signal=control == "signal", is_overloaded=fails)
         for delay_s, control, fails in zip(

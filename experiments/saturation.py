@@ -9,7 +9,6 @@ from roadside.agents.keywords import shows_options
 from roadside.agents.options import Options, RunOptions
 from roadside.experiments.result import saturation_flow_vph
 from roadside.experiments.run import Watcher, run
-from roadside.networks.capacity import MovementLoad, movement_loads
 from roadside.networks.errors import InputError
 from roadside.networks.network import Network
 from roadside.networks.scenario import Scenario
@@ -65,17 +64,15 @@ def saturation(
     }
 
 
-def fleet_loads(network: Network, options: RunOptions) -> list[MovementLoad]:
-    """Each movement's volume and capacity after the warm-up, with the fleet of these options."""
-    scenario = network.scenario
-    gains = dict.fromkeys(network.movements, options["gain"])
-    if options["cacc"] or options["acc"]:
-        layout = network.shared(Layout)
-        turns_mps = layout.segments["speed_mps"][layout.movements["first_connector"]]
-        at_speeds = [_gain(scenario, options, speed_mps) for speed_mps in _GAIN_SPEEDS_MPS]
-        gains = dict(zip(gains, np.interp(turns_mps, _GAIN_SPEEDS_MPS, at_speeds), strict=True))
-    period_s = scenario.warmup_s, scenario.duration_s
-    return movement_loads(network, options["demand"], gains=gains, period_s=period_s)
+def fleet_gains(network: Network, options: RunOptions) -> dict[str, float]:
+    """By movement, the saturation flow of these options' fleet over that of human drivers."""
+    if not (options["cacc"] or options["acc"]):
+        return dict.fromkeys(network.movements, options["gain"])
+    layout = network.shared(Layout)
+    speeds_mps = layout.segments["speed_mps"][layout.movements["first_connector"]]
+    measured = [_gain(network.scenario, options, speed_mps) for speed_mps in _GAIN_SPEEDS_MPS]
+    gains = np.interp(speeds_mps, _GAIN_SPEEDS_MPS, measured).tolist()
+    return dict(zip(network.movements, gains, strict=True))
 
 
 def _gain(scenario: Scenario, options: RunOptions, speed_mps: float) -> float:

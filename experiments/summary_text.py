@@ -7,6 +7,7 @@ import pandas as pd
 from roadside.agents.events import place_of
 from roadside.agents.measures import ENVELOPE_LIMIT, MEASURES, number, with_role
 from roadside.controllers.supervisor import RESET_HOLD_S
+from roadside.networks.service import is_over_capacity
 
 Summary = dict[str, Any]
 
@@ -136,7 +137,7 @@ def cautions(summary: Summary, movements: pd.DataFrame | None = None) -> list[st
         found.append(f"Partial result: the run was stopped at {summary['duration_s']:g} s.")
     found += _overload(summary)
     if movements is not None:
-        over = movements[movements["volume_to_capacity"].round(2) > 1]
+        over = movements[is_over_capacity(movements["volume_to_capacity"])]
         over = over.sort_values("volume_to_capacity", ascending=False, kind="stable")
         pairs = zip(over["movement"], over["volume_to_capacity"], strict=True)
         if listed := [f"{name} (v/c {ratio:.2f})" for name, ratio in pairs]:

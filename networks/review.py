@@ -44,13 +44,15 @@ def information(network: Network) -> list[str]:
     return [note for note in network.scenario.notes if note.startswith(READ)]
 
 
-def warnings(network: Network, loads: Sequence[MovementLoad]) -> list[str]:
+def warnings(
+    network: Network, loads: Sequence[MovementLoad], fleet: str = "human drivers"
+) -> list[str]:
     """The scenario's other notes, then a line for each kind of doubt."""
     remarks = Remarks()
     for load in sorted(loads, key=lambda load: -load.volume_to_capacity):
         if load.volume_to_capacity > 1:
             remarks.add(
-                "Demand is above the capacity with human drivers",
+                f"Demand is above the capacity with {fleet}",
                 f"{load.movement.id} (v/c {load.volume_to_capacity:.2f})",
             )
             if len({lane for _, lane in load.movement.connections}) < len(load.movement.lanes):

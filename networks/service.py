@@ -16,6 +16,11 @@ _AT_A_SIGN_S = (10, 15, 25, 35, 50)
 _HALTING_S = 5.0
 
 
+def is_over_capacity(volume_to_capacity: Any) -> Any:
+    """As it is printed, so that 1.00 never fails a movement."""
+    return np.round(volume_to_capacity, 2) > 1
+
+
 def level_of_service(delay_s: float, *, at_signal: bool, is_overloaded: bool = False) -> str | None:
     """None where there is no delay to judge by."""
     if is_overloaded:
@@ -34,8 +39,9 @@ def signal_delay_s(
     return uniform_s + _overflow_delay_s(ratio, capacity_vph, period_h, 4)
 
 
-def control_delay_s(network: Network, load: MovementLoad, period_h: float) -> float:
-    """NaN for a movement with no traffic, or that neither a light nor a rule holds up."""
+def control_delay_s(network: Network, load: MovementLoad) -> float:
+    """Over the time that a run measures. NaN with no traffic, or with nothing to wait for."""
+    period_h = (network.scenario.duration_s - network.scenario.warmup_s) / 3600
     ratio = load.volume_to_capacity
     if not ratio or (load.cycle_s is None and not _yields(network, load.movement)):
         return math.nan

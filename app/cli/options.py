@@ -48,8 +48,6 @@ Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 PasswordFile = Annotated[Path | None, _flag(OPTIONS["password_file"])]
 CaFile = Annotated[Path | None, _flag(OPTIONS["ca_file"])]
 RunId = Annotated[str | None, _flag(OPTIONS["run_id"])]
-Demand = Annotated[str | None, _flag(OPTIONS["demand"])]
-Set = Annotated[list[str] | None, _flag(OPTIONS["overrides"])]
 
 
 def with_run_options(name: str) -> Callable[[Command], Command]:

@@ -19,6 +19,11 @@ class Controller(ABC):
     def __init__(self, intersection: IntersectionMap) -> None:
         self.intersection = intersection
 
+    @classmethod
+    def for_signal(cls, signal_id: str) -> "str | type[Controller]":
+        """What runs a signal. To leave some to another, return its name, "plan" or its class."""
+        return cls
+
     @abstractmethod
     def decide(self, observation: Observation) -> Command | int:
         """A command, or just the index of the stage to serve. The cabinet times the clearances."""

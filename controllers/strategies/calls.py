@@ -44,9 +44,11 @@ def _place(controller: Controller, observation: Observation) -> str:
 
 
 def _name(error: Exception) -> str:
-    # The first frame is ours. The user's fault is the last line in the file of the second.
+    # The first frame is ours. The user's fault is the last line in the first file that is not.
     frames, cause = traceback.extract_tb(error.__traceback__)[1:], " ".join(str(error).split())
     if not frames:
         return f"{type(error).__name__}: {cause}"
-    own = [frame for frame in frames if frame.filename == frames[0].filename][-1]
+    ours = str(Path(__file__).parent)
+    file = next((f.filename for f in frames if not f.filename.startswith(ours)), frames[0].filename)
+    own = [frame for frame in frames if frame.filename == file][-1]
     return f"{type(error).__name__} at {Path(own.filename).name}:{own.lineno}: {cause}"

@@ -49,6 +49,16 @@ def controller_class(name: str) -> type[Controller]:
     return found
 
 
+def controller_for(
+    control: str | type[Controller], signal_id: str, planned: str
+) -> type[Controller]:
+    """The class that runs one signal. `planned` is what "plan" stands for there."""
+    if isinstance(control, str):
+        control = controller_class(planned if control == "plan" else control)
+    chosen = control.for_signal(signal_id)
+    return control if chosen is control else controller_for(chosen, signal_id, planned)
+
+
 def _load_file(path: Path) -> ModuleType:
     """Run a file once for all the signals that use it, and again if it has been edited."""
     code = path.read_bytes()

@@ -9,7 +9,7 @@ from typing import Any, Unpack
 import pandas as pd
 
 from roadside.agents.keywords import parse_options, plain, shows_options
-from roadside.agents.options import Options
+from roadside.agents.options import Options, RunOptions
 from roadside.agents.setup import ScenarioSource, prepare_network
 from roadside.experiments.comparison import by_seed, over_seeds
 from roadside.experiments.optimiser.plans import Plans
@@ -19,11 +19,12 @@ from roadside.experiments.optimiser.trials import Trials
 from roadside.experiments.performance import KEYS, places_of
 from roadside.experiments.result import VERSION
 from roadside.experiments.run import output_folder
-from roadside.experiments.saturation import fleet_loads
+from roadside.experiments.saturation import fleet_gains
 from roadside.experiments.statistics import estimate
 from roadside.experiments.sweep.grid import build_grid
 from roadside.experiments.sweep.runner import Runner, as_frame
 from roadside.networks.atomic import draft_folder, publish
+from roadside.networks.capacity import MovementLoad, movement_loads
 from roadside.networks.errors import InputError, RoadsideError
 from roadside.networks.loading import save_scenario
 from roadside.networks.network import Network
@@ -86,8 +87,7 @@ def optimise(
         saved = None if path is None else path.with_name(f"{path.stem}.search.json")
         trials = Trials(runner, task, f"{task.key} {cycles_s[0]} {cycles_s[1]}", saved)
         network = prepare_network(old, checked)
-        loads = {load.movement.id: load for load in fleet_loads(network, checked)}
-        plans = Plans(with_cycles_scaled(old), network, loads, cycles_s)
+        plans = Plans(with_cycles_scaled(old), network, _loads(network, checked), cycles_s)
         found = search(plans, trials, first_seed + _SEARCH_SEEDS, runner.at_once, until_s)
         fresh = list(range(first_seed, first_seed + fresh_seeds()))
         retiming = _compare(runner, trials, network, old, found, fresh)
@@ -104,8 +104,8 @@ def optimise(
             write_report(draft / report_of(path).name, retiming, old, found.scenario, unit)
             publish(draft, path.parent)
     if not found.generations:
-        message = "A budget of %g s left no time to refine the plan, since a run takes %.1f s."
-        logging.getLogger("roadside").warning(message, budget_s, trials.run_s)
+        message = "A budget of %g s left no time to refine the plan from theory. It took %.0f s."
+        logging.getLogger("roadside").warning(message, budget_s, trials.spent_s)
     return retiming
 
 
@@ -138,6 +138,15 @@ def _output_file(path: Path) -> Path:
         raise InputError(f"{path}: it is a folder; name a file, such as retimed.toml")
     output_folder(path.parent)
     return path
+
+
+def _loads(network: Network, options: RunOptions) -> dict[str, MovementLoad]:
+    gains, period_s = (
+        fleet_gains(network, options),
+        (network.scenario.warmup_s, network.scenario.duration_s),
+    )
+    loads = movement_loads(network, options["demand"], gains=gains, period_s=period_s)
+    return {load.movement.id: load for load in loads}
 
 
 def _compare(

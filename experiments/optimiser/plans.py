@@ -64,14 +64,13 @@ class Plans:
             name: min((self._allowed(name, c) for c in steps_s), key=partial(self._delay, name))
             for name in self.phasings
         }
-        cycles = {}
+        cycles = {"each signal's own best cycle": own}
         for cycle_s in steps_s:
             common = {s: cycle_s if self._allowed(s, cycle_s) == cycle_s else own[s] for s in own}
             cycles[f"a cycle of {cycle_s} s"] = common
             cycles[f"a cycle of {cycle_s} s, halved where that pays"] = {
                 name: self._perhaps_halved(name, own_s) for name, own_s in common.items()
             }
-        cycles["each signal's own best cycle"] = own
         unique = {tuple(each.values()): name for name, each in reversed(cycles.items())}
         ranked = sorted(
             unique.values(), key=lambda n: sum(map(self._delay, own, cycles[n].values()))

@@ -65,9 +65,9 @@ class Trials:
                 name: row["mean_delay_s"] for name, row in zip(runs, rows, strict=True)
             }
             self.run_s = (time.monotonic() - began_s) / max(self._runner.made - made, 1)
+            if not self.old_run_s and rows[0]["status"] == "failed":
+                raise RoadsideError(f"a run of the old plan failed: {rows[0]['error']}")
             self.old_run_s = self.old_run_s or self.run_s
-            if all(row["status"] == "failed" for row in rows):
-                raise RoadsideError(f"every run failed; the first: {rows[0]['error']}")
             self.save()
         found = {name: [self._delays_s[f"{name}, seed {s}"] for s in seeds] for name in candidates}
         return {

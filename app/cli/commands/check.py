@@ -1,75 +1,106 @@
 """`roadside check`."""
 
-from typing import Annotated
+import math
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from roadside.cli import options
+from roadside.cli import options as flags
+
+if TYPE_CHECKING:
+    from roadside.networks.capacity import MovementLoad
+    from roadside.networks.network import Network
 
 _ROWS = 40
+_COLUMNS = {
+    "Movement": ("movement", ""),
+    "Turn": ("turn", ""),
+    "Lanes": ("lanes", ""),
+    "Volume\nvph": ("volume_vph", ",.0f"),
+    "Capacity\nvph": ("capacity_vph", ",.0f"),
+    "v/c": ("volume_to_capacity", ".2f"),
+    "HCM\ndelay s": ("delay_s", ",.1f"),
+    "LOS": ("los", ""),
+}
 
 
+@flags.with_run_options("check")
 def command(
-    scenario: options.ScenarioName,
-    demand: options.Demand = None,
-    settings: options.Set = None,
+    scenario: flags.ScenarioName,
+    *,
+    options: dict[str, Any],
     every: Annotated[
         bool, typer.Option("--all", help=f"List every movement, not only the {_ROWS} fullest.")
     ] = False,
-    as_json: options.Json = False,
+    as_json: flags.Json = False,
 ) -> None:
-    """Validate a scenario, and show volume/capacity for each movement."""
-    from roadside.cli.display import print_json, print_table, say
-    from roadside.networks.capacity import movement_loads
-    from roadside.networks.loading import load_scenario
-    from roadside.networks.review import describe, information, overview, warnings
-    from roadside.networks.validation import validate_as_run
+    """Validate a scenario, and show each movement's v/c and the HCM's delay.
 
-    factor = _factor(demand)
-    network = validate_as_run(load_scenario(scenario, options.overrides(settings)))
-    loads = movement_loads(network, factor)
-    notes, found = information(network), warnings(network, loads)
+    With --cacc or --acc, the fleet's saturation flow is first measured on one lane.
+    """
+    from roadside.cli.display import print_json, print_table, say
+    from roadside.networks.review import describe, information, overview, warnings
+
+    factor = _factor(options.pop("demand", None))
+    network, loads = _loads(scenario, factor, options)
+    fleet = "this fleet" if options.keys() & {"cacc", "acc"} else "human drivers"
+    notes, found = information(network), warnings(network, loads, fleet)
+    rows = [_row(network, load) for load in loads]
     if as_json:
-        rows = [
-            {
-                "movement": load.movement.id,
-                "node": load.movement.node,
-                "turn": load.movement.turn,
-                "lanes": len(load.movement.lanes),
-                "volume_vph": round(load.volume_vph, 1),
-                "capacity_vph": round(load.capacity_vph, 1),
-                "volume_to_capacity": round(load.volume_to_capacity, 3),
-            }
-            for load in loads
-        ]
         review = {"notes": notes, "warnings": found, "volume_to_capacity": rows}
         print_json(overview(network, factor) | review)
         return
     say(f"{network.scenario.name} is valid: {describe(network, factor)}.", "bold")
-    shown = loads
-    if len(loads) > _ROWS and not every:
-        shown = sorted(loads, key=lambda load: -load.volume_to_capacity)[:_ROWS]
+    if len(rows) > _ROWS and not every:
+        rows = sorted(rows, key=lambda row: -row["volume_to_capacity"])[:_ROWS]
         say(f"The {_ROWS} fullest movements (--all lists every one):")
-    if shown:
-        print_table(
-            (
-                (
-                    load.movement.id,
-                    load.movement.turn,
-                    str(len(load.movement.lanes)),
-                    f"{load.volume_vph:,.0f}",
-                    f"{load.capacity_vph:,.0f}",
-                    f"{load.volume_to_capacity:.2f}",
-                )
-                for load in shown
-            ),
-            ("Movement", "Turn", "Lanes", "Volume vph", "Capacity vph", "v/c"),
-            right=range(2, 6),
-        )
+    if rows:
+        cells = [
+            ["–" if row[key] is None else format(row[key], spec) for key, spec in _COLUMNS.values()]
+            for row in rows
+        ]
+        print_table(cells, list(_COLUMNS), right=range(2, 7))
     for note in notes:
         say(f"note: {note}")
     for warning in found:
         say(f"warning: {warning}", "yellow")
+
+
+def _loads(
+    scenario: str, factor: float, options: dict[str, Any]
+) -> tuple["Network", list["MovementLoad"]]:
+    from roadside.networks.capacity import movement_loads
+    from roadside.networks.loading import load_scenario
+    from roadside.networks.validation import validate_as_run
+
+    if options.keys() <= {"overrides"}:  # with no fleet, the engines need not be loaded
+        network = validate_as_run(load_scenario(scenario, options.get("overrides")))
+        return network, movement_loads(network, factor)
+
+    from roadside.agents.keywords import parse_options
+    from roadside.agents.setup import prepare_network
+    from roadside.experiments.saturation import fleet_gains
+
+    checked = parse_options(options)
+    network = prepare_network(scenario, checked)
+    return network, movement_loads(network, factor, gains=fleet_gains(network, checked))
+
+
+def _row(network: "Network", load: "MovementLoad") -> dict[str, Any]:
+    from roadside.networks.service import control_delay_s, is_over_capacity, level_of_service
+
+    delay_s, is_over = control_delay_s(network, load), is_over_capacity(load.volume_to_capacity)
+    return {
+        "movement": load.movement.id,
+        "node": load.movement.node,
+        "turn": load.movement.turn,
+        "lanes": len(load.movement.lanes),
+        "volume_vph": round(load.volume_vph, 1),
+        "capacity_vph": round(load.capacity_vph, 1),
+        "volume_to_capacity": round(load.volume_to_capacity, 3),
+        "delay_s": None if math.isnan(delay_s) else round(delay_s, 1),
+        "los": level_of_service(delay_s, at_signal=bool(load.cycle_s), is_overloaded=is_over),
+    }
 
 
 def _factor(text: str | None) -> float:

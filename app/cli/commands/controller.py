@@ -36,13 +36,13 @@ def command(
     from roadside.broker.endpoint import parse_endpoint
     from roadside.cli.display import say
     from roadside.controllers.strategies.calls import construct, consult
-    from roadside.controllers.strategies.registry import controller_class
+    from roadside.controllers.strategies.registry import controller_class, controller_for
 
     chosen = controller_class(control)
     client = ControllerClient(
         parse_endpoint(broker, password_file=password_file, ca_file=ca_file),
         run_id or "default",
-        lambda intersection: partial(consult, construct(chosen, intersection)),
+        lambda own: partial(consult, construct(controller_for(chosen, own.id, "fixed"), own)),
         intersections=None if not signals or "all" in signals else signals,
         tell=tell,
     )

@@ -1,0 +1,158 @@
+"""Delay at a fixed-time intersection beside transportations-library's, for `docs/reports.md`.
+
+python benchmarks/hcm_delay.py
+
+The library implements the Highway Capacity Manual's 7th edition. The tests use these cases too.
+"""
+
+import json
+from statistics import fmean
+from typing import Any, NamedTuple
+
+from transportations_library import SignalizedIntersection
+
+from roadside import Scenario, run
+from roadside.networks.capacity import movement_loads
+from roadside.networks.service import control_delay_s
+from roadside.networks.validation import validate
+
+YELLOW_S, RED_S = 4.0, 1.0
+
+# For each approach: its leg, the legs ahead and to the left, and its through and left phases.
+_APPROACHES = {
+    "EB": ("W", "E", "N", 2, 5),
+    "WB": ("E", "W", "S", 6, 1),
+    "NB": ("S", "N", "W", 8, 3),
+    "SB": ("N", "S", "E", 4, 7),
+}
+_LEGS = {"N": (0, 1), "E": (1, 0), "S": (0, -1), "W": (-1, 0)}
+
+
+class Case(NamedTuple):
+    """Four like approaches. A left turn has a lane of its own, and a phase if it has a split."""
+
+    through_vph: float
+    through_split_s: float
+    lanes: int = 1
+    left_vph: float = 0.0
+    left_split_s: float = 0.0
+    speed_mph: float = 35.0
+
+    @property
+    def cycle_s(self) -> float:
+        return 2 * (self.through_split_s + self.left_split_s)
+
+
+class Delays(NamedTuple):
+    simulated_s: float
+    checked_s: float
+    library_s: float
+    highest_ratio: float
+
+
+CASES = [
+    *(Case(vph, 30) for vph in (200, 400, 550, 650, 720)),
+    *(Case(vph, 60, speed_mph=45) for vph in (300, 600, 780)),
+    *(Case(vph, 45, lanes=2) for vph in (600, 1100, 1450)),
+    *(Case(vph, 35, 1, vph / 4, 15) for vph in (200, 380, 500)),
+    *(Case(vph, 42, 2, vph / 6, 18, 45) for vph in (500, 950)),
+    *(Case(vph, 40, 1, 80, speed_mph=30) for vph in (300, 550)),
+]
+
+
+def scenario_of(case: Case) -> Scenario:
+    road = {"speed": f"{case.speed_mph} mph", "lanes": case.lanes}
+    bay = {"left_bay": 150} if case.left_vph else {}
+    links = [{"id": f"{leg}in", "from": leg, "to": "1", **road, **bay} for leg in _LEGS]
+    links += [{"id": f"{leg}out", "from": "1", "to": leg, **road} for leg in _LEGS]
+    movements: list[dict[str, Any]] = []
+    groups: list[dict[str, Any]] = []
+    times = {"yellow": YELLOW_S, "red_clearance": RED_S}
+    for name, (leg, ahead, left, through_phase, left_phase) in _APPROACHES.items():
+        start = {"from": f"{leg}in"}
+        movements.append({"id": name, **start, "to": f"{ahead}out", "volume": case.through_vph})
+        through = {"id": str(through_phase), "movements": [name], "split": case.through_split_s}
+        turn = [f"{name}L"] * bool(case.left_vph)
+        movements += [{"id": m, **start, "to": f"{left}out", "volume": case.left_vph} for m in turn]
+        if case.left_split_s:
+            groups.append({"id": str(left_phase), "movements": turn, "split": case.left_split_s})
+        groups.append(through | {"permitted": [] if case.left_split_s else turn})
+    ids = {group["id"] for group in groups}
+    sides = (("12", "34"), ("56", "78"))
+    rings = [[[phase for phase in side if phase in ids] for side in ring] for ring in sides]
+    nodes = [{"id": leg, "x": 500 * x, "y": 500 * y} for leg, (x, y) in _LEGS.items()]
+    return Scenario.model_validate(
+        {
+            "format": 1,
+            "duration": 3900,
+            "warmup": 300,
+            "nodes": [{"id": "1", "x": 0, "y": 0}, *nodes],
+            "links": links,
+            "movements": movements,
+            "signals": [{"id": "1", "rings": rings, "groups": [g | times for g in groups]}],
+        }
+    )
+
+
+def analysed(case: Case) -> Any:
+    """By the library, with all that the case does not state at the manual's base conditions."""
+
+    def phase(number: int, split_s: float) -> dict[str, Any] | None:
+        timing = {"duration_s": split_s, "yellow_s": YELLOW_S, "red_clearance_s": RED_S}
+        return {"phase_no": number, **timing} if split_s else None
+
+    zero = "volume_right volume_rtor pct_heavy_vehicles_left pct_heavy_vehicles_through grade_pct"
+    zero += " initial_queue_through_veh initial_queue_left_veh ped_flow_ph bike_flow_ph"
+    zero += " exclusive_right_lanes parking_maneuvers_h bus_stops_h"
+    mode = "Protected" if case.left_split_s else "Permitted" if case.left_vph else "NotPresent"
+    approach = {
+        **dict.fromkeys(zero.split(), 0),
+        **dict.fromkeys(("platoon_ratio_left", "platoon_ratio_through", "upstream_filtering_i"), 1),
+        **dict.fromkeys(("shared_left_through_lane", "shared_right_through_lane"), False),
+        "parking_present": False,
+        "opposing_right_turn_influences_gaps": True,
+        "lane_width_ft": 12,
+        "volume_left": case.left_vph,
+        "volume_through": case.through_vph,
+        "exclusive_left_lanes": int(bool(case.left_vph)),
+        "through_lanes": case.lanes,
+        "receiving_lanes": case.lanes,
+        "speed_limit_mph": case.speed_mph,
+        "left_turn_mode": mode,
+        "left_turn_sequence": "LeadLead" if case.left_split_s else "PermPerm",
+    }
+    approaches = [
+        approach
+        | {"direction": name, "through_phase": phase(through, case.through_split_s)}
+        | {"left_phase": phase(left, case.left_split_s)}
+        for name, (*_, through, left) in _APPROACHES.items()
+    ]
+    given = {"cycle_length_s": case.cycle_s, "analysis_period_h": 1, "base_saturation_flow": 1900}
+    given |= {"area_type_cbd": False, "sneakers_per_cycle": 2}
+    text = json.dumps({**given, "control": "PretimedSignal", "approaches": approaches})
+    intersection = SignalizedIntersection(text)
+    intersection.analyze()
+    return intersection
+
+
+def compare(case: Case, seeds: int) -> Delays:
+    scenario, library = scenario_of(case), analysed(case)
+    runs = [run(scenario, bus="memory", seed=seed) for seed in range(1, seeds + 1)]
+    network = validate(scenario)
+    loads = movement_loads(network)
+    return Delays(
+        fmean(own.intersections["mean_delay_s"][0] for own in runs),
+        fmean([control_delay_s(network, own) for own in loads], [own.volume_vph for own in loads]),
+        library.intersection_delay_s,
+        max(group["vc_ratio"] for group in json.loads(library.lane_groups_json())),
+    )
+
+
+if __name__ == "__main__":
+    for case in CASES:
+        simulated_s, checked_s, library_s, ratio = compare(case, seeds=10)
+        print(
+            f"{tuple(case)!s:44} v/c {ratio:.2f}  library {library_s:5.1f}  "
+            f"simulated {simulated_s:5.1f} {simulated_s / library_s - 1:+6.1%}  "
+            f"check {checked_s:5.1f} {checked_s / library_s - 1:+6.1%}"
+        )

@@ -1,0 +1,64 @@
+"""A controller that turns what it sees into numbers, and those into a stage, at a fixed rate."""
+
+from abc import abstractmethod
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from roadside.broker.messages import Command, IntersectionMap, Observation
+from roadside.controllers.strategies.base import Controller
+
+# These bring the features to about 1.
+_LONG_STAGE_S, _LONG_QUEUE = 60.0, 10.0
+
+
+class Situation(NamedTuple):
+    """`stage` is the one that was last asked for, and `stage_s` how long ago it first was."""
+
+    intersection: IntersectionMap
+    observation: Observation
+    stage: int
+    stage_s: float
+
+
+def default_features(situation: Situation) -> NDArray[np.float32]:
+    """A 1 for the stage among 0s, its age in minutes, and each movement's queue in tens."""
+    stages = [0.0] * len(situation.intersection.stages)
+    stages[situation.stage] = 1.0
+    queues = situation.observation.queues
+    tens = [queues[movement.id] / _LONG_QUEUE for movement in situation.intersection.movements]
+    return np.array([*stages, situation.stage_s / _LONG_STAGE_S, *tens], np.float32)
+
+
+class Policy(Controller):
+    """Runs a trained policy. Define `act`, and give it the `observe` and `decision_s` of training.
+
+    The environments are built on this class, so a policy meets here what it met there.
+    """
+
+    decision_s: ClassVar[float] = 5.0
+
+    def __init__(self, intersection: IntersectionMap) -> None:
+        super().__init__(intersection)
+        self._stage, self._since_s = 0, 0.0
+
+    def observe(self, situation: Situation) -> Any:
+        return default_features(situation)
+
+    @abstractmethod
+    def act(self, features: NDArray[np.float32]) -> int:
+        """The index of the stage to ask for."""
+
+    def situation(self, observation: Observation) -> Situation:
+        stage_s = observation.time_s - self._since_s
+        return Situation(self.intersection, observation, self._stage, stage_s)
+
+    def decide(self, observation: Observation) -> Command:
+        features = self.observe(self.situation(observation))
+        stage = int(self.act(np.array(features, np.float32, ndmin=1)))
+        if stage != self._stage:
+            self._stage, self._since_s = stage, observation.time_s
+        return Command(
+            seq=observation.seq, stage=stage, wake_s=observation.time_s + self.decision_s
+        )

@@ -1,0 +1,151 @@
+"""Runs in which a learner chooses the stages of some signals."""
+
+from collections.abc import Callable, Collection, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from roadside.agents.keywords import parse_options
+from roadside.agents.model import RoadsideModel
+from roadside.agents.setup import ScenarioSource
+from roadside.controllers.strategies.base import Controller
+from roadside.controllers.strategies.policy import Policy, Situation, default_features
+from roadside.networks.errors import InputError, RoadsideError
+from roadside.networks.loading import load_scenario
+from roadside.networks.network import require
+
+Observe = Callable[[Situation], Any]
+Reward = Callable[[Situation], float]
+
+
+def default_reward(situation: Situation) -> float:
+    """Minus the vehicles queued at the signal, in tens."""
+    return -sum(situation.observation.queues.values()) / 10
+
+
+def _as_numbers(observe: Observe, situation: Situation) -> Any:
+    features = observe(situation)
+    try:
+        return np.array(features, np.float32, ndmin=1)
+    except (TypeError, ValueError):
+        raise InputError(f"observe: it should return numbers, not {features!r:.60}") from None
+
+
+class _Learner(Policy):
+    action = 0
+
+    def observe(self, situation: Situation) -> tuple[()]:
+        """The environment has done that."""
+        return ()
+
+    def act(self, features: Any) -> int:
+        return self.action
+
+
+class Episodes:
+    """`signals` are the learner's, by id or by place. The others run as `control` says."""
+
+    def __init__(
+        self,
+        scenario: ScenarioSource,
+        signals: Collection[str] | slice,
+        observe: Observe | None,
+        reward: Reward | None,
+        decision_s: float,
+        options: Mapping[str, Any],
+    ) -> None:
+        bus = {} if options.get("broker") or options.get("external") else {"bus": "memory"}
+        checked = parse_options(bus | dict(options))
+        self._scenario = load_scenario(scenario, checked["overrides"])
+        known = [signal.id for signal in self._scenario.signals]
+        self.signals = list(
+            dict.fromkeys(known[signals] if isinstance(signals, slice) else map(str, signals))
+        )
+        for name in self.signals:
+            require(self._scenario.name, "signal", name, known)
+        if not self.signals:
+            raise InputError(f"{self._scenario.name}: there is no signal to control")
+        if {"all", *self.signals}.intersection(checked["external"]):
+            raise InputError(
+                "external: a signal cannot have both a learner and a remote controller"
+            )
+        steps = decision_s / checked["step_s"] if isinstance(decision_s, int | float) else 0
+        if not 1 <= steps < 1e9 or abs(steps - round(steps)) > 1e-6:
+            raise InputError(f"decision_s: {decision_s!r} is not a whole number of time steps")
+        self._decision_s, self.first_seed = decision_s, checked["seed"]
+        self._observe = default_features if observe is None else partial(_as_numbers, observe)
+        self._reward = reward or default_reward
+        settings = {"decision_s": decision_s, "reads_detectors": bool(observe or reward)}
+        settings["reads_bsms"] = settings["reads_detectors"]
+        control = _control(self.signals, checked["control"], settings)
+        self._options: Any = {**checked, "overrides": {}, "control": control}
+        self.model: RoadsideModel | None = None
+        self._learners: dict[str, _Learner] = {}
+        self.stages = {s.id: len(s.stages) for s in self._scenario.signals if s.id in self.signals}
+
+    def sample_observations(self) -> dict[str, Any]:
+        """From a run that nothing outside hears of."""
+        options = self._options
+        quiet = {name: options[name] for name in ("engine", "control", "step_s", "cacc")}
+        self._options = quiet | {"bus": "memory", "demand": 0}
+        try:
+            return self.reset(0)
+        finally:
+            self._options = options
+            self.close()
+
+    def reset(self, seed: int) -> dict[str, Any]:
+        self.close()
+        self.model = model = RoadsideModel(self._scenario, **self._options | {"seed": seed})
+        controllers = {name: model.intersections[name].controller for name in self.signals}
+        self._learners = {n: own for n, own in controllers.items() if isinstance(own, _Learner)}
+        return {name: self._observe(own) for name, own in self._situations(model).items()}
+
+    def step(self, actions: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, float], bool]:
+        """The observations, the rewards, and whether the run is over."""
+        if self.model is None or not self.model.running:
+            raise RoadsideError("step: no episode is under way; call reset")
+        for name, action in actions.items():
+            require("step", "signal", name, self._learners)
+            stage = np.asarray(action)
+            if (
+                stage.size != 1
+                or stage.dtype.kind not in "iu"
+                or not 0 <= stage.item() < self.stages[name]
+            ):
+                last = self.stages[name] - 1
+                raise InputError(
+                    f"signal {name!r}: an action is a stage from 0 to {last}, not {action!r}"
+                )
+            self._learners[name].action = stage.item()
+        self.model.advance_to(self.model.time_s + self._decision_s)
+        situations = self._situations(self.model)
+        observations = {name: self._observe(own) for name, own in situations.items()}
+        rewards = {name: float(self._reward(own)) for name, own in situations.items()}
+        return observations, rewards, not self.model.running
+
+    def info(self) -> dict[str, Any]:
+        """The time, and at the end of an episode the run's summary."""
+        assert self.model is not None
+        time_s = {"time_s": self.model.time_s}
+        return time_s if self.model.running else time_s | {"summary": self.model.summary()}
+
+    def close(self) -> None:
+        if self.model:
+            self.model.close()
+
+    def _situations(self, model: RoadsideModel) -> dict[str, Situation]:
+        return {
+            name: learner.situation(model.intersections[name].observe_ahead())
+            for name, learner in self._learners.items()
+        }
+
+
+def _control(
+    signals: Collection[str], others: str | type[Controller], settings: dict[str, Any]
+) -> type[Controller]:
+    def for_signal(cls: type[Controller], signal_id: str) -> str | type[Controller]:
+        return cls if signal_id in signals else others
+
+    return type("Learner", (_Learner,), settings | {"for_signal": classmethod(for_signal)})
