@@ -37,6 +37,7 @@ class Case(NamedTuple):
     left_vph: float = 0.0
     left_split_s: float = 0.0
     speed_mph: float = 35.0
+    right_vph: float = 0.0
 
     @property
     def cycle_s(self) -> float:
@@ -56,7 +57,10 @@ CASES = [
     *(Case(vph, 45, lanes=2) for vph in (600, 1100, 1450)),
     *(Case(vph, 35, 1, vph / 4, 15) for vph in (200, 380, 500)),
     *(Case(vph, 42, 2, vph / 6, 18, 45) for vph in (500, 950)),
-    *(Case(vph, 40, 1, 80, speed_mph=30) for vph in (300, 550)),
+    *(Case(vph, 42, 2, vph / 6, 18, right_vph=vph / 8) for vph in (450, 750)),
+    *(Case(vph, 40, 1, 80, speed_mph=30, right_vph=50) for vph in (250, 500)),
+    # Against a lane with no right turns, the library gives a permitted left no gaps at all.
+    Case(300, 40, 1, 80, speed_mph=30),
 ]
 
 
@@ -71,7 +75,16 @@ def scenario_of(case: Case) -> Scenario:
     for name, (leg, ahead, left, through_phase, left_phase) in _APPROACHES.items():
         start = {"from": f"{leg}in"}
         movements.append({"id": name, **start, "to": f"{ahead}out", "volume": case.through_vph})
-        through = {"id": str(through_phase), "movements": [name], "split": case.through_split_s}
+        (right,) = _LEGS.keys() - {leg, ahead, left}
+        near = [f"{name}R"] * bool(case.right_vph)
+        movements += [
+            {"id": m, **start, "to": f"{right}out", "volume": case.right_vph} for m in near
+        ]
+        through = {
+            "id": str(through_phase),
+            "movements": [name, *near],
+            "split": case.through_split_s,
+        }
         turn = [f"{name}L"] * bool(case.left_vph)
         movements += [{"id": m, **start, "to": f"{left}out", "volume": case.left_vph} for m in turn]
         if case.left_split_s:
@@ -101,21 +114,23 @@ def analysed(case: Case) -> Any:
         timing = {"duration_s": split_s, "yellow_s": YELLOW_S, "red_clearance_s": RED_S}
         return {"phase_no": number, **timing} if split_s else None
 
-    zero = "volume_right volume_rtor pct_heavy_vehicles_left pct_heavy_vehicles_through grade_pct"
+    zero = "volume_rtor pct_heavy_vehicles_left pct_heavy_vehicles_through grade_pct"
     zero += " initial_queue_through_veh initial_queue_left_veh ped_flow_ph bike_flow_ph"
     zero += " exclusive_right_lanes parking_maneuvers_h bus_stops_h"
     mode = "Protected" if case.left_split_s else "Permitted" if case.left_vph else "NotPresent"
     approach = {
         **dict.fromkeys(zero.split(), 0),
         **dict.fromkeys(("platoon_ratio_left", "platoon_ratio_through", "upstream_filtering_i"), 1),
-        **dict.fromkeys(("shared_left_through_lane", "shared_right_through_lane"), False),
+        "shared_left_through_lane": False,
+        "shared_right_through_lane": bool(case.right_vph),
+        "volume_right": case.right_vph,
         "parking_present": False,
         "opposing_right_turn_influences_gaps": True,
         "lane_width_ft": 12,
         "volume_left": case.left_vph,
         "volume_through": case.through_vph,
         "exclusive_left_lanes": int(bool(case.left_vph)),
-        "through_lanes": case.lanes,
+        "through_lanes": case.lanes - bool(case.right_vph),
         "receiving_lanes": case.lanes,
         "speed_limit_mph": case.speed_mph,
         "left_turn_mode": mode,
@@ -152,7 +167,7 @@ if __name__ == "__main__":
     for case in CASES:
         simulated_s, checked_s, library_s, ratio = compare(case, seeds=10)
         print(
-            f"{tuple(case)!s:44} v/c {ratio:.2f}  library {library_s:5.1f}  "
+            f"{' '.join(f'{value:.0f}' for value in case):24} v/c {ratio:.2f}  library {library_s:5.1f}  "
             f"simulated {simulated_s:5.1f} {simulated_s / library_s - 1:+6.1%}  "
             f"check {checked_s:5.1f} {checked_s / library_s - 1:+6.1%}"
         )

@@ -52,9 +52,10 @@ def write_run_report(
         caption = f"The end of the run, from link {diagram.links[0]} to link {diagram.links[-1]}."
         with page.figure(caption, height_in=6, raster=True) as (axes,):
             _draw_time_space(axes, diagram, units)
-    page.heading("Queues over time")
-    with page.figure("The shaded part is the warm-up, which no mean includes.") as (axes,):
-        _draw_queues(axes, result.series, summary["warmup_s"])
+    if len(result.series) > 1:
+        page.heading("Queues over time")
+        with page.figure("The shaded part is the warm-up, which no mean includes.") as (axes,):
+            _draw_queues(axes, result.series, summary["warmup_s"])
     page.heading("This run")
     page.table(pd.DataFrame(rows[4:], columns=["Figure", "Value", ""]))
     settings = setting_rows({"version": summary["version"], **summary["settings"]})

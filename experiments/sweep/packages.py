@@ -8,15 +8,12 @@ import ast
 import hashlib
 import importlib.metadata
 import importlib.util
-import re
 import sys
 from collections.abc import Iterable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
-
-_IMPORTS_ROADSIDE = re.compile(rb"^\s*(import|from)\s+roadside\b", re.MULTILINE)
 
 
 class Packages(NamedTuple):
@@ -47,13 +44,13 @@ def survey(names: Iterable[str]) -> Packages:
         sources = [file.read_bytes() for file in files if file.suffix == ".py"]
         distributions = set(_distributions().get(name, ()))
         is_own = not distributions or distributions & own_distributions
-        if not (is_own or any(map(_IMPORTS_ROADSIDE.search, sources))):
+        if not (is_own or any(b"roadside" in s and "roadside" in _imports(s) for s in sources)):
             libraries.append(name)
             continue
         if distributions - own_distributions:  # one that was taken for a library may be in it
             own_distributions |= distributions
             waiting += [library for library in libraries if found.hashes.pop(library, None)]
-        waiting += sorted({imported for source in sources for imported in _imports(source)})
+        waiting += sorted(filter(top_level, set().union(*map(_imports, sources))))
         if not any(file.suffix in (".so", ".pyd") for file in files):
             found.reloadable[name] = found.hashes[name]
     return found
@@ -95,7 +92,7 @@ def _imports(source: bytes) -> set[str]:
                 names += [alias.name for alias in node.names]
             elif isinstance(node, ast.ImportFrom) and not node.level:
                 names.append(node.module or "")
-    return set(filter(None, map(top_level, names)))
+    return {name.partition(".")[0] for name in names}
 
 
 _distributions = cache(importlib.metadata.packages_distributions)

@@ -19,6 +19,7 @@ STUDIES = {
     "penetration": ("sigma",),
     "predictions": ("capacity", "cycles", "slots"),
     "real_street": ("gains",),
+    "retiming": ("gains",),
     "safe_gaps": ("gaps",),
     "short_links": ("street", "corridor"),
 }
@@ -37,7 +38,7 @@ def run_example(monkeypatch, tmp_path):
 
 def test_no_script_is_left_out():
     scripts = {path.stem for path in EXAMPLES.glob("*.py")}
-    assert scripts == {*STUDIES, "study", "own_logic", "mesa_batch"}
+    assert scripts == {*STUDIES, "study", "own_logic", "mesa_batch", "learn"}
 
 
 @pytest.mark.parametrize("name", STUDIES)
@@ -67,3 +68,9 @@ def test_batch_run_and_a_data_collector_see_the_run_that_roadside_makes(run_exam
     last = names["rows"][-1]
     alone = roadside.run("crossing", bus="memory", cacc=1, demand=1.4, duration_s=600, seed=2)
     assert last["mean_delay_s"] == pytest.approx(alone.summary["mean_delay_s"])
+
+
+def test_a_learned_policy_runs_as_a_controller(run_example):
+    runs = run_example("learn", "--quick")["runs"]
+    assert set(runs["error"]) == {""}
+    assert runs["digest"].nunique() == 8

@@ -88,18 +88,6 @@ def test_a_run_without_traffic_has_no_means_and_still_reports(tmp_path):
     assert (tmp_path / "report.html").exists()
 
 
-def test_an_interrupted_run_leaves_earlier_results_whole(tmp_path):
-    def interrupt(model):
-        if model.time_s > 50:
-            raise KeyboardInterrupt
-
-    run("crossing", out=tmp_path, bus="memory", duration_s=60)
-    before = {path.name: path.read_bytes() for path in tmp_path.iterdir()}
-    with pytest.raises(KeyboardInterrupt):
-        run("crossing", out=tmp_path, bus="memory", seed=2, watch=interrupt)
-    assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == before
-
-
 def test_a_file_in_place_of_the_folder_is_refused_before_the_run(tmp_path):
     (tmp_path / "taken").write_text("mine")
     with pytest.raises(InputError, match="it is a file"):

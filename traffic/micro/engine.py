@@ -186,7 +186,7 @@ class MicroEngine:
         world.links["gate"][link] = len(world.gates)
         world.movements["gate"][world.movements["from_link"] == link] = len(world.gates)
         gates = _grown(world.gates, len(world.gates) + 1)
-        gates[-1] = table(state.Gate, 1, first=NONE, entering=NONE)[0]
+        gates[-1] = table(state.Gate, 1, first=NONE, entering=NONE, lanes=1)[0]
         self.world, self._most_slots = world._replace(gates=gates), self._most_slots + 1
 
     def _make_room(self, vehicles: int) -> None:

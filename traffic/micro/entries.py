@@ -44,6 +44,7 @@ def queue_at_gate(world: World, vehicle_id: int) -> Gate:
     else:
         world.next_waiting[gate.last] = vehicle_id
     gate.last = vehicle_id
+    gate.waiting += 1
     world.totals.generated += 1
     world.usages[arrival.type].waiting_to_enter += 1
     return gate
@@ -78,6 +79,7 @@ def _admit_first(world: World, gate: Gate) -> bool:
     car.entered_s = car.moved_s = clock.time_s
     car.free_flow_s = -car.position_m / desired_speed_mps(car, lane)
     gate.first, gate.entering = world.next_waiting[gate.first], NONE
+    gate.waiting -= 1
     world.totals.entered += 1
     start_meter(world, car)
     return True

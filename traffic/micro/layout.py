@@ -1,5 +1,6 @@
 """A network's roads as the tables that the kernels read."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 
 import numpy as np
@@ -168,6 +169,7 @@ class Layout:
     def _list_gates(self) -> Table[Gate]:
         """Movements that enter by the same lanes share a gate, so that none jumps the queue."""
         network, count = self.network, 0
+        fed: dict[int, set[int]] = defaultdict(set)
         for link_id in dict.fromkeys(demand.entry_link for demand in network.scenario.demand):
             full = network.links[link_id].full_lanes
             spans = sorted(
@@ -180,5 +182,7 @@ class Layout:
                 count += lanes[0] > leftmost
                 leftmost = max(leftmost, lanes[-1])
                 self.movements[network.movement_index[movement_id]].gate = count
+                fed[count].update(lanes)
             count += 1
-        return table(Gate, count, first=NONE, entering=NONE)
+        widths = [len(fed[gate]) or 1 for gate in range(count)]
+        return table(Gate, count, first=NONE, entering=NONE, lanes=widths)

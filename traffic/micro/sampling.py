@@ -20,6 +20,9 @@ def sample_all(world: World) -> None:
                 _note_reach(world, car)
     for index in range(len(world.usages)):  # they stand in a queue beyond the map
         world.usages[index].modes_s[IDLING] += world.usages[index].waiting_to_enter
+    if world.totals.entered < world.totals.generated:
+        for index in range(len(world.movements)):
+            _note_reach_beyond_the_map(world, index)
 
 
 @inlined
@@ -56,3 +59,15 @@ def _note_reach(world: World, car: Vehicle) -> None:
         if car.queued_for == NONE or world.movements[index].signal != NONE:
             return
         reach_m += world.links[world.movements[index].to_link].length_m
+
+
+@inlined
+def _note_reach_beyond_the_map(world: World, index: int) -> None:
+    """Where a queue has filled its link, those who wait to enter count as cars in line."""
+    movement, count = world.movements[index], world.counts[index]
+    link = world.links[movement.from_link]
+    if link.gate != NONE and count.queue and count.reach_m > link.length_m - _QUEUE_GAP_M:
+        gate = world.gates[movement.gate]
+        place_m = world.bodies[0].length_m + world.rules.standstill_gap_m
+        if gate.waiting:
+            count.reach_m = max(count.reach_m, link.length_m + gate.waiting * place_m / gate.lanes)

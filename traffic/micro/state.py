@@ -351,6 +351,8 @@ class Gate:
     first: int
     last: int
     entering: int
+    waiting: int
+    lanes: int
 
 
 class Loop:

@@ -3,6 +3,7 @@ import json
 import pytest
 from typer.testing import CliRunner
 
+import roadside
 from roadside.cli.main import build_app
 from roadside.networks.errors import InputError
 from support.scenarios import write
@@ -38,7 +39,9 @@ def test_the_table_shows_a_files_text_as_text(tmp_path):
     note = 'format = 1\nnotes = ["[red]loud[/red] \\u001b[2J"]'
     printed = check(write(tmp_path, ("format = 1", note))).stdout
     assert "is valid: 1 signal, 4 links, 3 movements, 1,500 vph for 30 min" in printed
-    assert ["EBT", "through", "2", "1,080", "2,111", "0.51"] in map(str.split, printed.split("\n"))
+    assert ["EBT", "through", "2", "1,080", "2,111", "0.51", "13.3", "B"] in map(
+        str.split, printed.split("\n")
+    )
     assert "[red]loud[/red]  [2J" in printed
 
 
@@ -51,3 +54,16 @@ def test_a_large_table_is_cut_unless_all_is_asked_for():
 def test_a_bad_demand_is_refused(factor):
     with pytest.raises(InputError, match="--demand"):
         check("crossing", "--demand", factor)
+
+
+def test_a_fleet_has_the_capacity_that_its_run_shows():
+    def through(*flags):
+        return json.loads(check("crossing", "--json", "--demand", 4, *flags).stdout)[
+            "volume_to_capacity"
+        ][1]
+
+    human, cacc = through(), through("--cacc", "100%", "--preset", "field")
+    run = roadside.run(cacc=1, preset="field", demand=4, duration_s=1400, bus="memory")
+    assert cacc["capacity_vph"] == pytest.approx(run.movements["flow_vph"][1], rel=0.1)
+    assert cacc["delay_s"] < human["delay_s"]
+    assert cacc["los"] == human["los"] == "F"

@@ -118,6 +118,16 @@ def test_one_worker_two_workers_and_a_cluster_give_identical_digests(tmp_path):
     assert sweep("2", workers=2) == one
     with cluster(tmp_path / "elsewhere") as address:
         assert sweep("3", scheduler=address) == one
+        retiming = roadside.optimise(engine="queue", budget_s=1, scheduler=address)
+        assert retiming.summary["trials"] >= 2
+        assert_losing_every_worker_ends_the_sweep(address, tmp_path)
+
+
+def assert_losing_every_worker_ends_the_sweep(address, tmp_path):
+    (tmp_path / "fatal.py").write_text(CONTROLLERS)
+    with pytest.raises(roadside.RoadsideError, match="has had no worker for 2 s"):
+        control = f"{tmp_path / 'fatal.py'}:Fatal"
+        roadside.sweep(control=control, engine="queue", scheduler=address, timeout_s=2)
 
 
 def is_running(process):
