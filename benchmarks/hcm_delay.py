@@ -166,8 +166,9 @@ def compare(case: Case, seeds: int) -> Delays:
 if __name__ == "__main__":
     for case in CASES:
         simulated_s, checked_s, library_s, ratio = compare(case, seeds=10)
+        given = " ".join(f"{value:.0f}" for value in case)
         print(
-            f"{' '.join(f'{value:.0f}' for value in case):24} v/c {ratio:.2f}  library {library_s:5.1f}  "
+            f"{given:24} v/c {ratio:.2f}  library {library_s:5.1f}  "
             f"simulated {simulated_s:5.1f} {simulated_s / library_s - 1:+6.1%}  "
             f"check {checked_s:5.1f} {checked_s / library_s - 1:+6.1%}"
         )

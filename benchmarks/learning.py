@@ -16,7 +16,7 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
-_BEGIN_S, _HOUR_S, _EPISODES = 25_200, 3600, 5
+_BEGIN_S, _HOUR_S, _EPISODES = 25_200, 3600, 3
 
 
 def one_signal(env: Any) -> int:

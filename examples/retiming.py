@@ -6,7 +6,7 @@ from study import Study, curve, means
 study = Study("retiming", __doc__, network="corridor")
 shares = [0, 1] if study.quick else [0, 0.25, 0.5, 0.75, 1]
 demands = [1] if study.quick else [1, 2]
-size = {"duration_s": 2400, "warmup_s": 600, "budget_s": 180, "seeds": 5}
+size = {"duration_s": 2400, "warmup_s": 600, "budget_s": 150, "seeds": 5}
 if study.quick:
     size = {"duration_s": 200, "warmup_s": 60, "budget_s": 1, "seeds": 2}
 

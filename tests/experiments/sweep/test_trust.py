@@ -16,7 +16,7 @@ RANDOM = {
     "the shared one, seeded": "random.seed(0)\ndraw = lambda: random.random()",
     "the shared one, by name": "from random import random as draw",
     "NumPy's shared one": "from numpy.random import rand as draw",
-    "a counter": "import itertools\nseen = []\ndraw = lambda: seen.append(1) or len(seen) * 0.37 % 1",
+    "a counter": "seen = []\ndraw = lambda: seen.append(1) or len(seen) * 0.37 % 1",
 }
 CONTROLLER = """
 import random, roadside
