@@ -6,7 +6,7 @@ import weakref
 from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -175,9 +175,9 @@ class Recorder(Participant):
         return np.bincount(types, None, count), np.bincount(types, trips["delay_s"], count)
 
     def _sample(self, time_s: float) -> None:
-        totals, queued = self._engine.totals, self._engine.counts["queue"].sum()
-        waiting, on_network = totals.generated - totals.entered, totals.entered - totals.finished
-        self._series.extend((time_s, queued, on_network, waiting, totals.finished))
+        totals, queued = cast(Any, self._engine.totals), self._engine.counts["queue"].sum()
+        generated, entered, finished, *_ = totals.item()  # a field at a time is slow
+        self._series.extend((time_s, queued, entered - finished, generated - entered, finished))
         self.queue_lengths.sample(time_s)
 
     def _look_for_gridlock(self, time_s: float) -> None:

@@ -108,17 +108,7 @@ class Episodes:
             raise RoadsideError("step: no episode is under way; call reset")
         for name, action in actions.items():
             require("step", "signal", name, self._learners)
-            stage = np.asarray(action)
-            if (
-                stage.size != 1
-                or stage.dtype.kind not in "iu"
-                or not 0 <= stage.item() < self.stages[name]
-            ):
-                last = self.stages[name] - 1
-                raise InputError(
-                    f"signal {name!r}: an action is a stage from 0 to {last}, not {action!r}"
-                )
-            self._learners[name].action = stage.item()
+            self._learners[name].action = self._stage_of(name, action)
         self.model.advance_to(self.model.time_s + self._decision_s)
         situations = self._situations(self.model)
         observations = {name: self._observe(own) for name, own in situations.items()}
@@ -134,6 +124,15 @@ class Episodes:
     def close(self) -> None:
         if self.model:
             self.model.close()
+
+    def _stage_of(self, signal: str, action: Any) -> int:
+        stage = action.item() if getattr(action, "size", None) == 1 else action
+        if not (isinstance(stage, int) and 0 <= stage < self.stages[signal]):
+            raise InputError(
+                f"signal {signal!r}: an action is a stage from 0 to {self.stages[signal] - 1}, "
+                f"not {action!r}"
+            )
+        return stage
 
     def _situations(self, model: RoadsideModel) -> dict[str, Situation]:
         return {

@@ -103,16 +103,12 @@ class Plans:
             for (name, was), own in zip(start.items(), by_signal, strict=True):
                 shift, splits, swaps = np.split(own, [1, 1 + len(was.splits_s)])
                 old_s = common_s[was.cycle_s]
-                cycle_s = (
-                    min(2 * halves_s[old_s], self._allowed(name, np.inf)) * was.cycle_s / old_s
-                )
-                timings[name] = Timing(
-                    round(cycle_s),
-                    cycle_s * (was.splits_s / was.cycle_s + _SPLIT_STEP * splits),
-                    cycle_s
-                    * (was.start_s / was.cycle_s + _OFFSET_STEP * shift[0] * (len(start) > 1)),
-                    tuple(np.flatnonzero(swaps > 1).tolist()),
-                )
+                common = min(2 * halves_s[old_s], self._allowed(name, np.inf))
+                cycle_s = common * was.cycle_s / old_s
+                shares = was.splits_s / was.cycle_s + _SPLIT_STEP * splits
+                offset = was.start_s / was.cycle_s + _OFFSET_STEP * shift[0] * (len(start) > 1)
+                swapped = tuple(np.flatnonzero(swaps > 1).tolist())
+                timings[name] = Timing(round(cycle_s), cycle_s * shares, cycle_s * offset, swapped)
             return timings
 
         return len(commons_s) + sum(sizes), plan
