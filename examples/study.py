@@ -36,9 +36,8 @@ class Study:
         tolerance = 1.0 if self.quick else 0.02
         return roadside.find_capacity(scenario, tolerance=tolerance, **self._where(part), **options)
 
-    def optimise(self, part: str, scenario: Any, **options: Any) -> pd.DataFrame:
-        """The runs of the old plan and of the best that was found, on fresh seeds."""
-        return roadside.optimise(scenario, **self._where(f"{part}.toml"), **options).runs
+    def optimise(self, part: str, scenario: Any, **options: Any) -> Any:
+        return roadside.optimise(scenario, **self._where(f"{part}.toml"), **options)
 
     def table(self, name: str, table: pd.DataFrame) -> None:
         """Write a table, and show it without the columns that compare with a baseline."""

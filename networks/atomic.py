@@ -72,16 +72,13 @@ def draft_folder(folder: Path) -> Iterator[Path]:
 
 
 def publish(draft: Path, folder: Path, outdated: Sequence[str] = ()) -> None:
-    """Move a set of files into place. The old ones go first, so that two sets never mix.
-
-    `outdated` names those of the old set that the new one may lack.
-    """
+    """Move a set of files into place. `outdated` are old ones that must not stay beside them."""
     names = sorted(file.name for file in draft.iterdir())
     folder.mkdir(exist_ok=True)
     for name in (*outdated, *names):
         if (folder / name).is_dir():
             raise IsADirectoryError(f"{folder / name}: it is a folder, and cannot be replaced")
-    for name in (*outdated, *names):
+    for name in outdated:
         (folder / name).unlink(missing_ok=True)
     for name in names:
         (draft / name).replace(folder / name)

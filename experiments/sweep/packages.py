@@ -15,6 +15,11 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
+from roadside.networks.errors import RoadsideError
+
+# Of the packages that this process cannot import anew.
+_first_hashes: dict[str, str] = {}
+
 
 class Packages(NamedTuple):
     """Hashes by top-level name. `reloadable` are the user's own that are pure Python."""
@@ -53,6 +58,9 @@ def survey(names: Iterable[str]) -> Packages:
         waiting += sorted(filter(top_level, set().union(*map(_imports, sources))))
         if not any(file.suffix in (".so", ".pyd") for file in files):
             found.reloadable[name] = found.hashes[name]
+    for name in (found.hashes.keys() - found.reloadable.keys()) & sys.modules.keys():
+        if _first_hashes.setdefault(name, found.hashes[name]) != found.hashes[name]:
+            raise RoadsideError(f"{name} has changed since it was imported: restart Python")
     return found
 
 

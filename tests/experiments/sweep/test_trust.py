@@ -67,10 +67,11 @@ def test_an_edit_to_a_helper_of_an_installed_controller_is_noticed(install, tmp_
     first = sweep()
     assert sweep().attrs["made"] == 0
     install(helper, "def draw(): return 0.8")
-    edited = sweep()
-    assert edited.attrs["made"] == 3
-    if helper.startswith("town_signals"):  # a library is imported once in a process
-        assert set(edited["digest"]).isdisjoint(first["digest"])
+    if helper == "town_helper.py":  # a library is imported once in a process
+        with pytest.raises(roadside.RoadsideError, match=r"town_helper has changed .* restart"):
+            sweep()
+        del sys.modules["town_helper"]
+    assert set(sweep()["digest"]).isdisjoint(first["digest"])
 
 
 def test_an_edit_to_a_module_that_is_imported_in_a_function_is_noticed(tmp_path):
