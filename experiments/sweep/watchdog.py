@@ -8,6 +8,7 @@ import time
 import traceback
 from collections.abc import Callable
 from concurrent.futures import Future
+from itertools import takewhile
 from pathlib import Path
 from types import FrameType
 from typing import TypeVar
@@ -76,9 +77,10 @@ def _ends(thread: threading.Thread) -> bool:
 
 
 def _frames(thread: threading.Thread) -> list[tuple[FrameType, int]]:
-    """From the innermost out."""
+    """From the innermost out, as far as this module: a library may have wrapped the thread."""
     frame = sys._current_frames().get(thread.ident or 0)
-    return list(traceback.walk_stack(frame)) if frame else []
+    frames = traceback.walk_stack(frame) if frame else ()
+    return list(takewhile(lambda own: own[0].f_globals is not globals(), frames))
 
 
 def _place(frames: list[tuple[FrameType, int]]) -> str:

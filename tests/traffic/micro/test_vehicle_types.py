@@ -1,3 +1,5 @@
+from unittest.mock import ANY
+
 import numpy as np
 import pytest
 
@@ -47,6 +49,8 @@ def test_results_are_given_by_type_and_by_person():
         name: {
             "finished": own["finished_s"].count(),
             "mean_delay_s": pytest.approx(own["delay_s"].mean()),
+            "fuel_l": ANY,
+            "co2_kg": ANY,
         }
         for name, own in trips.groupby("type")
     }
