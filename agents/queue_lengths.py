@@ -20,7 +20,7 @@ class QueueLengths:
     """
 
     def __init__(self, network: Network, reaches_m: NDArray[Any], time_s: float) -> None:
-        cycles_s = {node: s.cycle_s for s in network.scenario.signals for node in s.node_ids}
+        cycles_s = {node: signal.cycle_s for node, signal in network.signal_at.items()}
         self._cycles_s = np.array(
             [cycles_s.get(movement.node, _PERIOD_S) for movement in network.movements.values()]
         )

@@ -176,7 +176,8 @@ class Recorder(Participant):
 
     def _sample(self, time_s: float) -> None:
         totals, queued = cast(Any, self._engine.totals), self._engine.counts["queue"].sum()
-        generated, entered, finished, *_ = totals.item()  # a field at a time is slow
+        # By key, since a record's attributes are slow to read.
+        generated, entered, finished = totals["generated"], totals["entered"], totals["finished"]
         self._series.extend((time_s, queued, entered - finished, generated - entered, finished))
         self.queue_lengths.sample(time_s)
 

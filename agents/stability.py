@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 # A settled count of n vehicles wanders by about √n, as a Poisson count does.
-_DEVIATIONS = 2.5
+CHANCE_DEVIATIONS = 2.5
 _LEAST_RISE = 10.0
 
 
@@ -29,6 +29,6 @@ def queue_growth(
         return Growth(None, False)
     first, middle, last = (part.mean() for part in np.array_split(present[late], 3))
     first_s, _, last_s = (part.mean() for part in np.array_split(times_s[late], 3))
-    beyond_chance = last - first > max(_DEVIATIONS * math.sqrt(first), _LEAST_RISE)
+    beyond_chance = last - first > max(CHANCE_DEVIATIONS * math.sqrt(first), _LEAST_RISE)
     rate_vph = 3600 * (last - first) / (last_s - first_s)
     return Growth(float(rate_vph), bool(first < middle < last and beyond_chance))

@@ -13,7 +13,7 @@ from itertools import groupby
 from pathlib import Path
 from statistics import fmean
 
-from sumo_networks import DATA, SUMO_HOME, Files, base_files, call
+from sumo_networks import DATA, SUMO_HOME, Files, base_files, call, write_configuration
 
 import roadside
 from roadside.experiments.statistics import estimate
@@ -59,15 +59,8 @@ def sumo_plans(files: Files, folder: Path) -> dict[str, list[Path]]:
 
 
 def configuration(files: Files, additional: list[Path], path: Path) -> Path:
-    root = ET.Element("configuration")
-    keys = {"net-file": files.net, "route-files": files.routes, "begin": files.begin_s}
-    keys["end"] = files.begin_s + _HOUR_S
-    if additional:
-        keys["additional-files"] = ",".join(map(str, additional))
-    for key, value in keys.items():
-        ET.SubElement(root, key, value=str(value))
-    ET.ElementTree(root).write(path)
-    return path
+    """An hour at SUMO's own 1 s step."""
+    return write_configuration(files, _HOUR_S, path, 1, additional)
 
 
 def as_sumo_programs(scenario: roadside.Scenario, files: Files, path: Path) -> Path:

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import xml.etree.ElementTree as ET
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -69,15 +70,24 @@ def with_half_cacc(files: Files, folder: Path) -> Files:
     return files._replace(routes=folder / "cacc.rou.xml")
 
 
-def write_configuration(files: Files, duration_s: float, path: Path) -> Path:
+def write_configuration(
+    files: Files,
+    duration_s: float,
+    path: Path,
+    step_s: float = 0.1,
+    additional: Sequence[Path] = (),
+) -> Path:
     root = ET.Element("configuration")
-    for key, value in {
+    keys = {
         "net-file": files.net,
         "route-files": files.routes,
         "begin": files.begin_s,
         "end": files.begin_s + duration_s,
-        "step-length": 0.1,
-    }.items():
+        "step-length": step_s,
+    }
+    if additional:
+        keys["additional-files"] = ",".join(map(str, additional))
+    for key, value in keys.items():
         ET.SubElement(root, key, value=str(value))
     ET.ElementTree(root).write(path)
     return path

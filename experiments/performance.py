@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from roadside.agents.options import RunOptions
+from roadside.agents.stability import CHANCE_DEVIATIONS
 from roadside.networks.capacity import movement_loads
 from roadside.networks.network import Network
 from roadside.networks.places import approach_name, is_junction, junction_name, storage_m
@@ -29,8 +30,6 @@ MEASURED = (
     *("demand_vph", "capacity_vph", "volume_to_capacity", "stops", "queue_95_m", "queue_max_m"),
 )
 _LEAST_HEADWAYS = 10
-# A count of n arrivals varies by about √n.
-_DEVIATIONS = 2.5
 
 
 def measure_movements(
@@ -52,7 +51,7 @@ def measure_movements(
         demand_vph = np.array([load.volume_vph for load in loads])
         capacity_vph = np.maximum([load.capacity_vph for load in loads], flow_vph)
     expected = demand_vph * measured_s / 3600
-    falls_short = expected - served > _DEVIATIONS * np.sqrt(expected)
+    falls_short = expected - served > CHANCE_DEVIATIONS * np.sqrt(expected)
     return {
         "served": served,
         "flow_vph": flow_vph,
@@ -72,10 +71,9 @@ def measure_movements(
 def places_of(network: Network) -> pd.DataFrame:
     """What is known of each movement without a run. `junction` is empty at a mere bend or fork."""
     movements = network.movements.values()
-    signalled = {node for signal in network.scenario.signals for node in signal.node_ids}
     names = {node: junction_name(network, node) for node in network.nodes}
     controls = {n: "priority" if is_junction(network, n) else "" for n in network.nodes}
-    controls |= dict.fromkeys(signalled, "signal")
+    controls |= dict.fromkeys(network.signal_at, "signal")
     return pd.DataFrame(
         {
             "movement": [movement.id for movement in movements],

@@ -19,7 +19,7 @@ from roadside.experiments.report.charts import (
     label_distances,
 )
 from roadside.experiments.report.page import Headline, Page
-from roadside.experiments.report.tables import add_assumptions, add_performance, setting_rows
+from roadside.experiments.report.tables import add_assumptions, add_performance, add_settings
 from roadside.experiments.result import Result
 from roadside.experiments.summary_text import cautions, describe, figure_rows
 from roadside.experiments.time_space import TimeSpace
@@ -58,8 +58,7 @@ def write_run_report(
             _draw_queues(axes, result.series, summary["warmup_s"])
     page.heading("This run")
     page.table(pd.DataFrame(rows[4:], columns=["Figure", "Value", ""]))
-    settings = setting_rows({"version": summary["version"], **summary["settings"]})
-    page.table(pd.DataFrame(settings, columns=["Option", "Value"]), "Options", folded=True)
+    add_settings(page, {"version": summary["version"], **summary["settings"]}, "Options", "Option")
     add_assumptions(page, scenario, summary["preset"])
     page.write(path)
 

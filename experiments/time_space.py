@@ -33,7 +33,6 @@ class StopLine(NamedTuple):
 def main_road(network: Network) -> list[ResolvedMovement]:
     """The chain of through movements that carries the most traffic past signals."""
     volumes_vph = movement_volumes_vph(network)
-    signalled = {node for signal in network.scenario.signals for node in signal.node_ids}
     onward = {
         link: max(movements, key=lambda m: (m.turn == "through", volumes_vph[m.id]))
         for link, movements in network.movements_from.items()
@@ -49,7 +48,7 @@ def main_road(network: Network) -> list[ResolvedMovement]:
         return list(road.values())
 
     def weight(road: list[ResolvedMovement]) -> float:
-        return sum(volumes_vph[m.id] * (1 if m.node in signalled else 1e-3) for m in road)
+        return sum(volumes_vph[m.id] * (1 if m.node in network.signal_at else 1e-3) for m in road)
 
     return max(
         map(follow, [link for link in onward if link not in fed] or onward), key=weight, default=[]

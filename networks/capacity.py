@@ -131,8 +131,7 @@ def signals_by_movement(network: Network) -> dict[str, Signal]:
     """Only the movements that a light controls."""
     return {
         movement.id: signal
-        for signal in network.scenario.signals
-        for node in signal.node_ids
+        for node, signal in network.signal_at.items()
         for movement in network.movements_at[node]
         if not movement.given.uncontrolled
     }

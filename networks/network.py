@@ -69,6 +69,7 @@ class Network:
         }
         self.link_index = {link_id: i for i, link_id in enumerate(self.links)}
         self.signal_index = {signal.id: i for i, signal in enumerate(scenario.signals)}
+        self.signal_at = {node: signal for signal in scenario.signals for node in signal.node_ids}
         self.crosswalk_index = {own.id: i for i, own in enumerate(scenario.crosswalks)}
         self.movement_index = {movement_id: i for i, movement_id in enumerate(self.movements)}
         self.movements_at: dict[str, list[ResolvedMovement]] = {node: [] for node in self.nodes}

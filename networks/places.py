@@ -42,11 +42,10 @@ def storage_m(network: Network, movement: ResolvedMovement) -> float:
 
 def _links_before(network: Network) -> dict[str, str]:
     """Where a road is cut into links at no junction, the link before each."""
-    signalled = {node for signal in network.scenario.signals for node in signal.node_ids}
     return {
         movement.departure.id: movement.approach.id
         for node, movements in network.movements_at.items()
-        if node not in signalled and not is_junction(network, node)
+        if node not in network.signal_at and not is_junction(network, node)
         for movement in movements
         if movement.turn != "u-turn"
     }

@@ -75,9 +75,12 @@ def _review_roads(network: Network, remarks: Remarks) -> None:
     scenario = network.scenario
     fed = {movement.departure.id for movement in network.movements.values()}
     fed |= {demand.entry_link for demand in scenario.demand}
-    signalled = {node for signal in scenario.signals for node in signal.node_ids}
     for link in scenario.links:
-        if link.to_node in signalled and not network.movements_from[link.id] and link.id in fed:
+        if (
+            link.to_node in network.signal_at
+            and not network.movements_from[link.id]
+            and link.id in fed
+        ):
             remarks.add("No movement serves these approaches, so trips end at the signal", link.id)
         if max(link.left_bay_m or 0, link.right_bay_m or 0) > network.lengths_m[link.id] + 1:
             remarks.add("A bay is longer than its link, and is cut to fit", link.id)

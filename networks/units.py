@@ -14,6 +14,7 @@ KMH_MPS = 1 / 3.6
 
 #: How a report gives lengths.
 LengthUnit = Literal["m", "ft"]
+PER_METRE: dict[LengthUnit, float] = {"m": 1.0, "ft": 1 / FOOT_M}
 
 _UNITS = {
     "length": {"m": 1.0, "km": 1000.0, "ft": FOOT_M, "mi": 1609.344},

@@ -86,18 +86,18 @@ class Episodes:
 
     def sample_observations(self) -> dict[str, Any]:
         """From a run that nothing outside hears of."""
-        options = self._options
-        quiet = {name: options[name] for name in ("engine", "control", "step_s", "cacc")}
-        self._options = quiet | {"bus": "memory", "demand": 0}
+        quiet = {name: self._options[name] for name in ("engine", "control", "step_s", "cacc")}
         try:
-            return self.reset(0)
+            return self._start(quiet | {"bus": "memory", "demand": 0, "seed": 0})
         finally:
-            self._options = options
             self.close()
 
     def reset(self, seed: int) -> dict[str, Any]:
+        return self._start(self._options | {"seed": seed})
+
+    def _start(self, options: Any) -> dict[str, Any]:
         self.close()
-        self.model = model = RoadsideModel(self._scenario, **self._options | {"seed": seed})
+        self.model = model = RoadsideModel(self._scenario, **options)
         controllers = {name: model.intersections[name].controller for name in self.signals}
         self._learners = {n: own for n, own in controllers.items() if isinstance(own, _Learner)}
         return {name: self._observe(own) for name, own in self._situations(model).items()}

@@ -141,10 +141,8 @@ def _output_file(path: Path) -> Path:
 
 
 def _loads(network: Network, options: RunOptions) -> dict[str, MovementLoad]:
-    gains, period_s = (
-        fleet_gains(network, options),
-        (network.scenario.warmup_s, network.scenario.duration_s),
-    )
+    gains = fleet_gains(network, options)
+    period_s = network.scenario.warmup_s, network.scenario.duration_s
     loads = movement_loads(network, options["demand"], gains=gains, period_s=period_s)
     return {load.movement.id: load for load in loads}
 
@@ -189,7 +187,7 @@ def _compare(
         "change_s": change.mean,
         "change_s_ci95": change.half_width,
         "seeds": seeds,
-        "start": found.start,
+        "start": trials.start,
         "generations": found.generations,
         "trials": trials.count,
         "resumed": trials.resumed,

@@ -70,7 +70,9 @@ class Phasing:
         self.is_fixed &= not self.has_rings
         self.least_s = np.where(self.is_fixed, self.old.splits_s, np.ceil(self.lost_s + 1))
         for _ in range(_MOST_REPAIRS):
-            if not self._raise_to_fit(self.least_s, self.least_s.copy(), ()):
+            if not self._raise_to_fit(
+                self.least_s, self.least_s.copy(), self._with(self.least_s, ())
+            ):
                 break
         self.least_cycle_s = math.ceil(self.side_times_s(self.least_s).sum())
         self.swaps = self._find_swaps()
@@ -87,9 +89,9 @@ class Phasing:
                 if self.side_times_s(least_s).sum() > timing.cycle_s + 1e-6:
                     break
                 splits_s = self._fitted(timing, least_s)
-                if self._raise_to_fit(least_s, splits_s, swaps):
-                    continue
                 signal = self._with(splits_s, swaps)
+                if self._raise_to_fit(least_s, splits_s, signal):
+                    continue
                 if self._yellow_traps(signal) - self._old_traps:
                     break
                 offset_s = timing.start_s - spans_in_stages(signal)[self._main].start_ms / 1000
@@ -117,9 +119,9 @@ class Phasing:
         walking_s = group.walk_s + pedestrian_clearance_s(self._network, group)
         return max(vehicles_s, walking_s - group.yellow_s)
 
-    def _raise_to_fit(self, least_s: Floats, splits_s: Floats, swaps: Sequence[int]) -> bool:
+    def _raise_to_fit(self, least_s: Floats, splits_s: Floats, signal: Signal) -> bool:
         """Raise the minimum of a phase for each group whose green is too short. Was there one?"""
-        signal, raised = self._with(splits_s, swaps), set[int]()
+        raised: set[int] = set()
         for group in sorted(self.groups, key=lambda g: sum(g in own for own in self.phases)):
             short_s = self._greens_needed_s[group] - min(signal.greens_s(group), default=0)
             own = [phase for phase, groups in enumerate(self.phases) if group in groups]
@@ -160,16 +162,12 @@ class Phasing:
 
     def _find_swaps(self) -> list[tuple[int, int]]:
         """Neighbours in a ring, of which one protects a turn and the other runs its street."""
-        movements = self._network.movements
 
         def turns_with(turning: int, other: int) -> bool:
             protected, _ = self.served_by(self.phases[turning])
             also, going = self.served_by(self.phases[other])
-            return not self.is_fixed[[turning, other]].any() and any(
-                movements[foe].turn == "through" and opposing(movements[turn], movements[foe])
-                for turn in filter(self.is_crossing_turn, protected - also)
-                for foe in going.intersection(self._network.foes[turn])
-            )
+            is_fixed = self.is_fixed[[turning, other]].any()
+            return not is_fixed and bool(self._turns_across(protected - also, going))
 
         swaps: list[tuple[int, int]] = []
         for ring in (ring for side in self.sides for ring in side):
@@ -182,17 +180,18 @@ class Phasing:
 
     def _yellow_traps(self, signal: Signal) -> set[str]:
         """The permitted turns whose green ends while oncoming traffic keeps its own."""
-        served, movements = (
-            [self.served_by(s.groups) for s in signal.stages],
-            self._network.movements,
-        )
+        served, traps = [self.served_by(stage.groups) for stage in signal.stages], set[str]()
+        for (protected, going), (_, next_going) in pairwise([*served, served[0]]):
+            traps |= self._turns_across(going - protected - next_going, going & next_going)
+        return traps
+
+    def _turns_across(self, turns: set[str], others: set[str]) -> set[str]:
+        """Those of `turns` that cross an oncoming through movement among `others`."""
+        movements = self._network.movements
         return {
             turn
-            for (protected, going), (_, next_going) in zip(
-                served, [*served[1:], served[0]], strict=True
-            )
-            for turn in filter(self.is_crossing_turn, going - protected - next_going)
-            for foe in (going & next_going).intersection(self._network.foes[turn])
+            for turn in filter(self.is_crossing_turn, turns)
+            for foe in others.intersection(self._network.foes[turn])
             if movements[foe].turn == "through" and opposing(movements[turn], movements[foe])
         }
 

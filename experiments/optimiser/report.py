@@ -2,8 +2,6 @@
 
 from pathlib import Path
 
-import pandas as pd
-
 from roadside.experiments.optimiser.progression import draw_progression
 from roadside.experiments.optimiser.retiming import Retiming, before_and_after, cautions, verdict
 from roadside.experiments.performance import KEYS
@@ -13,7 +11,7 @@ from roadside.experiments.report.tables import (
     add_assumptions,
     add_harms,
     add_performance,
-    setting_rows,
+    add_settings,
     timing_table,
 )
 from roadside.networks.scenario import Scenario
@@ -57,8 +55,7 @@ def write_report(
     add_performance(page, tables, units, ["Plan"])
     page.heading("This search")
     how = {name: value for name, value in summary.items() if name != "settings"}
-    page.table(pd.DataFrame(setting_rows(how), columns=["Figure", "Value"]), "Search", folded=True)
-    options = pd.DataFrame(setting_rows(settings), columns=["Option", "Value"])
-    page.table(options, "Options", folded=True)
+    add_settings(page, how, "Search", "Figure")
+    add_settings(page, settings, "Options", "Option")
     add_assumptions(page, retiming.scenario, settings["preset"])
     page.write(path)

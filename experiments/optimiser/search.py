@@ -30,7 +30,6 @@ _MOST_CORRELATED = 100
 
 class Found(NamedTuple):
     scenario: Scenario
-    start: str
     generations: int
 
 
@@ -59,16 +58,15 @@ def search(
         means.append(np.array(strategy.mean))
         if strategy.stop():
             break
-    finalists: dict[str, Callable[[], Scenario]] = {trials.start: scenarios[trials.start]}
-    for last in {1, math.ceil(len(means) / 5)} if means else ():
+    finalists = {trials.start: scenarios[trials.start]}
+    if not means:
+        return Found(finalists[trials.start](), 0)
+    for last in {1, math.ceil(len(means) / 5)}:
         step: Floats = np.mean(means[-last:], axis=0)
         name = f"{trials.start}, mean of {last} to step {len(means)}"
         finalists[name] = partial(_scenario, plans, partial(plan_at, step))
-    best = trials.start
-    if means:
-        seeds = [first_seed + 10 + own for own in range(FINAL_RUNS // _FINALISTS)]
-        best = _ranked(trials.delays_s(finalists, seeds))[0]
-    return Found(finalists[best](), trials.start, len(means))
+    seeds = [first_seed + 10 + own for own in range(FINAL_RUNS // _FINALISTS)]
+    return Found(finalists[_ranked(trials.delays_s(finalists, seeds))[0]](), len(means))
 
 
 def _best_start(

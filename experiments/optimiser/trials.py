@@ -47,18 +47,16 @@ class Trials:
 
     def fit(self, names: Sequence[str], seeds: Sequence[int], until_s: float) -> bool:
         """Whether these trials are saved, or can be made in time."""
-        missing = sum(
-            f"{name}, seed {seed}" not in self._delays_s for name in names for seed in seeds
-        )
+        missing = sum(_trial(name, seed) not in self._delays_s for name in names for seed in seeds)
         return not missing or self.spent_s + missing * self.run_s <= until_s
 
     def delays_s(self, candidates: Candidates, seeds: Sequence[int]) -> dict[str, float]:
         """The mean delay of each, which is infinite if a run failed."""
         began_s, runs = time.monotonic(), dict[str, Setting]()
         for name, make in candidates.items():
-            if missing := [s for s in seeds if f"{name}, seed {s}" not in self._delays_s]:
+            if missing := [s for s in seeds if _trial(name, s) not in self._delays_s]:
                 settings = self.settings(make(), missing, {})
-                runs |= {f"{name}, seed {s}": run for s, run in zip(missing, settings, strict=True)}
+                runs |= {_trial(name, s): run for s, run in zip(missing, settings, strict=True)}
         if runs:
             made, rows = self._runner.made, self._runner.rows(list(runs.values()))
             self._delays_s |= {
@@ -68,8 +66,8 @@ class Trials:
             if not self.old_run_s and rows[0]["status"] == "failed":
                 raise RoadsideError(f"a run of the old plan failed: {rows[0]['error']}")
             self.old_run_s = self.old_run_s or self.run_s
-            self.save()
-        found = {name: [self._delays_s[f"{name}, seed {s}"] for s in seeds] for name in candidates}
+            self._save()
+        found = {name: [self._delays_s[_trial(name, s)] for s in seeds] for name in candidates}
         return {
             name: fmean(math.inf if delay_s is None else delay_s for delay_s in own)
             for name, own in found.items()
@@ -80,7 +78,7 @@ class Trials:
         task = replace(self._task, scenario=PackedScenario.of(scenario), by_movement=bool(labels))
         return [Setting(labels, task.with_options(seed=seed)) for seed in seeds]
 
-    def save(self) -> None:
+    def _save(self) -> None:
         if self._path:
             state = {"format": SEARCH_FORMAT, "key": self._key, "start": self.start}
             times = {"times_s": [self.spent_s, self.run_s, self.old_run_s]}
@@ -113,6 +111,10 @@ class Trials:
             return
         self._delays_s |= delays_s
         self._began_s, self.run_s, self.old_run_s = self._began_s - spent_s, run_s, old_run_s
+
+
+def _trial(name: str, seed: int) -> str:
+    return f"{name}, seed {seed}"
 
 
 def _seconds(value: float) -> float:

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import MaxNLocator
 
-from roadside.networks.units import FOOT_M, LengthUnit
+from roadside.networks.units import PER_METRE, LengthUnit
 
 # Okabe and Ito's colours, which stay apart under colour blindness.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -59,7 +59,7 @@ def new_figure(height_in: float) -> Figure:
 
 def label_distances(axes: Axes, units: LengthUnit) -> None:
     """Mark a vertical axis that is drawn in metres."""
-    per_m, (low_m, high_m) = 1 / FOOT_M if units == "ft" else 1.0, axes.get_ylim()
+    per_m, (low_m, high_m) = PER_METRE[units], axes.get_ylim()
     marks = MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(low_m * per_m, high_m * per_m)
     axes.set_yticks([mark / per_m for mark in marks], [f"{mark:,.0f}" for mark in marks])
     axes.set(ylim=(low_m, high_m), ylabel=f"Distance ({units})")

@@ -8,7 +8,7 @@ import pandas as pd
 
 from roadside.experiments.report.page import Page
 from roadside.networks.scenario import Scenario
-from roadside.networks.units import FOOT_M, LengthUnit
+from roadside.networks.units import PER_METRE, LengthUnit
 from roadside.networks.vehicles import resolve_types
 from roadside.traffic.micro.presets import PRESETS
 
@@ -30,7 +30,7 @@ METHOD = (
 def readable(table: pd.DataFrame, units: LengthUnit, axes: Sequence[str] = ()) -> pd.DataFrame:
     """Any of the three tables as text, without the movements that are at no junction or unused."""
     table = table[(table["junction"] != "") & ((table["demand_vph"] > 0) | (table["served"] > 0))]
-    per_m = 1 / FOOT_M if units == "ft" else 1.0
+    per_m = PER_METRE[units]
     columns = {axis: table[axis] for axis in axes}
     for name in ("intersection", "approach", "turn"):
         if name in table:
@@ -103,6 +103,11 @@ def add_assumptions(page: Page, scenario: Scenario, preset: str) -> None:
         page.table(timing_table(scenario), "Signal timing", folded=True, max_rows=_MOST_ROWS)
     if scenario.notes:
         page.table(pd.DataFrame({"Note": scenario.notes}), "The scenario's notes", folded=True)
+
+
+def add_settings(page: Page, settings: Mapping[str, Any], caption: str, heading: str) -> None:
+    table = pd.DataFrame(setting_rows(settings), columns=[heading, "Value"])
+    page.table(table, caption, folded=True)
 
 
 def setting_rows(settings: Mapping[str, Any]) -> list[tuple[str, str]]:

@@ -45,7 +45,7 @@ def survey(names: Iterable[str]) -> Packages:
     while waiting:
         if (name := waiting.pop()) in found.hashes or not (files := _files(name)):
             continue
-        found.hashes[name] = package_hash(name)
+        found.hashes[name] = _hash_of(files)
         sources = [file.read_bytes() for file in files if file.suffix == ".py"]
         distributions = set(_distributions().get(name, ()))
         is_own = not distributions or distributions & own_distributions
@@ -65,9 +65,13 @@ def survey(names: Iterable[str]) -> Packages:
 
 
 def package_hash(name: str) -> str:
-    """Of its code and data. Of compiled code, which is large, only the size counts."""
+    return _hash_of(_files(name))
+
+
+def _hash_of(files: list[Path]) -> str:
+    """Of code and data. Of compiled code, which is large, only the size counts."""
     digest = hashlib.sha256()
-    for file in _files(name):
+    for file in files:
         is_compiled = file.suffix in (".so", ".pyd", ".dll", ".dylib") or ".so." in file.name
         digest.update(b"%s %d " % (file.name.encode(errors="replace"), file.stat().st_size))
         digest.update(b"" if is_compiled else file.read_bytes())

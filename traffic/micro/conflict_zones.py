@@ -117,12 +117,11 @@ def _ranks(network: Network, connectors: Connectors, own: Indices, foe: Indices)
     turn at a signal, and whether they are equals with neither signal nor stop sign.
     """
     movements = list(network.movements.values())
-    signalled = {node for signal in network.scenario.signals for node in signal.node_ids}
 
     def rank(a: ResolvedMovement, b: ResolvedMovement) -> tuple[bool, bool, bool, bool]:
         alongside = a.approach is b.approach
         gives_way = not alongside and junctions.gives_way(a, b)
-        if a.node in signalled:
+        if a.node in network.signal_at:
             across = a.right_hand_turn in ("left", "u-turn") and not a.given.uncontrolled
             return alongside, gives_way, across and junctions.opposing(a, b), False
         ranked = gives_way or (not alongside and junctions.gives_way(b, a))

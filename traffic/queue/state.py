@@ -191,7 +191,6 @@ def build_state(
 
 
 def _servers(network: Network, gain: float, spacing_m: float) -> Table[Server]:
-    signalised = {node for signal in network.scenario.signals for node in signal.node_ids}
     servers = table(Server, len(network.movements), work=1.0)
     for index, movement in enumerate(network.movements.values()):
         server = servers[index]
@@ -200,7 +199,7 @@ def _servers(network: Network, gain: float, spacing_m: float) -> Table[Server]:
         server.rates_vps = (
             gain * network.saturation_flow_vph(movement) / 3600 * _shares(network, movement)
         )
-        if movement.node in signalised:
+        if movement.node in network.signal_at:
             light = PROTECTED if movement.given.uncontrolled else RED
         else:
             light = STOP if movement.approach.sign == "stop" else PROTECTED
