@@ -39,6 +39,7 @@ def measure_movements(
     period_s = min(network.scenario.warmup_s, end_s), end_s
     measured_s, served = end_s - period_s[0], counted["served"]
     headway_s = _ratio(counted["headways_s"], counted["headways"])
+    free_headway_s = _ratio(counted["free_headways_s"], counted["free_headways"])
     startup_s = _ratio(counted["startups_s"], counted["startups"])
     flow_vph = _ratio(3600.0 * served, measured_s)
     demand_vph = capacity_vph = np.full(len(served), np.nan)
@@ -58,7 +59,7 @@ def measure_movements(
         "mean_delay_s": _ratio(counted["delay_s"], served),
         "mean_queue": _ratio(counted["queued_s"], measured_s),
         "saturation_flow_vph": 3600 / headway_s,
-        "startup_lost_s": startup_s - STARTING_VEHICLES * headway_s,
+        "startup_lost_s": startup_s - STARTING_VEHICLES * free_headway_s,
         "demand_vph": demand_vph,
         "capacity_vph": capacity_vph,
         "volume_to_capacity": _ratio(np.where(falls_short, demand_vph, flow_vph), capacity_vph),

@@ -3,6 +3,7 @@
 Lanes count from the kerb, from 0, bays included.
 """
 
+import math
 from itertools import pairwise
 from typing import Annotated, ClassVar, Literal, NamedTuple, Self
 
@@ -11,7 +12,7 @@ from pydantic import Field, model_validator
 from roadside.networks.section import Id, Section
 from roadside.networks.settings import Automation, Control, Drivers, Platoons, QueueModel, Radio
 from roadside.networks.signals import Signal
-from roadside.networks.units import MPH_MPS, Flow, Metres, Seconds, Share, Speed
+from roadside.networks.units import MPH_MPS, Flow, Metres, Seconds, Share, Speed, SpeedOrRest
 from roadside.networks.vehicles import CAR, BusStop, VehicleType
 
 MAX_DURATION_S = 7 * 24 * 3600.0
@@ -160,6 +161,10 @@ class Demand(Section):
     # Shares by vehicle type. The rest are cars.
     types: dict[Id, Share] = Field(default_factory=dict, max_length=1000)
     stops: tuple[BusStop, ...] = Field(default=(), max_length=1000)
+    # Left out: from the start of the first link, as fast as is safe, to the end of the last one.
+    entry_position_m: Metres = Field(default=0.0, ge=0)
+    entry_speed_mps: SpeedOrRest | None = None
+    exit_position_m: Metres | None = Field(default=None, gt=0)
 
     @model_validator(mode="after")
     def _is_unambiguous(self) -> Self:
@@ -171,6 +176,10 @@ class Demand(Section):
             raise ValueError("id names a single vehicle: give departures with one time")
         if self.id is not None and self.id.isdecimal():
             raise ValueError("id must not be a number, since vehicles have those already")
+        if self.exit_position_m and not self.route:
+            raise ValueError("exit_position lies on the last link of a route: give a route")
+        if len(self.route) == 1 and (self.exit_position_m or math.inf) <= self.entry_position_m:
+            raise ValueError("exit_position must lie beyond entry_position")
         if any(a.start_s >= b.start_s for a, b in pairwise(self.profile)):
             raise ValueError("the starts in profile must rise")
         if (total := sum(self.types.values())) > 1 + 1e-6:
@@ -218,6 +227,8 @@ class Scenario(Section):
     warmup_s: Seconds = Field(default=0.0, ge=0)
     # An import's account. To `roadside check`, each is a warning unless it begins with "Read ".
     notes: tuple[str, ...] = ()
+    # Whose data it was made from. Results, reports and the page repeat it.
+    credit: str = Field(default="", max_length=500)
     origin: Origin | None = None
     drive_on: Side = "right"
     drivers: Drivers = Drivers()

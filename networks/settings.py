@@ -21,6 +21,8 @@ class Drivers(Section):
     standstill_gap_m: Metres = Field(default=2.0, ge=1, le=10)
     acceleration_mps2: Acceleration = Field(default=2.0, ge=0.5, le=4)
     time_gap_s: Seconds = Field(default=_TIME_GAP_S, ge=0.5, le=4)
+    # The speed that they choose, over the limit.
+    speed_factor: float = Field(default=1.0, ge=0.2, le=2)
     saturation_flow_vph: Flow | None = Field(default=None, ge=1200, le=2400)
     reaction_s: Seconds = Field(default=1.0, ge=0, le=5)
     critical_gap_s: Seconds = Field(default=BASE_CRITICAL_GAP_S, ge=2, le=12)

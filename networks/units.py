@@ -93,9 +93,10 @@ Seconds = Annotated[float, _reader("time")]
 Acceleration = Annotated[float, _reader("acceleration")]
 Flow = Annotated[float, _reader("flow"), Field(ge=0, le=100_000)]
 Share = Annotated[float, BeforeValidator(parse_share)]
-Speed = Annotated[
+SpeedOrRest = Annotated[
     float,
     BeforeValidator(_parse_speed),
-    Field(ge=0.5, le=70),
+    Field(ge=0, le=70),
     PlainSerializer(lambda speed_mps: f"{speed_mps!r} m/s"),
 ]
+Speed = Annotated[SpeedOrRest, Field(ge=0.5)]

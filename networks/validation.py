@@ -93,8 +93,17 @@ def check_demand(network: Network, place: str, demand: Demand, types: Collection
         require(where, "link", stop.link, network.links)
         if demand.route and stop.link not in demand.route:
             raise InputError(f"{where}: link {stop.link!r} is not on the route")
-        if (stop.position_m or 0) > (length_m := network.lengths_m[stop.link]):
-            raise InputError(
-                f"{where}: its position of {stop.position_m:g} m lies beyond the end of "
-                f"link {stop.link!r}, which is {length_m:.1f} m long"
-            )
+        _check_position(network, f"{where}: its position", stop.link, stop.position_m)
+    _check_position(network, f"{place}: entry_position", demand.entry_link, demand.entry_position_m)
+    if demand.route:
+        _check_position(
+            network, f"{place}: exit_position", demand.route[-1], demand.exit_position_m
+        )
+
+
+def _check_position(network: Network, what: str, link_id: str, position_m: float | None) -> None:
+    if (position_m or 0) > (length_m := network.lengths_m[link_id]):
+        raise InputError(
+            f"{what} of {position_m:g} m lies beyond the end of link {link_id!r}, "
+            f"which is {length_m:.1f} m long"
+        )

@@ -1,4 +1,4 @@
-"""Vehicle types and bus stops. A type is the body alone: who drives it is a run option."""
+"""Vehicle types and bus stops. Whether a human or automation drives a type is a run option."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -29,6 +29,10 @@ class VehicleType(Section):
     # The hardest that it can brake.
     braking_mps2: Acceleration | None = Field(default=None, ge=2, le=10)
     max_speed_mps: Speed | None = None
+    # In place of those of `Drivers`. The last two apply only while a human drives.
+    standstill_gap_m: Metres | None = Field(default=None, ge=1, le=10)
+    time_gap_s: Seconds | None = Field(default=None, ge=0.5, le=4)
+    speed_factor: float | None = Field(default=None, ge=0.2, le=2)
     # People on board.
     occupancy: float | None = Field(default=None, ge=0, le=1000)
     connected: bool | None = None
@@ -55,6 +59,9 @@ class ResolvedType:
     connected: bool = False
     request: Literal[RequestKind, "none"] = "none"
     fuel_class: FuelClass | None = None
+    standstill_gap_m: float | None = None
+    time_gap_s: float | None = None
+    speed_factor: float | None = None
 
     @property
     def burns_as(self) -> FuelClass:

@@ -56,8 +56,8 @@ class MovementCount:
     A vehicle is queued from when it first has to wait on a link until it crosses the stop line.
     `upstream_queue` is those queued for a signal's movement on earlier links of its road.
     `reach_m` is the furthest back that the queue has stood since the reader last set it to 0.
-    The last four sum, over lanes and greens, the headways of queued vehicles from the fifth on,
-    and the time that the first four took.
+    The last six sum, over lanes and greens, the headways of queued vehicles from the fifth on.
+    Then, for queues that nothing held up, the same, and the time that the first four took.
     """
 
     queue: int
@@ -70,6 +70,8 @@ class MovementCount:
     queued_s: float
     headways: int
     headways_s: float
+    free_headways: int
+    free_headways_s: float
     startups: int
     startups_s: float
 

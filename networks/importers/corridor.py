@@ -167,9 +167,9 @@ def _own_demand(
             if within:
                 stretch = list(group)
                 route = (stretch[0].approach.id, *(movement.departure.id for movement in stretch))
-                own = demand.model_copy(update={"route": route})
+                own = _stretch_of(demand, route)
                 if own.departures_s:
-                    alike = route, own.vehicle_length_m, tuple(own.types.items()), own.stops
+                    alike = own.model_dump_json(exclude={"id", "departures_s"})
                     listed.setdefault(alike, (own, []))[1].extend(own.departures_s)
                 else:
                     kept.append(own)
@@ -177,6 +177,15 @@ def _own_demand(
         own.model_copy(update={"departures_s": tuple(sorted(times_s))})
         for own, times_s in listed.values()
     ]
+
+
+def _stretch_of(demand: Demand, route: tuple[str, ...]) -> Demand:
+    changes: dict[str, object] = {"route": route}
+    if route[0] != demand.route[0]:
+        changes |= {"entry_position_m": 0.0, "entry_speed_mps": None}
+    if route[-1] != demand.route[-1]:
+        changes["exit_position_m"] = None
+    return demand.model_copy(update=changes)
 
 
 def _inflows(

@@ -64,7 +64,7 @@ def stake(world: World, car: Vehicle, distance_m: float) -> None:
 def drop(world: World, car: Vehicle, leg: int) -> None:
     own = car.slot * PLAN + leg % PLAN
     connector = world.segments[world.claims[own].connector]
-    car.standstill_gap_m = world.rules.standstill_gap_m
+    car.standstill_gap_m = car.own_standstill_gap_m
     if world.claims[own].gap_ticket == NO_GAP_YET:
         world.claims[own].gap_ticket, car.waits_inside = NONE, False
     if connector.first_claim == own:
@@ -154,7 +154,7 @@ def _let_pass(
     if conflict.merges and gap_m > 0:
         # In a zip, car-following has opened the gap already.
         time_gap_s = 0.0 if conflict.zips else _MERGE_GAP_S
-        room_m = gap_m - world.rules.standstill_gap_m - time_gap_s * speed_mps
+        room_m = gap_m - car.own_standstill_gap_m - time_gap_s * speed_mps
         following = min(
             laws.stay_behind(speed_mps, room_m, foe.speed_mps, foe.acceleration_mps2),
             never_hit(world, car, foe, gap_m - _ZONE_MARGIN_M),

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,8 @@ from roadside.networks.network import Network
 _LATERAL_MPS2 = 3.5
 _SLOWEST_TURN_MPS = 6.0
 _SHORTEST_CONNECTOR_M = 0.1
+# On a shorter link there is no room to change lane, so drivers do it in the junction before.
+_ROOM_TO_CHANGE_M = 36.0
 
 Floats = NDArray[np.float64]
 
@@ -26,8 +29,9 @@ class Connectors:
     movement: Indices
     lane: Indices
     to_lane: Indices
-    #: Whether it leaves from a lane that is not meant for its movement.
+    #: Whether it is none of its movement's connections, and whether it leaves from a wrong lane.
     irregular: NDArray[np.bool_]
+    from_wrong_lane: NDArray[np.bool_]
     #: Each one's curve, and how far along the connector each point of it lies.
     points_m: Floats
     positions_m: Floats
@@ -39,7 +43,7 @@ class Connectors:
 
 def build_connectors(network: Network) -> Connectors:
     movements = list(network.movements.values())
-    lanes = [_lane_pairs(movement) for movement in movements]
+    lanes = [_lane_pairs(network, movement) for movement in movements]
     counts = [len(pairs) for pairs in lanes]
     owner = np.repeat(np.arange(len(movements)), counts)
     bounds = np.cumsum([0, *counts])
@@ -67,6 +71,14 @@ def build_connectors(network: Network) -> Connectors:
         lane=lane,
         to_lane=to_lane,
         irregular=np.arange(len(owner)) - bounds[owner] >= regular,
+        from_wrong_lane=np.array(
+            [
+                own not in m.lanes
+                for m, pairs in zip(movements, lanes, strict=True)
+                for own, _ in pairs
+            ],
+            bool,
+        ),
         points_m=points_m,
         positions_m=drawn_m * (length_m / np.maximum(drawn_m[:, -1], 1e-9))[:, None],
         spacing_m=drawn_m[:, -1] / (drawn_m.shape[1] - 1),
@@ -75,14 +87,27 @@ def build_connectors(network: Network) -> Connectors:
     )
 
 
-def _lane_pairs(movement: ResolvedMovement) -> list[tuple[int, int]]:
-    """The movement's connections, then one from every other lane for drivers who are not let in."""
+def _lane_pairs(network: Network, movement: ResolvedMovement) -> list[tuple[int, int]]:
+    """The movement's connections, its lane changes, and a way from every wrong lane."""
     own = movement.lanes
-    return [*movement.connections] + [
+    return [*movement.connections, *_lane_changes(network, movement)] + [
         (lane, min(movement.connections, key=lambda pair: abs(pair[0] - lane))[1])
         for lane in range(movement.approach.lanes_at_stop_line)
         if lane not in own
     ]
+
+
+def _lane_changes(network: Network, movement: ResolvedMovement) -> list[tuple[int, int]]:
+    """Onto a short link: from each lane to the nearest one for each turn at that link's end."""
+    departure, changes = movement.departure, set()
+    if network.lengths_m[departure.id] < _ROOM_TO_CHANGE_M:
+        for lane, onward in product(movement.lanes, network.movements_from[departure.id]):
+            reached = [to_lane for own, to_lane in movement.connections if own == lane]
+            wanted = np.clip(onward.lanes, departure.full_lanes[0], departure.full_lanes[-1])
+            changes.add(
+                (lane, int(min(product(reached, wanted), key=lambda p: abs(p[0] - p[1]))[1]))
+            )
+    return sorted(changes.difference(movement.connections))
 
 
 def _curves(

@@ -73,7 +73,7 @@ def _is_boxed_in(world: World, car: Vehicle) -> bool:
     if ahead.speed_mps > 0 or car.claimed_leg > car.released_leg or car.dwelling:
         return False
     car.gap_m = ahead.position_m - ahead.length_m - car.position_m
-    return 0 < car.gap_m < world.rules.standstill_gap_m + laws.SETTLED_M
+    return 0 < car.gap_m < car.own_standstill_gap_m + laws.SETTLED_M
 
 
 @kernel
@@ -87,7 +87,7 @@ def _come_to_rest(world: World, car: Vehicle) -> None:
 def _meet_leader(world: World, car: Vehicle) -> None:
     """Accept for now a gap that is shorter than wanted, rather than brake hard to restore it."""
     car.beacon_s = -laws.UNLIMITED
-    actual_s = (car.gap_m - world.rules.standstill_gap_m) / max(car.speed_mps, 0.1)
+    actual_s = (car.gap_m - car.own_standstill_gap_m) / max(car.speed_mps, 0.1)
     shortest_s = _SHORTEST_HUMAN_GAP_S if car.kind == HUMAN else car.cacc_time_gap_s
     car.time_gap_s = min(car.time_gap_s, max(actual_s, shortest_s))
 

@@ -7,13 +7,13 @@ from roadside.traffic.jit import inlined, kernel
 from roadside.traffic.micro import laws
 from roadside.traffic.micro.bus_stops import find_bus_stop
 from roadside.traffic.micro.equipment import equip
-from roadside.traffic.micro.lane_changes import fits_before_inbound
+from roadside.traffic.micro.lane_changes import fits_before
 from roadside.traffic.micro.limits import STOP_SHORT_M, desired_speed_mps
 from roadside.traffic.micro.paths import choose_lanes, draw_movement, lanes_to, plan_connectors
 from roadside.traffic.micro.platoons import in_platoon
 from roadside.traffic.micro.radio import forget
 from roadside.traffic.micro.sampling import start_meter
-from roadside.traffic.micro.segments import lingering_tail_m, put_on
+from roadside.traffic.micro.segments import lingering_tail_m, neighbours, put_on
 from roadside.traffic.micro.state import FREE, NO_COMMAND, PLAN, Gate, Segment, Vehicle, World
 from roadside.traffic.routes import next_movement
 from roadside.traffic.tables import NONE
@@ -70,9 +70,14 @@ def _admit_first(world: World, gate: Gate) -> bool:
     car = world.vehicles[gate.entering]
     index = _roomiest_lane(world, car)
     lane = world.segments[index]
+    demand = world.demands[world.arrivals[car.id].demand]
     car.position_m = min(car.length_m, lane.length_m / 2)
-    car.speed_mps = _entry_speed_mps(world, car, lane)
-    if car.speed_mps < 0 or not fits_before_inbound(world, car, lane, 1.0):
+    ahead, behind = lane.back, NONE
+    if min(demand.entry_m, lane.length_m - STOP_SHORT_M) > car.position_m:
+        car.position_m = min(demand.entry_m, lane.length_m - STOP_SHORT_M)
+        ahead, behind, _ = neighbours(world, lane, car.position_m)
+    car.speed_mps = _entry_speed_mps(world, car, lane, ahead)
+    if car.speed_mps < 0 or not fits_before(world, car, lane, behind, 1.0):
         return False
     put_on(world, car, index)
     plan_connectors(world, car, False)
@@ -124,18 +129,20 @@ def _roomiest_lane(world: World, car: Vehicle) -> int:
 
 
 @inlined
-def _entry_speed_mps(world: World, car: Vehicle, lane: Segment) -> float:
+def _entry_speed_mps(world: World, car: Vehicle, lane: Segment, ahead: int) -> float:
     """The most at which easy braking meets all that is ahead, or -1 while there is no room."""
     rules, braking_mps2 = world.rules, laws.EASY_BRAKING_MPS2
-    speed_mps = desired_speed_mps(car, lane)
+    speed_mps, demand = desired_speed_mps(car, lane), world.demands[world.arrivals[car.id].demand]
+    if demand.has_entry_speed:
+        speed_mps = min(speed_mps, demand.entry_speed_mps)
     if car.movements[0] >= 0:
         to_line_m = max(lane.length_m - car.position_m - STOP_SHORT_M, 0.0)
         speed_mps = min(speed_mps, math.sqrt(2 * braking_mps2 * to_line_m))
     if car.bus_stop_leg == 0:
         to_stop_m = max(world.bus_stops[car.bus_stop].position_m - car.position_m, 0.0)
         speed_mps = min(speed_mps, math.sqrt(2 * braking_mps2 * to_stop_m))
-    if lane.back != NONE:
-        leader = world.vehicles[lane.back]
+    if ahead != NONE:
+        leader = world.vehicles[ahead]
         tail_m = leader.position_m - leader.length_m
     else:
         tail_m = lingering_tail_m(world, lane)
@@ -145,7 +152,7 @@ def _entry_speed_mps(world: World, car: Vehicle, lane: Segment) -> float:
     joins = car.kind == CACC and in_platoon(leader) and rules.platoons_persist
     time_gap_s = car.cacc_time_gap_s if joins else car.own_time_gap_s
     time_gap_s += laws.extra_time_gap_s(leader.speed_mps, car.braking_mps2, leader.braking_mps2)
-    room_m = tail_m - car.position_m - rules.standstill_gap_m
+    room_m = tail_m - car.position_m - car.standstill_gap_m
     if room_m < time_gap_s * min(leader.speed_mps, speed_mps):
         return -1.0
     # The speed whose time gap and braking distance, down to the leader's speed, fill the room.

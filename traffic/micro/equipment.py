@@ -40,14 +40,19 @@ def equip(world: World, car: Vehicle, arrival: Arrival) -> None:
     car.connected = body.connected or car.kind == CACC or arrival.connected
     car.has_own_agent = chance.uniform(car.key, chance.EQUIPMENT, _AGENT) < rules.own_agent_share
     car.speed_factor, car.own_time_gap_s = 1.0, rules.acc_time_gap_s
-    car.reaction_s, car.standstill_gap_m = rules.reaction_s, rules.standstill_gap_m
+    car.reaction_s = rules.reaction_s
+    car.standstill_gap_m = car.own_standstill_gap_m = (
+        body.standstill_gap_m or rules.standstill_gap_m
+    )
     if car.kind == HUMAN:
         has_radio = chance.uniform(car.key, chance.EQUIPMENT, _RADIO) < rules.connected_share
         car.connected |= has_radio and not arrival.is_equipped
         car.speed_factor += rules.speed_spread * _bell(car.key, 0)
+        car.speed_factor *= body.speed_factor or rules.speed_factor
         # One trait: a driver who keeps a long gap also reacts late and pulls away gently.
         leisure = max(1 + rules.time_gap_spread * _skewed(car.key, 1), 0.0)
-        car.own_time_gap_s = max(rules.human_time_gap_s * leisure, _SHORTEST_GAP_S)
+        time_gap_s = body.time_gap_s or rules.human_time_gap_s
+        car.own_time_gap_s = max(time_gap_s * leisure, _SHORTEST_GAP_S)
         car.reaction_s *= leisure
         car.max_mps2 /= max(math.sqrt(leisure), 1 / _BRISKEST)
     draw, choice = chance.uniform(car.key, chance.EQUIPMENT, _PLATOON_GAP), 0

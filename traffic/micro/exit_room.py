@@ -36,7 +36,7 @@ def exit_has_room(world: World, car: Vehicle, leg: int, ticket: int) -> bool:
 def _room_m(world: World, index: int, car: Vehicle, ticket: int, must_halt: bool) -> float:
     """What is left of a lane once all have closed up behind the first who is not getting on."""
     lane = world.segments[index]
-    gap_m, line_m = world.rules.standstill_gap_m, lane.length_m - STOP_SHORT_M
+    gap_m, line_m = car.own_standstill_gap_m, lane.length_m - STOP_SHORT_M
     taken_m, one_is_held = _inbound(world, lane, car, ticket)
     room_m = line_m - taken_m if taken_m > 0 and (one_is_held or must_halt) else laws.UNLIMITED
     slot = lane.back
@@ -44,7 +44,7 @@ def _room_m(world: World, index: int, car: Vehicle, ticket: int, must_halt: bool
         other = world.vehicles[slot]
         if other.speed_mps < _CRAWLING_MPS and other.acceleration_mps2 <= 0:
             return other.position_m - other.length_m - gap_m - taken_m
-        taken_m += other.length_m + gap_m
+        taken_m += other.length_m + other.own_standstill_gap_m
         if _may_stand(world, other, other.leg):
             room_m = line_m - taken_m
         slot = other.ahead
@@ -79,7 +79,7 @@ def _inbound(world: World, lane: Segment, car: Vehicle, ticket: int) -> tuple[fl
             other, position_m = claimant(world, claim), past_line_m(world, claim)
             earlier = world.claims[claim].ticket < ticket and other.slot != car.slot
             if earlier and position_m <= connector.length_m:
-                length_m += other.length_m + world.rules.standstill_gap_m
+                length_m += other.length_m + other.own_standstill_gap_m
                 leg = other.released_leg + (claim - other.released_leg) % PLAN
                 one_is_held = one_is_held or _may_stand(world, other, leg + 1)
             claim = world.claims[claim].next

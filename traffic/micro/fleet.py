@@ -13,7 +13,7 @@ from roadside.traffic.tables import NONE, Table, table
 
 def list_bodies(network: Network) -> Table[Body]:
     types = network.vehicle_types.values()
-    columns = {name: [getattr(own, name) for own in types] for name in Body.__annotations__}
+    columns = {name: [getattr(own, name) or 0 for own in types] for name in Body.__annotations__}
     return table(Body, len(types), **columns)
 
 
@@ -43,4 +43,8 @@ def list_demands(network: Network) -> tuple[Table[Demand], Table[BusStop]]:
         first_stop=bounds[:-1],
         end_stop=bounds[1:],
         stopping_type=[bus if BUS in demand.types else NONE for demand in demands],
+        entry_m=[demand.entry_position_m for demand in demands],
+        has_entry_speed=[demand.entry_speed_mps is not None for demand in demands],
+        entry_speed_mps=[demand.entry_speed_mps or 0.0 for demand in demands],
+        exit_m=[demand.exit_position_m or 0.0 for demand in demands],
     ), table(BusStop, len(stops), **columns)

@@ -48,8 +48,12 @@ def _is_safe_gap(gap_m: float, follower: Vehicle, leader: Vehicle, time_gap_s: f
 
 
 @kernel
-def fits_before_inbound(world: World, car: Vehicle, lane: Segment, time_gap_s: float) -> bool:
-    """Whether all who have claimed a way onto a lane could stay behind a vehicle there."""
+def fits_before(world: World, car: Vehicle, lane: Segment, behind: int, time_gap_s: float) -> bool:
+    """Whether the one `behind`, or else all who have claimed a way onto a lane, could stay back."""
+    if behind != NONE:
+        follower = world.vehicles[behind]
+        gap_m = car.position_m - car.length_m - follower.position_m
+        return _is_safe_gap(gap_m, follower, car, time_gap_s)
     for feeder in range(lane.first_feeder, lane.end_feeder):
         connector = world.segments[world.feeders[feeder]]
         claim = connector.first_claim
@@ -77,11 +81,7 @@ def _fits(world: World, car: Vehicle, target: int, time_gap_s: float) -> bool:
         tail_m - car.position_m, car, world.vehicles[ahead], time_gap_s
     ):
         return False
-    if behind != NONE:
-        follower = world.vehicles[behind]
-        gap_m = car.position_m - car.length_m - follower.position_m
-        return _is_safe_gap(gap_m, follower, car, time_gap_s)
-    return fits_before_inbound(world, car, lane, time_gap_s)
+    return fits_before(world, car, lane, behind, time_gap_s)
 
 
 @kernel
@@ -160,7 +160,7 @@ def make_way(world: World, car: Vehicle) -> float:
         is_first = (other.position_m, car.id) < (car.position_m, other.id)
         if link == NONE or (is_first and (slot == car.courtesy_to or other.merge_behind != NONE)):
             continue
-        room_m = other.position_m - other.length_m - car.position_m - world.rules.standstill_gap_m
+        room_m = other.position_m - other.length_m - car.position_m - car.own_standstill_gap_m
         error_m = room_m - _OFFERED_GAP_S * car.speed_mps
         falling_in = min(
             laws.constant_time_gap(error_m, other.speed_mps - car.speed_mps, 0.4, 1.0),

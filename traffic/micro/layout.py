@@ -66,7 +66,7 @@ class Layout:
         )
         unset = ("front", "back", "leaver", "link", "first_claim", "waiting_claim", "due_slot")
         empty = {**dict.fromkeys(unset, NONE), "due_step": -9, "halted_step": -9}
-        self.segments = table(Segment, len(self.lines), **empty, crossing_s=-1.0)
+        self.segments = table(Segment, len(self.lines), **empty, crossing_s=-1.0, hindered_s=-1.0)
         self.movements = self._list_movements(connectors)
         self._fill_lanes(roads)
         self._fill_connectors(connectors)
@@ -132,6 +132,7 @@ class Layout:
         rows, first_lane = self.segments[self._first_connector :], self.links["first_lane"]
         movements = self.movements[connectors.movement]
         rows["movement"], rows["irregular"] = connectors.movement, connectors.irregular
+        rows["from_wrong_lane"] = connectors.from_wrong_lane
         rows["from_lane"] = first_lane[movements["from_link"]] + connectors.lane
         rows["to_lane"] = first_lane[movements["to_link"]] + connectors.to_lane
         rows["length_m"], rows["speed_mps"] = connectors.length_m, connectors.speed_mps

@@ -7,7 +7,15 @@ from roadside.traffic.jit import inlined, kernel
 from roadside.traffic.micro.claims import claimant, past_line_m
 from roadside.traffic.micro.limits import desired_speed_mps
 from roadside.traffic.micro.segments import lingering_tail_m
-from roadside.traffic.micro.state import BY_BUS_STOP, PLAN, Loop, Segment, Vehicle, World
+from roadside.traffic.micro.state import (
+    BY_BUS_STOP,
+    BY_TRAFFIC,
+    PLAN,
+    Loop,
+    Segment,
+    Vehicle,
+    World,
+)
 from roadside.traffic.tables import NONE
 
 QUEUED_BELOW_MPS = 2.0
@@ -54,6 +62,15 @@ def note_conflict_zones(world: World, car: Vehicle, connector: Segment) -> None:
             if position_m > conflict.foe_start_m and position_m - foe.length_m < end_m:
                 world.totals.collisions += 1
             claim = world.claims[claim].next
+
+
+@inlined
+def note_hindrance(world: World, car: Vehicle) -> None:
+    """A queue that waits for a gap, for room or for a pedestrian shows no start-up loss."""
+    if car.held == BY_TRAFFIC or car.waits_inside or car.gave_way_s > 0:
+        segment = world.segments[car.segment]
+        lane = segment if segment.link != NONE else world.segments[segment.from_lane]
+        lane.hindered_s = world.clock.time_s
 
 
 @inlined
@@ -115,7 +132,7 @@ def note_stop_line(world: World, car: Vehicle, lane: Segment, time_s: float) -> 
     world.totals.red_light_entries += movement.light == RED
     if world.clock.logs_crossings and movement.signal != NONE:
         _add_edge(world, ~index, True)
-    world.totals.wrong_lane_turns += world.segments[car.connectors[car.leg % PLAN]].irregular
+    world.totals.wrong_lane_turns += world.segments[car.connectors[car.leg % PLAN]].from_wrong_lane
     delay_s = time_s - world.arrivals[car.id].time_s - car.free_flow_s
     count.served += 1
     car.counted_delay_s = delay_s
@@ -132,12 +149,15 @@ def note_stop_line(world: World, car: Vehicle, lane: Segment, time_s: float) -> 
         lane.discharged = NONE
     if lane.discharged != NONE:
         lane.discharged += 1
-        if lane.discharged == STARTING_VEHICLES:
+        is_free = lane.hindered_s < movement.green_since_s
+        if lane.discharged == STARTING_VEHICLES and is_free:
             count.startups += 1
             count.startups_s += time_s - movement.green_since_s
         elif lane.discharged > STARTING_VEHICLES:
             count.headways += 1
             count.headways_s += time_s - lane.crossing_s
+            count.free_headways += is_free
+            count.free_headways_s += is_free * (time_s - lane.crossing_s)
     lane.crossing_s = time_s
     if car.queued:
         leave_queue(world, car)

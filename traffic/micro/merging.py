@@ -37,7 +37,7 @@ def follow_zip(world: World, car: Vehicle) -> None:
     if car.zips_after == NONE:
         return
     other = world.vehicles[car.zips_after]
-    spacing_m = other.length_m + world.rules.standstill_gap_m + car.time_gap_s * car.speed_mps
+    spacing_m = other.length_m + car.own_standstill_gap_m + car.time_gap_s * car.speed_mps
     gap_m = nearest_m - other.length_m + max(to_line_m, 0.0) / zip_m * spacing_m
     if gap_m < car.gap_m:
         car.leader, car.gap_m = other.slot, gap_m

@@ -23,6 +23,7 @@ def move_all(world: World) -> None:
         if car.segment != NONE and not car.resting:
             _integrate(world, car)
             measuring.note_speed(world, car)
+            measuring.note_hindrance(world, car)
             world.passing[passing] = slot
             passing += (car.released_leg < car.leg) | (car.position_m > car.end_m)
     for index in range(passing):

@@ -95,7 +95,7 @@ def plan_connectors(world: World, car: Vehicle, from_wrong_lane: bool) -> None:
             )
             for index in range(movement.first_connector, movement.end_connector):
                 connector = world.segments[index]
-                if connector.from_lane == lane and (no_choice or not connector.irregular):
+                if connector.from_lane == lane and (no_choice or not connector.from_wrong_lane):
                     changes = abs(lanes_to(world.segments[connector.to_lane].lane, onward))
                     if changes < fewest:
                         best, fewest = index, changes

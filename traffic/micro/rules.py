@@ -58,6 +58,7 @@ def build_rules(
         own_agent_share=own_agent_share,
         standstill_gap_m=drivers.standstill_gap_m,
         human_time_gap_s=_human_time_gap_s(scenario),
+        speed_factor=drivers.speed_factor,
         reaction_s=drivers.reaction_s,
         extra_gap_s=drivers.critical_gap_s - BASE_CRITICAL_GAP_S,
         speed_spread=drivers.variation / 2,

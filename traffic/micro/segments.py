@@ -26,8 +26,10 @@ def put_on(world: World, car: Vehicle, index: int) -> None:
     else:
         world.vehicles[behind].ahead = car.slot
     car.end_m, car.may_zip, car.zips_after = segment.length_m, segment.zips, NONE
-    if segment.link != NONE and car.movements[car.leg % PLAN] == TRIP_ENDS_MID_BLOCK:
-        car.end_m /= 2
+    if segment.link != NONE and car.movements[car.leg % PLAN] < 0:
+        car.end_m = world.demands[world.arrivals[car.id].demand].exit_m or car.end_m
+        if car.movements[car.leg % PLAN] == TRIP_ENDS_MID_BLOCK:
+            car.end_m /= 2
 
 
 @kernel

@@ -109,6 +109,8 @@ class Vehicle:
     announced_green_s: float
 
     wanted_lanes: Plan
+    # `standstill_gap_m` is less while it closes up inside a junction.
+    own_standstill_gap_m: float
     reaction_s: float
     wrong_lane_s: float
     halted_s: float
@@ -157,12 +159,15 @@ class Memory:
 
 
 class Body:
-    """A vehicle type."""
+    """A vehicle type. A gap or a factor of 0 is that of the `Rules`."""
 
     length_m: float
     acceleration_mps2: float
     braking_mps2: float
     max_speed_mps: float
+    standstill_gap_m: float
+    time_gap_s: float
+    speed_factor: float
     connected: bool
 
 
@@ -173,6 +178,11 @@ class Demand:
     first_stop: int
     end_stop: int
     stopping_type: int
+    entry_m: float
+    has_entry_speed: bool
+    entry_speed_mps: float
+    # Where on its last link a trip ends, or 0 for the end.
+    exit_m: float
 
 
 class BusStop:
@@ -211,16 +221,20 @@ class Segment:
     end_feeder: int
     discharged: int
     crossing_s: float
+    # When other traffic or a pedestrian last held up a vehicle from this lane.
+    hindered_s: float
     # The last claim from this lane that had to wait inside the junction.
     waiting_claim: int
     # Whether it is, or leads to, a connector whose traffic takes turns with another's.
     zips: bool
 
-    # Connectors. An irregular one leaves from a lane that is not meant for its movement.
+    # Connectors. An irregular one is none of its movement's connections: it leaves from a wrong
+    # lane, or it changes lane inside the junction.
     movement: int
     from_lane: int
     to_lane: int
     irregular: bool
+    from_wrong_lane: bool
     first_conflict: int
     end_conflict: int
     first_claim: int
@@ -379,6 +393,7 @@ class Rules:
 
     standstill_gap_m: float
     human_time_gap_s: float
+    speed_factor: float
     reaction_s: float
     # Added to every movement's critical gap.
     extra_gap_s: float
