@@ -1,6 +1,7 @@
 """Where crosswalks lie, which lanes they cross, and the times of a pedestrian phase."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -16,7 +17,7 @@ from roadside.networks.signals import SignalGroup
 from roadside.networks.units import FOOT_M
 
 # The MUTCD times a pedestrian clearance for 3.5 ft/s.
-_DESIGN_WALKING_MPS = 3.5 * FOOT_M
+DESIGN_WALKING_MPS = 3.5 * FOOT_M
 _SAME_ROAD_RAD = math.radians(60)
 
 
@@ -69,7 +70,7 @@ def pedestrian_clearance_s(network: Network, group: SignalGroup) -> float:
 def time_to_cross_s(network: Network, group: SignalGroup) -> float:
     """What a slow walker needs for the longest of a group's crosswalks."""
     lengths_m = (crosswalks_of(network)[crosswalk].length_m for crosswalk in group.crosswalks)
-    return max(lengths_m, default=0.0) / _DESIGN_WALKING_MPS
+    return max(lengths_m, default=0.0) / DESIGN_WALKING_MPS
 
 
 def movement_against_walk(
@@ -94,6 +95,19 @@ def yields_to_walk(
     yields = movement.id in group.permitted or movement.right_hand_turn == "right"
     return not crosswalk.is_crossed_by(movement) or (
         yields and crosswalk.is_turned_across_by(movement)
+    )
+
+
+def is_safe_walk(network: Network, crosswalk: Crosswalk, driving: Iterable[SignalGroup]) -> bool:
+    """Whether a crosswalk fits its junction, and can have a walk while these groups are green."""
+    try:
+        resolved = resolve_crosswalk(network, crosswalk)
+    except InputError:
+        return False
+    return all(
+        yields_to_walk(network.movements[movement], group, resolved)
+        for group in driving
+        for movement in (*group.movements, *group.permitted)
     )
 
 

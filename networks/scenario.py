@@ -12,10 +12,17 @@ from pydantic import Field, model_validator
 from roadside.networks.section import Id, Section
 from roadside.networks.settings import Automation, Control, Drivers, Platoons, QueueModel, Radio
 from roadside.networks.signals import Signal
-from roadside.networks.units import MPH_MPS, Flow, Metres, Seconds, Share, Speed, SpeedOrRest
+from roadside.networks.units import (
+    MAX_DURATION_S,
+    MPH_MPS,
+    Flow,
+    Metres,
+    Seconds,
+    Share,
+    Speed,
+    SpeedOrRest,
+)
 from roadside.networks.vehicles import CAR, BusStop, VehicleType
-
-MAX_DURATION_S = 7 * 24 * 3600.0
 
 Turn = Literal["through", "left", "right", "u-turn"]
 Side = Literal["right", "left"]

@@ -15,12 +15,12 @@ from pydantic import Field, model_validator
 
 from roadside.networks.rings import Needs, Span, form_stages, in_ms, last_to_turn_green_ms, lay_out
 from roadside.networks.section import Id, Section
-from roadside.networks.units import FOOT_M, Metres, Seconds
+from roadside.networks.units import FOOT_M, MAX_DURATION_S, Metres, Seconds
 
 ControlName = Literal["fixed", "actuated", "platoon", "max-pressure", "mp4", "mp6"]
 Recall = Literal["none", "min", "max"]
 Transition = Literal["shortway", "add", "dwell"]
-Split = Annotated[Seconds, Field(gt=0, le=3600)]
+Split = Annotated[Seconds, Field(gt=0, le=MAX_DURATION_S)]
 Interval = Annotated[Seconds, Field(ge=0, le=600)]
 
 # NEMA's phases of the main street. With none coordinated, the offset refers to these.
@@ -43,7 +43,7 @@ class SignalGroup(Section):
     min_green_s: Seconds = Field(default=5.0, gt=0, le=600)
     split_s: Split | None = None
     # For actuated control. The maximum defaults to the group's green in the plan.
-    max_green_s: Seconds | None = Field(default=None, gt=0, le=3600)
+    max_green_s: Split | None = None
     passage_s: Seconds = Field(default=2.0, ge=0, le=60)
     recall: Recall = "none"
     dual_entry: bool = False

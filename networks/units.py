@@ -8,6 +8,8 @@ from pydantic import BeforeValidator, Field, PlainSerializer, ValidationInfo
 
 from roadside.networks.errors import InputError
 
+MAX_DURATION_S = 7 * 24 * 3600.0
+
 FOOT_M = 0.3048
 MPH_MPS = 0.44704
 KMH_MPS = 1 / 3.6

@@ -5,8 +5,8 @@ from functools import cache
 from typing import Any
 
 from roadside.broker.codec import MalformedError
-from roadside.broker.extras import import_extra
 from roadside.broker.j2735 import timemark
+from roadside.networks.extras import import_extra
 
 # pycrate keeps the value being coded in the type's object.
 _LOCK = threading.Lock()

@@ -10,10 +10,10 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
-from roadside.broker.extras import import_extra
 from roadside.broker.ntcip.mib import Mib, Oid
 from roadside.broker.ntcip.snmp import Address
 from roadside.networks.errors import InputError
+from roadside.networks.extras import import_extra
 
 READ_COMMUNITY = b"public"
 

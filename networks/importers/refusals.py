@@ -12,15 +12,16 @@ from roadside.networks.section import file_key
 
 
 @contextmanager
-def faults_of(path: Path) -> Iterator[None]:
-    """Name the file in a message that does not yet name one."""
+def faults_of(path: Path, within: str = "") -> Iterator[None]:
+    """Name the file, and any place `within` it, in a message that does not yet name one."""
+    source = f"{path}, {within}" if within else path
     try:
         yield
     except InputError as error:
         if re.match(r".*\.\w+, line \d+: ", str(error)):
             raise
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(f"{source}: {error}") from None
     except ValidationError as error:
         fault = error.errors()[0]
         place = " ".join([error.title.lower(), *(file_key(str(key)) for key in fault["loc"][:1])])
-        raise InputError(f"{path}: {place} {fault['input']!r:.60}: {fault['msg']}") from None
+        raise InputError(f"{source}: {place} {fault['input']!r:.60}: {fault['msg']}") from None

@@ -1,17 +1,35 @@
-"""What an import assumed or left out, gathered into one line for each kind."""
+"""An import's account: warnings, then what was read, then what was assumed or left out."""
 
-#: How a note begins that assumes and leaves out nothing, and so is no warning.
+from collections import defaultdict
+from collections.abc import Iterable
+
+from roadside.networks.scenario import Scenario
+
+#: How a note begins that assumes and leaves out nothing.
 READ = "Read "
+#: How a note begins that tells of a scenario which differs much from the files.
+WARNING = "Warning: "
 
 _SHOWN = 8
+_MOST_LOST = 0.01
 
 
 class Remarks:
+    """Gathers one line for each kind of remark, with the places that it applies to."""
+
     def __init__(self) -> None:
         self._places: dict[str, dict[str, None]] = {}
+        self._lost: dict[str, float] = defaultdict(float)
 
     def add(self, remark: str, place: str = "") -> None:
         self._places.setdefault(remark, {})[place] = None
+
+    def add_other_plan(self, cause: str, signal: str) -> None:
+        self.add(f"{WARNING}another plan runs than the one given. {cause}", signal)
+
+    def lose(self, vehicles: float, cause: str) -> None:
+        """Count vehicles that the files have and the scenario will not."""
+        self._lost[cause] += vehicles
 
     def lines(self) -> list[str]:
         lines = []
@@ -23,6 +41,34 @@ class Remarks:
             lines.append(f"{remark}: {listed}." if places else f"{remark}.")
         return lines
 
+    def noted_in(self, scenario: Scenario, summary: Iterable[str], kept: float = 0) -> Scenario:
+        """The scenario with the account added to its notes. `kept` is set against the lost."""
+        notes = [*self._losses(kept), *scenario.notes, *summary, *self.lines()]
+        notes.sort(key=lambda note: (not note.startswith(WARNING), not note.startswith(READ)))
+        return scenario.model_copy(update={"notes": tuple(notes)})
+
+    def _losses(self, kept: float) -> list[str]:
+        lost = sum(self._lost.values())
+        if round(lost) == 0:
+            return []
+        share = lost / (lost + kept)
+        causes = ", ".join(f"{number:,.0f} {why}" for why, number in self._lost.items() if number)
+        return [
+            f"{WARNING * (share > _MOST_LOST)}{share:.1%} of the vehicles are left out: {causes}."
+        ]
+
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}" + ("" if number == 1 else "s")
+
+
+def size_of(scenario: Scenario) -> str:
+    parts = (scenario.nodes, scenario.links, scenario.movements, scenario.crosswalks)
+    nouns = "node", "link", "movement", "crosswalk"
+    return ", ".join(counted(len(p), noun) for p, noun in zip(parts, nouns, strict=True) if p)
+
+
+def vehicles_in(scenario: Scenario) -> float:
+    """How many set out in a run."""
+    duration_s = scenario.duration_s
+    return sum(own.mean_flow_vph(duration_s) for own in scenario.demand) * duration_s / 3600

@@ -34,6 +34,7 @@ def command(
     """Make a scenario from another program's files."""
     from roadside.cli.display import print_json, say
     from roadside.networks.importers.formats import import_network
+    from roadside.networks.importers.remarks import WARNING
     from roadside.networks.loading import save_scenario
     from roadside.networks.review import describe, overview
     from roadside.networks.validation import validate
@@ -54,4 +55,4 @@ def command(
         return
     say(f"Wrote {out}: {describe(network)}.", "bold")
     for note in scenario.notes:
-        say(f"- {note}")
+        say(f"- {note}", "bold yellow" if note.startswith(WARNING) else "")

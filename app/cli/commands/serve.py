@@ -27,8 +27,8 @@ def command(
     import threading
     import webbrowser
 
-    from roadside.broker.extras import import_extra
     from roadside.cli.display import say
+    from roadside.networks.extras import import_extra
 
     for module in _EXTRA_MODULES:
         import_extra(module, "viz")

@@ -41,19 +41,19 @@ def _convert(records: Records, places: Places, remarks: Remarks, name: str) -> S
         signal, controlled = build_signal(node, plan, network, remarks)
         signals.append(signal)
         given_movements |= {given.key: given for given in controlled}
-    nodes = {node for road in records.roads.values() for node in road[:2]} - {OUTSIDE}
-    summary = (
-        f"Read PointQ: {counted(len(nodes), 'node')}, {counted(len(network.links), 'link')}, "
-        f"{counted(len(given_movements), 'movement')}, {sum(records.demand_vph.values()):,.0f} vph."
-    )
-    return network.scenario.model_copy(
+    scenario = network.scenario.model_copy(
         update={
             "name": name,
             "description": "Imported from PointQ.",
             "duration_s": _DURATION_S,
-            "notes": (summary, *remarks.lines()),
             "queue_model": QueueModel(lost_time="paper"),
             "movements": tuple(given_movements.values()),
             "signals": tuple(signals),
         }
     )
+    nodes = {node for road in records.roads.values() for node in road[:2]} - {OUTSIDE}
+    summary = (
+        f"Read PointQ: {counted(len(nodes), 'node')}, {counted(len(network.links), 'link')}, "
+        f"{counted(len(given_movements), 'movement')}, {sum(records.demand_vph.values()):,.0f} vph."
+    )
+    return remarks.noted_in(scenario, [summary])

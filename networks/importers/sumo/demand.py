@@ -1,33 +1,35 @@
 """A scenario's demand and period from the trips that were read."""
 
 import math
+import random
 from collections import defaultdict
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from roadside.networks.errors import InputError
+from roadside.networks.importers.documents import Element
 from roadside.networks.importers.remarks import Remarks
-from roadside.networks.importers.sumo.documents import Element
+from roadside.networks.importers.sumo.flows import Flow
+from roadside.networks.importers.sumo.itineraries import Ends, Halt, Stop, end_position_m
 from roadside.networks.importers.sumo.roads import Roads
 from roadside.networks.importers.sumo.routing import Router
-from roadside.networks.importers.sumo.trips import (
-    Flow,
-    Halt,
-    Stop,
-    Travellers,
-    Trips,
-    end_position_m,
-)
-from roadside.networks.scenario import MAX_DURATION_S, Demand, FlowPeriod
+from roadside.networks.importers.sumo.trips import Travellers, Trips
+from roadside.networks.importers.sumo.vehicle_types import Fleet
+from roadside.networks.scenario import Demand, FlowPeriod
+from roadside.networks.units import MAX_DURATION_S
 from roadside.networks.vehicles import CAR, BusStop
 
 # With no end given, the last vehicle gets this many times its free-flow time to arrive.
 _ALLOWANCE = 3
+# A flow with random ends is shared out among this many draws of them.
+_DRAWS = 10
 
 
 class Routed(NamedTuple):
     """`begin_s` is SUMO's time at the start of the scenario."""
 
     demand: tuple[Demand, ...]
+    fleet: Fleet
     begin_s: float
     duration_s: float
 
@@ -39,16 +41,15 @@ class _Service(NamedTuple):
     length_m: float
     type_id: str
     stops: tuple[BusStop, ...]
+    entry_position_m: float
+    entry_speed_mps: float | None
+    exit_position_m: float | None
 
-    def demand(self, **timing: Any) -> Demand:
-        types = {} if self.type_id == CAR else {self.type_id: 1.0}
-        return Demand(
-            route=self.route,
-            vehicle_length_m=self.length_m,
-            types=types,
-            stops=self.stops,
-            **timing,
-        )
+    def demand(self, fleet: Fleet, **timing: Any) -> Demand:
+        stated = self._asdict()
+        type_id, length_m = stated.pop("type_id"), stated.pop("length_m")
+        types = {} if type_id in fleet.cars else {type_id: 1.0}
+        return Demand(vehicle_length_m=length_m, types=types, **stated, **timing)
 
 
 class _Party(NamedTuple):
@@ -81,46 +82,86 @@ def route_trips(
             f"it runs for {(end_s - begin_s) / 86400:.3g} days, beyond the limit of 7; "
             "give a .sumocfg with a begin and an end"
         )
+    vehicles: dict[str, float] = defaultdict(float)
+    for service, _, travellers in parties:
+        vehicles[service.type_id] += travellers.number_from(begin_s)
+    fleet = trips.vehicle_types.fleet(vehicles)
     departures_s: dict[_Service, list[float]] = defaultdict(list)
     demand = []
     for service, _, travellers in parties:
+        if service.type_id in fleet.cars:
+            service = service._replace(type_id=CAR)
         departures_s[service] += (round(at - begin_s, 3) for at in travellers.departures_s)
         demand += [
-            service.demand(profile=profile, arrivals="uniform" if flow.even else "poisson")
+            service.demand(fleet, profile=profile, arrivals="uniform" if flow.even else "poisson")
             for flow in travellers.flows
             if (profile := _profile(flow, begin_s, end_s))
         ]
     demand += [
-        service.demand(departures_s=tuple(sorted(times_s)))
+        service.demand(fleet, departures_s=tuple(sorted(times_s)))
         for service, times_s in departures_s.items()
         if times_s
     ]
-    return Routed(tuple(demand), begin_s, end_s - begin_s)
+    return Routed(tuple(demand), fleet, begin_s, end_s - begin_s)
 
 
 def _parties(trips: Trips, roads: Roads, remarks: Remarks) -> list[_Party]:
-    classes = {kind.vehicle_class for kind, _ in trips.travellers}
-    routers = {name: Router(roads, name, trips.zones) for name in classes}
-    parties = []
+    routers = {name: Router(roads, name, trips.zones) for name in trips.classes}
+    parties, draws = [], random.Random(1)
     for kind, itinerary in sorted(trips.travellers, key=lambda key: (key[1], key[0])):
-        travellers, router = trips.travellers[kind, itinerary], routers[kind.vehicle_class]
-        name = travellers.source.text("id", f"line {travellers.source.line}")
-        places = _places(trips, itinerary.stops, travellers.source)
-        route = router.route(places, travellers.source)
-        if route is None:
-            number = len(travellers.departures_s) + len(travellers.flows)
-            trips.left_out["vehicles or flows with no way to their destination"] += number
+        travellers = trips.travellers[kind, itinerary]
+        source, number = travellers.source, travellers.number_from(trips.period.begin_s)
+        if (router := routers.get(kind.vehicle_class)) is None:
+            remarks.lose(number, f"of class {kind.vehicle_class[:40]}")
+            continue
+        name = source.text("id", f"line {source.line}")
+        whole = router.route(_places(trips, itinerary.stops, source), source)
+        if whole is None:
+            remarks.lose(number, "with no way to their destination")
             remarks.add("There is no way for", name)
             continue
-        if itinerary.complete and len(route) != len(itinerary.stops):
+        if itinerary.complete and len(whole) != len(itinerary.stops):
             remarks.add("Gaps in routes were filled with the quickest way", name)
-        found = (_bus_stop(trips, roads, halt, route, remarks) for halt in itinerary.halts)
-        stops = tuple(dict.fromkeys(filter(None, found)))
-        time_s = router.time_s(route) + sum(stop.dwell_s for stop in stops)
-        parties.append(
-            _Party(_Service(route, kind.length_m, kind.type_id, stops), time_s, travellers)
-        )
+        for part in _apart(travellers) if "random" in itinerary.ends else [travellers]:
+            route, ends = _between_ends(roads, whole, itinerary.ends, draws)
+            found = (_bus_stop(trips, roads, halt, route, remarks) for halt in itinerary.halts)
+            stops = tuple(dict.fromkeys(filter(None, found)))
+            time_s = router.time_s(route) + sum(stop.dwell_s for stop in stops)
+            service = _Service(route, kind.length_m, kind.type_id, stops, *ends)
+            parties.append(_Party(service, time_s, part))
     return parties
+
+
+def _apart(travellers: Travellers) -> Iterator[Travellers]:
+    """Each vehicle alone, and each flow in parts that take turns."""
+    for at_s in travellers.departures_s:
+        yield Travellers(travellers.source, departures_s=[at_s])
+    for flow in travellers.flows:
+        for turn in range(_DRAWS):
+            start_s = flow.start_s + flow.even * turn * 3600 / flow.flow_vph
+            part = flow._replace(start_s=start_s, flow_vph=flow.flow_vph / _DRAWS)
+            yield Travellers(travellers.source, flows=[part])
+
+
+def _between_ends(
+    roads: Roads, route: tuple[str, ...], ends: Ends, draws: random.Random
+) -> tuple[tuple[str, ...], tuple[float, float | None, float | None]]:
+    """The part of a route that is driven, the entry's position and speed, and the exit's."""
+
+    def value(text: str, most: float, default: float) -> float:
+        if text == "random":
+            return draws.uniform(0, most)
+        number = float(text or default)
+        return min(max(number + most * (number < 0), 0), most)
+
+    first = round(value(ends.departEdge, len(route) - 1, 0))
+    route = route[first : max(round(value(ends.arrivalEdge, len(route) - 1, math.inf)), first) + 1]
+    start, end = roads.links[route[0]], roads.links[route[-1]]
+    entry_m = math.floor(value(ends.departPos, start.length_m or 0, 0))
+    exit_m = math.ceil(value(ends.arrivalPos, end.length_m or 0, math.inf)) or 1
+    is_short_of_end = exit_m < (end.length_m or 0) - 1 and (len(route) > 1 or exit_m > entry_m)
+    speed_mps = round(value(ends.departSpeed, start.speed_mps, 0), 1) if ends.departSpeed else None
+    return route, (entry_m, speed_mps, exit_m if is_short_of_end else None)
 
 
 def _places(trips: Trips, stops: tuple[Stop, ...], source: Element) -> tuple[Stop, ...]:

@@ -1,13 +1,31 @@
 """What a `.net.xml` file says."""
 
+import re
 from collections import defaultdict
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from roadside.networks.errors import InputError
-from roadside.networks.importers.sumo.documents import Element, elements
+from roadside.networks.importers.documents import Element, elements
+from roadside.networks.importers.large_text import Quota
+from roadside.networks.importers.remarks import Remarks
 
-MAX_EDGES = 100_000
+_QUOTAS = (
+    Quota("edges", re.compile(rb"<edge\s[^<>]*?\sfrom="), 100_000),
+    Quota("junctions", re.compile(rb"<junction\s"), 500_000),
+    Quota("connections", re.compile(rb"<connection\s"), 1_000_000),
+)
+# Names of vehicle classes that SUMO has replaced, and still reads.
+RENAMED_CLASSES = {
+    "public_transport": "bus",
+    "public_emergency": "emergency",
+    "public_authority": "authority",
+    "public_army": "army",
+    "transport": "truck",
+    "lightrail": "tram",
+    "cityrail": "rail_urban",
+    "rail_slow": "rail",
+}
 
 Point = tuple[float, float]
 _ROAD_FUNCTIONS = ("normal", "connector")
@@ -19,6 +37,8 @@ class Permissions:
     disallow: frozenset[str]
 
     def admits(self, vehicle_class: str) -> bool:
+        if vehicle_class == "ignoring":  # it may use any lane, but no sidewalk becomes a road
+            return self.admits("passenger") or self.admits("bus") or self.admits("delivery")
         if self.allow:
             return vehicle_class in self.allow or "all" in self.allow
         return vehicle_class not in self.disallow and "all" not in self.disallow
@@ -40,6 +60,7 @@ class Edge:
     from_junction: str
     to_junction: str
     name: str
+    road_type: str
     lanes: list[Lane]
 
 
@@ -73,27 +94,50 @@ class Junction:
     name: str
 
 
+@dataclass(slots=True)
+class Crossing:
+    """For pedestrians, over the ends of `edges`. With no signal, `state` tells who goes first."""
+
+    id: str
+    edges: list[str]
+    length_m: float
+    state: str = "M"
+    signal: str | None = None
+    signal_index: int = -1
+
+    @property
+    def junction(self) -> str:
+        return self.id[1:].rpartition("_")[0]
+
+
 @dataclass
 class Net:
-    """A net for left-hand traffic is mirrored from east to west."""
+    """`footways` pairs each walking area with the sidewalks and crossings that it joins."""
 
     left_hand: bool
     edges: dict[str, Edge] = field(default_factory=dict)
     junctions: dict[str, Junction] = field(default_factory=dict)
     connections: list[Connection] = field(default_factory=list)
     programs: list[Element] = field(default_factory=list)
-    crossings: int = 0
+    crossings: dict[str, Crossing] = field(default_factory=dict)
+    footways: list[tuple[str, str]] = field(default_factory=list)
+    location: Element | None = None
 
 
-def read_net(path: Path) -> Net:
-    stream = elements(path)
+def read_net(path: Path, remarks: Remarks) -> Net:
+    stream = elements(path, _QUOTAS)
     root = next(stream)
     if root.tag != "net":
         raise InputError(
             f"{path}: it is not a SUMO network: it starts with <{root.tag}>, not <net>"
         )
-    reader = _Reader(Net(root.text("lefthand", "").lower() in ("true", "1")))
+    reader = _Reader(Net(root.flag("lefthand")))
     for element in stream:
+        for part in (*element.children, *(g for own in element.children for g in own.children)):
+            if part.tag in ("restriction", "stopOffset", "neigh"):
+                remarks.add("Not used, of the network", f"<{part.tag}>")
+            for name in part.attributes.keys() & {"changeLeft", "changeRight", "friction"}:
+                remarks.add("Not used, of the network", name)
         reader.take(element)
     if not reader.net.edges:
         raise InputError(f"{path}: it has no edges")
@@ -104,6 +148,7 @@ class _Reader:
     def __init__(self, net: Net) -> None:
         self.net = net
         self._inner: dict[str, list[Lane]] = {}
+        self._walking_areas: set[str] = set()
         self._ends: list[Element] = []
         self._junctions: list[Element] = []
         self._connections: list[Element] = []
@@ -118,6 +163,8 @@ class _Reader:
             self._connections.append(element)
         elif element.tag == "tlLogic":
             self.net.programs.append(element)
+        elif element.tag == "location":
+            self.net.location = element
 
     def finish(self) -> Net:
         for element in self._junctions:
@@ -150,12 +197,15 @@ class _Reader:
             raise element.error("it has no lanes; build the network with netconvert first")
         if function not in _ROAD_FUNCTIONS:
             self._inner[edge_id] = lanes
-            self.net.crossings += function == "crossing"
+            if function == "crossing":
+                crossed = element.text("crossingEdges", "").split()
+                self.net.crossings[edge_id] = Crossing(edge_id, crossed, lanes[0].length_m)
+            elif function == "walkingarea":
+                self._walking_areas.add(edge_id)
             return
-        if len(self.net.edges) >= MAX_EDGES:
-            raise element.error(f"the network has more than the limit of {MAX_EDGES:,} edges")
         ends = element.text("from"), element.text("to")
-        self.net.edges[edge_id] = Edge(edge_id, *ends, element.text("name", ""), lanes)
+        names = element.text("name", ""), element.text("type", "")
+        self.net.edges[edge_id] = Edge(edge_id, *ends, *names, lanes)
         element.children.clear()
         self._ends.append(element)
 
@@ -177,7 +227,9 @@ class _Reader:
     def _permissions_of(self, element: Element) -> Permissions:
         key = element.text("allow", ""), element.text("disallow", "")
         if key not in self._permissions:
-            self._permissions[key] = Permissions(*(frozenset(names.split()) for names in key))
+            self._permissions[key] = Permissions(
+                *(frozenset(RENAMED_CLASSES.get(n, n) for n in names.split()) for names in key)
+            )
         return self._permissions[key]
 
     def _connect(self) -> None:
@@ -193,6 +245,7 @@ class _Reader:
             self._lane_at(element, "from")
             self._lane_at(element, "to")
             if element.text("from") not in edges or element.text("to") not in edges:
+                self._connect_on_foot(element)
                 continue
             before, after = edges[element.text("from")], edges[element.text("to")]
             if before.to_junction != after.from_junction:
@@ -216,6 +269,18 @@ class _Reader:
                 connection.via.append(inner_lanes[via])
                 via = onward.get(via, "")
             self.net.connections.append(connection)
+
+    def _connect_on_foot(self, element: Element) -> None:
+        before, after = element.text("from"), element.text("to")
+        if before in self._walking_areas or after in self._walking_areas:
+            self.net.footways.append((before, after))
+        if crossing := self.net.crossings.get(after):
+            crossing.state = element.text("state", "M")
+            if "tl" in element and element.index("linkIndex", -1) >= 0:
+                crossing.signal, crossing.signal_index = (
+                    element.text("tl"),
+                    element.index("linkIndex"),
+                )
 
     def _lane_at(self, element: Element, end: str) -> Lane:
         edge_id, index = element.text(end), element.index(f"{end}Lane")

@@ -171,11 +171,10 @@ class Roads:
         lost = [
             (len(net.edges) - len(self._lanes), "edge", "closed to cars (paths, rail)"),
             (lanes, "lane", "closed to cars (sidewalks, bike and bus lanes)"),
-            (net.crossings, "pedestrian crossing", ""),
         ]
         for number, noun, which in lost:
             if number:
-                self._remarks.add("Left out", f"{counted(number, noun)} {which}".strip())
+                self._remarks.add("Left out", f"{counted(number, noun)} {which}")
 
 
 def pair_of(connection: Connection) -> Pair:

@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from roadside.networks.importers.sumo.documents import Element
+from roadside.networks.importers.documents import Element
+from roadside.networks.importers.sumo.itineraries import Stop
 from roadside.networks.importers.sumo.net import Connection
 from roadside.networks.importers.sumo.roads import Roads
-from roadside.networks.importers.sumo.trips import Stop
 
 # What SUMO's router adds for a turn that must give way.
 _GIVING_WAY_S = 1.5

@@ -3,7 +3,10 @@
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 
+from roadside.networks.importers.refusals import faults_of
 from roadside.networks.importers.remarks import Remarks
+from roadside.networks.importers.sumo.loops import sumo_loops
+from roadside.networks.importers.sumo.nema import Nema
 from roadside.networks.importers.sumo.net import Connection
 from roadside.networks.importers.sumo.programs import Program
 from roadside.networks.importers.sumo.roads import Pair, Roads, key_of
@@ -30,6 +33,8 @@ class Signals:
                 remarks.add("Signals with no program (off, or for rail) are left out", node)
         self._signal_at = {node: count.most_common(1)[0][0] for node, count in votes.items()}
         self._colours: dict[str, dict[str, str]] = defaultdict(dict)
+        for signal_id in sorted(programs.keys() - {c.signal for c in roads.net.connections}):
+            remarks.add("Programs that control no vehicles are left out", signal_id)
         for pair, connections in list(roads.connections.items()):
             self._read_colours(roads, pair, connections)
 
@@ -44,7 +49,10 @@ class Signals:
         signals = []
         for signal_id, colours in self._colours.items():
             program = self._programs[signal_id]
-            yields = self._settle_right_of_way(network, signal_id, colours)
+            nema = Nema(program) if program.is_nema else None
+            concurrent = [(index, index) for index in range(len(program.phases))]
+            concurrent += nema.concurrent if nema else []
+            yields = self._settle_right_of_way(network, signal_id, colours, concurrent)
             for movement in (m for node in nodes[signal_id] for m in network.movements_at[node]):
                 movements[movement.id] = movement.given.model_copy(
                     update={
@@ -53,19 +61,21 @@ class Signals:
                         "right_on_red": "s" in colours.get(movement.id, ""),
                     }
                 )
-            plan = Planner(program, colours, self._remarks).plan()
-            offset_s = 0.0 if program.offset_s is None else program.offset_s - begin_s
-            cycle_s = sum(stage.split_s for stage in plan.stages)
-            signals.append(
-                Signal(
-                    id=signal_id,
-                    nodes=() if nodes[signal_id] == [signal_id] else tuple(nodes[signal_id]),
-                    control="actuated" if program.actuated else "fixed",
-                    offset_s=round((offset_s + plan.start_s) % cycle_s, 3),
-                    groups=plan.groups,
-                    stages=plan.stages,
+            with faults_of(
+                program.source.path, f"line {program.source.line}: tlLogic {signal_id!r}"
+            ):
+                signal = (
+                    nema.signal(colours, self._remarks)
+                    if nema
+                    else Planner(program, colours, self._remarks).signal()
                 )
-            )
+            start_s = 0.0 if program.offset_s is None else program.offset_s - begin_s
+            placed = {
+                "nodes": () if nodes[signal_id] == [signal_id] else tuple(nodes[signal_id]),
+                "offset_s": round((start_s + signal.offset_s) % signal.cycle_s, 3),
+                "detectors": sumo_loops(network, signal, program) if program.actuated else (),
+            }
+            signals.append(signal.model_copy(update=placed))
         return tuple(signals), tuple(movements.values())
 
     def _read_colours(self, roads: Roads, pair: Pair, connections: list[Connection]) -> None:
@@ -73,7 +83,7 @@ class Signals:
         if signal_id is None:
             return
         if any(c.signal not in (None, signal_id) for c in connections):
-            self._remarks.add("A junction's second signal is left out", key_of(pair))
+            self._remarks.add_other_plan("A junction's second signal is left out", key_of(pair))
         program = self._programs[signal_id]
         indices = sorted({c.signal_index for c in connections if c.signal == signal_id})
         if not indices:
@@ -95,9 +105,16 @@ class Signals:
             self._remarks.add("Movements with no green but a flashing light give way", key_of(pair))
 
     def _settle_right_of_way(
-        self, network: Network, signal_id: str, colours: dict[str, str]
+        self,
+        network: Network,
+        signal_id: str,
+        colours: dict[str, str],
+        concurrent: list[tuple[int, int]],
     ) -> dict[str, dict[str, None]]:
-        """Of two paths that meet on green, one must give way. Returns whom each gives way to."""
+        """Of two paths that meet on green, one must give way. Returns whom each gives way to.
+
+        `concurrent` has the indices of the phases that show together.
+        """
         movements = network.movements
         yields = {m: dict.fromkeys(movements[m].given.yields_to or ()) for m in colours}
         pairs = [(a, b) for a in colours for b in network.foes[a] if b in colours and a < b]
@@ -112,16 +129,17 @@ class Signals:
 
         for pair in pairs:
             minor, major = minor_first(pair)
-            together = list(zip(colours[minor], colours[major], strict=True))
-            if ("G", "G") in together:
-                colours[minor] = "".join("g" if a == b == "G" else a for a, b in together)
+            if both := {i for i, j in concurrent if colours[minor][i] == colours[major][j] == "G"}:
+                colours[minor] = "".join(
+                    "g" if i in both else a for i, a in enumerate(colours[minor])
+                )
                 self._remarks.add(
                     "Where two protected greens cross or merge, the lesser movement gives way",
                     signal_id,
                 )
         for pair in pairs:
             minor, major = minor_first(pair)
-            together = list(zip(colours[minor], colours[major], strict=True))
+            together = {(colours[minor][i], colours[major][j]) for i, j in concurrent}
             if ("g", "G") in together or ("g", "g") in together:
                 yields[minor][major] = None
             if ("G", "g") in together:

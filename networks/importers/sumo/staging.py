@@ -13,14 +13,14 @@ from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 from roadside.networks.importers.remarks import Remarks
-from roadside.networks.importers.sumo.programs import Program
-from roadside.networks.signals import SignalGroup, Stage
+from roadside.networks.importers.sumo.programs import LONGEST_MS, Program, parameter
+from roadside.networks.signals import Signal, SignalGroup, Stage
 
 _YELLOW_MS = 3000
 _MAX_CLEARANCE_MS = 30_000
 # While other greens go on, a longer pause than this is a stage and not a red clearance.
 _LONGEST_ALL_RED_MS = 6000
-_MIN_GREEN_MS = 5000
+_MIN_GREEN_MS, _LONGEST_MIN_GREEN_MS = 5000, 600_000
 _SHORTEST_GREEN_MS = 1000
 
 
@@ -38,14 +38,6 @@ class _Change:
     starting: list[_Green] = field(default_factory=list)
 
 
-class Plan(NamedTuple):
-    """`start_s` is when the first stage starts, from the start of the first phase."""
-
-    groups: tuple[SignalGroup, ...]
-    stages: tuple[Stage, ...]
-    start_s: float
-
-
 class Planner:
     """`colours` has for each movement a letter for each phase: G, g, y or r. All have a green."""
 
@@ -61,10 +53,18 @@ class Planner:
             for green in self._stretches(letters, "Gg")
             if green.yellow_ms and green.length_ms < self._cycle_ms
         }
+        self._green_starts_ms = {
+            green.start_ms
+            for letters in colours.values()
+            for lit in ("Gg", "G")
+            for green in self._stretches(letters, lit)
+            if green.length_ms < self._cycle_ms
+        }
         for movement, letters in colours.items():
             self._add(movement, letters)
 
-    def plan(self) -> Plan:
+    def signal(self) -> Signal:
+        """Its offset is from the start of the first phase."""
         cycle_ms = self._cycle_ms
         greens = sorted({*self._protected, *self._permitted})
         ids = {green: str(number) for number, green in enumerate(greens, start=1)}
@@ -83,13 +83,17 @@ class Planner:
                 for green in change.ending:
                     red_ms = change.green_at_ms - change.yellow_at_ms - green.yellow_ms
                     timed[green] = ((change.yellow_at_ms - began_ms[green]) % cycle_ms, red_ms)
-            split_s = (end_ms - start_ms if changes else min(cycle_ms, 3_600_000)) / 1000
+            split_s = min(end_ms - start_ms, LONGEST_MS) / 1000
             stages.append(Stage(groups=tuple(ids[g] for g in sorted(showing)), split_s=split_s))
         first = min(range(len(stages)), key=lambda i: (origin_ms + starts_ms[i]) % cycle_ms)
-        return Plan(
-            tuple(self._group(ids[green], green, *timed[green]) for green in greens),
-            (*stages[first:], *stages[:first]),
-            (origin_ms + starts_ms[first]) % cycle_ms / 1000,
+        held = (g for g in greens if self._shows(g, 0) and g.length_ms < cycle_ms)
+        return Signal(
+            id=self._program.id,
+            control="actuated" if self._program.actuated else "fixed",
+            offset_s=(origin_ms + starts_ms[first]) % cycle_ms / 1000,
+            groups=tuple(self._group(ids[green], green, *timed[green]) for green in greens),
+            stages=(*stages[first:], *stages[:first]),
+            coordinated=tuple(ids[green] for green in held if self._program.coordinated),
         )
 
     def _stretches(self, letters: str, lit: str) -> Iterator[_Green]:
@@ -112,7 +116,7 @@ class Planner:
         arrows = set(self._stretches(letters, "G"))
         for green in self._stretches(letters, "Gg"):
             if not green.yellow_ms:
-                self._remark("A green that ends with no yellow gives up to 3 s for one")
+                self._remark("A green that ends with no yellow gets one, from any all-red after it")
             (self._protected if green in arrows else self._permitted)[
                 self._with_yellow(green)
             ].append(movement)
@@ -129,8 +133,12 @@ class Planner:
     def _with_yellow(self, green: _Green) -> _Green:
         if green.yellow_ms:
             return green
-        yellow_ms = max(min(_YELLOW_MS, green.length_ms // 2), 1)
-        return _Green(green.start_ms, green.length_ms - yellow_ms, yellow_ms)
+        end_ms = green.start_ms + green.length_ms
+        red_ms = min((at_ms - end_ms) % self._cycle_ms for at_ms in self._green_starts_ms)
+        # A second of the red stays, where the same green is the next to start.
+        red_ms = min(red_ms, max(self._cycle_ms - green.length_ms - 1000, 0), _YELLOW_MS)
+        taken_ms = min(_YELLOW_MS - red_ms, green.length_ms // 2)
+        return _Green(green.start_ms, green.length_ms - taken_ms, max(red_ms + taken_ms, 1))
 
     def _changes(self, greens: list[_Green]) -> tuple[int, list[_Change]]:
         """A quiet moment of the cycle, and the changes with their times from it."""
@@ -207,9 +215,10 @@ class Planner:
             phases = [phase for start_ms, phase in starts if self._shows(green, start_ms)]
             min_ms = max(sum(phase.min_ms for phase in phases), _SHORTEST_GREEN_MS)
             actuation = {
-                "max_green_s": min(max(sum(p.max_ms for p in phases), min_ms) / 1000, 3600),
-                "passage_s": min(self._program.passage_s, 60),
-                "recall": "min",  # SUMO skips no phase
+                "max_green_s": min(max(sum(p.max_ms for p in phases), min_ms), LONGEST_MS) / 1000,
+                "passage_s": min(parameter(self._program.source, "max-gap").number("value", 3), 60),
+                # SUMO skips no phase.
+                "recall": "min" if min_ms <= _LONGEST_MIN_GREEN_MS else "max",
             }
         return SignalGroup.model_validate(
             {
@@ -218,7 +227,7 @@ class Planner:
                 "permitted": self._permitted.get(green, ()),
                 "yellow_s": green.yellow_ms / 1000,
                 "red_clearance_s": red_ms / 1000,
-                "min_green_s": min(min_ms, green_ms, 600_000) / 1000,
+                "min_green_s": min(min_ms, green_ms, _LONGEST_MIN_GREEN_MS) / 1000,
                 **actuation,
             }
         )
@@ -229,4 +238,4 @@ class Planner:
         )
 
     def _remark(self, remark: str) -> None:
-        self._remarks.add(remark, self._program.source.text("id"))
+        self._remarks.add(remark, self._program.id)

@@ -2,8 +2,7 @@
 
 import math
 
-from roadside.networks.crosswalks import resolve_crosswalk, yields_to_walk
-from roadside.networks.errors import InputError
+from roadside.networks.crosswalks import is_safe_walk
 from roadside.networks.importers.remarks import Remarks
 from roadside.networks.importers.utdf.roads import Roads
 from roadside.networks.importers.utdf.timing import RECALLS, Timing
@@ -34,7 +33,7 @@ def with_pedestrians(
         driving = [other for other in signal.groups if other.id in beside]
         legs = _legs(signal, group, network)
         own = [_crosswalk(roads, network, *leg) for leg in legs]
-        own = [crosswalk for crosswalk in own if _is_safe(network, crosswalk, driving)]
+        own = [crosswalk for crosswalk in own if is_safe_walk(network, crosswalk, driving)]
         timed = _timed(signal, group, timing, remarks) if own else None
         if timed is None:
             remarks.add("Left out walks that fit no crosswalk, or not their pretimed split", place)
@@ -94,18 +93,6 @@ def _crosswalk(roads: Roads, network: Network, node: str, other: str) -> Crosswa
             flows_vph.append(roads.utdf.lanes[node].number("Peds", column, 0, (0, _MAX_PEOPLE)))
     links = (link for link in (f"{other}-{node}", f"{node}-{other}") if link in network.links)
     return Crosswalk(id=f"{node}/{other}", node=node, links=tuple(links), flow_vph=max(flows_vph))
-
-
-def _is_safe(network: Network, crosswalk: Crosswalk, driving: list[SignalGroup]) -> bool:
-    try:
-        resolved = resolve_crosswalk(network, crosswalk)
-    except InputError:  # its two links part too widely to be one road
-        return False
-    return all(
-        yields_to_walk(network.movements[movement], group, resolved)
-        for group in driving
-        for movement in (*group.movements, *group.permitted)
-    )
 
 
 def _timed(

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from roadside.networks.errors import InputError
 from roadside.networks.importers.refusals import faults_of
-from roadside.networks.importers.remarks import Remarks, counted
+from roadside.networks.importers.remarks import Remarks, counted, size_of
 from roadside.networks.importers.tables import Table, read_tables
 from roadside.networks.importers.utdf.pedestrians import remark_on_uncrossed
 from roadside.networks.importers.utdf.records import SECTIONS, Utdf, parse, section_name
@@ -66,8 +66,8 @@ def _convert(utdf: Utdf, name: str) -> Scenario:
     scenario = with_demand(validate(scenario), roads, remarks)
     remark_on_unused(utdf, remarks)
     remark_on_uncrossed(roads, scenario, remarks)
-    notes = (*_summary(roads, scenario), *scenario.notes, *remarks.lines())
-    return scenario.model_copy(update={"notes": notes})
+    stated_vph = sum(group.volume_vph for _, group in roads.turns.values())
+    return remarks.noted_in(scenario, _summary(roads, scenario), stated_vph)
 
 
 def _summary(roads: Roads, scenario: Scenario) -> list[str]:
@@ -78,9 +78,7 @@ def _summary(roads: Roads, scenario: Scenario) -> list[str]:
     fixed = sum(signal.control == "fixed" for signal in signals)
     return [
         f"Read UTDF in {'metres and km/h' if roads.utdf.metric else 'feet and mph'}: "
-        f"{counted(len(scenario.nodes), 'node')}, {counted(len(scenario.links), 'link')}, "
-        f"{counted(len(scenario.movements), 'movement')}, "
-        f"{counted(len(scenario.crosswalks), 'crosswalk')}.",
+        f"{size_of(scenario)}.",
         f"Read {counted(kinds['signal'], 'signal')}: {len(signals)} with a controller "
         f"({fixed} pretimed, {len(signals) - fixed - coordinated} actuated, "
         f"{coordinated} coordinated), {shared} on a neighbour's controller, "

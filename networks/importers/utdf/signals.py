@@ -34,7 +34,7 @@ def controlled_nodes(utdf: Utdf, remarks: Remarks) -> dict[str, list[str]]:
     for plan_id, plan in utdf.plans.items():
         phases = utdf.phases.get(plan_id)
         if phases and squash("MaxGreen") in phases.rows and not phases.filled("MaxGreen"):
-            remarks.add("Left out timing plans that have no phases", plan_id)
+            remarks.add_other_plan("Timing plans that have no phases are left out", plan_id)
             continue
         for node in dict.fromkeys([plan_id, *(plan.node(f"Node {n}") for n in range(_MAX_NODES))]):
             if node in signalised:

@@ -58,6 +58,10 @@ def remark_on_unused(utdf: Utdf, remarks: Remarks) -> None:
         for column in records.filled("Volume"):
             if column not in _MOVEMENTS and records.text("Volume", column) != "0":
                 remarks.add("Left out volumes in columns that name no movement", f"{node} {column}")
+                volume = records.text("Volume", column)
+                remarks.lose(
+                    int(volume[:9]) if volume.isdecimal() else 0, "in columns that name no movement"
+                )
 
 
 def _has_values(records: Records, record: str) -> bool:

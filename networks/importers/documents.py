@@ -1,11 +1,8 @@
-"""SUMO's XML files, read a piece at a time, with the line of every element."""
+"""XML files, read a piece at a time, with the line of every element."""
 
-import gzip
-import io
 import math
 import re
-import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from xml.parsers import expat
@@ -14,24 +11,27 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import DefusedXMLParser, ParseError
 
 from roadside.networks.errors import InputError
-from roadside.networks.text import decode, read_bytes
+from roadside.networks.importers.large_text import PIECE_BYTES, Quota, text_pieces
 
-MAX_XML_BYTES = 256_000_000
 MAX_DEPTH = 20
 MAX_NUMBER = 1e12
+MAX_INSIDE = 200_000
+MAX_TAG_BYTES = 16_000_000
 
-_CHUNK = 1 << 18
+_ELEMENTS = Quota("elements", re.compile(b"<"), 6_000_000)
 _DECLARATION = re.compile(r"\s*<\?xml\s[^>]*\?>")
-_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
 
 
 @dataclass(slots=True)
 class Element:
+    """`asked` holds the attributes and the tags of children that a reader has looked at."""
+
     tag: str
     attributes: dict[str, str]
     path: Path
     line: int
     children: list["Element"] = field(default_factory=list)
+    asked: tuple[str, ...] = ()
 
     def __contains__(self, name: str) -> bool:
         return name in self.attributes
@@ -41,9 +41,15 @@ class Element:
         return InputError(f"{self.path}, line {self.line}: {self.tag}{name}: {cause}")
 
     def all(self, tag: str) -> list["Element"]:
+        self._ask(tag)
         return [child for child in self.children if child.tag == tag]
 
+    def flag(self, name: str) -> bool:
+        return self.text(name, "").lower() in ("true", "1", "yes", "on", "x", "t")
+
     def text(self, name: str, default: str | None = None) -> str:
+        if name in self.attributes:
+            self._ask(name)
         value = self.attributes.get(name, "").strip() or default
         if value is None:
             raise self.error(f"{name!r} is missing")
@@ -79,6 +85,10 @@ class Element:
             raise self.error(f"{name} should be at least {least:g}, not {text[:40]}")
         return value
 
+    def _ask(self, name: str) -> None:
+        if name not in self.asked:
+            self.asked += (name,)
+
 
 class _Builder:
     """Gathers the root's children as each is closed, so that the whole tree is never held."""
@@ -89,6 +99,7 @@ class _Builder:
         self._path = path
         self._expat = self.parser.parser
         self._open: list[Element] = []
+        self._inside = self._waiting = self._at = 0
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         element = Element(
@@ -98,8 +109,15 @@ class _Builder:
             raise element.error(f"it is nested more than {MAX_DEPTH} deep")
         if not self._open:
             self.finished.append(element)
-        elif len(self._open) > 1:
+        elif len(self._open) == 1:
+            self._inside = 0
+        else:
             self._open[-1].children.append(element)
+            self._inside += 1
+            if self._inside > MAX_INSIDE:
+                raise self._open[1].error(
+                    f"it holds more than the limit of {MAX_INSIDE:,} elements"
+                )
         self._open.append(element)
 
     def end(self, tag: str) -> None:
@@ -107,14 +125,26 @@ class _Builder:
         if len(self._open) == 1:
             self.finished.append(element)
 
+    def feed(self, piece: str) -> None:
+        self.parser.feed(piece)
+        self._waiting = 0 if self._expat.CurrentByteIndex != self._at else self._waiting + 1
+        self._at = self._expat.CurrentByteIndex
+        if self._waiting * PIECE_BYTES > MAX_TAG_BYTES:
+            raise InputError(
+                f"{self._path}, line {self._expat.CurrentLineNumber}: a tag or a comment is longer "
+                f"than the limit of {MAX_TAG_BYTES / 1e6:g} MB"
+            )
 
-def elements(path: Path) -> Iterator[Element]:
+
+def elements(path: Path, quotas: Iterable[Quota] = ()) -> Iterator[Element]:
     """The root, without children, and then each of its children. The file may be gzipped."""
-    text = _read(path)
     builder = _Builder(path)
     try:
-        for start in range(0, len(text), _CHUNK):
-            builder.parser.feed(text[start : start + _CHUNK])
+        for number, piece in enumerate(text_pieces(path, (*quotas, _ELEMENTS))):
+            # An editor that saves in another encoding leaves the declaration as it was.
+            if number == 0 and (declaration := _DECLARATION.match(piece)):
+                piece = "\n" * declaration[0].count("\n") + piece[declaration.end() :]
+            builder.feed(piece)
             yield from builder.finished
             builder.finished.clear()
         builder.parser.close()
@@ -128,31 +158,3 @@ def elements(path: Path) -> Iterator[Element]:
     except DefusedXmlException:
         raise InputError(f"{path}: it declares XML entities, which are not expanded") from None
     yield from builder.finished
-
-
-def _read(path: Path) -> str:
-    data = read_bytes(path, MAX_XML_BYTES)
-    try:
-        if data.startswith(b"\x1f\x8b"):
-            data = _unpack(data)
-        declared = _ENCODING.match(data)
-        text = decode(data, declared[1].decode() if declared else None)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    if not text.strip():
-        raise InputError(f"{path}: it is empty")
-    # An editor that saves in another encoding leaves the declaration as it was.
-    if declaration := _DECLARATION.match(text):
-        text = "\n" * declaration[0].count("\n") + text[declaration.end() :]
-    return text
-
-
-def _unpack(data: bytes) -> bytes:
-    try:
-        with gzip.GzipFile(fileobj=io.BytesIO(data)) as file:
-            unpacked = file.read(MAX_XML_BYTES + 1)
-    except (OSError, EOFError, zlib.error):
-        raise InputError("its gzip data is cut short or damaged") from None
-    if len(unpacked) > MAX_XML_BYTES:
-        raise InputError(f"it unpacks to more than the limit of {MAX_XML_BYTES / 1e6:g} MB")
-    return unpacked

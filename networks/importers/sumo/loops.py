@@ -1,0 +1,37 @@
+"""The detectors that SUMO lays for an actuated program."""
+
+from roadside.networks.detectors import detectors_of
+from roadside.networks.importers.sumo.programs import Program, parameter
+from roadside.networks.network import Network
+from roadside.networks.signals import Detector, Signal
+
+_CAR_PLACE_M = 7.5
+_SHORTEST_M = 0.5
+_MOST_DETECTORS = 512
+
+
+def sumo_loops(network: Network, signal: Signal, program: Program) -> tuple[Detector, ...]:
+    """One in each lane: at the stop line for NEMA, and else some seconds of driving before it.
+
+    That is no further back than the queue which leaves in the minimum green.
+    """
+
+    def setting(key: str, default: float) -> float:
+        return parameter(program.source, key).number("value", default)
+
+    loops, min_greens_s = [], {group.id: group.min_green_s for group in signal.groups}
+    for own in detectors_of(network, signal):
+        link_m, setback_m = network.lengths_m[own.link], 0.0
+        if program.is_nema:
+            length_m = setting("detector-length", 20.0)
+        else:
+            length_m = setting("detector-length", 0.0)
+            cars = min(map(min_greens_s.__getitem__, own.groups)) / (
+                setting("passing-time", 2) or 2
+            )
+            setback_m = setting("detector-gap", 2.0) * network.links[own.link].speed_mps
+            setback_m = max(min(setback_m, (cars + 0.5) * _CAR_PLACE_M, link_m - 1), 0)
+        length_m = min(max(length_m, _SHORTEST_M), 200)
+        place = {"setback_m": round(setback_m, 1), "length_m": length_m}
+        loops.append(own.model_copy(update=place))
+    return tuple(loops) if len(loops) <= _MOST_DETECTORS else ()
