@@ -20,7 +20,7 @@ from roadside.networks.scenario import Scenario
 from roadside.networks.section import Section
 from roadside.networks.text import MAX_TEXT_BYTES, read_text
 from roadside.networks.timing import timing_warning
-from roadside.networks.toml_lines import Location, line_of
+from roadside.networks.toml_lines import MAX_KEY_PARTS, Location, line_of, line_of_long_key
 from roadside.networks.validation import validate
 from roadside.networks.writing import to_toml
 
@@ -127,6 +127,10 @@ def _read(path: Path) -> Scenario:
 def _parse(path: Path, text: str) -> dict[str, Any]:
     if not text.strip():
         raise InputError(f"{path}: it is empty")
+    if line := line_of_long_key(text):
+        raise InputError(
+            f"{path}, line {line}: a key has more than the limit of {MAX_KEY_PARTS} dotted parts"
+        )
     try:
         return _in_lower_case(tomllib.loads(text))
     except RecursionError:

@@ -6,11 +6,21 @@ from collections.abc import Iterator
 
 Location = tuple[str | int, ...]
 
-_TOKEN = re.compile(
-    r'#[^\n]*|"""(?:\\.|[^\\])*?"{3,5}|\'\'\'.*?\'{3,5}|"(?:\\.|[^"\\])*"|\'[^\']*\''
-    r"|[\[\]{},=\n]|[^\s\[\]{},=#\"']+",
-    re.DOTALL,
-)
+MAX_KEY_PARTS = 20
+
+_TEXT = r'#[^\n]*|"""(?:\\.|[^\\])*?"{3,5}|\'\'\'.*?\'{3,5}|"(?:\\.|[^"\\])*+"|\'[^\']*\''
+_TOKEN = re.compile(_TEXT + r"|[\[\]{},=\n]|[^\s\[\]{},=#\"']+", re.DOTALL)
+_KEY_PART = r"""\.[ \t]*+(?:[\w-]++|"(?:\\.|[^"\\\n])*+"|'[^'\n]*+')[ \t]*+"""
+_LONG_KEY = re.compile(f"{_KEY_PART}(?:{_KEY_PART}){{{MAX_KEY_PARTS - 1}}}")
+
+
+def line_of_long_key(text: str) -> int | None:
+    """The line of a key with too many dotted parts. `tomllib` takes their square in memory."""
+    if not _LONG_KEY.search(text):
+        return None
+    bare = re.sub(_TEXT, lambda found: "x" + "\n" * found[0].count("\n"), text, flags=re.DOTALL)
+    found = _LONG_KEY.search(bare)
+    return found and bare.count("\n", 0, found.start()) + 1
 
 
 def line_of(text: str, location: Location) -> int | None:

@@ -61,8 +61,22 @@ def _apply(network: Network, tables: list[Table]) -> Scenario:
     if counts.clock_s is not None:
         start, end = (clock_text(counts.clock_s + s) for s in (0, duration_s))
         summary += f" in {counted(len(periods), 'interval')}, from {start} (0 s) to {end}"
-    notes = (*result.notes, f"{summary}.", *remarks.lines())
-    return result.model_copy(update={"warmup_s": warmup_s, "notes": notes})
+    ends_s = [*(start_s for start_s, _ in periods[1:]), duration_s]
+    spans_h = [
+        (end_s - start_s) / 3600 for (start_s, _), end_s in zip(periods, ends_s, strict=True)
+    ]
+    kept = sum(
+        sum(vph.values()) * span_h for (_, vph), span_h in zip(periods, spans_h, strict=True)
+    )
+    remarks.lose(
+        _counted_vehicles(counts, spans_h) - kept, "that are counted on movements it lacks"
+    )
+    return remarks.noted_in(result.model_copy(update={"warmup_s": warmup_s}), [f"{summary}."], kept)
+
+
+def _counted_vehicles(counts: Timeline, spans_h: list[float]) -> float:
+    totals_vph = (sum(sum(own.values()) for own in flows.values()) for _, flows in counts.periods)
+    return sum(vph * span_h for vph, span_h in zip(totals_vph, spans_h, strict=True))
 
 
 def _volumes(network: Network, nodes: list[str], counts: Timeline, remarks: Remarks) -> _Periods:

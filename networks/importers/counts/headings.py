@@ -49,6 +49,7 @@ def _by_word(words: dict[str, str]) -> dict[str, str]:
 _DIRECTION_OF, _TURN_OF, _ROLE_OF, _UNIT_OF = map(_by_word, (_DIRECTIONS, _TURNS, _ROLES, _UNITS))
 _MOVEMENT = re.compile(f"({'|'.join(_DIRECTION_OF)})({'|'.join(_TURN_OF)})(vol|volume|count)?")
 _WITH_UNIT = re.compile(r"(.+?)[\s_(\[]+(\w+|veh/hr?)[)\]]?", re.IGNORECASE)
+_CLOCK = re.compile(r"(?<!\d)\d\d?:[0-5]\d|^([01]\d|2[0-3])(00|15|30|45)$")
 _NOTE = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
 
 
@@ -67,6 +68,16 @@ class Header:
 
     def unit(self, role: str) -> str:
         return self.units.get(self.roles.get(role, -1), "")
+
+    def find_times(self, row: Row) -> None:
+        """Where no heading names the times, take the first other column that holds one."""
+        if not self.roles.keys() & {"start", "end"}:
+            taken = {*self.movements, *self.roles.values()}
+            for column in sorted(set(range(self.width)) - taken):
+                if _CLOCK.search(row.cell(column)[:100]):
+                    self.roles["start"] = column
+                    self.others.pop(column, None)
+                    return
 
 
 def movement_name(text: str, place: str) -> str | None:

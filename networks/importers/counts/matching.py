@@ -29,10 +29,16 @@ def by_node(
     directory = _Directory(network)
     labels: dict[tuple[str, str], str | None] = {}
     found: dict[str, list[Reading]] = defaultdict(list)
+    is_alone = len({reading.intersection for reading in readings}) == len(directory.likely) == 1
     for reading in readings:
         label = reading.intersection, reading.sheet
         if label not in labels:
             labels[label] = directory.node_of(reading)
+        if is_alone and not labels[label]:
+            labels[label] = directory.likely[0]
+            remarks.add(
+                "The table's one intersection was taken as the scenario's one", label[0][:80]
+            )
         if node := labels[label]:
             found[node].append(reading)
         else:

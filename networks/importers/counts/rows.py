@@ -67,6 +67,7 @@ class _Reader:
                 header, titles = found, []
             elif header and not self._is_title(header, row):
                 titles = []
+                header.find_times(row)
                 if reading := self._reading(header, row):
                     yield reading
             else:
