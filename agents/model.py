@@ -183,6 +183,7 @@ class RoadsideModel(mesa.Model):  # type: ignore[misc]
         conflicting_greens = sum(signal.cabinet.conflicting_greens for signal in signals)
         return {
             "scenario": scenario.name,
+            "credit": scenario.credit,
             "engine": self.options["engine"],
             "preset": self.options["preset"],
             "duration_s": self.time_s,

@@ -35,7 +35,7 @@ def write_run_report(
     path: Path, result: Result, scenario: Scenario, diagram: TimeSpace | None, units: LengthUnit
 ) -> None:
     summary = result.summary
-    page = Page(summary["scenario"], describe(summary))
+    page = Page(summary["scenario"], describe(summary), scenario.credit)
     for caution in cautions(summary, result.movements):
         page.note(caution, "warning")
     rows = figure_rows(summary)

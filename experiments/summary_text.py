@@ -74,6 +74,7 @@ def figure_rows(summary: Summary) -> list[tuple[str, str, str]]:
         *_timing_rows(summary),
         ("Wall time", shown["wall_s"], f"{speed:,.1f} times real time"),
         ("Digest", summary["digest"][:12], "of every trip record"),
+        *([("Credit", "", summary["credit"])] if summary.get("credit") else []),
     ]
 
 

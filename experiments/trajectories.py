@@ -66,7 +66,8 @@ class _Trajectories:
         else:
             x, y, geometry["crs"] = x_m, y_m, None
         geo = {"version": "1.0.0", "primary_column": "geometry", "columns": {"geometry": geometry}}
-        return pa.table(columns | {"geometry": _points(x, y)}, metadata={"geo": json.dumps(geo)})
+        metadata = {"geo": json.dumps(geo), "credit": network.scenario.credit}
+        return pa.table(columns | {"geometry": _points(x, y)}, metadata=metadata)
 
 
 @contextmanager

@@ -133,6 +133,7 @@ def _scene(runs: Comparison | None, problem: str | None) -> dict[str, Any]:
         "type": "scene",
         "name": scenario.name,
         "description": scenario.description,
+        "credit": scenario.credit,
         "settings": "demand ×{demand:g}, {preset} preset, seed {seed}".format_map(options),
         "broker": runs.mix.bus.address,
         "topics": f"{Topics(runs.mix.options['run_id']).root}/#",

@@ -181,6 +181,7 @@ def _compare(
     summary = {
         "version": VERSION,
         "scenario": old.name,
+        "credit": old.credit,
         "improved": improved,
         "before_delay_s": float(before_s.mean()),
         "after_delay_s": float(after_s.mean()),

@@ -29,6 +29,7 @@ def write_report(
         f"Retiming of {summary['scenario']}",
         f"For {settings['cacc']:.0%} CACC and {settings['acc']:.0%} ACC ({settings['preset']} "
         f"preset), at demand ×{settings['demand']:g}.",
+        retiming.scenario.credit,
     )
     for caution in cautions(retiming.runs):
         page.note(caution, "warning")

@@ -29,8 +29,8 @@ class Headline(NamedTuple):
 class Page:
     """Every text is shown as typed: none is read as HTML or as mathematics."""
 
-    def __init__(self, title: str, subtitle: str = "") -> None:
-        self.title, self.subtitle = title, subtitle
+    def __init__(self, title: str, subtitle: str = "", credit: str = "") -> None:
+        self.title, self.subtitle, self.credit = title, subtitle, credit
         self._blocks: list[dict[str, Any]] = []
 
     def heading(self, text: str) -> None:
@@ -106,6 +106,7 @@ class Page:
         return environment.from_string((folder / "page.html").read_text("utf-8")).render(
             title=self.title,
             subtitle=self.subtitle,
+            credit=self.credit,
             blocks=self._blocks,
             css=(folder / "page.css").read_text("utf-8"),
         )

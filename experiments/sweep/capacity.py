@@ -60,7 +60,7 @@ class _Search:
             "collisions": sum(probe["collisions"] or 0 for probe in self.probes),
             "error": last["error"],
         }
-        return row | {name: last[name] for name in ("scenario", "preset", "version")}
+        return row | {n: last[n] for n in ("scenario", "preset", "version", "credit") if n in last}
 
 
 def search(runner: Runner, starts: list[Setting], tolerance: float) -> tuple[list[Row], list[Row]]:

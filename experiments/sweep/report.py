@@ -42,6 +42,7 @@ def write_report(
     page = Page(
         f"{'Capacity' if is_search else 'Sweep'} of {scenarios}",
         f"Varies {', '.join(grid.axes) or 'only the seed'}. Preset: {presets}. Roadside {VERSION}.",
+        " ".join(results["credit"].dropna().unique()) if "credit" in results else "",
     )
     for caution in cautions(results):
         page.note(caution, "warning")

@@ -120,4 +120,5 @@ def _outcome(record: Record) -> Row:
         **{name: figures.get(name) for name in FIGURES},
         "error": record.get("error", ""),
         "version": record["version"],
+        **({"credit": figures["credit"]} if figures.get("credit") else {}),
     }

@@ -123,7 +123,7 @@ export class Stage {
       ".rs-stage",
       {},
       this.header.element,
-      h(".rs-maps", {}, this.sides.map(map), this.notice),
+      h(".rs-maps", {}, this.sides.map(map), this.notice, h(".rs-credit", {}, this.scene.credit)),
       h(".rs-diagrams", {}, this.sides.map(diagram)),
       this.inspector.element,
       tools,
