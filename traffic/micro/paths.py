@@ -5,7 +5,7 @@ from roadside.traffic.micro.state import PLAN, Movement, Vehicle, World
 from roadside.traffic.routes import next_movement
 from roadside.traffic.tables import NONE
 
-# Before a shorter link than this, drivers already pick the lane for the turn at its end.
+# Before a link with less free road than this, drivers already pick the lane for the turn at its end.
 _PREPARE_M = 150.0
 # A lane change needs this much road beyond the vehicle's own length.
 _CHANGE_M = 12.0
@@ -46,11 +46,24 @@ def choose_lanes(world: World, car: Vehicle) -> None:
         if car.movements[leg % PLAN] >= 0:
             movement = world.movements[car.movements[leg % PLAN]]
             wanted = movement.lanes
-            if world.links[movement.to_link].length_m < _PREPARE_M:
+            if _free_road_m(world, movement) < _PREPARE_M:
                 wanted = _lanes_towards(world, movement, onward)
         if leg == car.bus_stop_leg:
             wanted = _lane_of_stop(world, car, wanted)
         car.wanted_lanes[leg % PLAN] = onward = wanted
+
+
+@inlined
+def _free_road_m(world: World, movement: Movement) -> float:
+    """What the vehicles on the next link would leave of its fullest lane, if they stood."""
+    link, taken_m = world.links[movement.to_link], 0.0
+    for lane in range(link.first_lane, link.first_lane + link.lanes * (link.lanes > 1)):
+        slot, queue_m = world.segments[lane].front, 0.0
+        while slot != NONE:
+            queue_m += world.vehicles[slot].length_m + world.vehicles[slot].own_standstill_gap_m
+            slot = world.vehicles[slot].behind
+        taken_m = max(taken_m, queue_m)
+    return link.length_m - taken_m
 
 
 @inlined
