@@ -1,6 +1,7 @@
 """One way in for every format: a file is known by what it holds, whatever it is called."""
 
 import re
+import zlib
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -8,7 +9,11 @@ from roadside.networks.builtin.catalogue import is_builtin
 from roadside.networks.errors import InputError
 from roadside.networks.importers.corridor import cut_corridor
 from roadside.networks.importers.counts import apply_counts
+from roadside.networks.importers.guessed_demand import MAX_VPH, with_guessed_demand
+from roadside.networks.importers.osm.reader import import_osm
+from roadside.networks.importers.other_formats import READ_FORMATS, refuse_other_format
 from roadside.networks.importers.pointq import import_pointq
+from roadside.networks.importers.refusals import faults_of
 from roadside.networks.importers.sumo.reader import import_sumo
 from roadside.networks.importers.utdf.reader import import_utdf, looks_like_utdf
 from roadside.networks.loading import load_scenario
@@ -17,6 +22,8 @@ from roadside.networks.text import unicode_encoding
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".xls", ".xlsx", ".xlsm")
 _XML_SUFFIXES = (".xml", ".sumocfg", ".gz")
+_START_BYTES = 16_000
+_MAP = re.compile(r"\A.{0,20}OSMHeader|\A(<\?[^>]*>|<!--.*?-->|<![^>]*>|\s)*+<osm[\s>]", re.DOTALL)
 _FORMAT_KEY = re.compile(r"^\s*format\s*=", re.MULTILINE)
 
 
@@ -26,43 +33,56 @@ def import_network(
     routes: str | Path | Iterable[str | Path] = (),
     counts: str | Path | None = None,
     nodes: str | Iterable[str | int] = (),
+    vph: float | None = None,
 ) -> Scenario:
-    """A scenario from SUMO, Synchro UTDF or PointQ files, a Roadside file or a built-in name.
+    """A scenario from a map, from SUMO, Synchro UTDF or PointQ, or from Roadside's own.
 
-    `routes` are SUMO route files. `nodes` cuts out the corridor through those nodes or signals,
-    and `counts`, a table of turning counts, then replaces the demand. The scenario's `notes` say
-    what was read, assumed and left out.
+    `routes` are SUMO route files. `vph` is the total of a demand that is guessed, for a map or a
+    network that has none. `nodes` cuts out the corridor through those nodes or signals, and
+    `counts`, a table of turning counts, then replaces the demand. The scenario's `notes` say what
+    was read, assumed and left out.
     """
     files = [routes] if isinstance(routes, str | Path) else routes
-    scenario = _read(path, [Path(file) for file in files])
+    if vph is not None and not 0 <= vph <= MAX_VPH:
+        raise InputError(f"--vph: it should be from 0 to {MAX_VPH:,}, not {vph:g}")
+    scenario = _read(path, [Path(file) for file in files], vph)
     names = [str(name).strip() for name in (nodes.split(",") if isinstance(nodes, str) else nodes)]
     if names:
         scenario = cut_corridor(scenario, [name for name in names if name] or names)
     return scenario if counts is None else apply_counts(scenario, Path(counts))
 
 
-def _read(source: str | Path, routes: list[Path]) -> Scenario:
+def _read(source: str | Path, routes: list[Path], vph: float | None) -> Scenario:
     path = Path(source)
     if path.is_dir() and not (isinstance(source, str) and is_builtin(source)):
         path = _sumo_file_in(path) or path
-    start = _start(path)
-    suffix = path.suffix.lower()
-    if start.startswith(("<", "\x1f")) or (suffix in _XML_SUFFIXES and not start):
-        return import_sumo(path, routes)
-    if routes:
+    start, suffix = _start(path), path.suffix.lower()
+    is_map = bool(_MAP.search(start)) or (suffix in (".osm", ".pbf") and not start)
+    if path.is_file() and not (is_map or _FORMAT_KEY.search(start)):
+        refuse_other_format(path, _start)
+    is_sumo = not is_map and (start.startswith("<") or (suffix in _XML_SUFFIXES and not start))
+    if routes and not is_sumo:
         raise InputError(f"--routes: route files go with a SUMO network, and {path} is not one")
+    if is_map:
+        return import_osm(path, vph)
+    scenario = import_sumo(path, routes) if is_sumo else _read_other(source, path, start)
+    if vph is None:
+        return scenario
+    with faults_of(path):
+        return with_guessed_demand(scenario, {}, vph)
+
+
+def _read_other(source: str | Path, path: Path, start: str) -> Scenario:
+    suffix = path.suffix.lower()
     if path.is_dir() and not is_builtin(str(source)):
+        if not any(path.glob("fi_*")):
+            refuse_other_format(path, _start)
         return import_pointq(path)
     if not path.is_file() or suffix == ".toml" or _FORMAT_KEY.search(start):
         return load_scenario(source)
     if suffix in _TABLE_SUFFIXES or looks_like_utdf(path):
         return import_utdf(path)
-    if suffix == ".syn":
-        raise InputError(f"{path}: Synchro's own files cannot be read; export it as UTDF CSV")
-    raise InputError(
-        f"{path}: its format is not known; give a SUMO .sumocfg or .net.xml, a Synchro UTDF .csv, "
-        "a PointQ folder or a Roadside .toml"
-    )
+    raise InputError(f"{path}: its format is not known; give {READ_FORMATS}")
 
 
 def _sumo_file_in(folder: Path) -> Path | None:
@@ -77,10 +97,12 @@ def _sumo_file_in(folder: Path) -> Path | None:
 
 
 def _start(path: Path) -> str:
-    """A file's first text. The reader that it goes to reports why there is none."""
+    """A file's first text, unpacked. The reader that it goes to reports why there is none."""
     try:
         with path.open("rb") as file:
-            data = file.read(4096)
-    except OSError:
+            data = file.read(_START_BYTES)
+        if data.startswith(b"\x1f\x8b"):
+            data = zlib.decompressobj(wbits=31).decompress(data, _START_BYTES)
+    except (OSError, zlib.error):
         return ""
     return data.decode(unicode_encoding(data) or "utf-8", "replace").lstrip("\ufeff \t\r\n")

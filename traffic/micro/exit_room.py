@@ -5,6 +5,7 @@ from roadside.traffic.jit import inlined, kernel
 from roadside.traffic.micro import laws
 from roadside.traffic.micro.claims import claim_of, claimant, past_line_m, waiting_claim
 from roadside.traffic.micro.limits import STOP_SHORT_M
+from roadside.traffic.micro.segments import lingering_tail_m
 from roadside.traffic.micro.state import BY_CAUTION, NO_GAP_YET, PLAN, Segment, Vehicle, World
 from roadside.traffic.tables import NONE
 
@@ -51,6 +52,10 @@ def _room_m(world: World, index: int, car: Vehicle, ticket: int, must_halt: bool
     claim = waiting_claim(world, index)
     if claim != NONE and past_line_m(world, claim) > 0:
         tail_m = lane.length_m + past_line_m(world, claim) - claimant(world, claim).length_m
+        return min(line_m, tail_m - gap_m) - taken_m
+    # The last turner has yet to cross the line, but the tail of the one before may reach over it.
+    tail_m = lingering_tail_m(world, lane)
+    if tail_m >= 0 and world.vehicles[lane.leaver].waits_inside:
         return min(line_m, tail_m - gap_m) - taken_m
     return room_m
 

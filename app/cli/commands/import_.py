@@ -9,8 +9,8 @@ from roadside.cli import options
 from roadside.networks.errors import InputError
 
 _SOURCE_HELP = (
-    "A SUMO .sumocfg or .net.xml, a Synchro UTDF .csv, a PointQ folder, "
-    "or a Roadside file or built-in name."
+    "An OpenStreetMap .osm or .pbf, a SUMO .sumocfg or .net.xml, a Synchro UTDF .csv, "
+    "a PointQ folder, or a Roadside file or built-in name."
 )
 
 
@@ -30,8 +30,12 @@ def command(
         typer.Option(metavar="A,B,C", help="Keep the corridor through these nodes or signals."),
     ] = None,
     as_json: options.Json = False,
+    vph: Annotated[
+        float | None,
+        typer.Option(metavar="N", help="Vehicles an hour in all, where the demand is guessed."),
+    ] = None,
 ) -> None:
-    """Make a scenario from another program's files."""
+    """Make a scenario from a map, or from another program's files."""
     from roadside.cli.display import print_json, say
     from roadside.networks.importers.formats import import_network
     from roadside.networks.importers.remarks import WARNING
@@ -40,13 +44,13 @@ def command(
     from roadside.networks.validation import validate
 
     files = [*(routes or ()), *(more_routes or ())]
-    if out.suffix.lower() in (".xml", ".gz", ".sumocfg", ".csv", ".xlsx") or any(
+    if out.suffix.lower() in (".xml", ".gz", ".osm", ".pbf", ".sumocfg", ".csv", ".xlsx") or any(
         out.exists() and Path(file).exists() and out.samefile(file)
         for file in (source, *files, *filter(None, [counts]))
     ):
         raise InputError(f"-o {out}: it could overwrite an input; name a new .toml file")
     scenario = import_network(
-        source, routes=files, counts=counts, nodes=() if nodes is None else nodes
+        source, routes=files, counts=counts, nodes=() if nodes is None else nodes, vph=vph
     )
     save_scenario(scenario, out)
     network = validate(scenario)
@@ -54,5 +58,5 @@ def command(
         print_json({"file": str(out), **overview(network), "notes": scenario.notes})
         return
     say(f"Wrote {out}: {describe(network)}.", "bold")
-    for note in scenario.notes:
+    for note in filter(None, (*scenario.notes, scenario.credit)):
         say(f"- {note}", "bold yellow" if note.startswith(WARNING) else "")

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from roadside.networks.capacity import movement_loads
 from roadside.networks.errors import InputError
 from roadside.networks.importers.documents import Element
 from roadside.networks.importers.remarks import Remarks
@@ -15,12 +16,15 @@ from roadside.networks.importers.sumo.roads import Roads
 from roadside.networks.importers.sumo.routing import Router
 from roadside.networks.importers.sumo.trips import Travellers, Trips
 from roadside.networks.importers.sumo.vehicle_types import Fleet
-from roadside.networks.scenario import Demand, FlowPeriod
+from roadside.networks.network import Network
+from roadside.networks.scenario import Demand, FlowPeriod, Scenario
 from roadside.networks.units import MAX_DURATION_S
 from roadside.networks.vehicles import CAR, BusStop
 
 # With no end given, the last vehicle gets this many times its free-flow time to arrive.
 _ALLOWANCE = 3
+# Queues from neighbouring junctions keep a movement to about this share of its capacity.
+_USABLE_CAPACITY = 0.75
 # A flow with random ends is shared out among this many draws of them.
 _DRAWS = 10
 
@@ -75,8 +79,6 @@ def route_trips(
     if end_s is None:
         last_s = max((last_s for _, last_s in spans_s), default=begin_s + 3600)
         end_s = begin_s + 60 * max(math.ceil((last_s - begin_s) / 60), 1)
-        if spans_s:
-            remarks.add("No end time is given, so the run lasts until the last trip has had time")
     if end_s - begin_s > MAX_DURATION_S:
         raise InputError(
             f"it runs for {(end_s - begin_s) / 86400:.3g} days, beyond the limit of 7; "
@@ -103,6 +105,17 @@ def route_trips(
         if times_s
     ]
     return Routed(tuple(demand), fleet, begin_s, end_s - begin_s)
+
+
+def with_time_to_clear(scenario: Scenario, remarks: Remarks) -> Scenario:
+    """With no end, SUMO runs until the roads are empty. A bottleneck needs v/c times as long."""
+    remarks.add("No end time is given, so the run lasts until the last trip has had time")
+    loads = movement_loads(Network(scenario))
+    worst = max((load.volume_to_capacity for load in loads), default=0.0)
+    duration_s = scenario.duration_s * min(max(worst / _USABLE_CAPACITY, 1), _ALLOWANCE)
+    return scenario.model_copy(
+        update={"duration_s": min(60 * math.ceil(duration_s / 60), MAX_DURATION_S)}
+    )
 
 
 def _parties(trips: Trips, roads: Roads, remarks: Remarks) -> list[_Party]:

@@ -9,7 +9,7 @@ from roadside.networks.importers.refusals import faults_of
 from roadside.networks.importers.remarks import Remarks, counted, size_of, vehicles_in
 from roadside.networks.importers.sumo.configuration import Configuration, read_configuration
 from roadside.networks.importers.sumo.crossings import Crossings
-from roadside.networks.importers.sumo.demand import route_trips
+from roadside.networks.importers.sumo.demand import route_trips, with_time_to_clear
 from roadside.networks.importers.sumo.footways import people_crossing
 from roadside.networks.importers.sumo.net import Net, read_net
 from roadside.networks.importers.sumo.programs import read_program
@@ -82,6 +82,8 @@ def convert(
         remark_on_unused(programs[signal.id].source, remarks)
     parts = {"signals": built, "movements": movements, "crosswalks": crossings.crosswalks}
     scenario = scenario.model_copy(update=parts)
+    if setup.end_s is None and scenario.demand:
+        scenario = with_time_to_clear(scenario, remarks)
     types = resolve_types(scenario.drivers, scenario.vehicle_types)
     if any(types[name].request != "none" for own in routed.demand for name in own.types):
         # SUMO's own programs grant neither.

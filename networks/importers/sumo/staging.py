@@ -17,6 +17,8 @@ from roadside.networks.importers.sumo.programs import LONGEST_MS, Program, param
 from roadside.networks.signals import Signal, SignalGroup, Stage
 
 _YELLOW_MS = 3000
+# In SUMO a yellow lets as many cars through as this much more green would.
+_USED_YELLOW_MS = 1000
 _MAX_CLEARANCE_MS = 30_000
 # While other greens go on, a longer pause than this is a stage and not a red clearance.
 _LONGEST_ALL_RED_MS = 6000
@@ -116,7 +118,7 @@ class Planner:
         arrows = set(self._stretches(letters, "G"))
         for green in self._stretches(letters, "Gg"):
             if not green.yellow_ms:
-                self._remark("A green that ends with no yellow gets one, from any all-red after it")
+                self._remark("A green that ends with no yellow gets one, mostly from any all-red")
             (self._protected if green in arrows else self._permitted)[
                 self._with_yellow(green)
             ].append(movement)
@@ -136,7 +138,8 @@ class Planner:
         end_ms = green.start_ms + green.length_ms
         red_ms = min((at_ms - end_ms) % self._cycle_ms for at_ms in self._green_starts_ms)
         # A second of the red stays, where the same green is the next to start.
-        red_ms = min(red_ms, max(self._cycle_ms - green.length_ms - 1000, 0), _YELLOW_MS)
+        red_ms = min(red_ms, max(self._cycle_ms - green.length_ms - 1000, 0))
+        red_ms = min(red_ms, _YELLOW_MS - _USED_YELLOW_MS)
         taken_ms = min(_YELLOW_MS - red_ms, green.length_ms // 2)
         return _Green(green.start_ms, green.length_ms - taken_ms, max(red_ms + taken_ms, 1))
 

@@ -1,0 +1,146 @@
+"""A plausible demand for roads that come with none.
+
+Traffic enters where roads begin and leaves where they end, by the quickest route. Exits attract it
+by their size and by how directly they are reached, so that most goes straight on.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from roadside.networks.capacity import demand_vph, movement_loads
+from roadside.networks.errors import InputError
+from roadside.networks.importers.remarks import Remarks, counted
+from roadside.networks.network import Network
+from roadside.networks.scenario import Demand, Link, Scenario
+
+MAX_VPH = 1_000_000
+#: What enters in each lane, by OpenStreetMap's class of road.
+LANE_VPH = {
+    "motorway": 900,
+    "trunk": 450,
+    "primary": 350,
+    "secondary": 250,
+    "tertiary": 150,
+    "unclassified": 40,
+    "residential": 20,
+    "living_street": 5,
+}
+
+_BUSIEST_RATIO = 0.7
+_TRIMS = 4
+# At a crossing of equal roads, this sends two thirds straight on.
+_DIRECTNESS_POWER = 4
+# A route this many times longer than the straight line comes back to where it began.
+_LONGEST_DETOUR = 2.5
+_FEWEST_PARTS, _MOST_PARTS, _PART_VPH = 4, 20, 10
+
+
+def with_guessed_demand(
+    scenario: Scenario, road_classes: Mapping[str, str], vph: float | None
+) -> Scenario:
+    """`road_classes` is by link. `vph` scales the whole to that many vehicles an hour."""
+    network, remarks = Network(scenario), Remarks()
+    if demand_vph(network):
+        raise InputError("--vph: there is a demand already; scale it with a run's --demand")
+    sizes_vph = {i: _size_vph(link, road_classes.get(i, "")) for i, link in network.links.items()}
+    flows_vph = _trimmed(network, dict(_routes(network, sizes_vph)))
+    scale = 1.0 if vph is None else vph / sum(flows_vph.values())
+    scenario = _with_flows(scenario, {route: scale * flow for route, flow in flows_vph.items()})
+    entries = counted(len({route[0] for route in flows_vph}), "road")
+    remarks.add(
+        f"The demand is a guess: {scale * sum(flows_vph.values()):,.0f} vph of cars enter on "
+        f"{entries}, by their size, and take the quickest way across. Give --vph or --counts"
+    )
+    return remarks.noted_in(scenario, ())
+
+
+def _size_vph(link: Link, road_class: str) -> float:
+    by_speed = (
+        "trunk" if link.speed_mps > 18 else "secondary" if link.speed_mps > 9 else "residential"
+    )
+    if road_class.endswith("_link"):
+        road_class = "tertiary"
+    return link.lanes * LANE_VPH.get(road_class, LANE_VPH[by_speed])
+
+
+def _routes(
+    network: Network, sizes_vph: Mapping[str, float]
+) -> Iterator[tuple[tuple[str, ...], float]]:
+    links = list(network.links)
+    index = {link: number for number, link in enumerate(links)}
+    lengths_m = np.array([network.lengths_m[link] for link in links])
+    turns = np.array(
+        [
+            (index[movement.approach.id], index[movement.departure.id])
+            for movement in network.movements.values()
+            if movement.turn != "u-turn"
+        ],
+        np.int32,
+    ).reshape(-1, 2)
+    times_s = lengths_m / [link.speed_mps for link in network.links.values()]
+    graph = csr_array((times_s[turns[:, 1]], turns.T), (len(links),) * 2)
+    # In a network with no open ends, trips begin and end on every link.
+    entries, exits = (np.setdiff1d(np.arange(len(links)), turns[:, end]) for end in (1, 0))
+    if not (len(entries) and len(exits)):
+        entries = exits = np.arange(len(links))
+    starts_m, ends_m = (np.array([network.edges[i][end] for i in links]) for end in (0, -1))
+    pulls = np.array([sizes_vph[links[number]] for number in exits])
+    for entry in entries:
+        previous = dijkstra(graph, indices=entry, return_predecessors=True)[1]
+        straight_m = np.hypot(*(ends_m[exits] - starts_m[entry]).T)
+        directness = np.minimum(straight_m / _driven_m(previous, lengths_m)[exits], 1)
+        weights = (
+            pulls * directness**_DIRECTNESS_POWER * ((previous[exits] >= 0) | (exits == entry))
+        )
+        if weights[directness * _LONGEST_DETOUR > 1].any():
+            weights[directness * _LONGEST_DETOUR <= 1] = 0
+        elif not weights.any():
+            continue
+        # Equal parts, spread evenly over the weights, keep the routes few and the import repeatable.
+        flow_vph = sizes_vph[links[entry]]
+        parts = min(max(math.ceil(flow_vph / _PART_VPH), _FEWEST_PARTS), _MOST_PARTS)
+        marks = (np.arange(parts) + 0.5) / parts * weights.sum()
+        for last, count in Counter(exits[np.searchsorted(weights.cumsum(), marks)]).items():
+            route = [last]
+            while previous[route[-1]] >= 0:
+                route.append(previous[route[-1]])
+            yield tuple(links[number] for number in reversed(route)), flow_vph * count / parts
+
+
+def _driven_m(previous: NDArray[np.int32], lengths_m: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The length of the way to each link of a tree, in steps that double."""
+    driven_m, above = np.append(lengths_m, 0.0), np.append(np.maximum(previous, -1), -1)
+    while (above >= 0).any():
+        driven_m, above = driven_m + driven_m[above], above[above]
+    return driven_m[:-1]
+
+
+def _trimmed(
+    network: Network, flows_vph: dict[tuple[str, ...], float]
+) -> dict[tuple[str, ...], float]:
+    """With less on the routes through any movement that would be too busy."""
+    if not flows_vph:
+        raise InputError("no road leads across it, so no demand can be guessed")
+    for _ in range(_TRIMS):
+        loads = movement_loads(Network(_with_flows(network.scenario, flows_vph)))
+        ratios = {load.movement.id: load.volume_to_capacity for load in loads}
+        if max(ratios.values(), default=0) < 1.01 * _BUSIEST_RATIO:
+            break
+        for route in flows_vph:
+            worst = max((ratios[m.id] for m in network.route_movements(route)), default=0)
+            flows_vph[route] *= _BUSIEST_RATIO / max(worst, _BUSIEST_RATIO)
+    return flows_vph
+
+
+def _with_flows(scenario: Scenario, flows_vph: Mapping[tuple[str, ...], float]) -> Scenario:
+    rounded = ((route, round(flow_vph, 3)) for route, flow_vph in flows_vph.items())
+    demand = tuple(
+        Demand(route=route, flow_vph=flow_vph) for route, flow_vph in rounded if flow_vph
+    )
+    return scenario.model_copy(update={"demand": demand})
