@@ -32,7 +32,8 @@ LANE_VPH = {
     "living_street": 5,
 }
 
-_BUSIEST_RATIO = 0.7
+_BY_SPEED = (("trunk", 18), ("secondary", 9), ("residential", 0))
+_BUSIEST_RATIO = 0.6
 _TRIMS = 4
 # At a crossing of equal roads, this sends two thirds straight on.
 _DIRECTNESS_POWER = 4
@@ -61,12 +62,11 @@ def with_guessed_demand(
 
 
 def _size_vph(link: Link, road_class: str) -> float:
-    by_speed = (
-        "trunk" if link.speed_mps > 18 else "secondary" if link.speed_mps > 9 else "residential"
-    )
     if road_class.endswith("_link"):
         road_class = "tertiary"
-    return link.lanes * LANE_VPH.get(road_class, LANE_VPH[by_speed])
+    elif road_class not in LANE_VPH:
+        road_class = next(name for name, least_mps in _BY_SPEED if link.speed_mps >= least_mps)
+    return link.lanes * LANE_VPH[road_class]
 
 
 def _routes(
@@ -102,7 +102,7 @@ def _routes(
             weights[directness * _LONGEST_DETOUR <= 1] = 0
         elif not weights.any():
             continue
-        # Equal parts, spread evenly over the weights, keep the routes few and the import repeatable.
+        # Equal parts, spread evenly over the weights, keep the routes few and repeatable.
         flow_vph = sizes_vph[links[entry]]
         parts = min(max(math.ceil(flow_vph / _PART_VPH), _FEWEST_PARTS), _MOST_PARTS)
         marks = (np.arange(parts) + 0.5) / parts * weights.sum()

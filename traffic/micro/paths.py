@@ -5,7 +5,7 @@ from roadside.traffic.micro.state import PLAN, Movement, Vehicle, World
 from roadside.traffic.routes import next_movement
 from roadside.traffic.tables import NONE
 
-# Before a link with less free road than this, drivers already pick the lane for the turn at its end.
+# Before a link with less free road than this, drivers pick the lane for the turn at its end.
 _PREPARE_M = 150.0
 # A lane change needs this much road beyond the vehicle's own length.
 _CHANGE_M = 12.0

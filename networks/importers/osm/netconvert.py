@@ -6,6 +6,7 @@ from pathlib import Path
 
 from roadside.networks.errors import InputError
 from roadside.networks.extras import import_extra
+from roadside.networks.importers.osm.joint_plans import ALL_RED_S, MAX_GREEN_S, MIN_GREEN_S
 
 _TIMEOUT_S = 1800
 _OPTIONS = {
@@ -13,7 +14,6 @@ _OPTIONS = {
     "no-warnings": True,
     # Roads
     "geometry.remove": True,
-    "remove-edges.isolated": False,
     "ramps.guess": True,
     "osm.turn-lanes": True,
     "output.street-names": True,
@@ -23,9 +23,12 @@ _OPTIONS = {
     # Signals
     "tls.guess-signals": True,
     "tls.discard-simple": True,
-    "tls.join": True,
     "tls.default-type": "actuated",
-    "tls.allred.time": 2,
+    "tls.cycle.time": 80,
+    "tls.min-dur": MIN_GREEN_S,
+    "tls.max-dur": MAX_GREEN_S,
+    "tls.allred.time": ALL_RED_S,
+    "tls.crossing-clearance.time": 0,
     # It lays crossings only between sidewalks. Those that the map does not bear out go again.
     "sidewalks.guess": True,
     "sidewalks.guess.min-speed": 0,

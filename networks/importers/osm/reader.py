@@ -13,6 +13,7 @@ from roadside.networks.errors import InputError
 from roadside.networks.geometry import on_earth_deg
 from roadside.networks.importers.guessed_demand import with_guessed_demand
 from roadside.networks.importers.osm.driving_side import drives_on_left
+from roadside.networks.importers.osm.joint_plans import join_close_signals
 from roadside.networks.importers.osm.netconvert import netconvert
 from roadside.networks.importers.osm.streets import Streets, extract_streets
 from roadside.networks.importers.refusals import faults_of
@@ -46,6 +47,8 @@ def import_osm(path: Path, vph: float | None = None) -> Scenario:
             netconvert(extract, built, drives_on_left(streets))
             net = read_net(built, Remarks())
     _name_junctions(net)
+    if joined := join_close_signals(net):
+        remarks.add(f"Signals close together run as one, in {counted(joined, 'group')}")
     with faults_of(path):
         # What the SUMO reader would remark on is netconvert's doing, and not in the user's file.
         setup, unheard = Configuration(path), Remarks()

@@ -82,7 +82,7 @@ def extract_streets(path: Path, out: Path) -> Streets:
         for number, (place_deg, tags) in sorted(nodes.items()):
             writer.add_node(parts.Node(id=number, location=place_deg, tags=tags))
         for number, refs in sorted(ways.items()):
-            writer.add_way(parts.Way(id=number, nodes=refs, tags=streets.tags[number]))
+            writer.add_way(parts.Way(id=number, nodes=refs, tags=_marked(streets.tags[number])))
         for number, (members, tags) in sorted(restrictions.items()):
             writer.add_relation(parts.Relation(id=number, members=members, tags=tags))
     streets.place_deg = sorted(place_deg for place_deg, _ in nodes.values())[len(nodes) // 2]
@@ -92,6 +92,18 @@ def extract_streets(path: Path, out: Path) -> Streets:
         if tags.get("crossing", "yes" if tags.get("highway") == "crossing" else "no") != "no"
     ]
     return streets
+
+
+def _marked(tags: dict[str, str]) -> dict[str, str]:
+    """An outer lane with no arrow may turn, where netconvert would let it only go straight on."""
+    marked = dict(tags)
+    for key in tags.keys() & {"turn:lanes", "turn:lanes:forward", "turn:lanes:backward"}:
+        lanes = tags[key].split("|")
+        for index, turn in ((0, "left"), (-1, "right")):
+            if lanes[index] in ("", "none") and turn not in tags[key]:
+                lanes[index] = f"through;{turn}"
+        marked[key] = "|".join(lanes)
+    return marked
 
 
 def _as_osmium_reads_it(path: Path, folder: Path) -> Any:
