@@ -53,6 +53,5 @@ def refuse_other_format(path: Path, start_of: Callable[[Path], str]) -> None:
         for known in _FORMATS:
             if re.fullmatch(known.name, file.name.lower()) and re.search(known.start, start):
                 named = f"{file.name} in it" if path.is_dir() else "it"
-                raise InputError(
-                    f"{path}: {named} is {known.title}, which Roadside does not read; {known.advice}"
-                )
+                cause = f"{named} is {known.title}, which Roadside does not read"
+                raise InputError(f"{path}: {cause}; {known.advice}")

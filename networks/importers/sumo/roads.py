@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from itertools import groupby, pairwise
 from statistics import fmean
 
@@ -49,8 +49,10 @@ class Roads:
             if users := {name for name in (CAR, *classes) if connection.admits(name)}:
                 by_pair[pair_of(connection)].append(connection)
                 self.admitted[pair_of(connection)] |= users
+        self._leaving: dict[str, list[Connection]] = defaultdict(list)
         for pair, connections in by_pair.items():
             self.connections[pair] = [c for c in connections if c.admits(CAR)] or connections
+            self._leaving[pair[0]] += self.connections[pair]
         self._has_inner_lanes = any(connection.via for connection in net.connections)
         self.links = {edge: self._link(net.edges[edge]) for edge in self._lanes}
         self._remark_on_what_is_left_out()
@@ -128,12 +130,7 @@ class Roads:
 
     def _movement(self, pair: Pair) -> Movement:
         connections = self.connections[pair]
-        lanes = sorted(
-            {
-                (self._lane(pair[0], c.from_lane), self._lane(pair[1], c.to_lane))
-                for c in connections
-            }
-        )
+        lanes = sorted({*map(self._lanes_of, connections), *self._merges(pair)})
         foes = dict.fromkeys(pair_of(foe) for c in connections for foe in c.yields_to)
         # At a zipper or an all-way stop, whoever comes first goes first.
         takes_turns = connections[0].state in ("Z", "w")
@@ -159,6 +156,18 @@ class Roads:
             length_m=length_m,
             speed_mps=speed_mps,
         )
+
+    def _lanes_of(self, connection: Connection) -> tuple[int, int]:
+        before, after = pair_of(connection)
+        return self._lane(before, connection.from_lane), self._lane(after, connection.to_lane)
+
+    def _merges(self, pair: Pair) -> Iterator[tuple[int, int]]:
+        """A lane that ends on an open road, as a ramp's does, merges with the one beside it."""
+        leaving = self._leaving[pair[0]]
+        if len({pair_of(own) for own in leaving}) == 1 and not leaving[0].signal:
+            going_on = [self._lanes_of(own) for own in leaving]
+            for lane in set(range(self.links[pair[0]].lanes)) - {lane for lane, _ in going_on}:
+                yield lane, min(going_on, key=lambda lanes: abs(lanes[0] - lane))[1]
 
     def _lane(self, edge: str, index: int) -> int:
         """Our number for a lane, or for the nearest one that is kept."""
