@@ -33,6 +33,8 @@ class VehicleType(Section):
     standstill_gap_m: Metres | None = Field(default=None, ge=1, le=10)
     time_gap_s: Seconds | None = Field(default=None, ge=0.5, le=4)
     speed_factor: float | None = Field(default=None, ge=0.2, le=2)
+    # At 2, it stops for a yellow that takes twice the usual braking, from half as near.
+    yellow_caution: float | None = Field(default=None, ge=0.5, le=2.5)
     # People on board.
     occupancy: float | None = Field(default=None, ge=0, le=1000)
     connected: bool | None = None
@@ -62,6 +64,7 @@ class ResolvedType:
     standstill_gap_m: float | None = None
     time_gap_s: float | None = None
     speed_factor: float | None = None
+    yellow_caution: float = 1.0
 
     @property
     def burns_as(self) -> FuelClass:

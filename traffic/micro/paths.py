@@ -6,7 +6,8 @@ from roadside.traffic.routes import next_movement
 from roadside.traffic.tables import NONE
 
 # Before a link with less free road than this, drivers pick the lane for the turn at its end.
-_PREPARE_M = 150.0
+# It is about 15 s in town, and SUMO looks 10 to 20 s ahead.
+_PREPARE_M = 200.0
 # A lane change needs this much road beyond the vehicle's own length.
 _CHANGE_M = 12.0
 _FAR = 99

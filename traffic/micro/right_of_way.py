@@ -137,15 +137,17 @@ def _keeps_claim(world: World, car: Vehicle, leg: int, distance_m: float, ahead:
     if ahead != NONE and _ticket_at_lane_end(world, world.vehicles[ahead]) > claim.ticket:
         return False
     braking_mps2 = laws.braking_to_stop(speed_mps, distance_m - STOP_SHORT_M)
-    comfortable = braking_mps2 <= car.comfort_mps2
     if movement.light == YELLOW:
         if not claim.seen_yellow:
             claim.seen_yellow = True
             turning = car.waits_inside and distance_m < _AT_THE_LINE_M
-            if comfortable and distance_m > _GO_ON_S * speed_mps and not turning:
+            caution = world.bodies[world.arrivals[car.id].type].yellow_caution
+            can_stop = braking_mps2 <= caution * car.comfort_mps2
+            if can_stop and caution * distance_m > _GO_ON_S * speed_mps and not turning:
                 return False
         connector = world.segments[claim.connector]
         return not _runs_out_of_yellow(world, car, connector, distance_m, braking_mps2)
+    comfortable = braking_mps2 <= car.comfort_mps2
     if comfortable and (world.clock.step + car.id) % (2 * world.rules.steps_per_glance) == 0:
         return exit_has_room(world, car, leg, claim.ticket)
     return True

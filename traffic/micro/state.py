@@ -168,6 +168,7 @@ class Body:
     standstill_gap_m: float
     time_gap_s: float
     speed_factor: float
+    yellow_caution: float
     connected: bool
 
 

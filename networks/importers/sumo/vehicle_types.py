@@ -50,6 +50,7 @@ _RANGES = {
     "speedFactor": (0.2, 2),
 }
 _HABITS = ("acceleration_mps2", "standstill_gap_m", "time_gap_s", "speed_factor")
+_OF_TYPES_ONLY = ("braking_mps2", "max_speed_mps", "yellow_caution")
 _BUILT_IN = resolve_types(Drivers(), ())
 _MOST_TYPES = 900
 
@@ -143,6 +144,8 @@ class VehicleTypes:
             "standstill_gap_m": self._within(element, "minGap", _MIN_GAP_M),
             "time_gap_s": min(round(time_gap_s, 1), 4),
             "speed_factor": max(round(factor, 2), 0.2),
+            # SUMO's driver stops for every yellow that `decel` allows.
+            "yellow_caution": min(max(round(decel_mps2 / defaults.deceleration_mps2, 1), 0.5), 2.5),
         }
         return VehicleType.model_validate(vars(built_in) | stated)
 
@@ -174,7 +177,8 @@ def _is_plain_car(own: VehicleType) -> bool:
     """Whether `Drivers` and a demand's length can describe it."""
     car = _BUILT_IN[CAR]
     return (
-        (own.id, own.braking_mps2, own.max_speed_mps) == (CAR, car.braking_mps2, car.max_speed_mps)
+        own.id == CAR
+        and all(getattr(own, name) == getattr(car, name) for name in _OF_TYPES_ONLY)
         and 2 <= (own.length_m or 0) <= HEAVY_FROM_M
         and 0.5 <= (own.acceleration_mps2 or 0) <= 4
     )
