@@ -1,7 +1,8 @@
 """Signals that show what a net's programs show, wherever that is safe."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from functools import partial
 
 from roadside.networks.importers.refusals import faults_of
 from roadside.networks.importers.remarks import Remarks
@@ -61,13 +62,14 @@ class Signals:
                         "right_on_red": "s" in colours.get(movement.id, ""),
                     }
                 )
+            may_lead = partial(_may_lead, network, colours, yields)
             with faults_of(
                 program.source.path, f"line {program.source.line}: tlLogic {signal_id!r}"
             ):
                 signal = (
                     nema.signal(colours, self._remarks)
                     if nema
-                    else Planner(program, colours, self._remarks).signal()
+                    else Planner(program, colours, may_lead, self._remarks).signal()
                 )
             start_s = 0.0 if program.offset_s is None else program.offset_s - begin_s
             placed = {
@@ -145,3 +147,16 @@ class Signals:
             if ("G", "g") in together:
                 yields[major][minor] = None
         return yields
+
+
+def _may_lead(
+    network: Network,
+    colours: Mapping[str, str],
+    yields: Mapping[str, Collection[str]],
+    movement: str,
+    phase: int,
+) -> bool:
+    """Whether a movement gives way to all whom it would meet in the phase before its own."""
+    before = {foe: colours[foe][phase - 1] for foe in network.foes[movement] if foe in colours}
+    met = {foe for foe, letter in before.items() if letter in "Ggy"}
+    return not met or (colours[movement][phase] == "g" and met.issubset(yields[movement]))

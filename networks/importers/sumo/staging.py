@@ -7,7 +7,7 @@ they have cleared, others start together. Times are in milliseconds from the fir
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import accumulate, pairwise
 from typing import NamedTuple
@@ -24,6 +24,7 @@ _MAX_CLEARANCE_MS = 30_000
 _LONGEST_ALL_RED_MS = 6000
 _MIN_GREEN_MS, _LONGEST_MIN_GREEN_MS = 5000, 600_000
 _SHORTEST_GREEN_MS = 1000
+_LEAD_MS = 100
 
 
 class _Green(NamedTuple):
@@ -41,10 +42,19 @@ class _Change:
 
 
 class Planner:
-    """`colours` has for each movement a letter for each phase: G, g, y or r. All have a green."""
+    """`colours` has for each movement a letter for each phase: G, g, y or r. All have a green.
 
-    def __init__(self, program: Program, colours: Mapping[str, str], remarks: Remarks) -> None:
-        self._program, self._remarks = program, remarks
+    `may_lead` tells whether a movement's green could safely show just before a phase begins.
+    """
+
+    def __init__(
+        self,
+        program: Program,
+        colours: Mapping[str, str],
+        may_lead: Callable[[str, int], bool],
+        remarks: Remarks,
+    ) -> None:
+        self._program, self._may_lead, self._remarks = program, may_lead, remarks
         self._starts_ms = [0, *accumulate(phase.duration_ms for phase in program.phases)]
         self._cycle_ms = self._starts_ms[-1]
         self._protected: dict[_Green, list[str]] = defaultdict(list)
@@ -119,9 +129,8 @@ class Planner:
         for green in self._stretches(letters, "Gg"):
             if not green.yellow_ms:
                 self._remark("A green that ends with no yellow gets one, mostly from any all-red")
-            (self._protected if green in arrows else self._permitted)[
-                self._with_yellow(green)
-            ].append(movement)
+            served = self._protected if green in arrows else self._permitted
+            served[self._with_yellow(self._before_yellows(movement, green))].append(movement)
             arrows.discard(green)
         for arrow in sorted(arrows):
             # Where the permitted green goes on, it hides the yellow that the arrow is given.
@@ -131,6 +140,18 @@ class Planner:
                     yellow_ms=min(self._yellows_ms[end_ms], self._cycle_ms - arrow.length_ms)
                 )
             self._protected[self._with_yellow(arrow)].append(movement)
+
+    def _before_yellows(self, movement: str, green: _Green) -> _Green:
+        """A stage cannot begin in a yellow, so a green that begins with one goes just before it."""
+        if (
+            self._program.actuated
+            or green.start_ms not in self._yellows_ms
+            or green.length_ms + green.yellow_ms + _LEAD_MS >= self._cycle_ms
+            or not self._may_lead(movement, self._starts_ms.index(green.start_ms))
+        ):
+            return green
+        start_ms = (green.start_ms - _LEAD_MS) % self._cycle_ms
+        return _Green(start_ms, green.length_ms + _LEAD_MS, green.yellow_ms)
 
     def _with_yellow(self, green: _Green) -> _Green:
         if green.yellow_ms:

@@ -39,6 +39,8 @@ CLASSES = dict.fromkeys((*_CARS, "custom1", "custom2", "ignoring"), _Class(CAR, 
     "moped": _Class(CAR, 2.1, 1.1, 7.0, 16.67),
 }
 _MIN_GAP_M, _TAU_S, _SIGMA = 2.5, 1.0, 0.5
+# Fitted at a lone junction: SUMO's driver waits for a gap that is this many steps longer than ours.
+_GAP_STEPS = 2
 _RANGES = {
     "length": (1, 30),
     "accel": (0.3, 6),
@@ -102,6 +104,9 @@ class VehicleTypes:
         if plain:
             usual = max(plain, key=lambda own: vehicles[used[own]])
             drivers = Drivers(**{name: getattr(usual, name) for name in ("length_m", *_HABITS)})
+        if used:
+            gap_s = round(min(drivers.critical_gap_s + _GAP_STEPS * self._step_s, 12), 1)
+            drivers = drivers.model_copy(update={"critical_gap_s": gap_s})
         types, cars = [], {CAR}
         for own, type_id in used.items():
             same = {name: None for name in _HABITS if getattr(own, name) == getattr(drivers, name)}
