@@ -24,6 +24,7 @@ class Roads:
     """An edge keeps the lanes that cars may use, or with none those of the other `classes`.
 
     `connections` has, for each pair of edges, the connections that its movement stands for.
+    `Signals` fills `red_waits_s`.
     """
 
     def __init__(self, net: Net, classes: Collection[str], remarks: Remarks) -> None:
@@ -42,6 +43,7 @@ class Roads:
                     break
         if not self._lanes:
             raise InputError("no edge is open to motor vehicles")
+        self.red_waits_s: dict[Pair, float] = defaultdict(float)
         self.admitted: dict[Pair, set[str]] = defaultdict(set)
         self.connections: dict[Pair, list[Connection]] = {}
         by_pair: dict[Pair, list[Connection]] = defaultdict(list)

@@ -1,4 +1,4 @@
-"""Quickest routes on empty roads, as SUMO's router finds them."""
+"""Quickest routes on empty roads, with the mean wait at each red light."""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -34,7 +34,7 @@ class Router:
         for pair, connections in roads.connections.items():
             if vehicle_class in roads.admitted[pair]:
                 after = roads.links[pair[1]]
-                crossing_s = min(map(_crossing_s, connections))
+                crossing_s = min(map(_crossing_s, connections)) + roads.red_waits_s[pair]
                 cost_s = crossing_s + (after.length_m or 0) / after.speed_mps
                 self._costs_s[self._index[pair[0]], self._index[pair[1]]] = cost_s
         ends = np.array(list(self._costs_s), np.int32).reshape(-1, 2).T

@@ -99,6 +99,7 @@ class Signals:
         if {"s", "r"} <= set(letters):
             self._remarks.add("A turn that may go in part of its red may go in all", key_of(pair))
         if "g" in letters.lower():
+            roads.red_waits_s[pair] = _mean_wait_s(program, letters)
             self._colours[signal_id][key_of(pair)] = letters
         elif set(letters) == {"r"}:
             self._remarks.add("Movements that never get a green are left out", key_of(pair))
@@ -160,3 +161,10 @@ def _may_lead(
     before = {foe: colours[foe][phase - 1] for foe in network.foes[movement] if foe in colours}
     met = {foe for foe, letter in before.items() if letter in "Ggy"}
     return not met or (colours[movement][phase] == "g" and met.issubset(yields[movement]))
+
+
+def _mean_wait_s(program: Program, letters: str) -> float:
+    """Of a lone vehicle that comes at any time, as if the cycle had one red."""
+    times_ms = [phase.duration_ms for phase in program.phases]
+    red_ms = sum(ms for ms, letter in zip(times_ms, letters, strict=True) if letter in "ry")
+    return red_ms**2 / (2000 * sum(times_ms))
