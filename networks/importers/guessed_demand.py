@@ -35,6 +35,8 @@ LANE_VPH = {
 _BY_SPEED = (("trunk", 18), ("secondary", 9), ("residential", 0))
 _BUSIEST_RATIO = 0.6
 _TRIMS = 4
+# On a wide approach, drivers keep to the few lanes that lead to their next turn.
+_LANES_USED = 2
 # At a crossing of equal roads, this sends two thirds straight on.
 _DIRECTNESS_POWER = 4
 # A route this many times longer than the straight line comes back to where it began.
@@ -129,7 +131,11 @@ def _trimmed(
         raise InputError("no road leads across it, so no demand can be guessed")
     for _ in range(_TRIMS):
         loads = movement_loads(Network(_with_flows(network.scenario, flows_vph)))
-        ratios = {load.movement.id: load.volume_to_capacity for load in loads}
+        ratios = {
+            load.movement.id: load.volume_to_capacity
+            * (max(len(load.movement.lanes) / _LANES_USED, 1) if load.cycle_s else 1)
+            for load in loads
+        }
         if max(ratios.values(), default=0) < 1.01 * _BUSIEST_RATIO:
             break
         for route in flows_vph:

@@ -111,7 +111,9 @@ def _summary(scenario: Scenario, trips: Trips, begin_s: float) -> list[str]:
         f"to {_clock(begin_s + scenario.duration_s)}."
     )
     if not all(itinerary.complete for _, itinerary in trips.travellers):
-        lines.append("Trips keep to the quickest route on empty roads, where SUMO would avoid queues.")
+        lines.append(
+            "Trips keep to the quickest route on empty roads, where SUMO would avoid queues."
+        )
     return lines
 
 
