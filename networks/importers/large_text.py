@@ -71,8 +71,9 @@ def check_limits(path: Path, quotas: Sequence[Quota]) -> str | None:
     return encoding if is_unicode and not decoder.getstate()[0] else None
 
 
-def byte_pieces(path: Path, max_bytes: int = MAX_BYTES, which: str = "") -> Iterator[bytes]:
+def byte_pieces(path: Path, max_bytes: int | None = None, which: str = "") -> Iterator[bytes]:
     """A file's bytes, unpacked if they are gzipped."""
+    max_bytes = max_bytes or MAX_BYTES
     with opened(path, MAX_BYTES) as file:
         is_packed = file.peek(2).startswith(b"\x1f\x8b")
         stream, size = gzip.GzipFile(fileobj=file) if is_packed else file, 0

@@ -133,3 +133,12 @@ def test_an_altered_file_loads_or_is_refused_in_one_line(tmp_path_factory, text)
 def test_a_whole_number_too_large_for_a_float_is_refused(tmp_path):
     with pytest.raises(InputError, match="line 3: duration: the number is too large"):
         load_scenario(write(tmp_path, ('"30 min"', "9" * 400)))
+
+
+@pytest.mark.parametrize("key", ["a" + ".a" * 30_000, "a" + ' . "b"' * 20, "x = { a" + ".a" * 20])
+def test_a_key_of_very_many_parts_is_refused_before_it_is_parsed(tmp_path, key):
+    (tmp_path / "a.toml").write_text(f'format = 1\nname = "{"a." * 50}"\n{key} = 1\n')
+    with pytest.raises(
+        InputError, match="line 3: a key has more than the limit of 20 dotted parts"
+    ):
+        load_scenario(tmp_path / "a.toml")

@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from xml.etree import ElementTree
 
 from roadside.networks.importers.formats import import_network
 from support.data import unavailable
@@ -23,6 +24,13 @@ def run_sumo(name, *arguments):
     done = subprocess.run(command, capture_output=True, text=True, timeout=120)
     assert done.returncode == 0, done.stderr
     return done.stdout
+
+
+def sumo_trips(configuration, folder, *options):
+    """The trips that SUMO finishes."""
+    quiet = "--no-warnings", "--xml-validation", "never"
+    run_sumo("sumo", "-c", configuration, *quiet, "--tripinfo", folder / "trips.xml", *options)
+    return list(ElementTree.parse(folder / "trips.xml").iter("tripinfo"))
 
 
 def generate(folder, options=CROSSROADS, name="town.net.xml"):

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from roadside.networks.importers.remarks import Remarks
 from roadside.networks.importers.sumo.programs import Program, ms, parameter
-from roadside.networks.rings import barrier_sides, concurrent_groups, in_ms, last_to_turn_green_ms
+from roadside.networks.rings import barrier_sides, concurrent_groups, last_to_turn_green_ms
 from roadside.networks.signals import Recall, Signal, SignalGroup
 
 
@@ -57,11 +57,9 @@ class Nema:
         if cycle_ms not in (0, laid_out_ms):
             remarks.add_other_plan("The splits set the cycle, not total-cycle-length", signal.id)
         # Our offset is where the last coordinated phase turns green. SUMO's is where the first
-        # does, or for a Type 170 controller where the first turns yellow.
+        # does, or for a Type 170 controller where the split of the first ends.
         points_ms = [
-            sum(spans[g.id]) - in_ms(g.clearance_s) if is_type_170 else spans[g.id].start_ms
-            for g in signal.groups
-            if g.id in signal.coordinated
+            sum(spans[g]) if is_type_170 else spans[g].start_ms for g in signal.coordinated
         ]
         ours_ms = last_to_turn_green_ms(spans, laid_out_ms, signal.coordinated)
         return signal.model_copy(update={"offset_s": (ours_ms - min(points_ms)) / 1000})

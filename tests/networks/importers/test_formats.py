@@ -36,7 +36,7 @@ def test_counts_replace_the_demand_of_a_cut(tmp_path):
 def test_what_is_not_a_network_is_refused_with_what_would_be(tmp_path):
     (tmp_path / "notes.txt").write_text("Dear Sir")
     (tmp_path / "a.rou.xml").write_text("<routes/>")
-    with pytest.raises(InputError, match="its format is not known; give a SUMO"):
+    with pytest.raises(InputError, match="its format is not known; give an OpenStreetMap"):
         import_network(tmp_path / "notes.txt")
     with pytest.raises(InputError, match="route files with --routes"):
         import_network(tmp_path / "a.rou.xml")
@@ -44,3 +44,32 @@ def test_what_is_not_a_network_is_refused_with_what_would_be(tmp_path):
         import_network("crossing", routes=tmp_path / "a.rou.xml")
     with pytest.raises(InputError, match="no such file"):
         import_network(tmp_path / "absent.csv")
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "known"),
+    [
+        ("node.csv", "node_id,name,x_coord,y_coord\n1,,0,0\n", "GMNS"),
+        ("link.csv", "\ufefflink_id,from_node_id,to_node_id\n1,1,2\n", "GMNS"),
+        ("roadnet.json", '{"intersections": [{"id": "a", "roadLinks": []}]}', "CityFlow"),
+        ("flow.json", '[{"vehicle": {"maxPosAcc": 2}}]', "CityFlow"),
+        ("town.xodr", '<?xml version="1.0"?>\n<OpenDRIVE></OpenDRIVE>', "OpenDRIVE"),
+        ("town.syn", "\x01\x02", "Synchro's own format"),
+    ],
+)
+def test_another_format_is_named_alone_or_in_its_folder(tmp_path, name, text, known):
+    (tmp_path / name).write_text(text)
+    for path in (tmp_path / name, tmp_path):
+        with pytest.raises(InputError, match=f"is {known}, which Roadside does not read"):
+            import_network(path)
+
+
+def test_vph_gives_a_demand_only_to_a_network_that_has_none(tmp_path):
+    demand = import_network(generate(tmp_path), vph=1200).demand
+    assert sum(own.flow_vph for own in demand) == pytest.approx(1200, abs=0.1)
+    flows_vph = {own.route[-1]: own.flow_vph for own in demand if own.route[0] == "left0A0"}
+    assert flows_vph.pop("A0right0") > sum(flows_vph.values()) > 0
+    with pytest.raises(InputError, match="there is a demand already"):
+        import_network("crossing", vph=100)
+    with pytest.raises(InputError, match="should be from 0 to"):
+        import_network("crossing", vph=float("nan"))

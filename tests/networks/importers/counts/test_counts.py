@@ -257,7 +257,10 @@ def test_what_is_assumed_or_left_out_is_noted(apply, text, note):
         (COUNTS.replace(",80,", ",-8,"), "line 3, NBT: a count cannot be negative"),
         (COUNTS.replace(",80,", ",80000,"), "beyond the limit"),
         (COUNTS.replace(",", ";").replace(";80;", ";1.200;"), "'1.200' is ambiguous"),
-        (COUNTS.replace("\n1,", "\n7,"), "line 2: the scenario has no intersection '7'"),
+        (
+            COUNTS.replace("\n1,", "\n7,", 1).replace("\n1,", "\n8,"),
+            "line 2: the scenario has no intersection '7'",
+        ),
         (COUNTS.replace("NBL", "NBT"), "two columns hold NBT"),
         (COUNTS.replace("NBL", "North Left"), "the leg or the direction of travel"),
         (with_times("07:00", "07:00"), "line 3: NBL .* differs from line 2"),
@@ -307,3 +310,26 @@ def test_a_damaged_table_is_refused_in_one_line_or_gives_a_valid_scenario(apply,
         assert "\n" not in str(error)
     else:
         assert Scenario.model_validate(scenario.model_dump()).demand == scenario.demand
+
+
+def flows_vph(scenario):
+    return {d.link: [p.flow_vph for p in d.profile] for d in scenario.demand if d.profile}
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        "Intersection,Main St & Oak Ave\nTime,NBT,NBL\n07:00,70,8\n07:15,95,11\n",
+        "Intersection,Time,NBT,NBL\n417,07:00,70,8\n417,07:15,95,11\n",
+        ",Northbound,\n,T,L\n07:00,70,8\n07:15,95,11\n",
+        ",NBT,NBL\n0700,70,8\n0715,95,11\n",
+        "Quarter,NBT,NBL\n7:00 AM,70,8\n7:15 AM,95,11\n",
+    ],
+)
+def test_one_intersection_needs_no_matching_name_and_times_need_no_heading(apply, data):
+    assert [*flows_vph(apply(data)).values()] == [[312, 424]]
+
+
+def test_counts_that_fit_no_movement_are_a_warning_at_the_top(apply):
+    notes = apply("Time,NBT,NBU\n07:00,90,10\n07:15,90,10\n").notes
+    assert notes[0].startswith("Warning: 10.0% of the vehicles are left out")

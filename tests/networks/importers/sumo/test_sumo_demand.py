@@ -1,7 +1,9 @@
 from collections import Counter
+from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
+import sumo
 
 from roadside import run
 from roadside.networks.errors import InputError
@@ -9,7 +11,7 @@ from roadside.networks.importers.formats import import_network
 from roadside.networks.validation import validate
 from roadside.traffic.arrivals import draw_arrivals
 from support.data import public_data
-from support.sumo import account, configure, imported, run_sumo
+from support.sumo import account, configure, imported, run_sumo, sumo_trips
 
 EAST, NORTH = ("left0A0", "A0right0"), ("bottom0A0", "A0top0")
 ENDS = 'from="left0A0" to="A0right0"'
@@ -74,13 +76,13 @@ def test_trips_may_name_junctions_zones_and_edges_on_the_way(tmp_path, crossroad
     assert {demand.route for demand in scenario.demand} == {EAST, NORTH, ("top0A0", "A0left0")}
 
 
-def test_trips_take_the_routes_that_duarouter_finds(tmp_path):
+def test_without_signals_trips_take_the_routes_that_duarouter_finds(tmp_path):
     folder = public_data("sumo/cologne8")
     net, routed = folder / "cologne8.net.xml", tmp_path / "routed.rou.xml"
     run_sumo("duarouter", "-n", net, "-r", folder / "cologne8.rou.xml", "-o", routed)
 
     def trips(routes):
-        demand = import_network(net, routes=routes).demand
+        demand = imported(tmp_path, net, **{"route-files": routes, "tls.all-off": True}).demand
         return Counter((d.route, at_s) for d in demand for at_s in d.departures_s)
 
     theirs = trips(routed)
@@ -102,19 +104,57 @@ def test_all_that_is_left_out_is_counted(tmp_path, crossroads):
         tmp_path, crossroads, routes, '<parkingArea id="s"/>', begin=10, end=99, seed=3
     )
     assert departures_s(scenario) == [10]
+    assert scenario.notes[0].startswith("Warning: 75.0% of the vehicles are left out")
     for told in (
-        "1 <parkingArea>", "1 <stop>", "1 <person>", "1 vehicles or flows of class bicycle",
-        "before the begin", "wait for a passenger", "no way for: e", "parameters: tau",
-        "apply: seed",
+        "1 <parkingArea>", "off the road", "1 of class bicycle", "before the begin",
+        "1 that wait for a passenger", "no way for: e", "Walks are left out", "apply: seed",
     ):  # fmt: skip
         assert told in account(scenario)
+
+
+def test_a_loss_of_one_vehicle_in_a_hundred_is_told_without_a_warning(tmp_path, crossroads):
+    routes = f"""<flow id="f" {ENDS} end="600" number="99"/>
+        <trip id="b" type="DEFAULT_BIKETYPE" depart="0" {ENDS}/>"""
+    told = account(imported(tmp_path, crossroads, routes))
+    assert "1.0% of the vehicles are left out" in told
+    assert "Warning" not in told
+
+
+def test_every_attribute_in_sumos_schema_is_used_or_named(tmp_path, crossroads):
+    schema = ElementTree.parse(Path(sumo.SUMO_HOME, "data", "xsd", "types", "route.xsd"))
+    kinds = (own for own in schema.getroot() if own.get("name", "").startswith("vType"))
+    names = {own.get("name") for kind in kinds for own in kind.iterfind(".//{*}attribute")}
+    assert len(names) > 100
+
+    def with_type(given):
+        routes = f'<vType id="t" {given}/><flow id="f" type="t" {ENDS} end="60" number="10"/>'
+        try:
+            return imported(tmp_path, crossroads, routes, end=60)
+        except InputError:
+            return None
+
+    plain = with_type("")
+    silent = {name for name in names - {"id"} if with_type(f'{name}="3"') == plain}
+    # They change only the drawing or the emissions, or belong to a distribution.
+    assert silent <= {
+        "color", "guiShape", "imgFile", "osgFile", "height", "emissionClass", "mass", "probability",
+        "vTypes", "probabilities",
+    }  # fmt: skip
+
+
+def test_trips_begin_and_end_where_they_say(tmp_path, crossroads):
+    trip = f'<trip id="a" depart="0" departPos="-50" arrivalPos="20" departSpeed="0" {ENDS}/>'
+    configuration = configure(tmp_path, crossroads, trip, end=99)
+    (theirs,) = sumo_trips(configuration, tmp_path)
+    (ours,) = run(import_network(configuration), bus="memory").trips.itertuples()
+    assert ours.distance_m == pytest.approx(float(theirs.get("routeLength")), abs=2)
 
 
 def test_vtypes_become_vehicle_types(tmp_path, crossroads):
     types = {
         "plain": 'length="4"',
         "car": 'accel="3" decel="4" emergencyDecel="8" maxSpeed="200"',
-        "same": 'accel="3" emergencyDecel="8" maxSpeed="70"',
+        "same": 'accel="3" decel="4" emergencyDecel="8" maxSpeed="70"',
         "lorry": 'vClass="trailer" decel="3.5"',
         "bus": 'vClass="bus" accel="0.1"',
     }
@@ -128,10 +168,11 @@ def test_vtypes_become_vehicle_types(tmp_path, crossroads):
         for name, own in validate(scenario).vehicle_types.items()
         if name not in ("truck", "emergency")
     }
+    # Dawdling takes a quarter off each acceleration.
     assert found == {
-        "car": (4.5, 2, 7, False),
-        "car'": (5, 3, 8, False),
-        "lorry": (16.5, 1.1, 3.5, False),
+        "car": (4, 1.95, 7, False),
+        "car'": (5, 2.25, 8, False),
+        "lorry": (16.5, 0.83, 5, False),
         "bus": (12, 0.3, 5, True),
     }
     assert "accel was brought within 0.3 to 6: bus" in account(scenario)
@@ -149,8 +190,7 @@ def test_a_bus_with_stops_takes_as_long_as_in_sumo(tmp_path, crossroads):
         <trip id="a" type="bus" depart="0" departSpeed="max" {ENDS}>{stops}</trip>"""
     additional = '<busStop id="s" lane="A0right0_0" startPos="80" endPos="100"/>'
     configuration = configure(tmp_path, crossroads, routes, additional, end=400)
-    run_sumo("sumo", "-c", configuration, "--tripinfo", tmp_path / "trips.xml")
-    (trip,) = ElementTree.parse(tmp_path / "trips.xml").iter("tripinfo")
+    (trip,) = sumo_trips(configuration, tmp_path)
     scenario = import_network(configuration)
     (demand,) = scenario.demand
     assert [(s.link, round(s.position_m), s.dwell_s) for s in demand.stops] == [

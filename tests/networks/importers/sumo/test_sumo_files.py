@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from roadside.networks.errors import InputError
 from roadside.networks.importers.formats import import_network
-from roadside.networks.importers.sumo import documents
+from roadside.networks.importers import large_text
 from roadside.networks.loading import load_scenario, save_scenario
 from support.scenarios import ENCODINGS, altered
 from support.sumo import configure
@@ -59,7 +59,7 @@ def test_a_configuration_from_windows_finds_its_files(tmp_path, crossroads):
     ids=range(9),
 )
 def test_a_bad_file_is_refused_with_its_cause(tmp_path, monkeypatch, data, cause):
-    monkeypatch.setattr(documents, "MAX_XML_BYTES", 10_000)
+    monkeypatch.setattr(large_text, "MAX_BYTES", 10_000)
     (tmp_path / "a.net.xml").write_bytes(data)
     with pytest.raises(InputError, match=cause):
         import_network(tmp_path / "a.net.xml")
@@ -87,3 +87,18 @@ def test_an_altered_file_imports_or_is_refused_in_one_line(tmp_path_factory, cro
     else:
         save_scenario(scenario, folder / "town.toml")
         assert load_scenario(folder / "town.toml") == scenario
+
+
+@pytest.mark.parametrize(
+    ("inside", "cause"),
+    [
+        (b'<edge id="e">' + b"<param/>" * 200_001, "edge 'e': it holds more than the limit"),
+        (b'<edge id="e" from="a"/>' * 100_010, "limit of 100,000 edges"),
+        (b'<edge id="' + b"e" * 18_000_000, "a tag or a comment is longer than the limit"),
+    ],
+    ids=["children", "edges", "tag"],
+)
+def test_a_small_file_that_unpacks_past_a_limit_is_refused(tmp_path, inside, cause):
+    (tmp_path / "a.net.xml.gz").write_bytes(gzip.compress(b"<net>" + inside, 1))
+    with pytest.raises(InputError, match=cause):
+        import_network(tmp_path / "a.net.xml.gz")

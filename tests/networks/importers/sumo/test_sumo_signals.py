@@ -171,6 +171,36 @@ def test_a_nema_program_is_laid_out_at_its_maximum_greens(tmp_path):
     assert {(g.min_green_s, g.yellow_s, g.red_clearance_s) for g in signal.groups} == {(5, 3, 2)}
 
 
+@pytest.mark.parametrize("controller", ["TS2", "Type 170"])
+def test_a_coordinated_nema_program_shows_what_sumo_shows(tmp_path, crossroads, controller):
+    phases = {"2": (30, "GGgrrrrrrrrr"), "6": (30, "rrrrrrGGgrrr")}
+    phases |= {"4": (20, "rrrGGgrrrrrr"), "8": (20, "rrrrrrrrrGGg")}
+    settings = {
+        "ring1": "0,2,0,4", "ring2": "0,6,0,8", "barrierPhases": "4,8", "barrier2Phases": "2,6",
+        "coordinate-mode": "true", "total-cycle-length": 60, "maxRecall": "2,4,6,8",
+        "controllerType": controller,
+    }  # fmt: skip
+    program = "".join(f'<param key="{key}" value="{value}"/>' for key, value in settings.items())
+    program += "".join(
+        f'<phase duration="99" minDur="5" maxDur="{green_s}" vehext="2" yellow="3" red="2" '
+        f'name="{name}" state="{state}"/>'
+        for name, (green_s, state) in phases.items()
+    )
+    program = f'<tlLogic id="A0" programID="new" type="NEMA" offset="17">{program}</tlLogic>'
+    configuration = configure(tmp_path, crossroads, additional=program)
+    scenario = import_network(configuration)
+    assert scenario.signals[0].coordinated == ("2", "6")
+    ours, theirs = our_lights(scenario), sumo_lights(configuration)
+    for movement in ("top0A0>A0bottom0", "left0A0>A0right0"):
+        assert ours[movement] == theirs[movement]
+
+
+def test_a_green_that_begins_with_anothers_yellow_keeps_its_length(tmp_path, crossroads):
+    phases = "20 GGrrrrGGrrrr, 3 GGgrrryyrrrr, 9 GGGrrrrrrrrr, 3 yyyrrrrrrrrr, "
+    phases += "20 rrrGGgrrrGGg, 3 rrryyyrrryyy"
+    assert differences(configure(tmp_path, crossroads, additional=logic(phases)))[0] == set()
+
+
 def test_an_additional_file_can_move_an_offset_or_switch_a_signal_off(tmp_path, crossroads):
     moved = imported(
         tmp_path, crossroads, additional='<tlLogic id="A0" programID="0" offset="20"/>'

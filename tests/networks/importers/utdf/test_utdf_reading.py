@@ -169,7 +169,10 @@ def test_a_signal_without_a_plan_is_accounted_for(read):
         (("WBT,WBR", "WBT,WBQ"), "name no movement: 1 WBQ"),
         (("Offset,1,10", "Offset,1,20"), "Offset disagrees.*: 1"),
         (("MinGreen,1,,10,,6,4", "MinGreen,1,,10,,6,12"), r"phase 5 \(12 to 10 s\)"),
-        (("MaxGreen,2,,49.5,,,,49.5,,20", "MaxGreen,2"), "plans that have no phases: 2"),
+        (
+            ("MaxGreen,2,,49.5,,,,49.5,,20", "MaxGreen,2"),
+            "plans that have no phases are left out: 2",
+        ),
         (("Storage,1,,", "Storage,1,,90"), r"whole block: 1\.NBT"),
         (("Shared,1,,3", "Shared,1,,1"), r"nearest one: 1\.NBR"),
         (("numDetects,1,,1", "numDetects,1,,0"), r"Added stop-line detectors.*1\.NBR"),

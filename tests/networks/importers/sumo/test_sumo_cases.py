@@ -1,0 +1,107 @@
+"""Small scenarios that each show one thing that SUMO's files can say."""
+
+from pathlib import Path
+from statistics import mean
+
+import pytest
+
+from roadside import RoadsideModel, import_network, run
+from roadside.traffic.engine import PERMITTED
+from support.sumo import account, configure, generate, sumo_trips
+
+CASES = Path(__file__).with_name("cases")
+
+
+def case(name):
+    return CASES / (f"{name}.sumocfg" if "/" in name else f"{name}/s.sumocfg")
+
+
+def greens_s(scenario, movement):
+    """The start and the length of each whole green."""
+    found, since_s = [], None
+    with RoadsideModel(scenario, bus="memory") as model:
+        index = model.network.movement_index[movement]
+        for second in range(1, int(scenario.duration_s)):
+            model.advance_to(second)
+            if model.engine.world.movements["light"][index] >= PERMITTED:
+                since_s = since_s or second
+            elif since_s:
+                found.append((since_s, second - since_s))
+                since_s = None
+    return found
+
+
+@pytest.mark.parametrize(
+    ("name", "within"),
+    [
+        ("shared-lane", 0.03),
+        ("class-ignoring", 0),
+        ("plan-as-root", 0.06),
+        ("no-yellow", 0.08),
+        ("long-phase", 0.02),
+        ("attributes/vtype_scale", 0),
+        ("attributes/departEdge", 0),
+        ("attributes/vtypedist_ref", 0),
+        ("attributes/deprecated_class", 0),
+    ],
+)
+def test_as_many_trips_finish_as_in_sumo_and_take_as_long(tmp_path, name, within):
+    theirs_s = [float(trip.get("duration")) for trip in sumo_trips(case(name), tmp_path)]
+    ours = [run(import_network(case(name)), bus="memory", seed=s).summary for s in range(1, 6)]
+    finished = mean(own["vehicles"]["finished"] for own in ours)
+    assert finished == pytest.approx(len(theirs_s), rel=within)
+    assert mean(own["mean_travel_time_s"] for own in ours) == pytest.approx(
+        mean(theirs_s), rel=0.12
+    )
+
+
+def test_a_renamed_class_is_read_as_its_successor():
+    assert import_network(case("attributes/deprecated_class")).vehicle_types[0].length_m == 12
+
+
+@pytest.mark.parametrize("name", ["minonly", "minonly_eq"])
+def test_a_green_with_no_maximum_lasts_while_traffic_comes(name):
+    greens = greens_s(import_network(case(f"attributes/{name}")), "SC>CN")
+    assert max(length_s for _, length_s in greens) > 60
+
+
+def test_a_coordinated_program_keeps_its_cycle():
+    greens = greens_s(import_network(case("attributes/coord")), "SC>CN")
+    assert {(start_s + length_s) % 60 for start_s, length_s in greens[1:]} <= {30, 31}
+
+
+def test_side_greens_gap_out_as_on_sumos_own_detectors():
+    scenario = import_network(case("actuated-gaps"))
+    means_s = [
+        mean(length_s for _, length_s in greens_s(scenario, group.movements[0]))
+        for group in scenario.signals[0].groups
+        if group.movements
+    ]
+    assert min(means_s) == pytest.approx(20.3, rel=0.15)
+
+
+def test_people_cross_where_they_do_in_sumo(tmp_path):
+    options = "--grid --grid.number 1 --grid.attach-length 100 --tls.set A0"
+    net = generate(tmp_path, f"{options} --sidewalks.guess --crossings.guess")
+    people = (
+        '<personFlow id="p" end="600" number="50"><walk from="left0A0" to="A0right0"/></personFlow>'
+    )
+    scenario = import_network(configure(tmp_path, net, people, end=600))
+    at_signal = [own for own in scenario.crosswalks if own.node == "A0"]
+    assert sorted(own.flow_vph for own in at_signal) == [0, 0, 0, 300]
+    assert run(scenario, bus="memory").summary["pedestrians"]["served"] > 30
+
+
+def test_a_schedule_picks_the_program_and_warns_of_a_switch(tmp_path, crossroads):
+    other = """<tlLogic id="A0" programID="night" type="static">
+        <phase duration="10" state="GGgrrrGGgrrr"/><phase duration="3" state="yyyrrryyyrrr"/>
+        <phase duration="10" state="rrrGGgrrrGGg"/><phase duration="3" state="rrryyyrrryyy"/>
+        </tlLogic><WAUT id="w" startProg="0"><wautSwitch time="500" to="night"/></WAUT>
+        <wautJunction wautID="w" junctionID="A0"/>"""
+    early, late, both = (
+        import_network(configure(tmp_path, crossroads, "", other, begin=begin, end=end))
+        for begin, end in ((0, 400), (600, 900), (0, 900))
+    )
+    assert [own.signals[0].cycle_s for own in (early, late, both)] == [90, 26, 90]
+    assert "Warning" not in account(early) + account(late)
+    assert both.notes[0].startswith("Warning: another plan runs")
