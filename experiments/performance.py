@@ -41,6 +41,7 @@ def measure_movements(
     headway_s = _ratio(counted["headways_s"], counted["headways"])
     free_headway_s = _ratio(counted["free_headways_s"], counted["free_headways"])
     startup_s = _ratio(counted["startups_s"], counted["startups"])
+    lost_s = startup_s - STARTING_VEHICLES * free_headway_s
     flow_vph = _ratio(3600.0 * served, measured_s)
     demand_vph = capacity_vph = np.full(len(served), np.nan)
     if measured_s > 0:
@@ -59,7 +60,8 @@ def measure_movements(
         "mean_delay_s": _ratio(counted["delay_s"], served),
         "mean_queue": _ratio(counted["queued_s"], measured_s),
         "saturation_flow_vph": 3600 / headway_s,
-        "startup_lost_s": startup_s - STARTING_VEHICLES * free_headway_s,
+        # Where the rest of a queue left more slowly than its head, something else held it up.
+        "startup_lost_s": np.where(lost_s >= 0, lost_s, np.nan),
         "demand_vph": demand_vph,
         "capacity_vph": capacity_vph,
         "volume_to_capacity": _ratio(np.where(falls_short, demand_vph, flow_vph), capacity_vph),

@@ -20,7 +20,13 @@ from roadside.networks.scenario import Scenario
 from roadside.networks.section import Section
 from roadside.networks.text import MAX_TEXT_BYTES, read_text
 from roadside.networks.timing import timing_warning
-from roadside.networks.toml_lines import MAX_KEY_PARTS, Location, line_of, line_of_long_key
+from roadside.networks.toml_lines import (
+    MAX_KEY_PARTS,
+    Location,
+    count_tables,
+    line_of,
+    line_of_long_key,
+)
 from roadside.networks.validation import validate
 from roadside.networks.writing import to_toml
 
@@ -28,6 +34,7 @@ FORMAT = 1
 
 # `roadside check` lists the rest.
 _WARNINGS = 5
+_QUICK_TO_PARSE = 500_000
 _warned: set[str] = set()
 _TOML_PLACE = re.compile(r"(.*) \(at (?:line (\d+), column \d+|end of document)\)", re.DOTALL)
 # How `validate` begins its messages: "signal '1', stage 2: ...", "link 'a' is defined twice".
@@ -127,10 +134,7 @@ def _read(path: Path) -> Scenario:
 def _parse(path: Path, text: str) -> dict[str, Any]:
     if not text.strip():
         raise InputError(f"{path}: it is empty")
-    if line := line_of_long_key(text):
-        raise InputError(
-            f"{path}, line {line}: a key has more than the limit of {MAX_KEY_PARTS} dotted parts"
-        )
+    _refuse_before_parsing(path, text)
     try:
         return _in_lower_case(tomllib.loads(text))
     except RecursionError:
@@ -145,6 +149,18 @@ def _parse(path: Path, text: str) -> dict[str, Any]:
         line = min(int(place[2] or len(lines)), len(lines))
         cause = f"{place[1][0].lower()}{place[1][1:]}{_hint(lines[line - 1])}"
         raise InputError(f"{path}, line {line}: it is not valid TOML: {cause}") from None
+
+
+def _refuse_before_parsing(path: Path, text: str) -> None:
+    """What would take minutes or gigabytes to parse, only to be refused."""
+    if line := line_of_long_key(text):
+        raise InputError(
+            f"{path}, line {line}: a key has more than the limit of {MAX_KEY_PARTS} dotted parts"
+        )
+    for key, field in Scenario.model_fields.items() if len(text) > _QUICK_TO_PARSE else ():
+        for most in (rule.max_length for rule in field.metadata if hasattr(rule, "max_length")):
+            if count_tables(text, key) > most:
+                raise InputError(f"{path}: {key}: it has more than the limit of {most:,} entries")
 
 
 def _in_lower_case(table: dict[str, Any]) -> dict[str, Any]:

@@ -11,6 +11,8 @@ MAX_KEY_PARTS = 20
 _TEXT = r'#[^\n]*|"""(?:\\.|[^\\])*?"{3,5}|\'\'\'.*?\'{3,5}|"(?:\\.|[^"\\])*+"|\'[^\']*\''
 _TOKEN = re.compile(_TEXT + r"|[\[\]{},=\n]|[^\s\[\]{},=#\"']+", re.DOTALL)
 _KEY_PART = r"""\.[ \t]*+(?:[\w-]++|"(?:\\.|[^"\\\n])*+"|'[^'\n]*+')[ \t]*+"""
+_TABLE_START = re.compile(r"\n[ \t]*\{")
+_LIST_END = re.compile(r"\n[ \t]*[^\s{#]")
 _LONG_KEY = re.compile(f"{_KEY_PART}(?:{_KEY_PART}){{{MAX_KEY_PARTS - 1}}}")
 
 
@@ -21,6 +23,16 @@ def line_of_long_key(text: str) -> int | None:
     bare = re.sub(_TEXT, lambda found: "x" + "\n" * found[0].count("\n"), text, flags=re.DOTALL)
     found = _LONG_KEY.search(bare)
     return found and bare.count("\n", 0, found.start()) + 1
+
+
+def count_tables(text: str, key: str) -> int:
+    """How many tables a list at the top has, without parsing. Only those that begin a line count."""
+    text = f"\n{text}"
+    inline = re.search(rf"\n{key}[ \t]*=[ \t]*\[[ \t]*\n", text)
+    if inline is None:
+        return text.count(f"\n[[{key}]]")
+    end = _LIST_END.search(text, inline.end() - 1)
+    return len(_TABLE_START.findall(text, inline.end() - 1, end.start() if end else len(text)))
 
 
 def line_of(text: str, location: Location) -> int | None:

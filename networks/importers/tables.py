@@ -118,6 +118,7 @@ def _delimited(text: str) -> Table:
     # Decimal commas can outnumber semicolons, but headings never hold one.
     sample = [re.sub(r"(?<=\d),(?=\d)", "", line) for line in sample]
     delimiter = max(_DELIMITERS, key=lambda mark: sum(mark in line for line in sample))
+    _check_size(text.count("\n"), text.count(delimiter))
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     try:
         rows = _rows((reader.line_num, cells) for cells in reader)
@@ -132,8 +133,7 @@ def _rows(numbered: Iterable[tuple[int, list[str]]]) -> list[Row]:
     rows, total = [], 0
     for line, raw in numbered:
         total += len(raw)
-        if line > MAX_ROWS or total > MAX_CELLS:
-            raise InputError(f"it has more than {MAX_ROWS:,} rows or {MAX_CELLS:,} cells")
+        _check_size(line, total)
         cells = [cell and _trimmed(cell) for cell in raw]
         while cells and not cells[-1]:
             cells.pop()
@@ -142,6 +142,11 @@ def _rows(numbered: Iterable[tuple[int, list[str]]]) -> list[Row]:
         if cells:
             rows.append(Row(line, cells))
     return rows
+
+
+def _check_size(rows: int, cells: int) -> None:
+    if rows > MAX_ROWS or cells > MAX_CELLS:
+        raise InputError(f"it has more than {MAX_ROWS:,} rows or {MAX_CELLS:,} cells")
 
 
 def _trimmed(cell: str) -> str:
@@ -157,6 +162,8 @@ def _sheets(data: bytes) -> list[Table]:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             if sum(member.file_size for member in archive.infolist()) > 2 * MAX_BYTES:
                 raise InputError(f"it unpacks to more than {2 * MAX_BYTES // 10**6} MB")
+            for sheet_xml in map(archive.read, archive.namelist()):
+                _check_size(sheet_xml.count(b"</row>"), 0)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which are not read
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)

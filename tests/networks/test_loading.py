@@ -135,6 +135,15 @@ def test_a_whole_number_too_large_for_a_float_is_refused(tmp_path):
         load_scenario(write(tmp_path, ('"30 min"', "9" * 400)))
 
 
+@pytest.mark.parametrize(
+    "nodes", ["nodes = [\n" + "  { id = 1 },\n" * 50_001, "[[nodes]]\nid = 1\n" * 50_001], ids="ab"
+)
+def test_too_long_a_list_is_refused_before_it_is_parsed(tmp_path, nodes):
+    (tmp_path / "a.toml").write_text(f"format = 1\n{nodes}this is not TOML")
+    with pytest.raises(InputError, match="nodes: it has more than the limit of 50,000 entries"):
+        load_scenario(tmp_path / "a.toml")
+
+
 @pytest.mark.parametrize("key", ["a" + ".a" * 30_000, "a" + ' . "b"' * 20, "x = { a" + ".a" * 20])
 def test_a_key_of_very_many_parts_is_refused_before_it_is_parsed(tmp_path, key):
     (tmp_path / "a.toml").write_text(f'format = 1\nname = "{"a." * 50}"\n{key} = 1\n')
