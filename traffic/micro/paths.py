@@ -56,9 +56,14 @@ def choose_lanes(world: World, car: Vehicle) -> None:
 
 @inlined
 def _free_road_m(world: World, movement: Movement) -> float:
-    """What the vehicles on the next link would leave of its fullest lane, if they stood."""
+    """What the vehicles on the next link would leave of its fullest lane, if they stood.
+
+    Queues count only on a link without bays, where turners have to get into one of them.
+    """
     link, taken_m = world.links[movement.to_link], 0.0
-    for lane in range(link.first_lane, link.first_lane + link.lanes * (link.lanes > 1)):
+    if link.lanes == 1 or link.full_lanes != (1 << link.lanes) - 1:
+        return link.length_m
+    for lane in range(link.first_lane, link.first_lane + link.lanes):
         slot, queue_m = world.segments[lane].front, 0.0
         while slot != NONE:
             queue_m += world.vehicles[slot].length_m + world.vehicles[slot].own_standstill_gap_m
