@@ -26,7 +26,7 @@ def line_of_long_key(text: str) -> int | None:
 
 
 def count_tables(text: str, key: str) -> int:
-    """How many tables a list at the top has, without parsing. Only those that begin a line count."""
+    """How many tables begin a line in a list at the top. It needs no parsing."""
     text = f"\n{text}"
     inline = re.search(rf"\n{key}[ \t]*=[ \t]*\[[ \t]*\n", text)
     if inline is None:

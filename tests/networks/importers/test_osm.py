@@ -3,6 +3,7 @@
 import gzip
 import json
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 import osmium
@@ -10,6 +11,9 @@ import pytest
 from scipy.spatial import KDTree
 
 from roadside import import_network, run, sweep
+from roadside.broker.j2735.frames import MAP, decode_frame, encode_frame
+from roadside.broker.j2735.translate import Translator
+from roadside.controllers.mapping import build_map
 from roadside.networks.errors import InputError
 from roadside.networks.geometry import on_earth_deg
 from roadside.networks.validation import validate
@@ -29,7 +33,8 @@ def crossroads(latitude=40.0, longitude=-100.0, main="", sign=1):
     """A signal where Main Street, west to east, meets the one-way Oak Avenue, south to north."""
     places = [(0, 0), (0, -3), (0, 3), (-2, 0), (2, 0)]
     nodes = "".join(
-        f'<node id="{sign * (n + 1)}" lat="{latitude + north / 1000}" lon="{longitude + east / 1000}">'
+        f'<node id="{sign * (n + 1)}" '
+        f'lat="{latitude + north / 1000}" lon="{longitude + east / 1000}">'
         + '<tag k="highway" v="traffic_signals"/>' * (n == 0)
         + "</node>"
         for n, (north, east) in enumerate(places)
@@ -68,19 +73,25 @@ def streets_deg(name):
     for way in osmium.FileProcessor(public_data(f"osm/{name}.osm.gz")).with_locations():
         if way.is_way() and way.tags.get("highway", "footway") not in ("footway", "cycleway"):
             line = np.array([(node.lat, node.lon) for node in way.nodes if node.location.valid()])
-            points += [np.linspace(a, b, 200) for a, b in zip(line, line[1:], strict=False)]
+            points += [np.linspace(a, b, 200) for a, b in pairwise(line)]
     return np.concatenate(points)
 
 
 @pytest.mark.parametrize("name", MAPS)
-def test_every_lane_lies_on_a_street_of_the_map(name):
-    scenario, streets = imported(name), streets_deg(name)
-    origin = scenario.origin.latitude, scenario.origin.longitude
-    per_m = np.subtract(on_earth_deg(*origin, 1.0, 1.0), origin)
-    ends_m = np.concatenate([lines[:, -1] for lines in validate(scenario).lane_lines.values()])
-    apart_m = KDTree((streets - origin) / per_m).query(ends_m[:, ::-1])[0]
+def test_its_j2735_maps_lie_on_the_streets(name):
+    network, streets = validate(imported(name)), streets_deg(name)
+    per_m = np.subtract(on_earth_deg(*streets[0], 1.0, 1.0), streets[0])
+    points_m = []
+    for signal in network.scenario.signals:
+        frame = encode_frame(MAP, Translator(build_map(network, signal, 0.1)).map_data())
+        (geometry,) = decode_frame(frame).value["intersections"]
+        centre_m = np.array([geometry["refPoint"][key] for key in ("lat", "long")]) / 1e7 / per_m
+        for lane in geometry["laneSet"]:
+            steps_cm = [[node["delta"][1][axis] for axis in "yx"] for node in lane["nodeList"][1]]
+            points_m += [*(centre_m + np.cumsum(steps_cm, axis=0) / 100)]
+    apart_m = KDTree(streets / per_m).query(points_m)[0]
     assert np.median(apart_m) < 6
-    assert apart_m.max() < 17  # the outermost of five lanes
+    assert apart_m.max() < 17  # the kerb beyond five lanes
 
 
 def test_tempe_has_its_turn_lanes_names_and_crosswalks():
