@@ -22,6 +22,7 @@ _STREETS = Quota(
     MAX_STREETS,
 )
 _DECLARATION = re.compile(r"\A\s*<\?xml\s[^>]*\?>")
+_DELETED = re.compile(r"""<(?:node|way|relation)\s[^<>]*(action=["']delete["'])[^<>]*>""")
 _CLOSED = ("no", "private")
 
 
@@ -117,6 +118,14 @@ def _as_osmium_reads_it(path: Path, folder: Path) -> Any:
             return osmium.io.File(str(path.resolve()), "pbf")
     plain = folder / "map.osm"
     with plain.open("w", encoding="utf-8") as text:
+        rest = ""
         for piece in text_pieces(path, [_STREETS]):
-            text.write(_DECLARATION.sub("", piece))
+            whole, mark, rest = (rest + piece).rpartition(">")
+            text.write(_DELETED.sub(_hidden, _DECLARATION.sub("", whole + mark)))
+        text.write(rest)
     return osmium.io.File(str(plain), "osm")
+
+
+def _hidden(tag: re.Match[str]) -> str:
+    """An editor keeps what was deleted, with a mark that osmium does not know."""
+    return re.sub(r"""\svisible=["']\w+["']""", "", tag[0]).replace(tag[1], 'visible="false"')

@@ -132,7 +132,13 @@ def test_a_map_reads_the_same_in_every_form(tmp_path):
             writer.add(part)
     for name in ("town.osm.gz", "town.xml", "town.osm.pbf"):
         assert import_network(tmp_path / name) == plain
-    assert len(from_text(tmp_path, crossroads(sign=-1)).links) == 6
+
+
+def test_an_editors_new_streets_count_and_its_deleted_ones_do_not(tmp_path):
+    edited = crossroads(sign=-1)
+    assert len(from_text(tmp_path, edited).links) == 6
+    edited = edited.replace('<way id="-2"', "<way id='-2' action='delete' visible='true'")
+    assert {link.name for link in from_text(tmp_path, edited).links} == {"Main Straße"}
 
 
 def test_the_account_tells_what_was_guessed(tmp_path):
