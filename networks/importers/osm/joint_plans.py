@@ -10,7 +10,7 @@ from itertools import product
 import networkx as nx
 
 from roadside.networks.importers.documents import Element
-from roadside.networks.importers.sumo.net import Connection, Net
+from roadside.networks.importers.sumo.net import Connection, Edge, Net
 from roadside.networks.signals import yellow_needed_s
 
 MIN_GREEN_S, MAX_GREEN_S, ALL_RED_S = 5, 35, 2
@@ -56,7 +56,7 @@ class _Roads:
     def close_signals(self) -> "nx.Graph[str]":
         close: nx.Graph[str] = nx.Graph()
         for node, lit in self.lit.items():
-            paths = [[edge] for edge in {own.to_edge.id: own.to_edge for own in lit}.values()]
+            paths = [[edge] for edge in _exits(lit)]
             for path in paths:
                 end = path[-1].to_junction
                 if sum(edge.lanes[0].length_m for edge in path) > _QUEUE_ROOM_M or end == node:
@@ -65,8 +65,8 @@ class _Roads:
                     close.add_edge(node, end)
                     self.inner.update(edge.id for edge in path)
                     continue
-                after = {own.to_edge.id: own.to_edge for own in self._onward[path[-1].id]}
-                paths += [[*path, edge] for edge in after.values() if edge not in path]
+                after = _exits(self._onward[path[-1].id])
+                paths += [[*path, edge] for edge in after if edge not in path]
         return close
 
     def stages(self, lit: list[Connection]) -> list[Greens]:
@@ -89,12 +89,10 @@ class _Roads:
 
     def _way_through(self, edge: str, passed: frozenset[str]) -> Greens:
         greens = self._lit_from(edge)
-        for after in {own.to_edge.id: own.to_edge for own in self._onward[edge]}.values():
+        for after in _exits(self._onward[edge]) if len(passed) < _MOST_STAGES else ():
             behind = passed | {after.from_junction}
             if after.id in self.inner and after.to_junction not in behind:
-                greens |= (
-                    self._way_through(after.id, behind) if len(behind) < _MOST_STAGES else set()
-                )
+                greens |= self._way_through(after.id, behind)
         return greens
 
     def _agree(self, one: Connection, other: Connection) -> bool:
@@ -107,7 +105,12 @@ class _Roads:
         )
 
 
+def _exits(connections: list[Connection]) -> list[Edge]:
+    return [*{own.to_edge.id: own.to_edge for own in connections}.values()]
+
+
 def _phases(lit: list[Connection], stages: list[Greens], inner: set[str]) -> list[dict[str, str]]:
+    """The attributes of SUMO phases: each green, then its yellow, then its red clearance."""
     yellow_s = round(max(yellow_needed_s(own.from_edge.lanes[-1].speed_mps) for own in lit))
     shown = []
     for stage, following in zip(stages, [*stages[1:], stages[0]], strict=True):

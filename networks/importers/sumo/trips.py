@@ -174,7 +174,8 @@ class Trips:
         if element.tag == "personFlow":
             people = read_flow(element, interval, self.period).number_from(self.period.begin_s)
         else:
-            people = self.period.holds(self._depart_s(element) or self.period.begin_s)
+            depart_s = self._depart_s(element) if "depart" in element else None
+            people = self.period.holds(self.period.begin_s if depart_s is None else depart_s)
         for stage in element.children:
             if stage.tag == "walk" or (stage.tag == "personTrip" and "modes" not in stage):
                 self.walks.append((stage, people * self._scale))
