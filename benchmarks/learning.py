@@ -2,8 +2,9 @@
 
 python benchmarks/learning.py PYTHON
 
-PYTHON is an interpreter that has sumo-rl and libsumo. Each side takes random actions every 5 s for
-an hour, with its default observation and reward. The time includes the reset.
+PYTHON is an interpreter that has sumo-rl, libsumo and PettingZoo 1.24.3: sumo-rl 1.4.5 fails on a
+later one. Each side takes random actions every 5 s for an hour, with its default observation and
+reward. The time includes the reset.
 """
 
 import os
