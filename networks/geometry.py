@@ -29,6 +29,15 @@ def on_earth_deg(latitude_deg: float, longitude_deg: float, x_m: Any, y_m: Any) 
     return latitude_deg + north_rad * (180 / math.pi), longitude_deg + east_rad * (180 / math.pi)
 
 
+def on_plane_m(
+    latitude_deg: float, longitude_deg: float, north_deg: Any, east_deg: Any
+) -> tuple[Any, Any]:
+    """The x and y of latitudes and longitudes: the inverse of `on_earth_deg`."""
+    metre_north_deg, metre_east_deg = on_earth_deg(latitude_deg, longitude_deg, 1.0, 1.0)
+    x_m = (east_deg - longitude_deg) / (metre_east_deg - longitude_deg)
+    return x_m, (north_deg - latitude_deg) / (metre_north_deg - latitude_deg)
+
+
 def link_edges(scenario: Scenario) -> dict[str, Polyline]:
     """Each link's centre-line edge: its shape, or a straight line that stops short of junctions."""
     places = {node.id: np.array([node.x_m, node.y_m]) for node in scenario.nodes}

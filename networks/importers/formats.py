@@ -1,7 +1,6 @@
 """One way in for every format: a file is known by what it holds, whatever it is called."""
 
 import re
-import zlib
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -10,6 +9,7 @@ from roadside.networks.errors import InputError
 from roadside.networks.importers.corridor import cut_corridor
 from roadside.networks.importers.counts import apply_counts
 from roadside.networks.importers.guessed_demand import MAX_VPH, with_guessed_demand
+from roadside.networks.importers.large_text import first_text
 from roadside.networks.importers.osm.reader import import_osm
 from roadside.networks.importers.other_formats import READ_FORMATS, refuse_other_format
 from roadside.networks.importers.pointq import import_pointq
@@ -18,11 +18,9 @@ from roadside.networks.importers.sumo.reader import import_sumo
 from roadside.networks.importers.utdf.reader import import_utdf, looks_like_utdf
 from roadside.networks.loading import load_scenario
 from roadside.networks.scenario import Scenario
-from roadside.networks.text import unicode_encoding
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".xls", ".xlsx", ".xlsm")
 _XML_SUFFIXES = (".xml", ".sumocfg", ".gz")
-_START_BYTES = 16_000
 _MAP = re.compile(r"\A.{0,20}OSMHeader|\A(<\?[^>]*>|<!--.*?-->|<![^>]*>|\s)*+<osm[\s>]", re.DOTALL)
 _FORMAT_KEY = re.compile(r"^\s*format\s*=", re.MULTILINE)
 
@@ -56,10 +54,10 @@ def _read(source: str | Path, routes: list[Path], vph: float | None) -> Scenario
     path = Path(source)
     if path.is_dir() and not (isinstance(source, str) and is_builtin(source)):
         path = _sumo_file_in(path) or path
-    start, suffix = _start(path), path.suffix.lower()
+    start, suffix = first_text(path), path.suffix.lower()
     is_map = bool(_MAP.search(start)) or (suffix in (".osm", ".pbf") and not start)
     if path.is_file() and not (is_map or _FORMAT_KEY.search(start)):
-        refuse_other_format(path, _start)
+        refuse_other_format(path)
     is_sumo = not is_map and (start.startswith("<") or (suffix in _XML_SUFFIXES and not start))
     if routes and not is_sumo:
         raise InputError(f"--routes: route files go with a SUMO network, and {path} is not one")
@@ -76,7 +74,7 @@ def _read_other(source: str | Path, path: Path, start: str) -> Scenario:
     suffix = path.suffix.lower()
     if path.is_dir() and not is_builtin(str(source)):
         if not any(path.glob("fi_*")):
-            refuse_other_format(path, _start)
+            refuse_other_format(path)
         return import_pointq(path)
     if not path.is_file() or suffix == ".toml" or _FORMAT_KEY.search(start):
         return load_scenario(source)
@@ -94,15 +92,3 @@ def _sumo_file_in(folder: Path) -> Path | None:
         if found:
             return found[0]
     return None
-
-
-def _start(path: Path) -> str:
-    """A file's first text, unpacked. The reader that it goes to reports why there is none."""
-    try:
-        with path.open("rb") as file:
-            data = file.read(_START_BYTES)
-        if data.startswith(b"\x1f\x8b"):
-            data = zlib.decompressobj(wbits=31).decompress(data, _START_BYTES)
-    except (OSError, zlib.error):
-        return ""
-    return data.decode(unicode_encoding(data) or "utf-8", "replace").lstrip("\ufeff \t\r\n")

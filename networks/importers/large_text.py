@@ -17,6 +17,8 @@ from roadside.networks.text import MAX_TEXT_BYTES, decode, opened, unicode_encod
 MAX_BYTES = 256_000_000
 PIECE_BYTES = 1_000_000
 
+_START_BYTES = 16_000
+_GZIP_MARK = b"\x1f\x8b"
 _ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
 
 
@@ -26,6 +28,18 @@ class Quota(NamedTuple):
     things: str
     pattern: re.Pattern[bytes]
     most: int
+
+
+def first_text(path: Path) -> str:
+    """A file's first text, unpacked. The reader that it goes to reports why there is none."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(_START_BYTES)
+        if data.startswith(_GZIP_MARK):
+            data = zlib.decompressobj(wbits=31).decompress(data, _START_BYTES)
+    except (OSError, zlib.error):
+        return ""
+    return data.decode(unicode_encoding(data) or "utf-8", "replace").lstrip("\ufeff \t\r\n")
 
 
 def text_pieces(path: Path, quotas: Sequence[Quota] = ()) -> Iterator[str]:
@@ -75,7 +89,7 @@ def byte_pieces(path: Path, max_bytes: int | None = None, which: str = "") -> It
     """A file's bytes, unpacked if they are gzipped."""
     max_bytes = max_bytes or MAX_BYTES
     with opened(path, MAX_BYTES) as file:
-        is_packed = file.peek(2).startswith(b"\x1f\x8b")
+        is_packed = file.peek(2).startswith(_GZIP_MARK)
         stream, size = gzip.GzipFile(fileobj=file) if is_packed else file, 0
         try:
             while piece := stream.read(PIECE_BYTES):

@@ -1,11 +1,11 @@
 """Formats that are not read, known by sight so that the refusal can say what to do."""
 
 import re
-from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
 from roadside.networks.errors import InputError
+from roadside.networks.importers.large_text import first_text
 
 READ_FORMATS = (
     "an OpenStreetMap .osm or .pbf, a SUMO .sumocfg or .net.xml, a Synchro UTDF .csv, "
@@ -46,10 +46,10 @@ _FORMATS = (
 )
 
 
-def refuse_other_format(path: Path, start_of: Callable[[Path], str]) -> None:
+def refuse_other_format(path: Path) -> None:
     """A folder is known by any file in it."""
     for file in sorted(path.glob("*"))[:_FILES_LOOKED_AT] if path.is_dir() else [path]:
-        start = start_of(file)
+        start = first_text(file)
         for known in _FORMATS:
             if re.fullmatch(known.name, file.name.lower()) and re.search(known.start, start):
                 named = f"{file.name} in it" if path.is_dir() else "it"

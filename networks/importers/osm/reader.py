@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from roadside.networks.crosswalks import crosswalks_of
 from roadside.networks.errors import InputError
-from roadside.networks.geometry import on_earth_deg
+from roadside.networks.geometry import on_plane_m
 from roadside.networks.importers.guessed_demand import with_guessed_demand
 from roadside.networks.importers.osm.driving_side import drives_on_left
 from roadside.networks.importers.osm.joint_plans import join_close_signals
@@ -87,10 +87,9 @@ def _with_mapped_crosswalks(scenario: Scenario, streets: Streets) -> Scenario:
     origin, network = scenario.origin, Network(scenario)
     if origin is None:
         raise InputError("it lies too near a pole")
-    north_deg, east_deg = on_earth_deg(origin.latitude, origin.longitude, 1.0, 1.0)
-    corner_deg = np.array([origin.longitude, origin.latitude])
-    places_deg = np.array(streets.crossings_deg).reshape(-1, 2)
-    mapped = KDTree((places_deg - corner_deg) / ((east_deg, north_deg) - corner_deg))
+    longitudes, latitudes = np.array(streets.crossings_deg).reshape(-1, 2).T
+    places_m = on_plane_m(origin.latitude, origin.longitude, latitudes, longitudes)
+    mapped = KDTree(np.column_stack(places_m))
     crosswalks = tuple(
         own.given
         for own in crosswalks_of(network).values()

@@ -36,10 +36,6 @@ class Streets:
     private: int = 0
 
 
-def is_pbf(start: bytes) -> bool:
-    return b"OSMHeader" in start[:32]
-
-
 def extract_streets(path: Path, out: Path) -> Streets:
     osmium = import_extra("osmium", "osm")
     source = _as_osmium_reads_it(path, out.parent)
@@ -111,8 +107,8 @@ def _as_osmium_reads_it(path: Path, folder: Path) -> Any:
     """XML is unpacked and made UTF-8, within the limits of any other XML file."""
     osmium = import_extra("osmium", "osm")
     with opened(path, MAX_BYTES) as file:
-        is_binary = is_pbf(file.read(32))
-    if is_binary:
+        is_pbf = b"OSMHeader" in file.read(32)
+    if is_pbf:
         with opened(path, MAX_PBF_BYTES):
             # Osmium would fetch a name that looks like a URL, which an absolute path never does.
             return osmium.io.File(str(path.resolve()), "pbf")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from roadside.networks.geometry import on_earth_deg
+from roadside.networks.geometry import on_plane_m
 from roadside.networks.importers.remarks import Remarks
 from roadside.networks.importers.sumo.net import Net
 from roadside.networks.scenario import Origin
@@ -34,9 +34,7 @@ def place_on_earth(net: Net, remarks: Remarks) -> Origin | None:
     except (ProjError, ValueError):
         remarks.add("The projection cannot be read, so the scenario has no origin")
         return None
-    north_deg, east_deg = on_earth_deg(origin.latitude, origin.longitude, 1.0, 1.0)
-    x_m = (longitudes - origin.longitude) / (east_deg - origin.longitude)
-    y_m = (latitudes - origin.latitude) / (north_deg - origin.latitude)
+    x_m, y_m = on_plane_m(origin.latitude, origin.longitude, latitudes, longitudes)
     moved = zip(x_m.round(2).tolist(), y_m.round(2).tolist(), strict=True)
     for junction in junctions:
         junction.place_m = next(moved)
