@@ -11,6 +11,7 @@ from roadside.agents.clock import Agenda, Clock, Participant
 from roadside.agents.context import Context
 from roadside.agents.crosswalks import Crosswalks
 from roadside.agents.events import RunEvents
+from roadside.agents.faults import Faults
 from roadside.agents.garbage import no_collections
 from roadside.agents.intersection import Intersection
 from roadside.agents.ntcip import NtcipInputs, NtcipStatus
@@ -51,6 +52,7 @@ class Parts:
     recorder: Recorder
     remote_control: RemoteControl | None
     requests: Requests
+    faults: Faults
     #: None on the queue engine.
     radio: Radio | None
     #: The bus, and whatever else holds a socket.
@@ -110,11 +112,12 @@ def _with_participants(context: Context, signals: Signals, resources: ExitStack)
     if context.options["ntcip_port"]:
         ntcip = resources.enter_context(closing(NtcipInputs(context, signals)))
         status = NtcipStatus(ntcip)
-    before = (context.pacer, radio, requests, ntcip, crosswalks, remote_control)
+    faults = Faults(context, signals, radio)
+    before = (context.pacer, faults, radio, requests, ntcip, crosswalks, remote_control)
     in_order = (*before, signals, status, spat, bsm, exchange, recorder)
     participants: list[Participant] = [participant for participant in in_order if participant]
     return Parts(
-        context, signals, participants, recorder, remote_control, requests, radio, resources
+        context, signals, participants, recorder, remote_control, requests, faults, radio, resources
     )
 
 

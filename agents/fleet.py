@@ -62,26 +62,12 @@ class Fleet:
         connected: bool,
         vehicle_class: type[Vehicle],
     ) -> Vehicle:
-        engine, types, place = self._micro_engine(), self._network.vehicle_types, "add_vehicle"
+        engine = self._micro_engine()
         if not (isinstance(vehicle_class, type) and issubclass(vehicle_class, Vehicle)):
-            raise InputError(f"{place}: {vehicle_class!r} is not a subclass of roadside.Vehicle")
-        if not route:
-            raise InputError(f"{place}: give a link, or the links of a route")
-        way = {"link": route} if isinstance(route, str) else {"route": tuple(map(str, route))}
-        demand = Demand.model_construct(None, **way)
-        check_demand(self._network, place, demand, types)
-        for turning in self._network.shared(turnings) if demand.link else ():
-            check_every_trip_ends(self._network, f"{place}: ", turning, [demand.entry_link])
-        require(place, "vehicle type", type_id, types)
-        require(place, "kind", kind, KIND_NAMES)
-        stream = [self._context.options["seed"], chance.DRIVER, len(engine.arrivals)]
-        vehicle_id = engine.add_vehicle(
-            demand,
-            key=int(np.random.default_rng(stream).integers(2**63)),
-            type=list(types).index(type_id),
-            kind=KIND_NAMES.index(kind),
-            connected=bool(connected) or types[type_id].connected or kind == KIND_NAMES[CACC],
-        )
+            raise InputError(
+                f"add_vehicle: {vehicle_class!r} is not a subclass of roadside.Vehicle"
+            )
+        vehicle_id = dispatch(self._context, engine, route, type_id, kind, connected)
         slot = engine.slot_of(vehicle_id)
         vehicle = vehicle_class(self._model, self._network, engine, slot, vehicle_id)
         if slot is None:
@@ -93,3 +79,33 @@ class Fleet:
         if not isinstance(self._context.engine, MicroEngine):
             raise InputError("add_vehicle: the queue engine has no vehicles to drive")
         return self._context.engine
+
+
+def dispatch(
+    context: Context,
+    engine: MicroEngine,
+    route: str | Sequence[str],
+    type_id: str,
+    kind: str = "human",
+    connected: bool = False,
+) -> int:
+    """Let a vehicle set out now, along links or from one by the turn ratios. Returns its id."""
+    network, place = context.network, "add_vehicle"
+    types = network.vehicle_types
+    if not route:
+        raise InputError(f"{place}: give a link, or the links of a route")
+    way = {"link": route} if isinstance(route, str) else {"route": tuple(map(str, route))}
+    demand = Demand.model_construct(None, **way)
+    check_demand(network, place, demand, types)
+    for turning in network.shared(turnings) if demand.link else ():
+        check_every_trip_ends(network, f"{place}: ", turning, [demand.entry_link])
+    require(place, "vehicle type", type_id, types)
+    require(place, "kind", kind, KIND_NAMES)
+    stream = [context.options["seed"], chance.DRIVER, len(engine.arrivals)]
+    return engine.add_vehicle(
+        demand,
+        key=int(np.random.default_rng(stream).integers(2**63)),
+        type=list(types).index(type_id),
+        kind=KIND_NAMES.index(kind),
+        connected=bool(connected) or types[type_id].connected or kind == KIND_NAMES[CACC],
+    )

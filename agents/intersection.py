@@ -70,7 +70,8 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
         self.requests = RequestServer(
             self.cabinet, scenario.control, answered, partial(self._switch, for_request=True)
         )
-        self._outages = [own for own in scenario.radio.outages if own.signal == self.id]
+        #: False while its roadside unit is out.
+        self.has_radio = True
         self._bsms: deque[BsmBatch] = deque(maxlen=_BSM_BATCHES_KEPT)
         self._wakes_on_inputs = self._reads_bsms = False
         #: Called with what the controller reports.
@@ -105,15 +106,6 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
     def queue(self) -> int:
         """The vehicles queued on all approaches."""
         return int(self._context.engine.counts["queue"][self._movements].sum())
-
-    @property
-    def has_radio(self) -> bool:
-        """False while its roadside unit is out."""
-        time_s = self._clock.time_s
-        return not (
-            self._outages
-            and any(own.start_s <= time_s < (own.end_s or math.inf) for own in self._outages)
-        )
 
     @property
     def next_step(self) -> int:

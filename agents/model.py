@@ -76,6 +76,7 @@ class RoadsideModel(mesa.Model):  # type: ignore[misc]
         self.steps_per_s = context.clock.steps_per_s
         self._end_step = max(round(self.network.scenario.duration_s * self.steps_per_s), 1)
         self._fleet, self._radio, self.requests = Fleet(self, context), parts.radio, parts.requests
+        self.faults = parts.faults
         self._stepping, self._is_advancing = threading.RLock(), False
         self._agents_step = 0
         self._mesa_clock = MesaClock(self)

@@ -76,7 +76,7 @@ class QueueSensors:
 class DetectorRack:
     """Sorts the engine's detector edges by signal, for the controllers that read them.
 
-    A detector is on while its loop is, or while it is actuated from outside.
+    A detector is on while its loop is, or while it is actuated from outside, unless it is stuck.
     """
 
     def __init__(
@@ -94,8 +94,10 @@ class DetectorRack:
         self._firsts = list(accumulate((len(map_.detectors) for map_ in maps), initial=0))
         self.states = [dict.fromkeys((d.id for d in map_.detectors), False) for map_ in maps]
         self._edges: list[list[Edge]] = [[] for _ in maps]
-        # For each detector that is actuated from outside, the state of its loop.
-        self._actuated: dict[tuple[int, str], bool] = {}
+        self._loops = [False] * len(self._owners)
+        self._actuated: set[int] = set()
+        #: The state of each detector that is stuck, by its number in the engine.
+        self.stuck: dict[int, bool] = {}
         self._watched: list[Collection[str]] = [() for _ in maps]
         self._woken: dict[int, None] = {}
         self._polled_step = -1
@@ -134,20 +136,36 @@ class DetectorRack:
 
     def actuate(self, signal: int, detector: str, on: bool, time_s: float) -> None:
         self.poll()
-        key, was_on = (signal, detector), self.states[signal][detector]
-        if on:
-            self._actuated.setdefault(key, was_on)
-        if (on or self._actuated.pop(key, was_on)) != was_on:
-            self._switch(signal, detector, not was_on, time_s)
+        number = self._number(signal, detector)
+        (self._actuated.add if on else self._actuated.discard)(number)
+        self._settle(number, time_s)
+
+    def stick(self, signal: int, detector: str, on: bool | None, time_s: float) -> None:
+        """None frees it."""
+        self.poll()
+        number = self._number(signal, detector)
+        self.stuck.pop(number, None)
+        if on is not None:
+            self.stuck[number] = on
+        self._settle(number, time_s)
 
     def poll(self) -> None:
-        for time_s, detector, on in self._engine.take_edges()[:].tolist():
-            if detector < 0:
-                self._crossings.append((time_s, ~detector))
-            elif (owner := self._owners[detector]) in self._actuated:
-                self._actuated[owner] = on
-            else:
-                self._switch(owner[0], owner[1], on, time_s)
+        for time_s, number, on in self._engine.take_edges()[:].tolist():
+            if number < 0:
+                self._crossings.append((time_s, ~number))
+                continue
+            self._loops[number] = on
+            if number not in self._actuated and number not in self.stuck:
+                self._switch(*self._owners[number], on, time_s)
+
+    def _number(self, signal: int, detector: str) -> int:
+        return self._owners.index((signal, detector), self._firsts[signal])
+
+    def _settle(self, number: int, time_s: float) -> None:
+        signal, detector = self._owners[number]
+        on = self.stuck.get(number, self._loops[number] or number in self._actuated)
+        if on != self.states[signal][detector]:
+            self._switch(signal, detector, on, time_s)
 
     def _switch(self, signal: int, detector: str, on: bool, time_s: float) -> None:
         self.states[signal][detector] = on

@@ -54,7 +54,10 @@ def write_run_report(
             _draw_time_space(axes, diagram, units)
     if len(result.series) > 1:
         page.heading("Queues over time")
-        with page.figure("The shaded part is the warm-up, which no mean includes.") as (axes,):
+        caption = "Vehicles in queues, and those that wait to enter the network."
+        if summary["warmup_s"]:
+            caption += " The shaded part is the warm-up, which no mean includes."
+        with page.figure(caption) as (axes,):
             _draw_queues(axes, result.series, summary["warmup_s"])
     page.heading("This run")
     page.table(pd.DataFrame(rows[4:], columns=["Figure", "Value", ""]))

@@ -59,6 +59,9 @@ def warnings(
                 remarks.add("Lanes merge into fewer, which limits the capacity", load.movement.id)
     if not demand_vph(network):
         remarks.add("No vehicle sets out")
+    for number, fault in enumerate(network.scenario.faults, start=1):
+        if fault.start_s >= network.scenario.duration_s:
+            remarks.add("A fault starts after the end of the run", f"fault {number}")
     _review_roads(network, remarks)
     used = {load.movement.id for load in loads if load.volume_vph}
     for signal in network.scenario.signals:

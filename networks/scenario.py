@@ -9,6 +9,7 @@ from typing import Annotated, ClassVar, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
+from roadside.networks.fault_script import ScriptedFault
 from roadside.networks.section import Id, Section
 from roadside.networks.settings import Automation, Control, Drivers, Platoons, QueueModel, Radio
 from roadside.networks.signals import Signal
@@ -251,4 +252,5 @@ class Scenario(Section):
     vehicle_types: tuple[VehicleType, ...] = Field(default=(), max_length=1000)
     demand: tuple[Demand, ...] = Field(default=(), max_length=500_000)
     turn_periods: tuple[TurnPeriod, ...] = Field(default=(), max_length=1000)
+    faults: tuple[ScriptedFault, ...] = Field(default=(), max_length=10_000)
     signals: tuple[Signal, ...] = Field(default=(), max_length=5000)

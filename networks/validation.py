@@ -5,7 +5,9 @@ from copy import copy
 from itertools import filterfalse
 
 from roadside.networks.crosswalks import crosswalks_of
+from roadside.networks.detectors import detectors_of
 from roadside.networks.errors import InputError
+from roadside.networks.fault_script import ScriptedFault
 from roadside.networks.network import Network, by_id, require
 from roadside.networks.scenario import Demand, Scenario
 from roadside.networks.shorthands import written_out
@@ -38,6 +40,8 @@ def validate(scenario: Scenario) -> Network:
         require(f"radio, outage {number}", "signal", outage.signal, last.signal_index)
     network = copy(last)
     network.scenario = scenario
+    for number, fault in enumerate(scenario.faults, start=1):
+        check_fault(network, f"fault {number}", fault)
     return network
 
 
@@ -99,6 +103,24 @@ def check_demand(network: Network, place: str, demand: Demand, types: Collection
         _check_position(
             network, f"{place}: exit_position", demand.route[-1], demand.exit_position_m
         )
+
+
+def check_fault(network: Network, place: str, fault: ScriptedFault) -> None:
+    for link_id in fault.route:
+        require(place, "link", link_id, network.links)
+    network.route_movements(fault.route, place)
+    if fault.vehicle and not fault.vehicle.isdecimal():
+        require(place, "vehicle", fault.vehicle, [d.id for d in network.scenario.demand if d.id])
+    if fault.signal:
+        require(place, "signal", fault.signal, network.signal_index)
+        signal = network.scenario.signals[network.signal_index[fault.signal]]
+        if fault.group:
+            walking = [group.id for group in signal.groups if group.crosswalks]
+            require(place, "group with crosswalks", fault.group, walking)
+        if fault.detector:
+            require(
+                place, "detector", fault.detector, [d.id for d in detectors_of(network, signal)]
+            )
 
 
 def _check_position(network: Network, what: str, link_id: str, position_m: float | None) -> None:

@@ -101,6 +101,10 @@ def add_assumptions(page: Page, scenario: Scenario, preset: str) -> None:
     page.table(table, "The scenario's settings, in SI units", folded=True, max_rows=_MOST_ROWS)
     if scenario.signals:
         page.table(timing_table(scenario), "Signal timing", folded=True, max_rows=_MOST_ROWS)
+    if scenario.faults:
+        faults = [(fault.start_s, fault.end_s, fault.describe()) for fault in scenario.faults]
+        table = pd.DataFrame(faults, columns=["Start (s)", "End (s)", "Fault"])
+        page.table(table, "Scripted faults", folded=True, max_rows=_MOST_ROWS)
     if scenario.notes:
         page.table(pd.DataFrame({"Note": scenario.notes}), "The scenario's notes", folded=True)
 

@@ -83,6 +83,8 @@ def cut_corridor(scenario: Scenario, names: Sequence[str]) -> Scenario:
                 for period in scenario.turn_periods
             ),
             "signals": tuple(s for s in scenario.signals if s.node_ids[0] in inside),
+            "faults": (),
+            "radio": scenario.radio.model_copy(update={"outages": ()}),
         }
     )
     note = (
@@ -90,7 +92,10 @@ def cut_corridor(scenario: Scenario, names: Sequence[str]) -> Scenario:
         f"and {counted(len(links), 'link')}. {demand_vph(validate(cut)):,.0f} vph enter at its "
         "edges, as they set out and without the bunching of the signals before them."
     )
-    return cut.model_copy(update={"notes": (*scenario.notes, note)})
+    notes = [*scenario.notes, note]
+    if scenario.faults or scenario.radio.outages:
+        notes.append("Left out: the scripted faults and outages of the whole network.")
+    return cut.model_copy(update={"notes": tuple(notes)})
 
 
 def _junctions(network: Network, names: Sequence[str]) -> set[str]:

@@ -1,0 +1,128 @@
+"""Carries out a scenario's scripted faults, and those that are added while it runs."""
+
+import logging
+import sys
+from heapq import heappop, heappush
+
+import numpy as np
+
+from roadside.agents.clock import Participant
+from roadside.agents.context import Context
+from roadside.agents.fleet import dispatch
+from roadside.agents.intersection import Intersection
+from roadside.agents.radio import Radio
+from roadside.agents.signals import Signals
+from roadside.broker.device import number_in
+from roadside.controllers.steps import NEVER
+from roadside.networks.fault_script import ScriptedFault
+from roadside.networks.validation import check_fault
+from roadside.traffic.micro.engine import MicroEngine
+from roadside.traffic.micro.measuring import QUEUED_BELOW_MPS
+from roadside.traffic.tables import NONE
+
+
+class Faults(Participant):
+    """`script` holds them all. As a scenario's `faults`, it gives the same run again."""
+
+    def __init__(self, context: Context, signals: Signals, radio: Radio | None) -> None:
+        self._context, self._clock = context, context.clock
+        self._signals, self._radio = signals, radio
+        self.script: list[ScriptedFault] = []
+        #: By their places in the script, those that last and have not ended, the latest last.
+        self.lasting: list[int] = []
+        #: By its place in the script, the vehicle that a fault sent or braked, if there was one.
+        self.vehicles: dict[int, int | None] = {}
+        # A step, a place in the script, and whether the fault ends there.
+        self._due: list[tuple[int, int, bool]] = []
+        scenario = context.network.scenario
+        for fault in (*map(ScriptedFault.of_outage, scenario.radio.outages), *scenario.faults):
+            self._schedule(fault)
+
+    @property
+    def next_step(self) -> int:
+        return self._due[0][0] if self._due else NEVER
+
+    def act(self, step: int) -> None:
+        while self.next_step <= step:
+            _, index, ends = heappop(self._due)
+            if ends:
+                self.lasting.remove(index)
+            elif self.script[index].lasts:
+                self.lasting.append(index)
+            self._apply(index, self.script[index])
+
+    def add(self, fault: ScriptedFault) -> int:
+        """Start a fault now, between steps. Returns its place in the script."""
+        check_fault(self._context.network, fault.kind, fault)
+        self._schedule(fault.model_copy(update={"start_s": self._clock.time_s, "end_s": None}))
+        self.act(self._clock.step)
+        return len(self.script) - 1
+
+    def end(self, index: int) -> None:
+        """End one that lasts, but not before it has had a step."""
+        if index in self.lasting:
+            fault, clock = self.script[index], self._clock
+            step = max(clock.step, clock.step_from(fault.start_s) + 1)
+            self.script[index] = fault.model_copy(update={"end_s": step / clock.steps_per_s})
+            self._due = sorted(
+                [*(due for due in self._due if due[1] != index), (step, index, True)]
+            )
+            self.act(clock.step)
+
+    def _schedule(self, fault: ScriptedFault) -> None:
+        for time_s, ends in ((fault.start_s, False), (fault.end_s, True)):
+            if time_s is not None:
+                heappush(self._due, (self._clock.step_from(time_s), len(self.script), ends))
+        self.script.append(fault)
+
+    def _apply(self, index: int, fault: ScriptedFault) -> None:
+        context, engine = self._context, self._context.engine
+        if not fault.needs_vehicles:
+            signal = self._signals.all[context.network.signal_index[fault.signal or ""]]
+            self._apply_at(signal, fault)
+        elif not (isinstance(engine, MicroEngine) and self._radio):
+            self._tell_of_no_effect(fault, "the queue engine has no vehicles to drive")
+        elif fault.kind == "emergency-vehicle":
+            self.vehicles[index] = dispatch(context, engine, fault.route, "emergency")
+            self._radio.turn_on()
+        elif (slot := self._slot_to_brake(engine, fault)) is None:
+            self.vehicles[index] = None
+            cause = "it is not on the network" if fault.vehicle else "no platoon is moving"
+            self._tell_of_no_effect(fault, cause)
+        else:
+            row = engine.world.vehicles[slot]
+            row.stops_dead, self.vehicles[index] = True, int(row.id)
+
+    def _apply_at(self, signal: Intersection, fault: ScriptedFault) -> None:
+        """Where lasting faults overlap, the one that began last holds."""
+        lasting = [self.script[index] for index in self.lasting]
+        kinds = [f.kind for f in lasting if (f.signal, f.detector) == (signal.id, fault.detector)]
+        if fault.group:
+            signal.press_button(fault.group)
+        elif fault.detector:
+            stuck = kinds[-1] == "detector-on" if kinds else None
+            self._context.detectors.stick(signal.index, fault.detector, stuck, self._clock.time_s)
+            self._signals.wake_on_detectors(self._clock.step)
+        else:
+            signal.has_radio = not kinds
+
+    def _slot_to_brake(self, engine: MicroEngine, fault: ScriptedFault) -> int | None:
+        if fault.vehicle:
+            named = (i for i, name in self._context.names.items() if name == fault.vehicle)
+            vehicle_id = next(named, number_in(fault.vehicle, 0, sys.maxsize))
+            return None if vehicle_id is None else engine.slot_of(vehicle_id)
+        network, cars = self._context.network, engine.on_road()[:]
+        leads = (cars["follows"] == NONE) & (cars["followed_by"] != NONE)
+        leads &= cars["speed_mps"] > QUEUED_BELOW_MPS
+        if fault.signal:
+            nodes = network.scenario.signals[network.signal_index[fault.signal]].node_ids
+            ends = ((link.from_node, link.to_node) for link in network.links.values())
+            links = [index for index, own in enumerate(ends) if set(own) & set(nodes)]
+            leads &= np.isin(engine.world.segments["link"][cars["segment"]], links)
+        rows, slots = engine.world.vehicles, cars["slot"][leads].tolist()
+        return max(slots, key=lambda slot: len(engine.platoon_of(rows[slot])), default=None)
+
+    def _tell_of_no_effect(self, fault: ScriptedFault, cause: str) -> None:
+        logging.getLogger("roadside").warning(
+            "The fault at %g s had no effect, since %s: %s.", fault.start_s, cause, fault.describe()
+        )
