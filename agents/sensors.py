@@ -156,7 +156,7 @@ class DetectorRack:
                 continue
             self._loops[number] = on
             if number not in self._actuated and number not in self.stuck:
-                self._switch(*self._owners[number], on, time_s)
+                self._switch(number, on, time_s)
 
     def _number(self, signal: int, detector: str) -> int:
         return self._owners.index((signal, detector), self._firsts[signal])
@@ -165,9 +165,10 @@ class DetectorRack:
         signal, detector = self._owners[number]
         on = self.stuck.get(number, self._loops[number] or number in self._actuated)
         if on != self.states[signal][detector]:
-            self._switch(signal, detector, on, time_s)
+            self._switch(number, on, time_s)
 
-    def _switch(self, signal: int, detector: str, on: bool, time_s: float) -> None:
+    def _switch(self, number: int, on: bool, time_s: float) -> None:
+        signal, detector = self._owners[number]
         self.states[signal][detector] = on
         edge = Edge(detector=detector, on=on, time_s=time_s)
         if self._wanted[signal]:

@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from roadside.networks.loading import load_scenario as load_scenario
     from roadside.networks.loading import save_scenario as save_scenario
     from roadside.networks.scenario import Scenario as Scenario
+    from roadside.viz.notebook import watch as watch
 
 # Each name is imported when it is first used, so that `roadside --help` loads none of them.
 _HOMES = {
@@ -61,6 +62,7 @@ _HOMES = {
     "signal_env": "experiments.learning.api",
     "summarise": "experiments.sweep.summary",
     "sweep": "experiments.sweep.api",
+    "watch": "viz.notebook",
 }
 
 if not TYPE_CHECKING:

@@ -1,5 +1,6 @@
 """The one interface to both transports. It is synchronous, and works inside an event loop too."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, Protocol
 
@@ -41,6 +42,11 @@ class ReceivedCommand(NamedTuple):
     command: Command | VehicleCommand | Request
     arrived_s: float
 
+    @property
+    def envelope(self) -> Envelope:
+        kinds: dict[type, Kind] = {VehicleCommand: "vehicle-command", Request: "request"}
+        return Envelope(self.intersection, kinds.get(type(self.command), "command"), self.command)
+
 
 class Refusal(NamedTuple):
     """Something from outside that was not accepted, and why, in one line."""
@@ -71,6 +77,8 @@ class Bus(Protocol):
     """The emulator's side of the bus. Call it from one thread at a time."""
 
     counts: MessageCounts
+    #: If set, it is shown each message that is published, and each that another program sent.
+    tap: Callable[[Envelope], None] | None
 
     @property
     def address(self) -> str | None:

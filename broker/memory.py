@@ -1,6 +1,6 @@
 """The bus without a broker, for sweeps and tests: message objects are handed straight back."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
 from roadside.broker.bus import (
     RETURNED_KINDS,
@@ -20,6 +20,7 @@ class MemoryBus:
     address = None
     connected = True
     may_be_overheard = False
+    tap: Callable[[Envelope], None] | None = None
 
     def __init__(self, heard: Collection[Kind]) -> None:
         self.counts = MessageCounts()
@@ -32,6 +33,8 @@ class MemoryBus:
 
     def publish(self, envelope: Envelope) -> None:
         self.counts.published += 1
+        if self.tap:
+            self.tap(envelope)
         if envelope.kind in RETURNED_KINDS:
             self._queued.append(envelope)
 

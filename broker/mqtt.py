@@ -2,7 +2,7 @@
 
 import time
 from collections import deque
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
@@ -40,6 +40,8 @@ _BURST = 32
 
 class MqttBus:
     """A `Bus` on the broker at `endpoint`, or on an embedded one if that is None."""
+
+    tap: Callable[[Envelope], None] | None = None
 
     def __init__(
         self,
@@ -112,6 +114,8 @@ class MqttBus:
 
     def publish(self, envelope: Envelope) -> None:
         self.counts.published += 1
+        if self.tap:
+            self.tap(envelope)
         self._queued.append(envelope)
         if len(self._queued) == _BURST:
             self.flush()
@@ -149,6 +153,9 @@ class MqttBus:
             self._connection.wait_for(self._commands.has_any, timeout_s)
             items, rejected = self._commands.take()
         self.counts.rejected += rejected
+        for item in items:
+            if self.tap and isinstance(item, ReceivedCommand):
+                self.tap(item.envelope)
         return items
 
     def connection_events(self) -> list[ConnectionEvent]:

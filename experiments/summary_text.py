@@ -143,7 +143,12 @@ def cautions(summary: Summary, movements: pd.DataFrame | None = None) -> list[st
         pairs = zip(over["movement"], over["volume_to_capacity"], strict=True)
         if listed := [f"{name} (v/c {ratio:.2f})" for name, ratio in pairs]:
             found.append(f"Movements over capacity: {_some(listed)}.")
-    found += [f"{name}: {summary[key]:,}." for key, name in _SAFETY.items() if summary[key]]
+    return found + conduct_cautions(summary)
+
+
+def conduct_cautions(summary: Summary) -> list[str]:
+    """What went wrong with the driving or the control, whatever the demand."""
+    found = [f"{name}: {summary[key]:,}." for key, name in _SAFETY.items() if summary[key]]
     if summary["envelope_share"] > ENVELOPE_LIMIT:
         found.append(
             f"This result rests on the braking envelope, which overruled the driving laws in "
@@ -153,16 +158,22 @@ def cautions(summary: Summary, movements: pd.DataFrame | None = None) -> list[st
     return found + _control_cautions(summary)
 
 
-def _overload(summary: Summary) -> list[str]:
+def blockages(summary: Summary) -> list[str]:
+    """The signs of overload that a network which is only filling does not show."""
     vehicles, signs = summary["vehicles"], []
-    if summary["status"] == "growing":
-        signs.append(f"Queues keep growing, by {summary['growth_vph']:,.0f} vehicles an hour.")
     if vehicles["waiting_to_enter"] > max(20, 0.01 * vehicles["generated"]):
         waiting = vehicles["waiting_to_enter"]
         signs.append(f"Demand is above capacity: {waiting:,} vehicles still wait to enter.")
     if gridlock := summary["gridlock"]:
         links = _some(gridlock["links"])
         signs.append(f"Gridlock: from {gridlock['time_s']:g} s, traffic stood still on {links}.")
+    return signs
+
+
+def _overload(summary: Summary) -> list[str]:
+    signs = blockages(summary)
+    if summary["status"] == "growing":
+        signs.insert(0, f"Queues keep growing, by {summary['growth_vph']:,.0f} vehicles an hour.")
     if not signs:
         return []
     served = f"{number(summary['throughput_vph'])} of {number(summary['arrivals_vph'])} vph"

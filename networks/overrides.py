@@ -37,11 +37,11 @@ def apply_overrides(scenario: Scenario, overrides: Mapping[str, object]) -> Scen
     if keys := [key for key in overrides if _GROUP_SPLIT.search(key)]:
         for old, new in zip(before.signals, scenario.signals, strict=False):
             if new != old:
-                _check_splits_take_effect(timed_by_groups(old) or old, new, ", ".join(keys))
+                check_splits_take_effect(timed_by_groups(old) or old, new, ", ".join(keys))
     return scenario
 
 
-def _check_splits_take_effect(old: Signal, new: Signal, keys: str) -> None:
+def check_splits_take_effect(old: Signal, new: Signal, keys: str) -> None:
     stretched_s = stretched_splits_s(new)
     for was, group in zip(old.groups, new.groups, strict=False):
         place = f"{keys}: signal {new.id!r}, group {group.id!r}"

@@ -16,9 +16,12 @@ def junction_name(network: Network, node: str) -> str:
     return network.nodes[node].name or " & ".join(streets) or node
 
 
+def bound_of(heading_rad: float) -> str:
+    return _BOUND[round(heading_rad / (math.pi / 2)) % 4]
+
+
 def approach_name(movement: ResolvedMovement) -> str:
-    bound = _BOUND[round(movement.approach_rad / (math.pi / 2)) % 4]
-    return f"{bound} {movement.approach.name}".rstrip()
+    return f"{bound_of(movement.approach_rad)} {movement.approach.name}".rstrip()
 
 
 def is_junction(network: Network, node: str) -> bool:

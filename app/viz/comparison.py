@@ -1,72 +1,93 @@
-"""The runs that one tab shows: the chosen mix and, beside it, human drivers."""
+"""The runs that one tab shows: the chosen one and, beside it, a baseline."""
 
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
+from pathlib import Path
 from typing import Any
 
-from roadside.agents.keywords import parse_options
+import numpy as np
+
 from roadside.agents.options import has_remote
 from roadside.networks.builtin.catalogue import is_builtin
-from roadside.networks.loading import load_scenario
-from roadside.viz.choices import Choices, Launch
+from roadside.networks.errors import InputError
+from roadside.networks.fault_script import ScriptedFault
+from roadside.viz.choices import HUMANS, Choices
+from roadside.viz.launch import Launch
 from roadside.viz.projection import Projection
 from roadside.viz.side import Side
 
 _BUILT_IN_DURATION_S = 3600.0
 _FILLING_S = 200.0
 _WARMING_STRIDE_S = 10
-_NOTHING_REMOTE: dict[str, Any] = {"external": (), "external_vehicle": ()}
 
 
 class Comparison:
-    """Both sides have one seed, so they see the same arrivals. The mix is the last side."""
+    """Both sides have one seed, so they see the same arrivals. The chosen run is the last side."""
 
     def __init__(self, launch: Launch, choices: Choices, broker: str, run_id: str) -> None:
-        launch.check(choices)
-        fixed = launch.options
-        self.options = parse_options(choices.as_options())
-        if choices.scenario != launch.first.scenario:  # these name parts of that one
-            fixed = parse_options({**fixed, "overrides": {}, **_NOTHING_REMOTE})
-        scenario = load_scenario(choices.scenario, fixed["overrides"])
-        duration_s = fixed["duration_s"] or (
+        self.choices, scenario = choices, launch.scenario_of(choices)
+        duration_s = launch.options["duration_s"] or (
             _BUILT_IN_DURATION_S if is_builtin(choices.scenario) else scenario.duration_s
         )
-        self.realtime = fixed["realtime"]
-
-        mix: dict[str, Any] = {**fixed, **choices.as_options(), "overrides": {}}
-        mix |= {"broker": broker, "run_id": run_id, "duration_s": duration_s}
-        humans = mix | {"cacc": 0, "acc": 0, "realtime": False} | _NOTHING_REMOTE
-        humans["run_id"] = f"{run_id}-humans"
-        wanted = [(_describe_fleet(0, 0), humans)] if choices.compare else []
-        wanted.append((_describe_fleet(self.options["cacc"], self.options["acc"]), mix))
+        wanted = [(choices, scenario, run_id)]
+        if baseline := choices.baseline:
+            name = "humans" if choices.against == HUMANS else "baseline"
+            wanted.insert(0, (baseline, launch.scenario_of(baseline), f"{run_id}-{name}"))
         self.sides: list[Side] = []
         with ExitStack() as opened:
-            for title, options in wanted:
-                self.sides.append(Side(title, scenario, **options))
+            for own, own_scenario, own_id in wanted:
+                options = launch.options_of(own, is_baseline=own is baseline)
+                options |= {"broker": broker, "run_id": own_id, "duration_s": duration_s}
+                self.sides.append(Side(_title(own, choices, options), own_scenario, **options))
                 opened.enter_context(self.sides[-1].model)
             opened.pop_all()
-        self.mix = self.sides[-1].model
-        self.projection = Projection(self.mix.network)
+        self.chosen = self.sides[-1]
+        self.model = self.chosen.model
+        self.options = self.model.options
+        projection = Projection(self.model.network)
+        self.projections = [
+            projection if projection.suits(side.model.network) else Projection(side.model.network)
+            for side in self.sides
+        ]
+        first, last = self.sides[0].engine.arrivals, self.chosen.engine.arrivals
+        self.has_same_arrivals = np.array_equal(first["time_s"], last["time_s"])
 
-        warmup_s = fixed["warmup_s"]
+        warmup_s = launch.options["warmup_s"]
         if warmup_s is None:  # so that the first figures leave out the filling of the network
-            warmup_s = (scenario.warmup_s or _FILLING_S) + self.sides[-1].trends.window_s
+            warmup_s = (scenario.warmup_s or _FILLING_S) + self.chosen.trends.window_s
             warmup_s = min(warmup_s, duration_s // 2)
         # A remote controller must see the run from its start, and hardware cannot be hurried.
-        self.warmup_s = 0.0 if has_remote(fixed) or fixed["realtime"] else min(warmup_s, duration_s)
+        is_live = has_remote(self.options) or self.options["realtime"]
+        self.warmup_s = 0.0 if is_live else min(warmup_s, duration_s)
 
     @property
     def warming_up(self) -> bool:
-        return self.mix.running and self.mix.time_s + self.options["step_s"] <= self.warmup_s + 1e-6
+        next_s = self.model.time_s + self.options["step_s"]
+        return self.model.running and next_s <= self.warmup_s + 1e-6
 
     def warm_up_a_little(self) -> None:
-        until_s = min(self.mix.time_s + _WARMING_STRIDE_S, self.warmup_s)
-        for side in self.sides:
-            side.advance_to(until_s)
+        self.advance_to(min(self.model.time_s + _WARMING_STRIDE_S, self.warmup_s))
 
     def advance_to(self, time_s: float) -> None:
-        # The mix goes first: it may wait for a controller.
+        # The chosen run goes first: it may wait for a controller.
         for side in reversed(self.sides):
             side.advance_to(time_s)
+
+    def add_fault(self, fault: ScriptedFault) -> int | None:
+        """Do it to both runs, if the baseline has such a place. Returns the vehicle it concerns."""
+        if not self.model.running:
+            raise InputError("The run has ended. Reset starts it again.")
+        index = self.model.faults.add(fault)
+        for side in self.sides[:-1]:
+            with suppress(InputError):  # the list of faults tells of it
+                side.model.faults.add(fault)
+        return self.model.faults.vehicles.get(index)
+
+    def end_fault(self, index: int) -> None:
+        if index in self.model.faults.lasting and self.model.running:
+            fault = self.model.faults.script[index]
+            for faults in (side.model.faults for side in self.sides):
+                if (own := next((i for i in faults.lasting if faults.script[i] == fault), -1)) >= 0:
+                    faults.end(own)
 
     def close(self) -> None:
         with ExitStack() as models:
@@ -74,6 +95,22 @@ class Comparison:
                 models.enter_context(side.model)
 
 
-def _describe_fleet(cacc: float, acc: float) -> str:
-    shares = [f"{share:.0%} {name}" for name, share in (("CACC", cacc), ("ACC", acc)) if share]
-    return ", ".join(shares) or "Human drivers"
+def _title(own: Choices, chosen: Choices, options: dict[str, Any]) -> str:
+    """What sets a run apart from the other. One that runs alone goes by its fleet."""
+    compared, parts = chosen.against or HUMANS, []
+    if "scenario" in compared:
+        parts.append(Path(own.scenario).name.removesuffix(".toml"))
+    if "edits" in compared:
+        parts.append("Edited timing" if own is chosen else "Timing before edits")
+    if "control" in compared:
+        names = {"plan": "The scenario's control", "fixed": "Fixed time"}
+        name = names.get(own.control, Path(own.control).name.replace("-", " "))
+        parts.append("Remote control" if options["external"] else name[0].upper() + name[1:])
+    if compared.keys() & {"cacc", "acc", "preset"}:
+        shares = [f"{s:.0%} {name}" for name, s in (("CACC", own.cacc), ("ACC", own.acc)) if s]
+        parts += shares or ["Human drivers"]
+    if compared.get("preset", chosen.preset) != chosen.preset:
+        parts.append(f"{own.preset} preset")
+    if "loss" in compared:
+        parts.append("The scenario's loss" if own.loss is None else f"{own.loss:.0%} loss")
+    return ", ".join(parts)

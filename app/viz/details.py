@@ -1,35 +1,51 @@
 """What the inspector says of a picked intersection or vehicle. All of it is plain text."""
 
 import math
-from collections.abc import Mapping
 from typing import Any
 
 from roadside.agents.intersection import Intersection
 from roadside.agents.model import RoadsideModel
 from roadside.agents.vehicle import Vehicle
-from roadside.broker.messages import GroupState, Observation, Spat
+from roadside.broker.messages import Observation
 from roadside.broker.topics import Topics
 from roadside.controllers.strategies.pressure import stages_serving
-from roadside.networks.junctions import ResolvedMovement
-from roadside.networks.units import MPH_MPS
+from roadside.controllers.strategies.registry import BUILT_IN
+from roadside.networks.units import KMH_MPS, MPH_MPS, PER_METRE, LengthUnit
+from roadside.viz.message_log import payload_of
+from roadside.viz.phases import movement_names
+from roadside.viz.side import Side
 
 Details = dict[str, Any]
 
-_BOUND = ("EB", "NB", "WB", "SB")
-_TURN_LETTERS = {"left": "L", "through": "T", "right": "R", "u-turn": "U"}
-_MODES = {"human": "Human driver", "acc": "ACC, by radar", "cacc": "CACC, following by radio"}
-_CONTROLS = {"remote": "remote, over MQTT", "fallback": "fall-back plan", "flash": "none: in flash"}
+_MODES = {
+    "human": "Human driver",
+    "acc": "ACC, by radar",
+    "cacc": "CACC, following by radio",
+    "commanded": "Driven from outside",
+}
+_CONTROLS = {"remote": "remote, over MQTT", "fallback": "the fall-back plan", "flash": "in flash"}
+_BUILT_IN_NAMES = {source: name for name, source in BUILT_IN.items()}
+_SPEED_UNITS = {"m": ("km/h", KMH_MPS), "ft": ("mph", MPH_MPS)}
 _EVENTS_SHOWN = 6
-_PAYLOAD_CHARS = 1500
 
 
-def describe_signal(model: RoadsideModel, signal_id: str) -> Details:
-    signal = model.intersections[signal_id]
-    topics = Topics(model.options["run_id"])
+def describe_signal(side: Side, signal_id: str) -> Details:
+    model, signal = side.model, side.model.intersections[signal_id]
+    topics, stated = Topics(model.options["run_id"]), side.scenario.signals[signal.index]
+    level, delay_s = side.conditions.levels()[signal.index]
+    service = (level or "none yet") + ("" if math.isnan(delay_s) else f", {delay_s:.0f} s of delay")
+    facts = [
+        ("Place", model.network.nodes[stated.node_ids[0]].name),
+        ("Control", control_of(signal)),
+        ("Level of service", service),
+        ("Queued", f"{signal.queue} vehicles"),
+        ("Roadside unit", "" if signal.has_radio else "down"),
+        ("Inputs", "; ".join(f"{k} {', '.join(on)}" for k, on in signal.inputs.on.items())),
+    ]
     return {
         "title": f"Signal {signal_id}",
-        "facts": [("Control", _control(signal)), ("Queued", f"{signal.queue} vehicles")],
-        "phases": _phases(model, signal),
+        "facts": [fact for fact in facts if fact[1]],
+        "phases": side.phases.of(signal),
         "pressures": _pressures(signal),
         "events": [
             (f"{event.time_s:g} s, {event.kind}", event.cause)
@@ -42,7 +58,7 @@ def describe_signal(model: RoadsideModel, signal_id: str) -> Details:
                 "topic": topics.of(signal_id, kind)
                 if signal.external or kind not in ("observation", "command")
                 else "Not on the bus: the controller is built in",
-                "payload": _shorten(message.model_dump_json(exclude_none=True)),
+                "payload": payload_of(message),
             }
             for kind, message in sorted(signal.latest.items(), reverse=True)
             if kind != "map"
@@ -50,33 +66,44 @@ def describe_signal(model: RoadsideModel, signal_id: str) -> Details:
     }
 
 
-def describe_vehicle(model: RoadsideModel, vehicle_id: int) -> Details:
-    title, vehicle = f"Vehicle {vehicle_id}", model.vehicles.get(vehicle_id)
+def describe_vehicle(model: RoadsideModel, vehicle_id: int, units: LengthUnit) -> Details:
+    vehicle = model.vehicles.get(vehicle_id)
     if vehicle is None:
-        return {"title": title, "facts": [("Place", "not on the network")]}
+        return {"title": f"Vehicle {vehicle_id}", "facts": [("Place", "not on the network")]}
+    per_m, (speed_unit, unit_mps) = PER_METRE[units], _SPEED_UNITS[units]
     speed_mps, gap_m, platoon = vehicle.speed_mps, vehicle.gap_m, vehicle.platoon
-    gap = "no one in sight" if gap_m is None else f"{gap_m:.1f} m"
+    gap = "no one in sight" if gap_m is None else f"{gap_m * per_m:.1f} {units}"
     if gap_m is not None and speed_mps > 1:
         gap += f", {gap_m / speed_mps:.2f} s"
     mode, place = _MODES[vehicle.mode], "none"
     if platoon:
         place = f"number {platoon.index(vehicle_id) + 1} of {len(platoon)}"
-        leads = platoon[0] == vehicle_id and vehicle.kind != "human"
+        leads = platoon[0] == vehicle_id and vehicle.mode == "acc"
         mode = "Platoon leader, by radar" if leads else mode
+    link, answer = model.network.links.get(vehicle.link or ""), vehicle.request_status
+    facts = [
+        ("Mode", mode),
+        ("Type", vehicle.type),
+        ("Equipment", _equipment(vehicle)),
+        ("Speed", f"{speed_mps / unit_mps:.0f} {speed_unit}"),
+        ("Acceleration", f"{round(vehicle.acceleration_mps2 * per_m, 1) + 0.0:.1f} {units}/s²"),
+        ("Gap", gap),
+        ("Platoon", place),
+        ("Place", (link.name or f"link {link.id}") if link else "in a junction"),
+    ]
     return {
-        "title": title,
-        "facts": [
-            ("Mode", mode),
-            ("Type", vehicle.type),
-            ("Equipment", _equipment(vehicle)),
-            ("Speed", f"{3.6 * speed_mps:.0f} km/h, {speed_mps / MPH_MPS:.0f} mph"),
-            ("Acceleration", f"{round(vehicle.acceleration_mps2, 1) + 0.0:.1f} m/s²"),
-            ("Gap", gap),
-            ("Platoon", place),
-            ("Place", f"link {vehicle.link}" if vehicle.link else "in a junction"),
-        ],
+        "title": f"Vehicle {vehicle.name or vehicle_id}",
+        "facts": facts + ([("Request", f"{answer.kind}: {answer.status}")] if answer else []),
         "spat": _heard(model, vehicle),
+        "brake": {"vehicle": platoon[0] if platoon else vehicle_id, "inPlatoon": bool(platoon)},
     }
+
+
+def control_of(signal: Intersection) -> str:
+    """A built-in controller goes by the name that chooses it."""
+    kind = type(signal.controller)
+    own = _BUILT_IN_NAMES.get(f"{kind.__module__}:{kind.__name__}", kind.__name__)
+    return _CONTROLS.get(signal.mode, own)
 
 
 def _equipment(vehicle: Vehicle) -> str:
@@ -100,47 +127,10 @@ def _heard(model: RoadsideModel, vehicle: Vehicle) -> list[tuple[str, str]]:
     movement = model.network.movements[spat.movement]
     return [
         ("Heard", _ago(now_s, spat.heard_s)),
-        ("For", f"{_name([movement])} at {movement.node}"),
+        ("For", f"{movement_names([movement])} at {movement.node}"),
         ("Green starts", when(spat.green_start_s)),
         ("Green ends", when(spat.green_end_s)),
     ]
-
-
-def _control(signal: Intersection) -> str:
-    return _CONTROLS.get(signal.mode) or type(signal.controller).__name__
-
-
-def _phases(model: RoadsideModel, signal: Intersection) -> list[dict[str, Any]]:
-    network, queues = model.network, model.engine.counts["queue"]
-    occupied = model.detectors.states[signal.index]
-    called = {group for d in signal.map.detectors if occupied[d.id] for group in d.groups}
-    spat = signal.latest.get("spat")
-    timing: Mapping[str, GroupState] = spat.groups if isinstance(spat, Spat) else {}
-    phases = []
-    for group, state in signal.states.items():
-        ids = [m.id for m in signal.map.movements if group in (m.protected or m.permitted)]
-        ids = ids or [m.id for m in signal.map.movements if group in m.permitted]
-        phases.append(
-            {
-                "group": group,
-                "serves": _name([network.movements[i] for i in ids]),
-                "state": state,
-                "countdown": _countdown(timing.get(group), model.time_s),
-                "queue": sum(int(queues[network.movement_index[i]]) for i in ids),
-                "call": group in called,
-            }
-        )
-    return phases
-
-
-def _countdown(timing: GroupState | None, now_s: float) -> str:
-    """As SPaT announces it: exact, or only the earliest end."""
-    if timing is None or timing.state == "flash":
-        return ""
-    left_s = max(math.ceil(timing.min_end_s - now_s - 1e-6), 0)
-    if timing.max_end_s == timing.min_end_s:
-        return f"{left_s} s"
-    return f"≥ {left_s} s" if left_s else "open"
 
 
 def _pressures(signal: Intersection) -> list[dict[str, Any]]:
@@ -163,18 +153,5 @@ def _pressures(signal: Intersection) -> list[dict[str, Any]]:
     ]
 
 
-def _name(movements: list[ResolvedMovement]) -> str:
-    """As on a count sheet: "EB TR" is eastbound through and right."""
-    turns: dict[str, set[str]] = {}
-    for movement in movements:
-        bound = _BOUND[round(movement.approach_rad / (math.pi / 2)) % 4]
-        turns.setdefault(bound, set()).add(_TURN_LETTERS[movement.turn])
-    return ", ".join(f"{b} {''.join(sorted(t, key='ULTR'.index))}" for b, t in turns.items())
-
-
 def _ago(now_s: float, then_s: float | None) -> str:
     return "" if then_s is None else f"{now_s - then_s:.1f} s ago"
-
-
-def _shorten(payload: str) -> str:
-    return payload if len(payload) <= _PAYLOAD_CHARS else f"{payload[:_PAYLOAD_CHARS]}…"

@@ -3,17 +3,16 @@
 import threading
 import time
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 from roadside.agents.remote_vehicle import RemoteVehicle
 from roadside.agents.remotes import RemoteSignal
 from roadside.broker.topics import Topics
 from roadside.viz.comparison import Comparison
-from roadside.viz.details import Details, describe_signal, describe_vehicle
-from roadside.viz.frames import pack_snapshots, pack_traffic
-from roadside.viz.roads import Roads
-from roadside.viz.side import DIAGRAM_S, Side
-from roadside.viz.trends import KEPT_S
+from roadside.viz.frames import pack_crosswalks, pack_snapshots, pack_traffic
+from roadside.viz.panels import Look, inspector, panel
+from roadside.viz.scene import describe_scene
+from roadside.viz.side import Side
 
 Message = tuple[dict[str, Any], list[bytes]]
 Send = Callable[[dict[str, Any], list[bytes]], None]
@@ -21,13 +20,6 @@ Send = Callable[[dict[str, Any], list[bytes]], None]
 # Twice the number that `web/dashboard.js` acknowledges at once.
 _MAX_UNDRAWN = 8
 _TEXT_EVERY_S = 0.2
-
-
-class Pick(NamedTuple):
-    """A signal's id is text, and a vehicle's a number."""
-
-    side: int
-    id: str | int
 
 
 class Feed:
@@ -39,7 +31,7 @@ class Feed:
         self._send: Send | None = None
         self._runs: Comparison | None = None
         self._problem: str | None = None
-        self._pick: Pick | None = None
+        self._look = Look()
         self._start_over()
 
     def _start_over(self) -> None:
@@ -51,7 +43,7 @@ class Feed:
 
     def connect(self, send: Send | None) -> None:
         with self._lock:
-            self._send, self._pick = send, None
+            self._send, self._look = send, Look()
             self._start_over()
 
     def show(self, runs: Comparison | None, problem: str | None = None) -> None:
@@ -59,13 +51,19 @@ class Feed:
             self._runs, self._problem = runs, problem
             self._start_over()
 
-    def pick(self, pick: Pick | None) -> None:
+    def look(self, look: Look | None = None) -> None:
+        """Have the text sent again: the page looks elsewhere, or the runs were acted on."""
         with self._lock:
-            self._pick, self._text_s, self._text_sent_at = pick, -1.0, 0.0
+            self._look, self._text_s, self._text_sent_at = look or self._look, -1.0, 0.0
 
     def note_drawn(self, frames: int) -> None:
         with self._lock:
             self._undrawn = max(self._undrawn - frames, 0)
+
+    def tell(self, kind: str, **contents: object) -> None:
+        """Send a message that is no part of a frame, at once."""
+        if send := self._send:
+            send({"type": kind, **contents}, [])
 
     def flush(self, *, resting: bool) -> None:
         """Send what is new. Text is held back for a moment, unless the run is `resting`."""
@@ -82,10 +80,10 @@ class Feed:
         runs = self._runs
         if self._scene_is_due:
             self._scene_is_due = False
-            yield _scene(runs, self._problem), []
+            yield describe_scene(runs) if runs else {"type": "blank", "problem": self._problem}, []
         if runs is None or self._undrawn >= _MAX_UNDRAWN:
             return
-        time_s, now = runs.mix.time_s, time.monotonic()
+        time_s, now = runs.model.time_s, time.monotonic()
         with_text = time_s != self._text_s and (resting or now > self._text_sent_at + _TEXT_EVERY_S)
         if with_text or time_s != self._sent_s or (resting and not self._sent_resting):
             frame, buffers = self._frame(runs, with_text)
@@ -96,85 +94,62 @@ class Feed:
             yield frame | {"resting": resting}, buffers
 
     def _frame(self, runs: Comparison, with_text: bool) -> Message:
-        frame: dict[str, Any] = {"type": "frame", "time": runs.mix.time_s, "points": []}
-        buffers = []
-        for side in runs.sides:
-            shots = [shot for shot in side.diagram.snapshots if shot.time_s > self._sent_s + 1e-6]
-            buffers += [*pack_traffic(side.engine, runs.projection), pack_snapshots(shots)]
-            frame["points"].append(
-                [point._asdict() for point in side.trends.points if point.time_s > self._sent_s]
-            )
+        frame: dict[str, Any] = {"type": "frame", "time": runs.model.time_s}
+        frame["points"], frame["conditions"], buffers = [], [], []
+        for side, projection in zip(runs.sides, runs.projections, strict=True):
+            buffers += pack_traffic(side.engine, projection)
+            buffers += pack_crosswalks(side.model, side.engine, projection)
+            buffers += [
+                pack_snapshots(side.diagram.snapshots_after(self._sent_s, w)) for w in (0, 1)
+            ]
+            points = [
+                point._asdict() for point in side.trends.points if point.time_s > self._sent_s
+            ]
+            frame["points"].append(points)
+            frame["conditions"].append(side.conditions.describe() if points else None)
         if with_text:
             frame["text"] = {
                 "notice": _notice(runs),
                 "messages": sum(side.model.bus.counts.published for side in runs.sides),
-                "connected": not runs.mix.running or runs.mix.bus.connected,
-                "sides": [_side_text(side) for side in runs.sides],
-                "details": self._details(runs),
+                "connected": not runs.model.running or runs.model.bus.connected,
+                "sides": [_side_text(runs, side) for side in runs.sides],
+                "details": inspector(runs, self._look),
+                "panel": panel(runs, self._look),
             }
         return frame, buffers
 
-    def _details(self, runs: Comparison) -> Details | None:
-        pick = self._pick
-        if pick is None or pick.side not in range(len(runs.sides)):
-            return None
-        model = runs.sides[pick.side].model
-        if isinstance(pick.id, int):
-            return describe_vehicle(model, pick.id)
-        return describe_signal(model, pick.id) if pick.id in model.intersections else None
-
-
-def _scene(runs: Comparison | None, problem: str | None) -> dict[str, Any]:
-    if runs is None:
-        return {"type": "blank", "problem": problem}
-    mix, options = runs.sides[-1], runs.options
-    scenario, roads = runs.mix.network.scenario, Roads(mix.engine.layout, runs.projection)
-    return {
-        "type": "scene",
-        "name": scenario.name,
-        "description": scenario.description,
-        "credit": scenario.credit,
-        "settings": "demand ×{demand:g}, {preset} preset, seed {seed}".format_map(options),
-        "broker": runs.mix.bus.address,
-        "topics": f"{Topics(runs.mix.options['run_id']).root}/#",
-        "duration": scenario.duration_s,
-        "titles": [side.title for side in runs.sides],
-        "roads": roads.describe(),
-        "trends": {"window": mix.trends.window_s, "kept": KEPT_S},
-        "diagram": {
-            "window": DIAGRAM_S,
-            "length": mix.diagram.length_m,
-            "stopLines": [
-                {"distance": line.distance_m, "at": roads.place_of(line.node)}
-                for line in mix.diagram.stop_lines
-            ],
-        },
-    }
-
 
 def _notice(runs: Comparison) -> str | None:
-    mix = runs.mix
-    if not mix.running:
+    model = runs.model
+    if not model.running:
         return "The run has ended. Reset starts it again."
     if runs.warming_up:
-        return f"Warming up: {mix.time_s:.0f} of {runs.warmup_s:.0f} s"
-    if waiting := mix.waiting_for:
-        is_vehicle = waiting[0] in mix.options["external_vehicle"]
+        return f"Warming up: {model.time_s:.0f} of {runs.warmup_s:.0f} s"
+    if waiting := model.waiting_for:
+        is_vehicle = waiting[0] in model.options["external_vehicle"]
         kinds = RemoteVehicle.kinds if is_vehicle else RemoteSignal.kinds
-        observations, commands = Topics(mix.options["run_id"]).for_controller(waiting, kinds)
+        observations, commands = Topics(model.options["run_id"]).for_controller(waiting, kinds)
         one, noun = len(waiting) == 1, "vehicle" if is_vehicle else "signal"
         who = f"the controller of {noun} {waiting[0]}" if one else "the remote controllers"
         return (
-            f"Play waits for {who} at {mix.bus.address}\n"
+            f"Play waits for {who} at {model.bus.address}\n"
             f"Observations: {observations}\nCommands: {commands}"
         )
     return None
 
 
-def _side_text(side: Side) -> dict[str, Any]:
-    signals = side.model.intersections.values()
+def _side_text(runs: Comparison, side: Side) -> dict[str, Any]:
+    signals, cautions = side.model.intersections.values(), side.cautions
+    if not (runs.has_same_arrivals or side is runs.chosen):
+        cautions = [
+            "The two scenarios differ in their demand, and so in their arrivals.",
+            *cautions,
+        ]
+    troubles = {s.id: "unit down" for s in signals if not s.has_radio}
+    troubles |= {s.id: s.mode for s in signals if s.mode in ("flash", "fallback")}
     return {
         "waiting": list(side.trends.waiting_by_link.items()),
-        "faulty": [s.id for s in signals if s.mode in ("flash", "fallback")],
-        "cautions": side.cautions,
+        "troubles": list(troubles.items()),
+        "stuck": list(side.model.detectors.stuck.items()),
+        "cautions": cautions,
     }

@@ -1,19 +1,31 @@
 """The part of the page that moves, packed as arrays. `web/frames.js` unpacks it."""
 
 from collections.abc import Sequence
+from typing import get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
+from roadside.agents.model import RoadsideModel
+from roadside.broker.messages import WalkIndication
 from roadside.experiments.time_space import Snapshot, shown_modes
+from roadside.networks.vehicles import HEAVY_FROM_M, ResolvedType
 from roadside.traffic.micro.engine import MicroEngine
 from roadside.traffic.tables import NONE
 from roadside.viz.projection import Projection
+from roadside.viz.street_layout import crosswalk_lines
 
-# Flags above a vehicle's mode, which takes the two lowest bits.
+# Flags above a vehicle's mode, which takes the two lowest bits. Its body takes the next two.
 LEADS, BRAKES = 4, 8
+CAR, TRUCK, BUS, EMERGENCY = 0, 16, 32, 48
+# A crosswalk's signal is an index into `WalkIndication`, with this flag while it is called.
+CALLED = 4
 
 _BRAKING_MPS2, _STANDING_MPS = -0.7, 0.5
+_WALKS = get_args(WalkIndication)
+# People keep to these lines of a crosswalk, so that a group does not look like one person.
+_ABREAST_M = np.array([0.0, 0.9, -0.9, 0.45, -0.45])
+_BEHIND_KERB_M = 1.0
 
 
 def pack_traffic(engine: MicroEngine, projection: Projection) -> list[bytes]:
@@ -23,20 +35,27 @@ def pack_traffic(engine: MicroEngine, projection: Projection) -> list[bytes]:
     slots = slots[np.argsort(rows["id"][slots])]
     index_of_slot = np.full(len(rows) + 1, NONE, np.int32)  # NONE finds the spare last entry
     index_of_slot[slots] = np.arange(len(slots))
-    follows = rows["follows"][slots]
+    ids, follows, lengths_m = (rows[name][slots] for name in ("id", "follows", "length_m"))
     leads = (follows == NONE) & (rows["followed_by"][slots] != NONE)
     mode = shown_modes(rows)[slots]
     brakes = rows["acceleration_mps2"][slots] < _BRAKING_MPS2
     brakes |= rows["speed_mps"][slots] < _STANDING_MPS
-    bumpers = _bumpers(engine, *(rows[n][slots] for n in ("segment", "position_m", "length_m")))
+    types = engine.layout.network.vehicle_types.values()
+    bodies = np.array([_body(own) for own in types])[engine.arrivals["type"][ids]]
+    bodies[(bodies == CAR) & (lengths_m > HEAVY_FROM_M)] = TRUCK
+    bumpers = _bumpers(engine, rows["segment"][slots], rows["position_m"][slots], lengths_m)
     return [
-        rows["id"][slots].astype("<i4").tobytes(),
+        ids.astype("<i4").tobytes(),
         projection(bumpers).astype("<c8").tobytes(),
         index_of_slot[follows].astype("<i4").tobytes(),
-        (mode + LEADS * leads + BRAKES * brakes).astype("u1").tobytes(),
+        (mode + LEADS * leads + BRAKES * brakes + bodies).astype("u1").tobytes(),
         engine.world.movements["light"].astype("u1").tobytes(),
         engine.world.loops["on"].astype("u1").tobytes(),
     ]
+
+
+def _body(own: ResolvedType) -> int:
+    return EMERGENCY if own.request == "preemption" else BUS if own.burns_as == "bus" else CAR
 
 
 def _bumpers(
@@ -51,6 +70,29 @@ def _bumpers(
     x_m, y_m, heading_rad = engine.poses.at(segments, positions_m - lengths_m)
     rear = x_m + 1j * y_m - np.maximum(lengths_m - positions_m, 0) * np.exp(1j * heading_rad)
     return np.column_stack([front, rear])
+
+
+def pack_crosswalks(model: RoadsideModel, engine: MicroEngine, at: Projection) -> list[bytes]:
+    """Each crosswalk's signal, and the place of each pedestrian."""
+    world, indices = engine.world, model.network.crosswalk_index
+    shown = bytearray([_WALKS.index("dark")] * len(indices))
+    for signal in model.intersections.values() if indices else ():
+        walks = signal.cabinet.walks
+        for name, crosswalk in signal.map.crosswalks.items():
+            state = min(_WALKS.index(walks.states.get(g, "dark")) for g in crosswalk.groups)
+            shown[indices[name]] = state + CALLED * any(g in walks.calls for g in crosswalk.groups)
+
+    numbers = world.present[: world.clock.pedestrians_present]
+    people = world.pedestrians[:][numbers]
+    first, last = model.network.shared(crosswalk_lines)[people["crosswalk"]].T
+    start, end = np.where(people["reverse"], [last, first], [first, last])
+    forward = (end - start) / abs(end - start)
+    share = people["position_m"] / world.crosswalks["length_m"][people["crosswalk"]]
+    aside_m = 1j * _ABREAST_M[numbers % len(_ABREAST_M)] - _BEHIND_KERB_M * (share == 0)
+    return [
+        bytes(shown),
+        at(start + share * (end - start) + aside_m * forward).astype("<c8").tobytes(),
+    ]
 
 
 def pack_snapshots(snapshots: Sequence[Snapshot]) -> bytes:

@@ -6,16 +6,21 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from roadside.networks import geometry
 from roadside.networks.capacity import movement_volumes_vph
 from roadside.networks.geometry import LANE_WIDTH_M, Polyline
 from roadside.networks.scenario import Link
+from roadside.networks.through_roads import main_road
+from roadside.traffic.micro.fleet import list_demands
 from roadside.traffic.micro.layout import Layout
 from roadside.traffic.tables import NONE
 from roadside.viz.projection import Projection
+from roadside.viz.street_layout import crosswalk_lines, name_places
 
 _TAPER_M = 14.0
+_BUS_STOP_M = 14.0
 _NEARLY = 0.85
 _SAME_LEG_RAD = 0.5
 _RIGHT_TO_LEFT = ("right", "through", "left", "u-turn")
@@ -43,15 +48,25 @@ class Roads:
             "stopBars": [bar for link in network.links.values() for bar in self._stop_bars(link)],
             "detectors": list(self._detectors()),
             "starts": [self._pose(edge, at_end=False) for edge in network.edges.values()],
+            "links": [self._link(link) for link in network.links.values()],
+            "crosswalks": [self._projected(line) for line in network.shared(crosswalk_lines)],
+            "busStops": list(self._bus_stops()),
+            "streets": [
+                {
+                    "name": name,
+                    "places": [[*self._projected(np.array(own[:2])), own[2]] for own in places],
+                }
+                for name, places in name_places(network).items()
+            ],
+            "kerbSide": -geometry.handedness(next(iter(network.links.values()))),
             "signals": [self._signal(s.id, s.node_ids) for s in network.scenario.signals],
         }
 
-    def place_of(self, node_id: str) -> list[float]:
-        node = self._network.nodes[node_id]
-        return self._flat(np.array([node.x_m, node.y_m]))
-
     def _flat(self, line: Polyline) -> list[float]:
-        places = self._projection(line.reshape(-1, 2) @ np.array([1, 1j]))
+        return self._projected(line.reshape(-1, 2) @ np.array([1, 1j]))
+
+    def _projected(self, places_m: NDArray[np.complex128]) -> list[float]:
+        places = self._projection(places_m)
         flat: list[float] = np.column_stack([places.real, places.imag]).round(2).ravel().tolist()
         return flat
 
@@ -61,7 +76,7 @@ class Roads:
 
     def _busy_approach(self) -> Polyline:
         """The main road's first approach to a signal that has nearly its heaviest traffic."""
-        network, road = self._network, self._projection.road
+        network, road = self._network, main_road(self._network)
         movements = [movement for movement in road if self._is_signalled(movement.id)] or road
         if not movements:
             return next(iter(network.edges.values()))
@@ -98,6 +113,18 @@ class Roads:
         full = link.full_lanes
         for lane in range(link.lanes_at_stop_line):
             yield self._flat(self._tapered(link, lane, min(max(lane, full[0]), full[-1]), 0))
+
+    def _link(self, link: Link) -> dict[str, Any]:
+        middle = (link.full_lanes[0] + link.full_lanes[-1]) / 2
+        line = self._flat(self._stretch(link, middle, 0))
+        return {"line": line, "width": link.lanes * LANE_WIDTH_M}
+
+    def _bus_stops(self) -> Iterator[list[float]]:
+        """Each is a line on the kerb lane, where a bus stands."""
+        links, stops = list(self._network.links.values()), self._network.shared(list_demands)[1]
+        for index, at_m in sorted(set(stops[:][["link", "position_m"]].tolist())):
+            link = links[index]
+            yield self._flat(self._stretch(link, link.full_lanes[0], at_m - _BUS_STOP_M, at_m + 1))
 
     def _inner_edge(self, link: Link) -> Polyline:
         return self._tapered(link, link.lanes_at_stop_line - 1, link.full_lanes[-1], 0.5)

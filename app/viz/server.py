@@ -21,7 +21,7 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from roadside.broker.embedded import EmbeddedBroker
 from roadside.broker.endpoint import parse_endpoint
 from roadside.networks.errors import RoadsideError
-from roadside.viz.choices import Launch
+from roadside.viz.launch import Launch
 from roadside.viz.tabs import Tabs
 
 # Solara reads these when it is first imported.
@@ -89,11 +89,10 @@ def _build_app(tabs: Tabs) -> Starlette:
     logging.getLogger("solara.server.kernel").addFilter(_is_worth_logging)
     from solara.server import settings, starlette
 
-    from roadside.viz import page, widget
+    from roadside.viz import page
 
     page.tabs = tabs
     routes = [
-        Mount(widget.WEB_PATH, StaticFiles(directory=widget.WEB_FOLDER)),
         # In place of Solara's own route, which downloads what it does not find.
         Mount("/_solara/cdn", StaticFiles(directory=settings.assets.proxy_cache_dir)),
         *starlette.routes,

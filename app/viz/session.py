@@ -4,15 +4,16 @@ import gc
 import logging
 import threading
 import time
+from collections import deque
+from collections.abc import Callable
 
 from roadside.agents.options import has_remote
-from roadside.networks.errors import RoadsideError
-from roadside.viz.choices import Choices, Launch
+from roadside.networks.errors import InputError, RoadsideError
+from roadside.viz.choices import Choices
 from roadside.viz.comparison import Comparison
-from roadside.viz.feed import Feed
-
-SPEEDS = (0.5, 1, 2, 3, 5, 10, 20, 50, 100)
-FIRST_SPEED = 5
+from roadside.viz.feed import Feed, Send
+from roadside.viz.launch import Launch
+from roadside.viz.query import read_query, write_query
 
 #: What one step of the page's Mesa model lasts on the screen.
 STEP_WALL_S = 0.2
@@ -26,15 +27,17 @@ _SETTLE_S = 0.15
 class Session:
     """Runs move only as far as `step` has allowed. Any thread may call the public methods."""
 
-    def __init__(self, launch: Launch, broker: str, run_id: str, after: "Session | None") -> None:
+    def __init__(
+        self, launch: Launch, broker: str, run_id: str, after: "Session | None", query: str = ""
+    ) -> None:
         self.launch, self.run_id = launch, run_id
-        self.choices = launch.first
-        self.speed: float = 1 if launch.options["realtime"] else FIRST_SPEED
+        self.choices, self.speed, self._refusals = read_query(launch, query)
         self.feed = Feed()
         self.closed = False
         self._broker, self._after = broker, after
         self._changed = threading.Condition()
-        self._runs: Comparison | None = None
+        self.runs: Comparison | None = None
+        self._actions: deque[Callable[[Comparison], None]] = deque()
         self._restart_at: float | None = 0.0
         self._stirred = False
         self._shown_s = self._allowed_s = 0.0
@@ -50,21 +53,40 @@ class Session:
         if self._failure:
             raise self._failure
 
+    def follow(self, query: str) -> None:
+        """Take the choices of a URL. The runs that there are go on if they are the same."""
+        choices, self.speed, self._refusals = read_query(self.launch, query)
+        if choices != self.choices:
+            self.restart(choices)
+
+    def connect(self, send: Send) -> None:
+        self.feed.connect(send)
+        if self._refusals:
+            self.feed.tell("refusal", text="\n".join(self._refusals))
+        self._tell_query()
+
+    def submit(self, action: Callable[[Comparison], None]) -> None:
+        """Have the thread act on the runs, between two steps and after the warm-up."""
+        self._actions.append(action)
+        self.refresh()
+
     def restart(self, choices: Choices | None = None) -> None:
         with self._changed:
             self.choices = choices or self.choices
             self._restart_at = time.monotonic() + _SETTLE_S
+            self._actions.clear()
+        self._tell_query()
         self._interrupt()
 
     def step(self) -> None:
         """Allow a little more, once what was allowed before has nearly been shown."""
-        runs, stride_s = self._runs, self.speed * STEP_WALL_S
+        runs, stride_s = self.runs, self.speed * STEP_WALL_S
 
         def is_ready() -> bool:
             # A step that was asked for before a reset must not move the new run.
-            if runs is None or runs is not self._runs or runs.warming_up:
+            if runs is None or runs is not self.runs or runs.warming_up:
                 return False
-            return runs.mix.running and self._allowed_s - self._shown_s < 0.75 * stride_s
+            return runs.model.running and self._allowed_s - self._shown_s < 0.75 * stride_s
 
         with self._changed:
             if self._changed.wait_for(is_ready, 2 * STEP_WALL_S):
@@ -75,13 +97,14 @@ class Session:
         with self._changed:
             self.speed = speed
             self._allowed_s = min(self._allowed_s, self._shown_s + speed * STEP_WALL_S)
+        self._tell_query()
 
     def refresh(self) -> None:
         """The feed has something new to send."""
         with self._changed:
-            runs, self._stirred = self._runs, True
+            runs, self._stirred = self.runs, True
             self._changed.notify_all()
-        if runs and runs.mix.waiting_for:  # the thread is held up, and nothing moves
+        if runs and runs.model.waiting_for:  # the thread is held up, and nothing moves
             self.feed.flush(resting=True)
 
     def close(self) -> None:
@@ -93,12 +116,15 @@ class Session:
     def join(self, timeout_s: float | None = None) -> None:
         self._thread.join(timeout_s)
 
+    def _tell_query(self) -> None:
+        self.feed.tell("query", text=write_query(self.launch, self.choices, self.speed))
+
     def _interrupt(self) -> None:
         with self._changed:
-            runs = self._runs
+            runs = self.runs
             self._changed.notify_all()
-        if runs and has_remote(runs.mix.options):  # the thread may be waiting for a controller
-            runs.mix.close()
+        if runs and has_remote(runs.model.options):  # the thread may be waiting for a controller
+            runs.model.close()
 
     def _work(self) -> None:
         if self._after:  # it had the same topics
@@ -137,7 +163,7 @@ class Session:
         runs = Comparison(self.launch, self.choices, self._broker, self.run_id)
         try:
             with self._changed:
-                self._runs = runs
+                self.runs = runs
                 self._shown_s = self._allowed_s = runs.warmup_s
             self.feed.show(runs)
             self._started.set()
@@ -147,14 +173,15 @@ class Session:
             self._play(runs)
         finally:
             with self._changed:
-                self._runs = None
+                self.runs = None
             self.feed.show(None)
             runs.close()
 
     def _play(self, runs: Comparison) -> None:
         due_at = time.monotonic()
         while self._is_wanted():
-            resting = self._shown_s >= self._allowed_s or not runs.mix.running
+            self._act_on(runs)
+            resting = self._shown_s >= self._allowed_s or not runs.model.running
             self.feed.flush(resting=resting)
             with self._changed:
                 if resting:
@@ -163,13 +190,13 @@ class Session:
                         lambda: (
                             self._stirred
                             or not self._is_wanted()
-                            or (self._shown_s < self._allowed_s and runs.mix.running)
+                            or (self._shown_s < self._allowed_s and runs.model.running)
                         )
                     )
                     self._stirred = False
                     due_at = time.monotonic()
                     continue
-            if runs.realtime:  # the model keeps to the clock by itself
+            if runs.options["realtime"]:  # the model keeps to the clock by itself
                 stride_s = runs.options["step_s"]
             else:
                 time.sleep(max(due_at - time.monotonic(), 0))
@@ -180,3 +207,11 @@ class Session:
                 until_s = self._shown_s = min(self._shown_s + stride_s, self._allowed_s)
                 self._changed.notify_all()
             runs.advance_to(until_s)
+
+    def _act_on(self, runs: Comparison) -> None:
+        while self._actions:
+            try:
+                self._actions.popleft()(runs)
+            except InputError as error:
+                self.feed.tell("refusal", text=str(error))
+            self.feed.look()

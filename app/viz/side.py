@@ -1,34 +1,38 @@
-"""One side of the page: a model, and the records that its charts are drawn from."""
+"""One side of the page: a model, and the records that its charts and panels are drawn from."""
 
 import math
 from typing import Any
 
 from roadside.agents.model import RoadsideModel
-from roadside.experiments.summary_text import cautions
-from roadside.experiments.time_space import TimeSpace
+from roadside.experiments.summary_text import blockages, conduct_cautions
 from roadside.networks.scenario import Scenario
 from roadside.traffic.micro.engine import MicroEngine
+from roadside.viz.conditions import Conditions
+from roadside.viz.diagram import Diagram
+from roadside.viz.message_log import MessageLog
+from roadside.viz.phases import Phases
 from roadside.viz.trends import SAMPLE_S, Trends
-
-DIAGRAM_S = 150
 
 
 class Side:
     """The keywords are run options. Watching a run does not change its result."""
 
     def __init__(self, title: str, scenario: Scenario, **options: Any) -> None:
-        self.title = title
+        self.title, self.scenario = title, scenario
         self.cautions: list[str] = []
         options["warmup_s"] = 0
         # Recording turns on the detectors, which the map shows whatever the controller reads.
-        self.model = RoadsideModel(scenario, record=True, **options)
+        self.model = model = RoadsideModel(scenario, record=True, **options)
         try:
-            assert isinstance(self.model.engine, MicroEngine)
-            self.engine = self.model.engine
-            self.trends = Trends(self.model)
-            self.diagram = TimeSpace(self.model, DIAGRAM_S)
+            assert isinstance(model.engine, MicroEngine)
+            self.engine = model.engine
+            self.trends = Trends(model)
+            self.conditions = Conditions(model.network, self.engine, self.trends.window_s)
+            self.diagram = Diagram(model)
+            self.phases = Phases(model)
+            self.messages = MessageLog(model)
         except BaseException:
-            self.model.close()
+            model.close()
             raise
 
     def advance_to(self, time_s: float) -> None:
@@ -39,8 +43,10 @@ class Side:
             model.advance_to(min(second, time_s + half_step_s / 2))
             if model.time_s == second:
                 self.diagram.sample()
+                self.conditions.note_speeds()
                 if second % SAMPLE_S == 0:
                     summary = model.summary()
                     self.trends.sample(summary)
-                    self.cautions = cautions(summary)
-            model.take_log()
+                    self.conditions.sample()
+                    self.cautions = blockages(summary) + conduct_cautions(summary)
+            self.phases.note(model.take_log()[0])

@@ -3,7 +3,7 @@
 import threading
 from itertools import count
 
-from roadside.viz.choices import Launch
+from roadside.viz.launch import Launch
 from roadside.viz.session import Session
 
 _CLOSING_S = 15.0
@@ -22,11 +22,12 @@ class Tabs:
         self._unclaimed = self.open()
         self._unclaimed.await_start()
 
-    def open(self) -> Session:
+    def open(self, query: str = "") -> Session:
         """A session with the first free run id: the given one, then NAME-2, NAME-3…"""
         with self._lock:
             if session := self._unclaimed:
                 self._unclaimed = None
+                session.follow(query)
                 return session
             name = self._launch.options["run_id"]
             for number in count(1):
@@ -34,7 +35,9 @@ class Tabs:
                 before = self._sessions.get(run_id)
                 if before is None or before.closed:
                     break
-            session = self._sessions[run_id] = Session(self._launch, self._broker, run_id, before)
+            session = self._sessions[run_id] = Session(
+                self._launch, self._broker, run_id, before, query
+            )
             return session
 
     def close(self) -> None:

@@ -1,5 +1,6 @@
 """`roadside serve`."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -17,8 +18,20 @@ def command(
     host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
     browser: Annotated[bool, typer.Option(help="Open the page, when run in a terminal.")] = True,
     compare: Annotated[
-        bool | None, typer.Option(help="Show human drivers beside the mix.", show_default=False)
+        bool | None,
+        typer.Option(help="Show a second run, by default of human drivers.", show_default=False),
     ] = None,
+    against: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="FILE|KEY=VALUE",
+            help="Compare with another scenario, or with the same one under another cacc, acc, "
+            "preset, control or loss, as control=actuated. Repeatable.",
+        ),
+    ] = None,
+    units: Annotated[
+        str, typer.Option(metavar="m|ft", help="Metres and km/h, or feet and mph.")
+    ] = "m",
     *,
     options: dict[str, Any],
 ) -> None:
@@ -32,10 +45,10 @@ def command(
 
     for module in _EXTRA_MODULES:
         import_extra(module, "viz")
-    from roadside.viz.choices import Launch
+    from roadside.viz.launch import Launch
     from roadside.viz.server import serve
 
-    launch = Launch.of(scenario, compare, options)
+    launch = Launch.of(scenario, compare, options, dict(map(_difference, against or ())), units)
 
     def announce(page_url: str, broker_url: str) -> None:
         say(f"Broker {broker_url}, run {launch.options['run_id']}", "dim")
@@ -44,3 +57,12 @@ def command(
             threading.Thread(target=webbrowser.open, args=[page_url], daemon=True).start()
 
     serve(launch, host, port, announce)
+
+
+def _difference(typed: str) -> tuple[str, str]:
+    key, equals, value = typed.partition("=")
+    return (
+        (key.strip(), value.strip())
+        if equals and not Path(typed).is_file()
+        else ("scenario", typed)
+    )

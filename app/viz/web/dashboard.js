@@ -1,25 +1,29 @@
 // The widget: it takes the messages of `feed.py`, and draws no more often than the screen does.
 
-import { h, patch } from "./dom.js";
+import { h, patch, saveFile } from "./dom.js";
+import { Settings } from "./settings.js";
 import { Stage } from "./stage.js";
-import { startPlaying, toggleOnSpace } from "./transport.js";
+import { Transport } from "./transport.js";
 
 const DEAF_AFTER_MS = 15_000;
 // Taking a message costs the server as much as making a frame.
 const ACKNOWLEDGE_EVERY = 4;
 
 export function render({ model, el }) {
+  const settings = new Settings(model.get("has_url"), model.get("units"));
+  const stage = new Stage(settings, { redraw, send: (request) => model.send(request) });
   const cover = h(".rs-cover", {}, h("p", {}, "Starting…"));
-  const root = h(".rs-dashboard", { "data-frames": 0, "data-runs": 0 }, cover);
-  const ending = new AbortController();
-  let [stage, request, undrawn, untold] = [null, null, 0, 0];
+  const counters = { "data-frames": 0, "data-runs": 0, "data-lm-suppress-shortcuts": true };
+  const root = h(".rs-dashboard", counters, cover);
+  const [transport, ending] = [new Transport(root), new AbortController()];
+  let [request, undrawn, untold] = [null, 0, 0];
   // On a very busy machine anywidget can give up on loading, and then drops every message.
-  const deaf = setTimeout(() => location.reload(), DEAF_AFTER_MS);
+  const deaf = setTimeout(() => settings.hasUrl && location.reload(), DEAF_AFTER_MS);
 
   function redraw() {
     request ??= requestAnimationFrame((now) => {
       request = null;
-      if (stage?.draw(now)) redraw();
+      if (stage.draw(now)) redraw();
       if (!undrawn) return;
       root.dataset.frames++;
       [untold, undrawn] = [untold + undrawn, 0];
@@ -29,45 +33,56 @@ export function render({ model, el }) {
     });
   }
 
+  const handlers = {
+    frame(frame, buffers) {
+      stage.receive(frame, buffers);
+      undrawn++;
+    },
+    scene(scene) {
+      cover.remove();
+      if (!root.contains(stage.element)) root.append(stage.header.element, stage.element);
+      stage.show(scene);
+      if (!root.dataset.runs++) transport.play();
+    },
+    blank({ problem }) {
+      const alert = problem && h("p.rs-problem", { role: "alert" }, problem);
+      patch(cover, alert || h("p", {}, "Starting…"));
+      root.append(cover);
+    },
+    query: ({ text }) => settings.setRunQuery(text),
+    refusal: ({ text }) => stage.refuse(text),
+    vehicle: ({ id, follow }) => follow && stage.pick(stage.sides.length - 1, id),
+    file: ({ name, text }) => saveFile(name, text),
+  };
+
   function onMessage(message, buffers) {
     clearTimeout(deaf);
-    if (message.type === "frame") {
-      stage.receive(message, buffers);
-      undrawn++;
-    } else if (message.type === "scene") {
-      const tellPick = (picked) => model.send({ type: "pick", ...picked });
-      stage?.close();
-      stage = new Stage(message, stage, { redraw, tellPick });
-      root.replaceChildren(stage.element);
-      root.dataset.runs++;
-    } else {
-      const { problem } = message;
-      patch(
-        cover,
-        problem ? h("p.rs-problem", { role: "alert" }, problem) : h("p", {}, "Starting…"),
-      );
-      root.append(cover);
-    }
+    handlers[message.type](message, buffers);
     redraw();
+  }
+
+  function onKey(event) {
+    if (event.key === "Escape") stage.dismiss();
+    if (event.key !== " " || event.target.closest("input, button, select, summary")) return;
+    event.preventDefault();
+    transport.toggle();
   }
 
   // SolaraViz's grid would take a drag on the map for a wish to move the whole widget.
   for (const name of ["pointerdown", "mousedown", "touchstart"]) {
     root.addEventListener(name, (event) => event.stopPropagation(), { passive: true });
   }
-  const onKey = ({ key }) => key === "Escape" && stage?.pick(0, null);
-  document.addEventListener("keydown", onKey, { signal: ending.signal });
-  toggleOnSpace(ending.signal);
+  // A notebook's keys are its own, except within the view.
+  (settings.hasUrl ? document : root).addEventListener("keydown", onKey, { signal: ending.signal });
   el.append(root);
   model.on("msg:custom", onMessage);
   model.send({ type: "hello" });
-  startPlaying();
 
   return () => {
     model.off("msg:custom", onMessage);
     cancelAnimationFrame(request);
     clearTimeout(deaf);
     ending.abort();
-    stage?.close();
+    stage.close();
   };
 }

@@ -39,3 +39,33 @@ function patchElement(live, wanted) {
   }
   patchChildren(live, wanted);
 }
+
+/** A button. One that shows only a sign needs a `label`. */
+export const button = (text, onclick, label) =>
+  h("button", { type: "button", title: label, "aria-label": label, onclick }, text);
+
+/** Gives a list these pairs of a value and a text. Its choice stays, if that is among them. */
+export function setOptions(select, pairs) {
+  const chosen = select.value;
+  patch(
+    select,
+    pairs.map(([value, text]) => h("option", { value }, text)),
+  );
+  select.value = chosen;
+  if (select.selectedIndex < 0) select.selectedIndex = 0;
+}
+
+/** A list that shows one of the page's settings, and changes it. */
+export function settingList(settings, name, label, pairs) {
+  const onchange = () => settings.set(name, select.value);
+  const select = h("select", { "aria-label": label, title: label, onchange });
+  setOptions(select, pairs);
+  select.value = settings.get(name);
+  return select;
+}
+
+export function saveFile(name, text) {
+  const href = URL.createObjectURL(new Blob([text], { type: "application/toml" }));
+  h("a", { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+}

@@ -17,3 +17,10 @@ export function roundStep(value) {
   const power = 10 ** Math.floor(Math.log10(value));
   return [1, 2, 5, 10].find((digit) => digit * power >= value) * power;
 }
+
+export const PER_METRE = { m: 1, ft: 1 / 0.3048 };
+
+/** To a tenth, without a zero after the point. */
+export const tenths = (value) => String(Math.round(10 * value) / 10);
+
+export const signalName = ({ id, name }) => (name ? `${id}: ${name}` : `Signal ${id}`);

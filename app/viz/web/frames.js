@@ -1,31 +1,40 @@
 // Unpacks what `frames.py` packs.
 
-export const [MODE, LEADS, BRAKES] = [3, 4, 8];
+export const [MODE, LEADS, BRAKES, BODY] = [3, 4, 8, 48];
+export const [CAR, TRUCK, BUS, EMERGENCY] = [0, 16, 32, 48];
+export const [WALK, CLEARANCE, DONT_WALK, DARK, CALLED] = [0, 1, 2, 3, 4];
 
-const BUFFERS_A_SIDE = 7;
+const TRAFFIC = {
+  ids: Int32Array,
+  bumpers: Float32Array,
+  follows: Int32Array,
+  flags: Uint8Array,
+  lights: Uint8Array,
+  loops: Uint8Array,
+  walks: Uint8Array,
+  people: Float32Array,
+};
+// The snapshots of the main road and of the oncoming one follow.
+const BUFFERS_A_SIDE = Object.keys(TRAFFIC).length + 2;
 
 // A copy, since a view into a message need not be aligned.
 const read = (Type, view) =>
   new Type(view.buffer.slice(view.byteOffset, view.byteOffset + view.byteLength));
 
-export function unpackSide(buffers, side, stopLineCount) {
-  const [ids, bumpers, follows, flags, lights, loops, shots] = buffers.slice(side * BUFFERS_A_SIDE);
+export function unpackSide(buffers, side, ways) {
+  const own = buffers.slice(side * BUFFERS_A_SIDE);
+  const traffic = Object.entries(TRAFFIC).map(([name, Type]) => [name, read(Type, own.shift())]);
   return {
-    traffic: {
-      ids: read(Int32Array, ids),
-      bumpers: read(Float32Array, bumpers),
-      follows: read(Int32Array, follows),
-      flags: read(Uint8Array, flags),
-      lights: read(Uint8Array, lights),
-      loops: read(Uint8Array, loops),
-    },
-    snapshots: unpackSnapshots(read(Float32Array, shots), stopLineCount),
+    traffic: Object.fromEntries(traffic),
+    snapshots: ways.map(({ stopLines }, way) =>
+      unpackSnapshots(read(Float32Array, own[way]), stopLines.length),
+    ),
   };
 }
 
 function unpackSnapshots(numbers, stopLineCount) {
   const snapshots = [];
-  for (let at = 0; at < numbers.length;) {
+  for (let at = 0; at < numbers.length; ) {
     const carsAt = at + 2 + stopLineCount;
     const end = carsAt + 3 * numbers[at + 1];
     snapshots.push({

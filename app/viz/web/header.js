@@ -4,15 +4,17 @@ import { h, patch } from "./dom.js";
 import { clock, minutes, whole } from "./format.js";
 
 export class Header {
-  constructor({ name, description, settings, broker, topics, duration }) {
-    this.traffic = h("span");
+  element = h("header.rs-header");
+
+  show({ name, description, settings, broker, topics, duration }) {
+    this.traffic = h("span.rs-traffic");
     this.clock = h("b.rs-clock", { role: "timer" }, clock(0));
-    this.element = h(
-      "header.rs-header",
-      {},
-      h("h1", { title: description }, name),
+    this.element.replaceChildren(
+      h("h1", { title: description || name }, name),
       h("span.rs-settings", {}, settings),
-      h("span.rs-broker", {}, h("code", {}, broker), h("code", {}, topics), this.traffic),
+      h("code.rs-broker", {}, broker),
+      h("code.rs-topics", {}, topics),
+      this.traffic,
       h("span.rs-time", {}, this.clock, h("small", {}, `of ${minutes(duration)}`)),
     );
   }

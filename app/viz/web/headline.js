@@ -1,10 +1,10 @@
-// The strip above a map: who drives, and the latest figures, against the humans' where they run.
+// The strip above a map: which run it is, and its latest figures, against the baseline's.
 
 import { h } from "./dom.js";
 import { whole } from "./format.js";
 import { MEASURES } from "./measures.js";
 
-export function headline(title, colour, point, baseline) {
+export function headline({ title, colour }, point, baseline) {
   return [
     h("h2", { style: `--side: ${colour}` }, title),
     MEASURES.map(({ key, name, unit, help }) =>
@@ -12,24 +12,20 @@ export function headline(title, colour, point, baseline) {
         ".rs-figure",
         { title: help, "data-measure": key },
         h("span.rs-name", {}, name),
-        h(
-          "span",
-          {},
-          h("b", {}, whole(point?.[key])),
-          h("small", {}, unit),
-          ratio(point?.[key], baseline?.[key]),
-        ),
+        h("b", {}, whole(point?.[key])),
+        h("small", {}, unit),
+        ratio(point?.[key], baseline?.points.at(-1)?.[key], baseline?.title),
       ),
     ),
   ];
 }
 
-function ratio(value, base) {
+function ratio(value, base, baseTitle) {
   if (value == null || !base) return null;
   const times = value / base;
   return h(
     "span.rs-ratio",
-    { title: "Against human drivers" },
+    { title: `Against ${baseTitle}` },
     `×${times.toFixed(times < 10 ? 2 : 0)}`,
   );
 }

@@ -5,6 +5,7 @@ export const COLOURS = {
   panel: "#161f29",
   kerb: "#4a5866",
   asphalt: "#28323d",
+  farRoad: "#3a4754",
   marking: "#8794a1",
   tag: "#1f2b37",
   grid: "#27333f",
@@ -17,6 +18,19 @@ export const COLOURS = {
   leader: "#2f7dff",
   brake: "#d4402a",
   glass: "#1b2733",
+  street: "#c3ced9",
+  stripe: "#66737f",
+  stuck: "#d9c93a",
+  trailer: "#a08d72",
+  bus: "#7bd148",
+  busStop: "#2f4a33",
+  emergency: "#ff4d6d",
+  outside: "#d68cff",
+  person: "#ffb3e0",
+  walk: "#ffffff",
+  dontWalk: "#ff8c1a",
+  oncoming: "#a48fd6a0",
+  oncomingBand: "#d3c2ff",
   red: "#ff5a3c",
   yellow: "#f0e442",
   green: "#19e3b1",
@@ -27,7 +41,11 @@ export const MODE_COLOURS = ["#e8e2d6", "#e69f00", "#56b4e9"];
 export const [RED, STOP, YELLOW, PERMITTED, PROTECTED] = [0, 1, 2, 3, 4];
 export const LIGHT_COLOURS = ["red", "red", "yellow", "green", "green"].map((c) => COLOURS[c]);
 
-export const FONT = '11px system-ui, "Segoe UI", Roboto, sans-serif';
+// From free flow to a standstill, and from the levels of service A, B and C to F.
+export const GRADE_COLOURS = ["#2fb5a0", "#e3d34f", "#f08c2e", "#e8443a"];
 
-/** The last side is the chosen mix. */
+export const FONT = '11px system-ui, "Segoe UI", Roboto, sans-serif';
+export const BOLD_FONT = `bold ${FONT}`;
+
+/** The last side is the chosen run. */
 export const sideColour = (index, count) => MODE_COLOURS[index === count - 1 ? 2 : 0];

@@ -1,160 +1,195 @@
-// Everything that is shown of one run: it lays out the parts, and hands each its share of a frame.
+// Everything that is shown: it lays out the parts, and hands each its share of a frame.
 
-import { Camera } from "./camera.js";
-import { Chart } from "./chart.js";
-import { h, patch } from "./dom.js";
-import { unpackSide } from "./frames.js";
+import { button, h, patch } from "./dom.js";
 import { Header } from "./header.js";
-import { headline } from "./headline.js";
-import { Inspector } from "./inspector.js";
-import { MapView } from "./map.js";
-import { MEASURES } from "./measures.js";
+import { Camera } from "./map/camera.js";
+import { RoadLayer } from "./map/road-layer.js";
 import { sideColour } from "./palette.js";
-import { RoadLayer } from "./road-layer.js";
-import { TimeSpace } from "./time-space.js";
-import { toolbar } from "./toolbar.js";
+import { Dock } from "./panels/dock.js";
+import { Inspector } from "./panels/inspector.js";
+import { Side } from "./side.js";
+import { Toolbar } from "./toolbar.js";
 
 const LEAST_PICKING_SCALE = 2.2;
+// Two maps of a network that is less wide than this for its height stand side by side.
+const COMPACT = 1.7;
 
 export class Stage {
+  sides = [];
   /** {side, id}, or null. */
   picked = null;
   #following = false;
+  #awaitedOutside = null;
   #frame = null;
   #text = null;
 
-  /** On the same roads, the view and the picked signal of the stage `before` are kept. */
-  constructor(scene, before, { redraw, tellPick }) {
-    Object.assign(this, { scene, redraw, tellPick });
-    this.camera = new Camera(scene.roads, redraw);
-    const roadLayer = new RoadLayer(scene.roads);
-    const onPan = () => (this.#following = false);
-    this.sides = scene.titles.map((title, side) => ({
-      title,
-      map: new MapView(title, this.camera, roadLayer, {
-        onPick: (id) => this.pick(side, id),
-        onPan,
-      }),
-      diagram: new TimeSpace(title, scene.diagram, redraw),
-      headline: h("header"),
-      cautions: h(".rs-cautions"),
-      points: [],
-    }));
-    this.header = new Header(scene);
-    this.charts = MEASURES.map((measure) => new Chart(measure, scene.trends.window, redraw));
-    this.inspector = new Inspector(() => this.pick(0, null));
+  constructor(settings, { redraw, send }) {
+    Object.assign(this, { settings, redraw, send });
+    const ask = (request) => {
+      this.refuse(null);
+      send(request);
+    };
+    this.header = new Header();
+    this.inspector = new Inspector({ onClose: () => this.pick(0, null), ask });
+    this.toolbar = new Toolbar(settings, {
+      onChoice: (id) => this.#goTo(id),
+      onCamera: (move) => this.#moveCameras(move),
+    });
+    this.dock = new Dock(settings, { redraw, ask, onSignal: (id) => this.#lookAt(id) });
+    this.maps = h(".rs-maps");
+    this.diagrams = h(".rs-diagrams");
     this.notice = h(".rs-notice", { role: "status" });
-    this.element = this.#layOut(toolbar(this.camera, { onSignal: (s) => this.#goTo(s), onPan }));
-    this.#showFigures();
+    this.refusal = h(".rs-refusal", { role: "alert" });
+    this.credit = h(".rs-credit");
+    const parts = [this.inspector, this.toolbar, this.dock].map(({ element }) => element);
+    const messages = h(".rs-messages", {}, this.refusal, this.notice);
+    const grid = h(".rs-stage", {}, this.maps, messages, this.diagrams, parts, this.credit);
+    this.element = h(".rs-frame", {}, grid);
+    settings.listen((name) => name === "view" || this.#tellLook());
+  }
 
-    const same = String(before?.scene.roads.bounds) === String(scene.roads.bounds);
-    if (same) {
-      const { x, y, scale, atHome } = before.camera;
-      Object.assign(this.camera, { x, y, scale, atHome });
-    }
-    const kept = same && typeof before.picked?.id === "string" ? before.picked.id : null;
+  /** On the same roads, the view and the picked signal are kept. */
+  show(scene) {
+    const [before, { roads, outside }] = [this.sides.at(-1), scene.sides.at(-1)];
+    const same = String(before?.roads.bounds) === String(roads.bounds);
+    if (before && !same) this.settings.set("view", "");
+    this.close();
+    this.scene = scene;
+    this.sides = this.#makeSides(scene);
+    this.maps.replaceChildren(...this.sides.map((side) => side.element));
+    this.diagrams.replaceChildren(...this.sides.map((side) => side.diagram.element));
+    const [west, south, east, north] = roads.bounds;
+    const abreast = scene.isCity && east - west < COMPACT * (north - south);
+    this.maps.classList.toggle("rs-abreast", abreast);
+    patch(this.credit, scene.credit);
+    this.header.show(scene);
+    this.toolbar.show(roads, outside);
+    this.dock.show(scene, roads);
+    this.#showFigures();
+    this.#awaitedOutside = outside[0]?.[0] ?? null;
+    const kept = same && typeof this.picked?.id === "string" ? this.picked.id : null;
     this.pick(this.sides.length - 1, kept);
   }
 
+  /** A signal's id is text, and a vehicle's a number. */
   pick(side, id) {
     this.picked = id === null ? null : { side, id };
     this.#following = typeof id === "number";
     if (id === null) this.element.classList.remove("rs-inspecting");
-    this.tellPick(this.picked);
-    this.redraw();
+    if (typeof id === "string") this.dock.chooseSignal(id);
+    this.toolbar.showPick(id);
+    this.#tellLook();
+  }
+
+  /** Tells why something was not done, or with null stops telling it. */
+  refuse(text) {
+    const close = button("✕", () => this.refuse(null), "Dismiss");
+    this.refusal.replaceChildren(...(text ? [h("p", {}, text), close] : []));
+  }
+
+  dismiss() {
+    this.refuse(null);
+    this.pick(0, null);
   }
 
   receive(frame, buffers) {
-    const oldest = frame.time - this.scene.trends.kept;
-    this.sides.forEach((side, index) => {
-      const { traffic, snapshots } = unpackSide(
-        buffers,
-        index,
-        this.scene.diagram.stopLines.length,
-      );
-      side.map.motion.push(traffic, frame.time, performance.now());
-      side.diagram.add(snapshots);
-      side.points = [...side.points, ...frame.points[index]].filter((p) => p.time_s >= oldest);
-    });
+    const oldestS = frame.time - this.scene.trends.kept;
+    this.sides.forEach((side, index) => side.receive(frame, buffers, index, oldestS));
     if (frame.points[0].length) this.#showFigures();
     this.#frame = frame;
     this.#text = frame.text ?? this.#text;
+    if (this.sides.at(-1).map.motion.placeOf(this.#awaitedOutside)) {
+      this.#goTo(this.#awaitedOutside);
+      this.#awaitedOutside = null;
+    }
   }
 
   /** Returns whether vehicles are still gliding. */
   draw(now) {
+    if (!this.sides.length) return false;
     if (this.#text) this.#showText(this.#text);
     if (this.#frame) this.header.showTime(this.#frame);
     this.#text = this.#frame = null;
     for (const { map } of this.sides) map.motion.advance(now);
-    const place =
-      this.#following && this.sides[this.picked.side].map.motion.placeOf(this.picked.id);
-    if (place) Object.assign(this.camera, { x: place[0], y: place[1], atHome: false });
+    const followed = this.#following && this.sides[this.picked.side];
+    const place = followed && followed.map.motion.placeOf(this.picked.id);
+    if (place) followed.camera.follow(place);
     for (const { map, diagram } of this.sides) {
       map.draw(this.picked?.id);
-      diagram.lookWith(this.camera);
       diagram.draw();
     }
-    for (const chart of this.charts) chart.draw();
+    this.toolbar.showLegend(this.sides.at(-1).map);
+    this.dock.draw();
     return this.sides.some(({ map }) => map.motion.moving);
   }
 
   close() {
-    const parts = [...this.charts, ...this.sides.flatMap(({ map, diagram }) => [map, diagram])];
-    for (const { surface } of parts) surface.close();
+    for (const part of [...this.sides, this.dock]) part.close();
   }
 
-  #goTo({ id, at }) {
-    this.pick(this.picked?.side ?? this.sides.length - 1, id);
-    this.camera.moveTo(...at, Math.max(this.camera.scale, LEAST_PICKING_SCALE));
+  /** Sides of one place share a camera, and sides with the same roads their picture. */
+  #makeSides({ sides, isCity }) {
+    const { settings, redraw } = this;
+    const { roads } = sides.at(-1);
+    const camera = new Camera(roads, isCity, () => {
+      settings.set("view", camera.view);
+      redraw();
+    });
+    camera.view = settings.get("view");
+    const chosen = { roads, roadLayer: new RoadLayer(roads), camera };
+    return sides.map((own, index) => {
+      const place = { ...chosen };
+      if (own.roads && own.roads !== roads) {
+        Object.assign(place, { roads: own.roads, roadLayer: new RoadLayer(own.roads) });
+        if (own.isElsewhere) place.camera = new Camera(own.roads, isCity, redraw);
+      }
+      return new Side(own, sideColour(index, sides.length), place, settings, {
+        redraw,
+        onPick: (id) => this.pick(index, id),
+        onPan: () => (this.#following = false),
+      });
+    });
   }
 
-  #layOut(tools) {
-    const map = (side) =>
-      h("section.rs-side.rs-card", {}, side.headline, side.map.surface.element, side.cautions);
-    const diagram = (side) =>
-      h(
-        "figure.rs-card",
-        { title: "Each line is a vehicle on the main road. The bands are the signals." },
-        h("figcaption", {}, "Time-space", h("small", {}, "m along the main road")),
-        side.diagram.surface.element,
-      );
-    return h(
-      ".rs-stage",
-      {},
-      this.header.element,
-      h(".rs-maps", {}, this.sides.map(map), this.notice, h(".rs-credit", {}, this.scene.credit)),
-      h(".rs-diagrams", {}, this.sides.map(diagram)),
-      this.inspector.element,
-      tools,
-      h(
-        ".rs-charts",
-        {},
-        this.charts.map((chart) => chart.element),
-      ),
-    );
+  #tellLook() {
+    const { picked, settings } = this;
+    const look = { type: "look", pick: picked && [picked.side, picked.id] };
+    for (const name of ["units", "panel", "kind", "words"]) look[name] = settings.get(name);
+    this.send({ ...look, signal: this.dock.signal, only_signal: !!settings.get("only_signal") });
+    this.redraw();
+  }
+
+  #moveCameras(move) {
+    for (const camera of new Set(this.sides.map((side) => side.camera))) {
+      const { x, y } = camera;
+      move(camera);
+      if (Math.hypot(camera.x - x, camera.y - y) > 0.01) this.#following = false;
+    }
+  }
+
+  #goTo(id) {
+    const side = this.sides.length - 1;
+    if (id !== null) this.#lookAt(id);
+    this.pick(side, id);
+  }
+
+  #lookAt(id) {
+    const { camera, roads, map } = this.sides.at(-1);
+    const at = roads.signals.find((signal) => signal.id === id)?.at ?? map.motion.placeOf(id);
+    if (at) camera.moveTo(...at, Math.max(camera.scale, LEAST_PICKING_SCALE));
+    this.#following = false;
   }
 
   #showFigures() {
-    const series = this.sides.map((side) => side.points);
-    for (const chart of this.charts) chart.show(series);
-    this.sides.forEach((side, index) => {
-      const colour = sideColour(index, series.length);
-      const baseline = index ? series[0].at(-1) : null;
-      patch(side.headline, headline(side.title, colour, side.points.at(-1), baseline));
-    });
+    this.dock.showSeries(this.sides.map((side) => side.points));
+    this.sides.forEach((side, index) => side.showFigures(index ? this.sides[0] : null));
   }
 
-  #showText({ notice, connected, messages, sides, details }) {
+  #showText({ notice, connected, messages, sides, details, panel }) {
     patch(this.notice, notice);
     this.header.showBus(connected, messages);
-    this.sides.forEach((side, index) => {
-      side.map.labels = sides[index];
-      patch(
-        side.cautions,
-        sides[index].cautions.map((text) => h("p", {}, text)),
-      );
-    });
+    this.sides.forEach((side, index) => side.showText(sides[index]));
+    this.dock.showPanel(panel);
     if (details && this.picked) {
       this.inspector.show(details, this.sides[this.picked.side].title);
       this.element.classList.add("rs-inspecting");

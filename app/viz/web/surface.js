@@ -45,6 +45,34 @@ export class Surface {
   }
 }
 
+/** A canvas off the screen, which is painted again only when what it depends on changes. */
+export class Picture {
+  #canvas = document.createElement("canvas");
+  #keys = [];
+
+  /** It has the size of a surface. `keys` are compared by identity. */
+  of({ canvas: { width, height } }, keys, paint) {
+    const [canvas, wanted] = [this.#canvas, [width, height, ...keys]];
+    if (wanted.some((key, index) => key !== this.#keys[index])) {
+      this.#keys = wanted;
+      if (canvas.width !== width || canvas.height !== height) {
+        Object.assign(canvas, { width, height });
+      }
+      const context = canvas.getContext("2d", { alpha: false });
+      context.resetTransform();
+      paint(context);
+    }
+    return canvas;
+  }
+}
+
+export function disc(context, colour, x, y, radius) {
+  context.fillStyle = colour;
+  context.beginPath();
+  context.arc(x, y, radius, 0, 7);
+  context.fill();
+}
+
 /** Strokes what `trace` adds to a new path. */
 export function stroke(context, colour, width, trace, dashes = []) {
   context.beginPath();

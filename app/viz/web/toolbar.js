@@ -1,34 +1,72 @@
-// The row between the maps and the charts: the legend, and the buttons that move the camera.
+// The row below the maps: the legend, and what changes the view.
 
-import { h } from "./dom.js";
-import { legend } from "./legend.js";
+import { button, h, patch, setOptions, settingList } from "./dom.js";
+import { signalName } from "./format.js";
+import { legend } from "./map/legend.js";
 
-export function toolbar(camera, { onSignal, onPan }) {
-  const button = (text, label, action) =>
-    h("button", { title: label, "aria-label": label, onclick: action }, text);
-  const jump = (move) => () => {
-    onPan();
-    move.call(camera);
-  };
-  const { signals } = camera.roads;
-  const choose = ({ target }) => {
-    const signal = signals[target.selectedIndex - 1];
-    target.selectedIndex = 0;
-    if (signal) onSignal(signal);
-  };
-  return h(
-    ".rs-toolbar",
-    {},
-    legend(),
-    h(
-      "select",
-      { "aria-label": "Go to a signal", onchange: choose },
-      h("option", {}, "Signal…"),
-      signals.map(({ id, name }) => h("option", { value: id }, name ? `${id}: ${name}` : id)),
-    ),
-    button("−", "Zoom out", () => camera.zoom(1 / 1.6)),
-    button("+", "Zoom in", () => camera.zoom(1.6)),
-    button("All", "Show the whole network", jump(camera.fit)),
-    button("Home", "Back to the first view", jump(camera.home)),
-  );
+const COLOURS = [
+  ["speed", "Speed"],
+  ["queue", "Queues"],
+  ["vehicles", "Vehicles"],
+];
+const UNITS = [
+  ["m", "m, km/h"],
+  ["ft", "ft, mph"],
+];
+
+export class Toolbar {
+  #ids = [];
+  #legendKey = null;
+
+  /** `onChoice` gets a signal's id, a vehicle's or null. `onCamera` gets what to do to a camera. */
+  constructor(settings, { onChoice, onCamera }) {
+    const onchange = () => onChoice(this.#ids[this.places.selectedIndex]);
+    const move = (text, label, action) => button(text, () => onCamera(action), label);
+    this.legend = h(".rs-legend");
+    this.colours = settingList(settings, "colours", "Zoomed out, show", COLOURS);
+    this.places = h("select.rs-places", { "aria-label": "Go to a signal", onchange });
+    this.element = h(
+      ".rs-toolbar",
+      {},
+      this.legend,
+      h(
+        ".rs-tools",
+        {},
+        this.colours,
+        this.places,
+        move("−", "Zoom out", (camera) => camera.zoom(1 / 1.6)),
+        move("+", "Zoom in", (camera) => camera.zoom(1.6)),
+        move("All", "Show the whole network", (camera) => camera.fit()),
+        move("Home", "Back to the first view", (camera) => camera.home()),
+        settingList(settings, "units", "Units", UNITS),
+      ),
+    );
+  }
+
+  show({ signals }, outside) {
+    const entries = [
+      [null, "Signal…"],
+      ...outside.map(([id, name]) => [id, `Vehicle ${name}`]),
+      ...signals.map((signal) => [signal.id, signalName(signal)]),
+    ];
+    this.#ids = entries.map(([id]) => id);
+    this.#legendKey = null;
+    setOptions(
+      this.places,
+      entries.map(([id, text]) => [typeof id === "string" ? id : "", text]),
+    );
+  }
+
+  showPick(id) {
+    this.places.selectedIndex = Math.max(this.#ids.indexOf(id), 0);
+  }
+
+  /** The legend holds only what a map has shown. */
+  showLegend({ colouring, camera, roads, bodies }) {
+    const key = [colouring, camera.isFar, ...bodies].join();
+    if (key === this.#legendKey) return;
+    this.#legendKey = key;
+    this.colours.hidden = !camera.isFar;
+    patch(this.legend, legend(colouring, roads, bodies));
+  }
 }

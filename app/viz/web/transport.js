@@ -1,23 +1,26 @@
-// SolaraViz's Play button. Mesa cannot open playing and has no key for it, so it is pressed here.
+// Mesa's Play button. Mesa cannot open playing and has no key for it, so it is pressed from here.
 
-const PLAY = "▶";
+const [PLAY, PAUSE] = ["▶", "❚❚"];
 
-function playButton() {
-  const buttons = document.querySelectorAll(".v-navigation-drawer button");
-  return [...buttons].find((button) => [PLAY, "❚❚"].includes(button.textContent.trim()));
-}
+export class Transport {
+  constructor(root) {
+    this.root = root;
+  }
 
-export function startPlaying() {
-  const button = playButton();
-  button?.setAttribute("aria-label", "Play or pause");
-  if (button?.textContent.trim() === PLAY) button.click();
-}
+  /** Solara leaves its two buttons with icons unnamed, so this names them too. */
+  play() {
+    const button = this.#button();
+    button?.setAttribute("aria-label", "Play or pause");
+    document.querySelector(".v-app-bar button")?.setAttribute("aria-label", "Controls");
+    if (button?.textContent.trim() === PLAY) button.click();
+  }
 
-export function toggleOnSpace(signal) {
-  const onKey = (event) => {
-    if (event.key !== " " || event.target.closest("input, button, select, summary")) return;
-    event.preventDefault();
-    playButton()?.click();
-  };
-  document.addEventListener("keydown", onKey, { signal });
+  toggle() {
+    this.#button()?.click();
+  }
+
+  #button() {
+    const buttons = (this.root.closest(".rs-cell") ?? document).querySelectorAll(".v-btn");
+    return [...buttons].find((button) => [PLAY, PAUSE].includes(button.textContent.trim()));
+  }
 }

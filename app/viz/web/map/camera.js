@@ -1,6 +1,9 @@
-// What the maps look at. Both sides share one camera. `scale` is pixels a metre; y runs up.
+// What the maps look at. Both sides share one, if they are of one place.
+// `scale` is pixels a metre; y runs up.
 
 const MAX_SCALE = 30;
+// Below this a lane is under four pixels wide.
+const FAR_SCALE = 1.1;
 // Close enough to tell cars apart, and far enough to see a queue.
 const [HOME_SPAN_M, LEAST_HOME_SCALE] = [300, 2.2];
 
@@ -10,12 +13,27 @@ export class Camera {
   scale = 1;
   width = 0;
   height = 0;
-  /** Until the user moves it, the camera keeps to its home view through resizes. */
-  atHome = true;
+  /** "home" or "fit": until the user moves it, it keeps to that view through resizes. */
+  keeps = "home";
 
-  constructor(roads, onChange) {
-    this.roads = roads;
-    this.onChange = onChange;
+  constructor(roads, isCity, onChange) {
+    Object.assign(this, { roads, isCity, onChange });
+  }
+
+  get isFar() {
+    return this.scale < FAR_SCALE;
+  }
+
+  /** Where it looks, as text for the page's address. Empty at home. */
+  get view() {
+    const place = [this.x.toFixed(0), this.y.toFixed(0), this.scale.toPrecision(3)];
+    return { home: "", fit: "all" }[this.keeps] ?? place.join();
+  }
+
+  set view(text) {
+    if (text === "all") this.keeps = "fit";
+    const [x, y, scale] = text.split(",").map(Number);
+    if (Number.isFinite(x + y) && scale > 1e-6 && scale <= MAX_SCALE) this.moveTo(x, y, scale);
   }
 
   get key() {
@@ -24,31 +42,34 @@ export class Camera {
 
   resize(width, height) {
     Object.assign(this, { width, height });
-    if (this.atHome) this.home();
+    if (this.keeps) this[this.keeps]();
     else this.onChange();
   }
 
-  /** A busy signal of the main road, set off centre to show the queue before it. */
+  /** A city is seen whole. Else a busy signal of the main road is set off centre, for its queue. */
   home() {
     const [x, y, heading] = this.roads.focus;
     const scale = Math.max(this.width / HOME_SPAN_M, LEAST_HOME_SCALE);
     const [east, north] = [Math.cos(heading), Math.sin(heading)];
     const back = [(0.14 * this.width) / scale, (0.1 * this.height) / scale];
-    this.moveTo(x - east * back[0] - 6 * north, y - north * back[1] + 6 * east, scale);
-    this.atHome = true;
+    const near = [x - east * back[0] - 6 * north, y - north * back[1] + 6 * east, scale];
+    this.moveTo(...(this.isCity ? this.#whole() : near), "home");
   }
 
   fit() {
-    const [west, south, east, north] = this.roads.bounds;
-    this.moveTo((west + east) / 2, (south + north) / 2, this.#fittingScale());
+    this.moveTo(...this.#whole(), "fit");
   }
 
-  moveTo(x, y, scale = this.scale) {
+  /** Moves without telling, since it is called while a frame is drawn. */
+  follow([x, y]) {
+    Object.assign(this, { x, y, keeps: null });
+  }
+
+  moveTo(x, y, scale = this.scale, keeps = null) {
     const [west, south, east, north] = this.roads.bounds;
     this.x = Math.min(Math.max(x, west), east);
     this.y = Math.min(Math.max(y, south), north);
-    this.scale = scale;
-    this.atHome = false;
+    Object.assign(this, { scale, keeps });
     this.onChange();
   }
 
@@ -58,7 +79,7 @@ export class Camera {
 
   /** What lies under the pixel stays there. */
   zoom(factor, px = this.width / 2, py = this.height / 2) {
-    const least = Math.min(0.7 * this.#fittingScale(), 1);
+    const least = Math.min(0.7 * this.#whole()[2], 1);
     const scale = Math.min(Math.max(this.scale * factor, least), MAX_SCALE);
     const [x, y] = this.toWorld(px, py);
     const kept = this.scale / scale;
@@ -92,8 +113,9 @@ export class Camera {
     context.setTransform(scale, 0, 0, -scale, ratio * px, ratio * py);
   }
 
-  #fittingScale() {
+  #whole() {
     const [west, south, east, north] = this.roads.bounds;
-    return 0.92 * Math.min(this.width / (east - west + 20), this.height / (north - south + 20));
+    const scale = Math.min(this.width / (east - west + 20), this.height / (north - south + 20));
+    return [(west + east) / 2, (south + north) / 2, 0.94 * scale];
   }
 }

@@ -1,12 +1,30 @@
 // Vehicles, to scale while they are more than a dot, and the links that join a platoon.
 
-import { BRAKES, LEADS, MODE } from "./frames.js";
-import { COLOURS, MODE_COLOURS } from "./palette.js";
-import { stroke } from "./surface.js";
+import { BODY, BRAKES, BUS, CAR, EMERGENCY, LEADS, MODE, TRUCK } from "../frames.js";
+import { COLOURS, MODE_COLOURS } from "../palette.js";
+import { stroke } from "../surface.js";
 
-const CAR_M = 1.9;
+const [CAR_M, HEAVY_M] = [1.9, 2.5];
 const [SHAPES_SCALE, LAMPS_SCALE, WINDOWS_SCALE] = [0.45, 2, 5];
+const SPECKS_SCALE = 0.4;
 const LONGEST_LINK_M = 80;
+// Each keeps the colour of its driver at the front, and has its own from this share of its length.
+const BODIES = [
+  [TRUCK, COLOURS.trailer, 0.2],
+  [BUS, COLOURS.bus, 0.15],
+  [EMERGENCY, COLOURS.emergency, 0.3],
+];
+
+/** Over coloured links, each vehicle that drives on is a dark dot. A queue would hide the colour. */
+export function drawSpecks(context, camera, { bumpers, flags }) {
+  if (camera.scale < SPECKS_SCALE) return;
+  const size = Math.max(CAR_M, 1.4 / camera.scale);
+  context.fillStyle = COLOURS.ground;
+  for (let i = 0; i < bumpers.length; i += 4) {
+    if (flags[i / 4] & BRAKES || !camera.sees(bumpers[i], bumpers[i + 1], size)) continue;
+    context.fillRect(bumpers[i] - size / 2, bumpers[i + 1] - size / 2, size, size);
+  }
+}
 
 export function drawVehicles(context, camera, { ids, bumpers, follows, flags }) {
   const pixel = 1 / camera.scale;
@@ -54,8 +72,15 @@ export function drawVehicles(context, camera, { ids, bumpers, follows, flags }) 
     paint(colour, width, 0, 1, (flag) => (flag & (MODE | LEADS)) === mode);
   });
   paint(COLOURS.leader, width, 0, 1, (flag) => flag & LEADS);
-  if (camera.scale >= LAMPS_SCALE) paint(COLOURS.brake, width, 0.86, 1, (flag) => flag & BRAKES);
-  if (camera.scale >= WINDOWS_SCALE) paint(COLOURS.glass, 0.8 * width, 0.24, 0.4, () => true);
+  for (const [body, colour, from] of BODIES) {
+    paint(colour, Math.max(HEAVY_M, width), from, 1, (flag) => (flag & BODY) === body);
+  }
+  const isCar = (flag) => (flag & BODY) === CAR;
+  if (camera.scale >= LAMPS_SCALE) {
+    paint(COLOURS.brake, width, 0.86, 1, (flag) => flag & BRAKES && isCar(flag));
+    paint(COLOURS.brake, HEAVY_M, 0.95, 1, (flag) => flag & BRAKES && !isCar(flag));
+  }
+  if (camera.scale >= WINDOWS_SCALE) paint(COLOURS.glass, 0.8 * width, 0.24, 0.4, isCar);
 }
 
 /** The id of the vehicle nearest to a place, if one is within reach. */

@@ -1,22 +1,31 @@
 // The panel for a picked intersection or vehicle, from what `details.py` says of it.
 
-import { h, patch } from "./dom.js";
-import { whole } from "./format.js";
+import { button, h, patch } from "../dom.js";
+import { whole } from "../format.js";
 
 export class Inspector {
-  constructor(onClose) {
+  #vehicle = null;
+
+  constructor({ onClose, ask }) {
     this.heading = h("h2");
-    this.body = h(".rs-details");
-    const close = h("button", { "aria-label": "Close", onclick: onClose }, "✕");
+    this.body = h(".rs-details", { tabindex: 0 });
+    const close = button("✕", onClose, "Close");
+    this.brake = button("", () => {
+      ask({ type: "fault", fault: { kind: "brake", vehicle: this.#vehicle } });
+    });
     this.element = h(
       "aside.rs-inspector.rs-card",
       {},
       h("header", {}, this.heading, close),
       this.body,
+      this.brake,
     );
   }
 
-  show({ title, facts, phases, pressures, events, messages, spat }, sideTitle) {
+  show({ title, facts, phases, pressures, events, messages, spat, brake }, sideTitle) {
+    this.#vehicle = brake?.vehicle;
+    this.brake.hidden = !brake;
+    patch(this.brake, brake?.inPlatoon ? "Make its platoon's leader brake" : "Make it brake");
     patch(this.heading, title, h("small", {}, sideTitle));
     patch(
       this.body,
@@ -40,8 +49,8 @@ const factList = (facts) =>
   );
 
 function phaseTable(phases) {
-  const names = ["Phase", "Serves", "Shows", "Left", "Queue", "Call"];
-  const row = ({ group, serves, state, countdown, queue, call }) =>
+  const names = ["Phase", "Serves", "Shows", "Changes in", "Queue", "Call"];
+  const row = ({ group, serves, state, countdown, queue, call, walkCall }) =>
     h(
       "tr",
       { "data-group": group },
@@ -50,7 +59,7 @@ function phaseTable(phases) {
       h("td", {}, h(`span.rs-light.rs-${state}`, {}, state)),
       h("td", {}, countdown),
       h("td", {}, queue),
-      h("td", {}, call ? "●" : ""),
+      h("td", {}, [call && "●", walkCall && "ped"].filter(Boolean).join(" ")),
     );
   return h(
     "table",

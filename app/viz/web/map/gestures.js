@@ -4,7 +4,7 @@ const CLICK_PX = 4;
 const KEY_PANS = { ArrowLeft: [1, 0], ArrowRight: [-1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] };
 const KEY_ZOOMS = { "+": 1.5, "=": 1.5, "-": 1 / 1.5 };
 
-export function listenForGestures(canvas, camera, { onClick, onPan }) {
+export function listenForGestures(canvas, camera, { onClick, onEnter, onPan }) {
   const pointers = new Map();
   let travelPx = 0;
   const pan = (right, down) => {
@@ -51,6 +51,7 @@ export function listenForGestures(canvas, camera, { onClick, onPan }) {
     if (event.ctrlKey || event.metaKey || event.altKey) return;
     if (event.key in KEY_PANS) pan(...KEY_PANS[event.key].map((sign) => 80 * sign));
     else if (event.key in KEY_ZOOMS) camera.zoom(KEY_ZOOMS[event.key]);
+    else if (event.key === "Enter") onEnter();
     else return;
     event.preventDefault();
   });

@@ -1,11 +1,10 @@
 // The roads. They are painted once for each camera position, and copied under every frame.
 
-import { COLOURS } from "./palette.js";
-import { stroke, traceLine } from "./surface.js";
+import { COLOURS } from "../palette.js";
+import { Picture, stroke, traceLine } from "../surface.js";
 
 export const LANE_M = 3.5;
-export const DETAIL_SCALE = 1.2;
-const FAR_SCALE = 0.5;
+const CROSSWALK_M = 3;
 
 /** Adds a line's middle and reach, to skip it quickly when it is out of sight. */
 function located(line) {
@@ -17,8 +16,7 @@ function located(line) {
 }
 
 export class RoadLayer {
-  #canvas = document.createElement("canvas");
-  #key = null;
+  #picture = new Picture();
 
   constructor(roads) {
     const dividers = (solid) => roads.dividers.filter((d) => d.solid === solid).map((d) => d.line);
@@ -29,19 +27,15 @@ export class RoadLayer {
       solid: dividers(true),
       dashed: dividers(false),
       loops: roads.detectors.flat(),
+      crosswalks: roads.crosswalks,
+      busStops: roads.busStops,
     };
     this.shapes = Object.fromEntries(Object.entries(lines).map(([k, v]) => [k, v.map(located)]));
   }
 
-  picture(camera, { canvas: { width, height }, ratio }) {
-    const key = [camera.key, width, height].join();
-    if (key !== this.#key) {
-      this.#key = key;
-      if (this.#canvas.width !== width) this.#canvas.width = width;
-      if (this.#canvas.height !== height) this.#canvas.height = height;
-      this.#paint(this.#canvas.getContext("2d", { alpha: false }), camera, ratio);
-    }
-    return this.#canvas;
+  picture(camera, surface) {
+    const paint = (context) => this.#paint(context, camera, surface.ratio);
+    return this.#picture.of(surface, [camera.key], paint);
   }
 
   #paint(context, camera, ratio) {
@@ -51,31 +45,33 @@ export class RoadLayer {
         if (camera.sees(x, y, reach)) traceLine(context, line);
       }
     };
-    context.resetTransform();
     context.fillStyle = COLOURS.ground;
-    context.fillRect(0, 0, this.#canvas.width, this.#canvas.height);
+    context.fillRect(0, 0, context.canvas.width, context.canvas.height);
     camera.apply(context, ratio);
     context.lineJoin = "round";
 
     // Lanes are a little too wide, so that no seam shows between two.
     const laneWidth = Math.max(LANE_M + 0.3, 2.5 * pixel);
-    if (camera.scale >= DETAIL_SCALE) {
+    if (!camera.isFar) {
       const kerbs = Math.max(0.5, 2 * pixel);
       stroke(context, COLOURS.kerb, laneWidth + kerbs, trace("surfaces"));
       stroke(context, COLOURS.kerb, kerbs, trace("junctions"));
     }
-    const surface = camera.scale < FAR_SCALE ? COLOURS.kerb : COLOURS.asphalt;
+    const surface = camera.isFar ? COLOURS.farRoad : COLOURS.asphalt;
     stroke(context, surface, laneWidth, trace("surfaces"));
     context.beginPath();
     trace("junctions")();
     context.fillStyle = surface;
     context.fill();
-    if (camera.scale < DETAIL_SCALE) return;
+    if (camera.isFar) return;
 
     const paint = Math.max(0.15, 0.6 * pixel);
     stroke(context, COLOURS.marking, paint, trace("solid"));
     stroke(context, COLOURS.marking, paint, trace("dashed"), [3, 6]);
     stroke(context, COLOURS.centreLine, paint, trace("edges"));
-    stroke(context, COLOURS.loop, LANE_M - 0.7, trace("loops"));
+    stroke(context, COLOURS.loop, LANE_M - 1, trace("loops"));
+    stroke(context, COLOURS.stripe, CROSSWALK_M, trace("crosswalks"), [0.7, 0.8]);
+    stroke(context, COLOURS.bus, LANE_M, trace("busStops"));
+    stroke(context, COLOURS.busStop, LANE_M - 2 * Math.max(0.25, pixel), trace("busStops"));
   }
 }

@@ -1,9 +1,9 @@
 // One measure over time, with a line for each side.
 
-import { h } from "./dom.js";
-import { minutes, roundStep, whole } from "./format.js";
-import { COLOURS, sideColour } from "./palette.js";
-import { Surface, stroke, traceLine, write } from "./surface.js";
+import { h } from "../dom.js";
+import { minutes, roundStep, whole } from "../format.js";
+import { COLOURS, sideColour } from "../palette.js";
+import { Surface, stroke, traceLine, write } from "../surface.js";
 
 const [LEFT, RIGHT, TOP, BOTTOM] = [50, 12, 8, 18];
 const LEAST_SPAN_S = 420;
@@ -18,7 +18,7 @@ export class Chart {
       this.#stale = true;
       onResize();
     });
-    const averaged = measure.key === "queued" ? "" : ` Over the last ${windowS} s.`;
+    const averaged = measure.key === "queued" ? "" : ` Over about ${windowS} s.`;
     this.element = h(
       "figure.rs-card",
       { title: measure.help + averaged },
@@ -51,10 +51,10 @@ export class Chart {
       stroke(context, COLOURS.grid, 1, () => traceLine(context, [LEFT, row, width - RIGHT, row]));
       write(context, whole(value), LEFT - 6, row, COLOURS.muted, "right");
     }
-    const tickS = 60 * Math.max(roundStep(span / 60 / Math.max((width - LEFT) / 42, 1)), 1);
+    const tickS = 60 * Math.max(roundStep(span / 60 / Math.max((width - LEFT) / (start + span < 3600 ? 46 : 62), 1)), 1);
     for (let time = Math.ceil(start / tickS) * tickS; time <= start + span; time += tickS) {
-      const column = Math.min(x(time), width - 18);
-      write(context, minutes(time), column, height - 7, COLOURS.muted, "center");
+      if (x(time) < LEFT + 16 || x(time) > width - 22) continue;
+      write(context, minutes(time), x(time), height - 7, COLOURS.muted, "center");
     }
     const trace = (side, field) => () => {
       side.forEach((point, i) => {

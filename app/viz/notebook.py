@@ -1,0 +1,70 @@
+"""The visual server's view, in a notebook's cell."""
+
+import weakref
+from collections.abc import Mapping
+from contextlib import ExitStack
+from typing import Any, Self, Unpack
+
+from roadside.agents.keywords import shows_options
+from roadside.agents.options import OPTIONS, Options
+from roadside.agents.setup import ScenarioSource
+from roadside.broker.embedded import EmbeddedBroker
+from roadside.networks.errors import InputError
+from roadside.networks.extras import import_extra
+from roadside.viz.launch import Launch
+from roadside.viz.tabs import Tabs
+
+
+class Watch:
+    """A view whose runs go on until `close`, or until the kernel ends."""
+
+    def __init__(self, launch: Launch) -> None:
+        for module in ("solara", "anywidget", "altair"):
+            import_extra(module, "viz")
+        from roadside.viz.cell import render_cell
+
+        with ExitStack() as resources:
+            #: Where a controller of your own connects.
+            self.broker = launch.options["broker"] or resources.enter_context(EmbeddedBroker()).url
+            tabs = Tabs(launch, self.broker)
+            resources.callback(tabs.close)
+            tabs.start()
+            self._widget, context = render_cell(tabs.open())
+            resources.callback(context.close)
+            # A cell's value is often not kept, and the view must outlive it.
+            self._close = weakref.finalize(self._widget, resources.pop_all().close)
+
+    def close(self) -> None:
+        self._close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return "<A Roadside view. It shows in a notebook; elsewhere, use `roadside serve`>"
+
+    def _repr_mimebundle_(self, **keywords: Any) -> Any:
+        return self._widget._repr_mimebundle_(**keywords) | {"text/plain": repr(self)}
+
+
+@shows_options
+def watch(
+    scenario: ScenarioSource = "corridor",
+    *,
+    compare: bool | None = None,
+    against: Mapping[str, object] | None = None,
+    units: str = "m",
+    **options: Unpack[Options[str]],
+) -> Watch:
+    """Show a scenario in a notebook, as `roadside serve` does in a browser, with its options.
+
+    `against` holds what differs in the upper run, as `{"control": "actuated"}`. It may name the
+    scenario, cacc, acc, preset, control and loss. By default that run has human drivers.
+    """
+    for name in options:
+        if name in OPTIONS and OPTIONS[name].usage and "serve" not in OPTIONS[name].commands:
+            raise InputError(f"{name}: the view has no such option")
+    return Watch(Launch.of(scenario, compare, options, against, units))

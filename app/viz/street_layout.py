@@ -1,0 +1,53 @@
+"""Where crosswalks and street names go on the map. Places are x + iy, in a scenario's metres."""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from roadside.networks import geometry
+from roadside.networks.crosswalks import crosswalks_of
+from roadside.networks.network import Network
+from roadside.traffic.micro.crosswalks import WIDTH_M
+
+_NAME_EVERY_M = 70.0
+
+
+class NamePlace(NamedTuple):
+    """A point on the middle of a link, and one a little further on."""
+
+    at: complex
+    ahead: complex
+    half_width_m: float
+
+
+def crosswalk_lines(network: Network) -> NDArray[np.complex128]:
+    """Both ends of each crosswalk's middle line. It lies in the junction, beyond the stop line."""
+    lines = np.empty((len(network.crosswalk_index), 2), complex)
+    for index, crosswalk in enumerate(crosswalks_of(network).values()):
+        lane = crosswalk.lanes[0]
+        inward = np.exp(1j * geometry.heading_rad(network.edges[lane.link], at_end=lane.inbound))
+        inward *= 1 if lane.inbound else -1
+        lines[index] = np.array(crosswalk.line_m) @ [1, 1j] + inward * WIDTH_M / 2
+    return lines
+
+
+def name_places(network: Network) -> dict[str, list[NamePlace]]:
+    """By name, the largest street first. The middles of its longest links come first."""
+    places: dict[str, list[tuple[float, NamePlace]]] = defaultdict(list)
+    lane_m: dict[str, float] = defaultdict(float)
+    for link in (link for link in network.links.values() if link.name.strip()):
+        line = network.lane_lines[link.id][link.full_lanes].mean(axis=0)
+        along_m = geometry.distances_m(line)
+        lane_m[link.name] += link.lanes * along_m[-1]
+        count = 2 * int(along_m[-1] / _NAME_EVERY_M / 2) + 1
+        half_m = along_m[-1] / count / 2
+        for at_m in half_m * np.arange(1, 2 * count, 2):
+            behind, at, ahead = np.interp(at_m + half_m * np.r_[-1:2], along_m, line @ [1, 1j])
+            place = NamePlace(at, at + ahead - behind, link.lanes * geometry.LANE_WIDTH_M / 2)
+            places[link.name].append((min(at_m, along_m[-1] - at_m), place))
+    return {
+        name: [place for _, place in sorted(places[name], key=lambda own: -own[0])]
+        for name in sorted(lane_m, key=lambda name: -lane_m[name])
+    }

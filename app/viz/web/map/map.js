@@ -1,0 +1,147 @@
+// One side's map: it stacks the layers, and finds what a click meant.
+
+import { signalName } from "../format.js";
+import { BODY, EMERGENCY } from "../frames.js";
+import { COLOURS } from "../palette.js";
+import { Picture, Surface } from "../surface.js";
+import { drawLinkGrades } from "./city-layer.js";
+import { drawCrosswalks } from "./crosswalk-layer.js";
+import { listenForGestures } from "./gestures.js";
+import { drawLabels, drawRing, drawScale, scaleBox } from "./label-layer.js";
+import { Labels, overlap } from "./labels.js";
+import { Motion } from "./motion.js";
+import { drawDetectors, drawStopBars } from "./signal-layer.js";
+import { drawSpecks, drawVehicles, vehicleNear } from "./vehicle-layer.js";
+
+const MOST_MARKED = 8;
+
+export class MapView {
+  motion = new Motion();
+  /** What `feed.py` last said of this side, and of its links and signals. */
+  text = {};
+  conditions = null;
+  /** The kinds of body that have been on the network. */
+  bodies = new Set();
+  #graded = new Picture();
+  #labels = { key: null, placed: [] };
+
+  /** `onPick` gets a signal's id (text), a vehicle's (a number) or null. */
+  constructor({ title, outside }, { roads, roadLayer, camera }, settings, { onPick, onPan }) {
+    Object.assign(this, { outside: new Map(outside), roads, roadLayer, camera, settings });
+    this.surface = new Surface(`Map: ${title}`, () => {
+      camera.resize(this.surface.width, this.surface.height);
+    });
+    listenForGestures(this.surface.canvas, camera, {
+      onClick: (x, y) => onPick(this.#thingAt(x, y)),
+      onEnter: () => onPick(this.#vehicleNear(camera.x, camera.y, Infinity)),
+      onPan,
+    });
+    this.surface.canvas.addEventListener("pointermove", ({ target, offsetX, offsetY }) => {
+      const signal = this.#signalAt(...camera.toWorld(offsetX, offsetY));
+      target.title = signal ? signalName(signal) : "";
+    });
+  }
+
+  /** What the links are coloured by, or null while vehicles are shown in their place. */
+  get colouring() {
+    const wanted = this.settings.get("colours");
+    return this.camera.isFar && wanted !== "vehicles" ? wanted : null;
+  }
+
+  draw(pickedId) {
+    const { camera, roads, surface, motion, colouring } = this;
+    const [{ context }, { traffic }] = [surface, motion];
+    if (!surface.visible) return;
+    context.resetTransform();
+    context.drawImage(this.#background(), 0, 0);
+    camera.apply(context, surface.ratio);
+    if (traffic && colouring) drawSpecks(context, camera, traffic);
+    else if (traffic) this.#drawStreet(context, traffic);
+
+    surface.begin();
+    const signal = roads.signals.find(({ id }) => id === pickedId);
+    const place = typeof pickedId === "number" && motion.placeOf(pickedId);
+    if (signal) drawRing(context, camera, signal.at, signal.radius + 4, COLOURS.kerb);
+    if (place) drawRing(context, camera, place, 4.5, COLOURS.text);
+    const marks = traffic ? this.#markVehicles(context, traffic) : [];
+    const isClear = (label) => !marks.some((mark) => overlap(mark, label));
+    drawLabels(context, [...this.#placedLabels(context, pickedId).filter(isClear), ...marks]);
+    drawScale(context, camera, roads, this.settings.get("units"));
+  }
+
+  #drawStreet(context, traffic) {
+    const { camera, roads } = this;
+    if (!camera.isFar) drawDetectors(context, camera, roads, traffic.loops, this.text.stuck);
+    drawVehicles(context, camera, traffic);
+    drawStopBars(context, camera, roads, traffic.lights);
+    if (!camera.isFar) drawCrosswalks(context, camera, roads, traffic);
+  }
+
+  #background() {
+    const { camera, surface, colouring, conditions } = this;
+    const roads = this.roadLayer.picture(camera, surface);
+    if (!colouring || !conditions) return roads;
+    return this.#graded.of(surface, [camera.key, conditions[colouring]], (context) => {
+      context.drawImage(roads, 0, 0);
+      camera.apply(context, surface.ratio);
+      drawLinkGrades(context, camera, this.roads, colouring, conditions[colouring]);
+    });
+  }
+
+  #placedLabels(context, pickedId) {
+    const { camera, text, colouring } = this;
+    const levels = colouring && (this.conditions?.levels ?? []);
+    const key = JSON.stringify([camera.key, text, levels, pickedId]);
+    if (key !== this.#labels.key) {
+      const labels = new Labels(context, camera, this.#covered());
+      this.#labels = { key, placed: labels.placeAll(this.roads, text, levels, pickedId) };
+    }
+    return this.#labels.placed;
+  }
+
+  /** The boxes of the scale, and of the cautions that lie over the map. */
+  #covered() {
+    const own = this.surface.element.getBoundingClientRect();
+    const boxes = [...this.surface.element.parentNode.querySelectorAll("p")].map((caution) => {
+      const { left, top, width, height } = caution.getBoundingClientRect();
+      return { x: left - own.left + width / 2, y: top - own.top + height / 2, width, height };
+    });
+    return [scaleBox(this.camera), ...boxes];
+  }
+
+  /** Rings the emergency vehicles and those driven from outside. Returns their tags. */
+  #markVehicles(context, { ids, flags }) {
+    const marked = [...this.outside].map(([id, name]) => [id, `Outside: ${name}`, COLOURS.outside]);
+    for (let i = 0; i < flags.length; i++) {
+      if (flags[i] & BODY) this.bodies.add(flags[i] & BODY);
+      if ((flags[i] & BODY) === EMERGENCY) marked.push([ids[i], "Emergency", COLOURS.emergency]);
+    }
+    const { camera } = this;
+    const labels = new Labels(context, camera, [scaleBox(camera)]);
+    for (const [id, text, colour] of marked) {
+      const place = this.motion.placeOf(id);
+      if (!place || !camera.sees(...place, 0)) continue;
+      drawRing(context, camera, place, 6, colour);
+      if (labels.placed.length >= MOST_MARKED) continue;
+      labels.tag(text, colour, camera.toScreen(...place), Math.max(4.5 * camera.scale, 7));
+    }
+    return labels.placed;
+  }
+
+  #vehicleNear(x, y, reachM) {
+    return this.motion.traffic && vehicleNear(this.motion.traffic, x, y, reachM);
+  }
+
+  #signalAt(x, y) {
+    const awayM = ({ at }) => Math.hypot(at[0] - x, at[1] - y);
+    const isHit = (signal) => awayM(signal) < Math.max(signal.radius, 12 / this.camera.scale);
+    return this.roads.signals.filter(isHit).sort((a, b) => awayM(a) - awayM(b))[0];
+  }
+
+  #thingAt(x, y) {
+    const [{ scale }, signal] = [this.camera, this.#signalAt(x, y)];
+    // Within a junction only a direct hit means the vehicle.
+    const reachM = signal ? (scale > 4 ? 2 : 0) : Math.max(4, 12 / scale);
+    return this.#vehicleNear(x, y, reachM) ?? signal?.id ?? null;
+  }
+}

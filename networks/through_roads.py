@@ -1,0 +1,80 @@
+"""Roads that run through a network, as chains of movements."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+
+from roadside.networks.capacity import movement_volumes_vph
+from roadside.networks.junctions import ResolvedMovement, opposing
+from roadside.networks.network import Network
+from roadside.networks.scenario import Link
+
+
+def main_road(network: Network) -> list[ResolvedMovement]:
+    """The chain of through movements that carries the most traffic past signals."""
+    volumes_vph = movement_volumes_vph(network)
+    onward = {
+        link: max(movements, key=lambda m: (m.turn == "through", volumes_vph[m.id]))
+        for link, movements in network.movements_from.items()
+        if movements
+    }
+    fed = {movement.departure.id for movement in onward.values() if movement.turn == "through"}
+
+    def follow(link: str) -> list[ResolvedMovement]:
+        road: dict[str, ResolvedMovement] = {}
+        while link in onward and link not in road and (not road or onward[link].turn == "through"):
+            road[link] = onward[link]
+            link = onward[link].departure.id
+        return list(road.values())
+
+    def weight(road: list[ResolvedMovement]) -> float:
+        return sum(volumes_vph[m.id] * (1 if m.node in network.signal_at else 1e-3) for m in road)
+
+    return max(
+        map(follow, [link for link in onward if link not in fed] or onward), key=weight, default=[]
+    )
+
+
+def oncoming_movement(network: Network, movement: ResolvedMovement) -> ResolvedMovement | None:
+    """The main one that faces a movement, at its junction or at another of its signal."""
+    signal = network.signal_at.get(movement.node)
+    nodes = signal.node_ids if signal else (movement.node,)
+    others = (other for node in nodes for other in network.movements_at[node])
+    return _main_one(other for other in others if opposing(other, movement))
+
+
+def road_through(
+    network: Network, movement: ResolvedMovement, before_m: float, after_m: float
+) -> list[ResolvedMovement]:
+    """A movement, with the main ones before and after it, as far as the road or a length goes."""
+    used = {movement.approach.id, movement.departure.id}
+
+    def follow(
+        choices: dict[str, list[ResolvedMovement]],
+        link_of: Callable[[ResolvedMovement], Link],
+        left_m: float,
+    ) -> list[ResolvedMovement]:
+        road = [movement]
+        while (left_m := left_m - network.lengths_m[link := link_of(road[-1]).id]) > 0:
+            unused = (own for own in choices.get(link, ()) if link_of(own).id not in used)
+            if (following := _main_one(unused)) is None:
+                break
+            road.append(following)
+            used.add(link_of(following).id)
+        return road[1:]
+
+    before = follow(network.shared(_movements_into), lambda own: own.approach, before_m)
+    after = follow(network.movements_from, lambda own: own.departure, after_m)
+    return [*reversed(before), movement, *after]
+
+
+def _main_one(movements: Iterable[ResolvedMovement]) -> ResolvedMovement | None:
+    """A through movement if there is one, and else the widest turn. Never a U-turn."""
+    turns = (movement for movement in movements if movement.turn != "u-turn")
+    return max(turns, key=lambda m: (m.turn == "through", len(m.lanes)), default=None)
+
+
+def _movements_into(network: Network) -> dict[str, list[ResolvedMovement]]:
+    feeders = defaultdict(list)
+    for movement in network.movements.values():
+        feeders[movement.departure.id].append(movement)
+    return feeders
