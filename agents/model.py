@@ -203,9 +203,11 @@ class RoadsideModel(mesa.Model):  # type: ignore[misc]
         signals = self.intersections.values()
         changes = [(s.id, change) for s in signals for change in s.cabinet.take_changes()]
         if crossings := self.detectors.take_crossings():
-            owners = {m.id: signal.id for signal in signals for m in signal.map.movements}
-            ids = list(self.network.movements)
-            changes += [(owners[ids[i]], Change(at_s, ids[i], "crossing")) for at_s, i in crossings]
+            network = self.network
+            for at_s, index in crossings:
+                movement = network.movements[network.scenario.movements[index].key]
+                signal = network.signal_at[movement.node]
+                changes.append((signal.id, Change(at_s, movement.id, "crossing")))
         return changes, self.detectors.take_log()
 
     @property

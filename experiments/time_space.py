@@ -1,7 +1,8 @@
 """Trajectories and signal bands along a road, for a time-space diagram."""
 
 from collections import deque
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,7 +33,7 @@ class StopLine(NamedTuple):
     travel_s: float
 
 
-def shown_modes(cars: NDArray[np.void]) -> NDArray[np.int32]:
+def shown_modes(cars: NDArray[np.void] | Mapping[str, NDArray[Any]]) -> NDArray[np.int32]:
     """Indices into `KIND_NAMES`. A CACC vehicle outside a platoon shows as ACC."""
     alone = (cars["kind"] == CACC) & (cars["follows"] == NONE) & (cars["followed_by"] == NONE)
     return np.where(alone, ACC, cars["kind"])

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 
 from roadside.networks.capacity import movement_volumes_vph
-from roadside.networks.junctions import ResolvedMovement, opposing
+from roadside.networks.junctions import ResolvedMovement
 from roadside.networks.network import Network
 from roadside.networks.scenario import Link
 
@@ -34,14 +34,6 @@ def main_road(network: Network) -> list[ResolvedMovement]:
     )
 
 
-def oncoming_movement(network: Network, movement: ResolvedMovement) -> ResolvedMovement | None:
-    """The main one that faces a movement, at its junction or at another of its signal."""
-    signal = network.signal_at.get(movement.node)
-    nodes = signal.node_ids if signal else (movement.node,)
-    others = (other for node in nodes for other in network.movements_at[node])
-    return _main_one(other for other in others if opposing(other, movement))
-
-
 def road_through(
     network: Network, movement: ResolvedMovement, before_m: float, after_m: float
 ) -> list[ResolvedMovement]:
@@ -56,7 +48,7 @@ def road_through(
         road = [movement]
         while (left_m := left_m - network.lengths_m[link := link_of(road[-1]).id]) > 0:
             unused = (own for own in choices.get(link, ()) if link_of(own).id not in used)
-            if (following := _main_one(unused)) is None:
+            if (following := main_movement(unused)) is None:
                 break
             road.append(following)
             used.add(link_of(following).id)
@@ -67,7 +59,7 @@ def road_through(
     return [*reversed(before), movement, *after]
 
 
-def _main_one(movements: Iterable[ResolvedMovement]) -> ResolvedMovement | None:
+def main_movement(movements: Iterable[ResolvedMovement]) -> ResolvedMovement | None:
     """A through movement if there is one, and else the widest turn. Never a U-turn."""
     turns = (movement for movement in movements if movement.turn != "u-turn")
     return max(turns, key=lambda m: (m.turn == "through", len(m.lanes)), default=None)

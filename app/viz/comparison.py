@@ -10,14 +10,23 @@ from roadside.agents.options import has_remote
 from roadside.networks.builtin.catalogue import is_builtin
 from roadside.networks.errors import InputError
 from roadside.networks.fault_script import ScriptedFault
+from roadside.networks.scenario import Scenario
 from roadside.viz.choices import HUMANS, Choices
 from roadside.viz.launch import Launch
 from roadside.viz.projection import Projection
 from roadside.viz.side import Side
+from roadside.viz.sight import Sight
 
 _BUILT_IN_DURATION_S = 3600.0
 _FILLING_S = 200.0
 _WARMING_STRIDE_S = 10
+_CONTROLS = {
+    "plan": "The scenario's control",
+    "fixed": "Fixed time",
+    "actuated": "Actuated",
+    "platoon": "Platoon control",
+    "max-pressure": "Max pressure",
+}
 
 
 class Comparison:
@@ -37,17 +46,19 @@ class Comparison:
             for own, own_scenario, own_id in wanted:
                 options = launch.options_of(own, is_baseline=own is baseline)
                 options |= {"broker": broker, "run_id": own_id, "duration_s": duration_s}
-                self.sides.append(Side(_title(own, choices, options), own_scenario, **options))
+                self.sides.append(
+                    Side(_title(own, choices, own_scenario, options), own_scenario, **options)
+                )
                 opened.enter_context(self.sides[-1].model)
             opened.pop_all()
         self.chosen = self.sides[-1]
         self.model = self.chosen.model
         self.options = self.model.options
         projection = Projection(self.model.network)
-        self.projections = [
-            projection if projection.suits(side.model.network) else Projection(side.model.network)
-            for side in self.sides
-        ]
+        self.sights = []
+        for side in self.sides:
+            is_here = projection.suits(network := side.model.network)
+            self.sights.append(Sight(side.engine, projection if is_here else Projection(network)))
         first, last = self.sides[0].engine.arrivals, self.chosen.engine.arrivals
         self.has_same_arrivals = np.array_equal(first["time_s"], last["time_s"])
 
@@ -95,7 +106,7 @@ class Comparison:
                 models.enter_context(side.model)
 
 
-def _title(own: Choices, chosen: Choices, options: dict[str, Any]) -> str:
+def _title(own: Choices, chosen: Choices, scenario: Scenario, options: dict[str, Any]) -> str:
     """What sets a run apart from the other. One that runs alone goes by its fleet."""
     compared, parts = chosen.against or HUMANS, []
     if "scenario" in compared:
@@ -103,9 +114,10 @@ def _title(own: Choices, chosen: Choices, options: dict[str, Any]) -> str:
     if "edits" in compared:
         parts.append("Edited timing" if own is chosen else "Timing before edits")
     if "control" in compared:
-        names = {"plan": "The scenario's control", "fixed": "Fixed time"}
-        name = names.get(own.control, Path(own.control).name.replace("-", " "))
-        parts.append("Remote control" if options["external"] else name[0].upper() + name[1:])
+        planned = {signal.control for signal in scenario.signals}
+        control = planned.pop() if own.control == "plan" and len(planned) == 1 else own.control
+        name = _CONTROLS.get(control, Path(control).name)
+        parts.append("Remote control" if options["external"] else name)
     if compared.keys() & {"cacc", "acc", "preset"}:
         shares = [f"{s:.0%} {name}" for name, s in (("CACC", own.cacc), ("ACC", own.acc)) if s]
         parts += shares or ["Human drivers"]

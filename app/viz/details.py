@@ -66,10 +66,13 @@ def describe_signal(side: Side, signal_id: str) -> Details:
     }
 
 
-def describe_vehicle(model: RoadsideModel, vehicle_id: int, units: LengthUnit) -> Details:
-    vehicle = model.vehicles.get(vehicle_id)
-    if vehicle is None:
+def describe_vehicle(side: Side, vehicle_id: int, units: LengthUnit) -> Details:
+    model, slot = side.model, side.engine.slot_of(vehicle_id)
+    if slot is None:
         return {"title": f"Vehicle {vehicle_id}", "facts": [("Place", "not on the network")]}
+    # `model.vehicles` would make an agent of every vehicle, which is slow in a city.
+    vehicle = Vehicle(model, model.network, side.engine, slot)
+    model.deregister_agent(vehicle)
     per_m, (speed_unit, unit_mps) = PER_METRE[units], _SPEED_UNITS[units]
     speed_mps, gap_m, platoon = vehicle.speed_mps, vehicle.gap_m, vehicle.platoon
     gap = "no one in sight" if gap_m is None else f"{gap_m * per_m:.1f} {units}"

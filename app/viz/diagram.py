@@ -5,13 +5,14 @@ from collections import defaultdict
 from typing import Any
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from roadside.agents.model import RoadsideModel
 from roadside.experiments.time_space import Snapshot, TimeSpace
 from roadside.networks import geometry
 from roadside.networks.network import Network
 from roadside.networks.places import bound_of
-from roadside.networks.through_roads import main_road, oncoming_movement, road_through
+from roadside.networks.through_roads import main_movement, main_road, road_through
 
 WINDOW_S = 150
 # A green band in the window may have begun before it.
@@ -31,16 +32,9 @@ class Diagram:
         length_m = self.ways[0].length_m
         # For each way, distances along it, and the same places along the main road.
         self._axes = [np.array([[0.0, length_m], [0.0, length_m]])]
-        found: list[tuple[TimeSpace, Any]] = []
-        for facing in filter(None, (oncoming_movement(network, movement) for movement in road)):
-            if not any(facing.approach.id in way.links for way, _ in found):
-                way = TimeSpace(model, _KEPT_S, road_through(network, facing, length_m, length_m))
-                found.append((way, _beside(network, way, self.ways[0], facing.approach.id)))
-        lengths_m = [np.ptp(axis[1]) if axis.size else 0.0 for _, axis in found]
-        if max(lengths_m, default=0.0) > _LEAST_SHARE * length_m:
-            way, axis = found[np.argmax(lengths_m)]
-            self.ways.append(way)
-            self._axes.append(axis)
+        if oncoming := _oncoming(model, self.ways[0]):
+            self.ways.append(oncoming[0])
+            self._axes.append(oncoming[1])
 
     def sample(self) -> None:
         for way in self.ways:
@@ -90,19 +84,42 @@ class Diagram:
         return np.interp(distances_m, own_m, main_m, np.nan, np.nan)
 
 
-def _beside(network: Network, way: TimeSpace, main: TimeSpace, link_id: str) -> Any:
-    """Where the ends of a way's links lie on the main road, while it runs beside it from a link."""
+def _oncoming(model: RoadsideModel, main: TimeSpace) -> tuple[TimeSpace, Any] | None:
+    """The road that runs furthest beside the main one and against it, with its axis."""
+    network, found = model.network, []
+    ends_m = _ends_along(network, main)
+    against_m = {link: start_m - end_m for link, (start_m, end_m) in ends_m.items()}
+    seeds = [link for link, m in against_m.items() if m > network.lengths_m[link] / 2]
+    tried = set(main.links)
+    for link in sorted(seeds, key=lambda link: -against_m[link]):
+        if link in tried or not (movement := main_movement(network.movements_from[link])):
+            continue
+        road = road_through(network, movement, main.length_m, main.length_m)
+        way = TimeSpace(model, _KEPT_S, road)
+        tried.update(way.links)
+        own_m = np.ravel([(m, m + network.lengths_m[own]) for own, m in way.starts_m.items()])
+        main_m = np.ravel([ends_m[own] for own in way.links])
+        # Only the stretch round the seed counts, up to where the two roads part.
+        stretches = np.cumsum(np.isnan(main_m))
+        kept = ~np.isnan(main_m) & (stretches == stretches[2 * way.links.index(link)])
+        found.append((way, np.array([own_m[kept], np.minimum.accumulate(main_m[kept])])))
+    long_enough = (own for own in found if np.ptp(own[1][1]) > _LEAST_SHARE * main.length_m)
+    return max(long_enough, key=lambda own: np.ptp(own[1][1]), default=None)
+
+
+def _ends_along(network: Network, main: TimeSpace) -> dict[str, list[float]]:
+    """For each link, how far along the main road its start and end lie. NaN if not beside it."""
     places, along_m = [], []
     for link, start_m in main.starts_m.items():
         edge, length_m = network.edges[link], network.lengths_m[link]
-        shares = np.linspace(0, 1, int(length_m / _SPACING_M) + 2)
-        drawn_m = geometry.distances_m(edge)
-        places.append(np.interp(shares * drawn_m[-1], drawn_m, edge @ np.array([1, 1j])))
+        shares, drawn_m = (
+            np.linspace(0, 1, int(length_m / _SPACING_M) + 2),
+            geometry.distances_m(edge),
+        )
+        places.append(np.transpose([np.interp(shares * drawn_m[-1], drawn_m, xy) for xy in edge.T]))
         along_m.append(start_m + shares * length_m)
-    ends = np.concatenate([network.edges[link][[0, -1]] for link in way.starts_m]) @ [1, 1j]
-    own_m = np.ravel([(m, m + network.lengths_m[link]) for link, m in way.starts_m.items()])
-    away_m = np.abs(ends[:, None] - np.concatenate(places))
-    main_m, is_near = np.concatenate(along_m)[away_m.argmin(axis=1)], away_m.min(axis=1) < _BESIDE_M
-    stretches = np.cumsum(~is_near)
-    kept = is_near & (stretches == stretches[2 * way.links.index(link_id) + 1])
-    return np.array([own_m[kept], np.minimum.accumulate(main_m[kept])])
+    ends = [edge[[0, -1]] for edge in network.edges.values()]
+    nearest = KDTree(np.concatenate(places)).query(ends, distance_upper_bound=_BESIDE_M)[1]
+    return dict(
+        zip(network.edges, np.concatenate([*along_m, [np.nan]])[nearest].tolist(), strict=True)
+    )

@@ -46,6 +46,10 @@ class Feed:
             self._send, self._look = send, Look()
             self._start_over()
 
+    @property
+    def is_connected(self) -> bool:
+        return self._send is not None
+
     def show(self, runs: Comparison | None, problem: str | None = None) -> None:
         with self._lock:
             self._runs, self._problem = runs, problem
@@ -96,9 +100,12 @@ class Feed:
     def _frame(self, runs: Comparison, with_text: bool) -> Message:
         frame: dict[str, Any] = {"type": "frame", "time": runs.model.time_s}
         frame["points"], frame["conditions"], buffers = [], [], []
-        for side, projection in zip(runs.sides, runs.projections, strict=True):
-            buffers += pack_traffic(side.engine, projection)
-            buffers += pack_crosswalks(side.model, side.engine, projection)
+        look = self._look
+        picked = [look.pick.id] if look.pick and isinstance(look.pick.id, int) else []
+        for index, (side, sight) in enumerate(zip(runs.sides, runs.sights, strict=True)):
+            slots = sight.slots(look.boxes.get(index), [*picked, *side.outside])
+            buffers += pack_traffic(side.engine, sight.projection, slots)
+            buffers += pack_crosswalks(side.model, side.engine, sight.projection)
             buffers += [
                 pack_snapshots(side.diagram.snapshots_after(self._sent_s, w)) for w in (0, 1)
             ]

@@ -22,28 +22,30 @@ CAR, TRUCK, BUS, EMERGENCY = 0, 16, 32, 48
 CALLED = 4
 
 _BRAKING_MPS2, _STANDING_MPS = -0.7, 0.5
+_FIELDS = ("id", "segment", "position_m", "length_m", "speed_mps", "acceleration_mps2")
 _WALKS = get_args(WalkIndication)
 # People keep to these lines of a crosswalk, so that a group does not look like one person.
 _ABREAST_M = np.array([0.0, 0.9, -0.9, 0.45, -0.45])
 _BEHIND_KERB_M = 1.0
 
 
-def pack_traffic(engine: MicroEngine, projection: Projection) -> list[bytes]:
+def pack_traffic(
+    engine: MicroEngine, projection: Projection, slots: NDArray[np.intp]
+) -> list[bytes]:
     """Ids in rising order, bumpers, the index of the car followed, flags, lights, detectors."""
     rows = engine.world.vehicles[: engine.world.clock.slots]
-    slots = np.flatnonzero(rows["segment"] != NONE)
     slots = slots[np.argsort(rows["id"][slots])]
     index_of_slot = np.full(len(rows) + 1, NONE, np.int32)  # NONE finds the spare last entry
     index_of_slot[slots] = np.arange(len(slots))
-    ids, follows, lengths_m = (rows[name][slots] for name in ("id", "follows", "length_m"))
-    leads = (follows == NONE) & (rows["followed_by"][slots] != NONE)
-    mode = shown_modes(rows)[slots]
-    brakes = rows["acceleration_mps2"][slots] < _BRAKING_MPS2
-    brakes |= rows["speed_mps"][slots] < _STANDING_MPS
+    cars = {name: rows[name][slots] for name in (*_FIELDS, "kind", "follows", "followed_by")}
+    ids, follows, lengths_m = cars["id"], cars["follows"], cars["length_m"]
+    leads = (follows == NONE) & (cars["followed_by"] != NONE)
+    mode = shown_modes(cars)
+    brakes = (cars["acceleration_mps2"] < _BRAKING_MPS2) | (cars["speed_mps"] < _STANDING_MPS)
     types = engine.layout.network.vehicle_types.values()
     bodies = np.array([_body(own) for own in types])[engine.arrivals["type"][ids]]
     bodies[(bodies == CAR) & (lengths_m > HEAVY_FROM_M)] = TRUCK
-    bumpers = _bumpers(engine, rows["segment"][slots], rows["position_m"][slots], lengths_m)
+    bumpers = _bumpers(engine, cars["segment"], cars["position_m"], lengths_m)
     return [
         ids.astype("<i4").tobytes(),
         projection(bumpers).astype("<c8").tobytes(),

@@ -1,5 +1,6 @@
 """The visual server's view, in a notebook's cell."""
 
+import warnings
 import weakref
 from collections.abc import Mapping
 from contextlib import ExitStack
@@ -16,12 +17,15 @@ from roadside.viz.tabs import Tabs
 
 
 class Watch:
-    """A view whose runs go on until `close`, or until the kernel ends."""
+    """A view. Its runs move only while it is shown, and last until `close` or the kernel's end."""
 
     def __init__(self, launch: Launch) -> None:
-        for module in ("solara", "anywidget", "altair"):
-            import_extra(module, "viz")
-        from roadside.viz.cell import render_cell
+        with warnings.catch_warnings():
+            # Solara's remarks on Mesa's code, which a user can do nothing about.
+            warnings.filterwarnings("ignore", category=UserWarning, module=r"solara\.")
+            for module in ("solara", "anywidget", "altair"):
+                import_extra(module, "viz")
+            from roadside.viz.cell import render_cell
 
         with ExitStack() as resources:
             #: Where a controller of your own connects.

@@ -22,6 +22,8 @@ def answer(session: Session, request: Mapping[str, Any]) -> None:
         match request:
             case {"type": "drawn", "frames": int(frames)}:
                 feed.note_drawn(frames)
+            case {"type": "goodbye"}:
+                feed.connect(None)
             case {"type": "look"}:
                 feed.look(Look.model_validate(request))
             case {"type": "fault", "fault": dict(given)}:

@@ -12,6 +12,7 @@ from roadside.networks.units import LengthUnit
 from roadside.viz.comparison import Comparison
 from roadside.viz.details import Details, control_of, describe_signal, describe_vehicle
 from roadside.viz.phases import movement_names
+from roadside.viz.sight import Box
 
 # An emergency vehicle starts beyond the radio's usual range, and drives on for a few blocks.
 _BEFORE_M, _AFTER_M = 320.0, 1000.0
@@ -33,6 +34,8 @@ class Look(BaseModel):
     """`signal` is the one that the panels are about. `kind`, `only_signal` and `words` filter."""
 
     pick: Pick | None = None
+    #: By side, where its map may show vehicles.
+    boxes: dict[int, Box] = Field(default_factory=dict)
     units: LengthUnit = "m"
     panel: Literal["charts", "timing", "faults", "messages"] = "charts"
     signal: str | None = None
@@ -46,7 +49,7 @@ def inspector(runs: Comparison, look: Look) -> Details | None:
         return None
     side, picked = runs.sides[look.pick.side], look.pick.id
     if isinstance(picked, int):
-        return describe_vehicle(side.model, picked, look.units)
+        return describe_vehicle(side, picked, look.units)
     return describe_signal(side, picked) if picked in side.model.intersections else None
 
 

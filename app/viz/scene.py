@@ -4,10 +4,8 @@ from typing import Any
 
 from roadside.broker.topics import Topics
 from roadside.networks.builtin.catalogue import is_builtin
-from roadside.traffic.arrivals import vehicle_names
 from roadside.viz.comparison import Comparison
 from roadside.viz.roads import Roads
-from roadside.viz.side import Side
 from roadside.viz.trends import KEPT_S
 
 # From this many signals on, a file opens on its whole network.
@@ -17,15 +15,16 @@ _CITY_SIGNALS = 3
 def describe_scene(runs: Comparison) -> dict[str, Any]:
     """A baseline has no `roads` of its own if they are those of the chosen run."""
     model, scenario, sides = runs.model, runs.model.network.scenario, []
-    for side, projection in zip(runs.sides, runs.projections, strict=True):
+    projections = [sight.projection for sight in runs.sights]
+    for side, projection in zip(runs.sides, projections, strict=True):
         # Runs with equal roads, demand and signals share one layout.
         has_own = side is runs.chosen or side.engine.layout is not runs.chosen.engine.layout
         sides.append(
             {
                 "title": side.title,
                 "roads": Roads(side.engine.layout, projection).describe() if has_own else None,
-                "isElsewhere": projection is not runs.projections[-1],
-                "outside": _outside_vehicles(side),
+                "isElsewhere": projection is not projections[-1],
+                "outside": list(side.outside.items()),
                 "diagram": side.diagram.describe(),
             }
         )
@@ -43,11 +42,3 @@ def describe_scene(runs: Comparison) -> dict[str, Any]:
         "trends": {"window": runs.chosen.trends.window_s, "kept": KEPT_S},
         "sides": sides,
     }
-
-
-def _outside_vehicles(side: Side) -> list[tuple[int, str]]:
-    """The id and the name of each that a program drives."""
-    names = vehicle_names(side.model.network, side.engine.arrivals)
-    ids = {name: vehicle_id for vehicle_id, name in names.items()}
-    given = side.model.options["external_vehicle"]
-    return [(ids[name] if name in ids else int(name), name) for name in given]

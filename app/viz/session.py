@@ -12,14 +12,12 @@ from roadside.networks.errors import InputError, RoadsideError
 from roadside.viz.choices import Choices
 from roadside.viz.comparison import Comparison
 from roadside.viz.feed import Feed, Send
+from roadside.viz.frame_pace import FramePace
 from roadside.viz.launch import Launch
 from roadside.viz.query import read_query, write_query
 
 #: What one step of the page's Mesa model lasts on the screen.
 STEP_WALL_S = 0.2
-_FRAME_S = 1 / 30
-# Each simulated second brings a burst of messages. The frames that it held up are made up for.
-_CATCH_UP_S = 0.1
 # A dragged slider asks for many restarts; only the last is built.
 _SETTLE_S = 0.15
 
@@ -85,6 +83,8 @@ class Session:
         def is_ready() -> bool:
             # A step that was asked for before a reset must not move the new run.
             if runs is None or runs is not self.runs or runs.warming_up:
+                return False
+            if not self.feed.is_connected:  # as when a notebook's cell has been run again
                 return False
             return runs.model.running and self._allowed_s - self._shown_s < 0.75 * stride_s
 
@@ -178,7 +178,7 @@ class Session:
             runs.close()
 
     def _play(self, runs: Comparison) -> None:
-        due_at = time.monotonic()
+        pace = FramePace()
         while self._is_wanted():
             self._act_on(runs)
             resting = self._shown_s >= self._allowed_s or not runs.model.running
@@ -194,19 +194,16 @@ class Session:
                         )
                     )
                     self._stirred = False
-                    due_at = time.monotonic()
+                    pace.resume()
                     continue
-            if runs.options["realtime"]:  # the model keeps to the clock by itself
-                stride_s = runs.options["step_s"]
-            else:
-                time.sleep(max(due_at - time.monotonic(), 0))
-                # A run that cannot keep up slows down, and does not jump.
-                due_at = max(due_at, time.monotonic() - _CATCH_UP_S) + _FRAME_S
-                stride_s = self.speed * _FRAME_S
+            stride_s = runs.options["step_s"]
+            if not runs.options["realtime"]:  # in which the model keeps to the clock by itself
+                stride_s = pace.await_frame(self.speed, stride_s)
             with self._changed:
                 until_s = self._shown_s = min(self._shown_s + stride_s, self._allowed_s)
                 self._changed.notify_all()
-            runs.advance_to(until_s)
+            with pace.timing(stride_s):
+                runs.advance_to(until_s)
 
     def _act_on(self, runs: Comparison) -> None:
         while self._actions:

@@ -6,6 +6,7 @@ from typing import Any
 from roadside.agents.model import RoadsideModel
 from roadside.experiments.summary_text import blockages, conduct_cautions
 from roadside.networks.scenario import Scenario
+from roadside.traffic.arrivals import vehicle_names
 from roadside.traffic.micro.engine import MicroEngine
 from roadside.viz.conditions import Conditions
 from roadside.viz.diagram import Diagram
@@ -31,6 +32,14 @@ class Side:
             self.diagram = Diagram(model)
             self.phases = Phases(model)
             self.messages = MessageLog(model)
+            named = {
+                name: i for i, name in vehicle_names(model.network, self.engine.arrivals).items()
+            }
+            #: The names of the vehicles that programs drive, by their ids.
+            self.outside = {
+                named[name] if name in named else int(name): name
+                for name in model.options["external_vehicle"]
+            }
         except BaseException:
             model.close()
             raise

@@ -19,7 +19,7 @@ class NamePlace(NamedTuple):
 
     at: complex
     ahead: complex
-    half_width_m: float
+    to_kerb_m: float
 
 
 def crosswalk_lines(network: Network) -> NDArray[np.complex128]:
@@ -41,11 +41,12 @@ def name_places(network: Network) -> dict[str, list[NamePlace]]:
         line = network.lane_lines[link.id][link.full_lanes].mean(axis=0)
         along_m = geometry.distances_m(line)
         lane_m[link.name] += link.lanes * along_m[-1]
+        to_kerb_m = (link.lanes / 2 + link.bays[0].lanes) * geometry.LANE_WIDTH_M
         count = 2 * int(along_m[-1] / _NAME_EVERY_M / 2) + 1
         half_m = along_m[-1] / count / 2
         for at_m in half_m * np.arange(1, 2 * count, 2):
             behind, at, ahead = np.interp(at_m + half_m * np.r_[-1:2], along_m, line @ [1, 1j])
-            place = NamePlace(at, at + ahead - behind, link.lanes * geometry.LANE_WIDTH_M / 2)
+            place = NamePlace(at, at + ahead - behind, to_kerb_m)
             places[link.name].append((min(at_m, along_m[-1] - at_m), place))
     return {
         name: [place for _, place in sorted(places[name], key=lambda own: -own[0])]

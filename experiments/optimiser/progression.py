@@ -10,11 +10,11 @@ from matplotlib.lines import Line2D
 from roadside.experiments.optimiser.offsets import is_green
 from roadside.experiments.optimiser.phasing import Floats
 from roadside.experiments.report.charts import GREEN, PALETTE, RED
-from roadside.networks.capacity import signals_by_movement
-from roadside.networks.junctions import ResolvedMovement
+from roadside.networks.capacity import movement_volumes_vph, signals_by_movement
+from roadside.networks.junctions import ResolvedMovement, opposing
 from roadside.networks.network import Network
 from roadside.networks.places import approach_name, junction_name
-from roadside.networks.through_roads import main_road, oncoming_movement
+from roadside.networks.through_roads import main_road
 
 _TICK_S = 0.25
 _HEADWAY_S = 4
@@ -36,8 +36,13 @@ def draw_progression(axes: Axes, network: Network, until_s: float) -> None:
         axes.set_axis_off()
         return
     up = [line._replace(distance_m=line.distance_m - up[0].distance_m) for line in up]
-    facing = ((oncoming_movement(network, own), distance_m) for own, distance_m in reversed(up))
-    down = [_StopLine(own, distance_m) for own, distance_m in facing if own and own.id in signals]
+    volumes_vph, down = movement_volumes_vph(network), []
+    for movement, distance_m in reversed(up):
+        others = (m for n in signals[movement.id].node_ids for m in network.movements_at[n])
+        oncoming = [m for m in others if m.id in signals and opposing(m, movement)]
+        if oncoming:
+            busiest = max(oncoming, key=lambda m: (m.turn == "through", volumes_vph[m.id]))
+            down.append(_StopLine(busiest, distance_m))
     span_m = up[-1].distance_m + 2 * _MARGIN_M
     keys = []
     for lines, way, colour in ((up, 1, PALETTE[0]), (down, -1, PALETTE[4])):

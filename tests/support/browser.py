@@ -4,8 +4,10 @@ with Server("arterial") as server, chromium() as browser:
     tab = Tab(browser, server.url)
 """
 
+import json
 import os
 import re
+import secrets
 import shutil
 import signal
 import subprocess
@@ -17,9 +19,10 @@ from pathlib import Path
 from playwright.sync_api import expect, sync_playwright
 
 from support.data import unavailable
-from support.mosquitto import wait_until
+from support.mosquitto import free_port, wait_until
+from support.page import RECORD_TEXTS
 
-TIMEOUT_S = 120
+TIMEOUT_S = 20
 
 expect.set_options(timeout=1000 * TIMEOUT_S)
 
@@ -78,9 +81,14 @@ class Server:
 
 
 class Tab:
-    """An open page. `errors` holds what its console complained of, and `urls` all it asked for."""
+    """An open page. `errors` holds what its console complained of, and `urls` all it asked for.
 
-    def __init__(self, browser, url, width=1280, height=720, **options):
+    `start` does to the page what it takes to bring up the dashboard.
+    """
+
+    def __init__(
+        self, browser, url, width=1280, height=720, start=None, records_texts=False, **options
+    ):
         self.errors, self.urls = [], []
         self.page = page = browser.new_page(viewport={"width": width, "height": height}, **options)
         page.set_default_timeout(1000 * TIMEOUT_S)
@@ -88,7 +96,10 @@ class Tab:
         page.on("pageerror", lambda error: self.errors.append(str(error)))
         page.on("request", lambda request: self.urls.append(request.url))
         page.on("websocket", lambda socket: self.urls.append(socket.url))
+        page.add_init_script(RECORD_TEXTS if records_texts else "")
         page.goto(url)
+        if start:
+            start(page)
         self.play_button = page.get_by_label("Play or pause")
         self.until("frames > 0")
 
@@ -101,6 +112,13 @@ class Tab:
     @property
     def state(self):
         return self.page.evaluate(f"({_STATE})((state) => state)")
+
+    def await_warm_up(self, timeout_s=TIMEOUT_S):
+        """Returns the time on the clock."""
+        expect(self.page.locator(".rs-traffic")).to_contain_text("messages")
+        notice = self.page.locator(".rs-notice")
+        expect(notice).not_to_contain_text("Warming up", timeout=1000 * timeout_s)
+        return self.state["time"]
 
     def press(self, name):
         self.page.get_by_role("button", name=name, exact=True).click()
@@ -130,3 +148,34 @@ _STATE = """(judge) => {
     const time = clock.textContent.split(":").reduce((sum, part) => 60 * sum + Number(part), 0);
     return judge({ time, frames: Number(frames), runs: Number(runs) });
 }"""
+
+
+@contextmanager
+def jupyter_lab(folder, code):
+    """JupyterLab on loopback, with its files in `folder`. Gives the URL of a one-cell notebook."""
+    cell = {"cell_type": "code", "source": code, "metadata": {}, "outputs": [], "id": "a"}
+    kernel = {"kernelspec": {"name": "python3", "display_name": "Python"}}
+    notebook = {"nbformat": 4, "nbformat_minor": 5, "metadata": kernel}
+    (folder / "a.ipynb").write_text(
+        json.dumps(notebook | {"cells": [cell | {"execution_count": None}]})
+    )
+    port, token = free_port(), secrets.token_hex()
+    names = ("JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR", "IPYTHONDIR")
+    flags = ["--no-browser", "--allow-root", "--ip=127.0.0.1", f"--port={port}"]
+    # None of these may look outside the machine.
+    flags += ["--LabApp.news_url=", "--LabApp.extension_manager=readonly"]
+    flags += ["--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate"]
+    with (folder / "log").open("w") as log:
+        lab = subprocess.Popen(
+            [sys.executable, "-m", "jupyterlab", *flags],
+            cwd=folder,
+            env=os.environ | {"JUPYTER_TOKEN": token} | {n: str(folder / n) for n in names},
+            stdout=log,
+            stderr=log,
+        )
+    try:
+        wait_until(lambda: "is running at" in (folder / "log").read_text(), "JupyterLab", TIMEOUT_S)
+        yield f"http://127.0.0.1:{port}/doc/tree/a.ipynb?token={token}"
+    finally:
+        lab.terminate()
+        lab.wait(TIMEOUT_S)

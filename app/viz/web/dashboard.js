@@ -79,6 +79,7 @@ export function render({ model, el }) {
   model.send({ type: "hello" });
 
   return () => {
+    model.send({ type: "goodbye" });
     model.off("msg:custom", onMessage);
     cancelAnimationFrame(request);
     clearTimeout(deaf);

@@ -114,6 +114,7 @@ export class Stage {
     const followed = this.#following && this.sides[this.picked.side];
     const place = followed && followed.map.motion.placeOf(this.picked.id);
     if (place) followed.camera.follow(place);
+    if (this.sides.filter(({ map }) => map.updateBox()).length) this.#tellLook();
     for (const { map, diagram } of this.sides) {
       map.draw(this.picked?.id);
       diagram.draw();
@@ -155,6 +156,8 @@ export class Stage {
     const { picked, settings } = this;
     const look = { type: "look", pick: picked && [picked.side, picked.id] };
     for (const name of ["units", "panel", "kind", "words"]) look[name] = settings.get(name);
+    const boxes = this.sides.map(({ map }, index) => [index, map.box]).filter(([, box]) => box);
+    look.boxes = Object.fromEntries(boxes);
     this.send({ ...look, signal: this.dock.signal, only_signal: !!settings.get("only_signal") });
     this.redraw();
   }

@@ -11,7 +11,10 @@ export class Transport {
   play() {
     const button = this.#button();
     button?.setAttribute("aria-label", "Play or pause");
-    document.querySelector(".v-app-bar button")?.setAttribute("aria-label", "Controls");
+    const menu = document.querySelector(".v-app-bar button");
+    menu?.setAttribute("aria-label", "Controls");
+    // On a narrow screen, the controls would open over the maps.
+    if (document.querySelector(".v-navigation-drawer--is-mobile")) menu?.click();
     if (button?.textContent.trim() === PLAY) button.click();
   }
 

@@ -2,31 +2,21 @@
 
 import json
 import re
-import socket
-import threading
 import urllib.error
 import urllib.request
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from urllib.parse import urlsplit
 
 import psutil
 import pytest
-from paho.mqtt import client as mqtt
 from playwright.sync_api import expect
 
 from roadside.networks.loading import load_scenario, save_scenario
-from support.browser import Server, Tab, chromium
+from support.browser import Server, Tab
 from support.mosquitto import Mosquitto, wait_until
+from support.page import CACC, GREEN, HUMAN, MARKUP, choose, pixels, subscribed
 
-MARKUP = "<img src=x onerror=alert(1)><b>Main & 5th"
 WARMUP_S = 60
-GREEN, HUMAN, CACC = [0x19, 0xE3, 0xB1], [0xE8, 0xE2, 0xD6], [0x56, 0xB4, 0xE9]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as browser:
-        yield browser
 
 
 @pytest.fixture(scope="module")
@@ -73,29 +63,8 @@ def open_tab(browser, server):
     assert "Traceback" not in server.output
 
 
-def choose(tab, label, value):
-    tab.page.get_by_label(label, exact=True).click(force=True)
-    tab.page.get_by_role("option", name=value, exact=True).click()
-
-
 def picture(tab, side):
     return tab.page.locator(".rs-side canvas").nth(side).evaluate("(c) => c.toDataURL()")
-
-
-def pixels(tab, side, colour):
-    """The places of a colour on a map."""
-    script = """(canvas, [r, g, b]) => {
-        const { width, height } = canvas;
-        const { data } = canvas.getContext("2d").getImageData(0, 0, width, height);
-        const found = [];
-        for (let i = 0; i < data.length; i += 4) {
-            if (data[i] == r && data[i + 1] == g && data[i + 2] == b) {
-                found.push([(i / 4) % width, Math.floor(i / 4 / width)]);
-            }
-        }
-        return found;
-    }"""
-    return tab.page.locator(".rs-side canvas").nth(side).evaluate(script, colour)
 
 
 def connections(server):
@@ -107,23 +76,6 @@ def connections(server):
 def python_threads(server):
     with urllib.request.urlopen(f"{server.url}/resourcez") as reply:
         return json.load(reply)["threads"]["active"]
-
-
-@contextmanager
-def subscribed(server, topic, on_message):
-    client, ready = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2), threading.Event()
-    client.on_message = lambda client, _, m: on_message(client, m.topic, json.loads(m.payload))
-    client.on_subscribe = lambda *_: ready.set()
-    client.connect("127.0.0.1", urlsplit(server.broker).port)
-    client.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    client.subscribe(topic)
-    client.loop_start()
-    try:
-        wait_until(ready.is_set)
-        yield
-    finally:
-        client.disconnect()
-        client.loop_stop()
 
 
 def test_the_picture_and_the_clock_follow_play_pause_step_reset_and_a_share(open_tab, server):
@@ -169,7 +121,7 @@ def test_a_click_picks_a_vehicle_or_a_signal_and_a_drag_moves_both_maps(open_tab
     expect(inspector).to_contain_text(re.compile(r"Vehicle \d+.*Gap.*Platoon.*Last SPaT heard"))
 
     tab.page.get_by_label("Go to a signal").select_option("1")
-    expect(inspector).to_contain_text(re.compile(r"Signal 1.*FixedTime.*EB T.*spat"))
+    expect(inspector).to_contain_text(re.compile(r"Signal 1.*fixed.*Changes in.*EB T.*spat"))
     tab.page.keyboard.press("Escape")
     expect(inspector).to_be_hidden()
     canvas.click()  # the map is centred on the signal now
@@ -188,7 +140,7 @@ def test_a_click_picks_a_vehicle_or_a_signal_and_a_drag_moves_both_maps(open_tab
 def test_a_remote_controller_changes_the_signal_shown_and_its_fault_is_told(open_tab, server):
     tab = open_tab()
     page, topic = tab.page, "roadside/v1/default/intersection/1/"
-    expect(page.get_by_role("status")).to_contain_text(f"{topic}command")
+    expect(page.locator(".rs-notice")).to_contain_text(f"{topic}command")
     page.get_by_label("Go to a signal").select_option("1")
     expect(page.locator(".rs-inspector")).to_contain_text("remote, over MQTT")
     assert tab.state["time"] == 0 and not pixels(tab, 1, GREEN)

@@ -9,8 +9,8 @@ import pytest
 from roadside.agents.model import RoadsideModel
 from roadside.broker.embedded import EmbeddedBroker
 from roadside.networks.errors import InputError
-from roadside.viz.choices import Launch
-from roadside.viz.feed import Pick
+from roadside.viz.launch import Launch
+from roadside.viz.panels import Look, Pick
 from roadside.viz.tabs import Tabs
 from support.mosquitto import wait_until
 
@@ -40,7 +40,7 @@ class Page:
 
     def __init__(self, session, draws=True):
         self.session, self.messages, self._draws = session, [], draws
-        session.feed.connect(self._receive)
+        session.connect(self._receive)
         session.refresh()
 
     def _receive(self, message, buffers):
@@ -68,7 +68,10 @@ def models():
 def test_it_opens_warmed_up_on_a_demand_that_platoons_carry_and_humans_do_not(start):
     page = Page(start("corridor").open())
     page.text(lambda frame: frame["text"]["notice"] is None)
-    assert page.all("scene")[0]["titles"] == ["Human drivers", "100% CACC"]
+    assert [side["title"] for side in page.all("scene")[0]["sides"]] == [
+        "Human drivers",
+        "100% CACC",
+    ]
     humans, platoons = ([p for f in page.all("frame") for p in f["points"][i]][-1] for i in (0, 1))
     assert humans["arriving_vph"] == platoons["arriving_vph"]
     assert humans["throughput_vph"] < 0.7 * humans["arriving_vph"]
@@ -101,7 +104,7 @@ def test_a_single_road_without_a_signal_plays(start, tmp_path, demand):
     )
     page = Page(start(str(file), demand=demand, warmup_s=60).open())
     page.text(lambda frame: frame["time"] == 60)
-    assert len(page.all("scene")[0]["roads"]["lanes"]) == 1
+    assert len(page.all("scene")[0]["sides"][-1]["roads"]["lanes"]) == 1
     assert bool(page.all("frame")[-1]["buffers"][0]) == bool(demand)
 
 
@@ -135,7 +138,7 @@ def test_a_page_that_does_not_draw_gets_few_frames_and_misses_no_chart_point(sta
 def test_the_inspector_gives_the_pressures_that_the_controller_chose_by(start):
     session = start(compare=False, warmup_s=118, control="mp4").open()
     page = Page(session)
-    session.feed.pick(Pick(0, "1"))
+    session.feed.look(Look(pick=Pick(0, "1")))
     session.refresh()
     details = page.text(lambda frame: frame["time"] == 118 and frame["text"]["details"])["details"]
     best = max(details["pressures"], key=lambda stage: stage["pressure"])
@@ -153,7 +156,7 @@ def test_the_inspector_describes_every_vehicle_that_is_drawn(start):
     assert set(modes) == {0, 1, 2}
     words = [("Human",), ("ACC",), ("CACC", "Platoon")]
     for vehicle_id, mode in zip(ids.tolist(), modes, strict=True):
-        session.feed.pick(Pick(0, vehicle_id))
+        session.feed.look(Look(pick=Pick(0, vehicle_id)))
         session.refresh()
         title = f"Vehicle {vehicle_id}"
         text = page.text(lambda f, t=title: (f["text"]["details"] or {}).get("title") == t)

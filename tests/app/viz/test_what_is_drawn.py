@@ -61,7 +61,7 @@ def test_vehicles_are_drawn_to_scale_on_the_roads_with_the_main_road_across(chan
     west, south, east, north = roads["bounds"]
     assert east - west > 2 * (north - south)
 
-    ids, bumpers, follows, *_ = pack_traffic(side.engine, projection)
+    ids, bumpers, follows, *_ = pack_traffic(side.engine, projection, side.engine.on_road()["slot"])
     ids, follows = np.frombuffer(ids, "<i4"), np.frombuffer(follows, "<i4")
     front, rear = np.frombuffer(bumpers, "<c8").reshape(-1, 2).T
     vehicles = side.model.vehicles

@@ -19,6 +19,13 @@ const DRAW = {
     write(context, text, x, y + 0.5, COLOURS.ground, "center");
     context.font = FONT;
   },
+  scale(context, { y, barPx, text }) {
+    const [left, right] = [12, 12 + barPx];
+    stroke(context, COLOURS.muted, 1, () => {
+      traceLine(context, [left, y - 3, left, y + 1, right, y + 1, right, y - 3]);
+    });
+    write(context, text, right + 6, y, COLOURS.muted);
+  },
   name(context, { x, y, angle, text }) {
     context.save();
     context.translate(x, y);
@@ -41,16 +48,12 @@ export function drawRing(context, camera, [x, y], radiusM, colour) {
   stroke(context, colour, 1.5, () => context.arc(...camera.toScreen(x, y), radius, 0, 7));
 }
 
-/** The box that the scale takes up. */
-export const scaleBox = ({ height }) => ({ x: 110, y: height - 12, width: 220, height: 20 });
-
-export function drawScale(context, camera, { north }, units) {
-  const perPx = PER_METRE[units] / camera.scale;
-  const length = roundStep(45 * perPx);
-  const [left, right, y] = [12, 12 + length / perPx, camera.height - 11];
-  stroke(context, COLOURS.muted, 1, () => {
-    traceLine(context, [left, y - 4, left, y, right, y, right, y - 4]);
-  });
-  const arrow = Math.sin(north) > 0.5 ? "↑" : "→";
-  write(context, `${whole(length)} ${units}     N ${arrow}`, right + 6, y - 2, COLOURS.muted);
+/** The scale's bar and its text, and the box that they take up. */
+export function scaleOf(context, { scale, height }, { north }, units) {
+  const perPx = PER_METRE[units] / scale;
+  const length = roundStep(36 * perPx);
+  const text = `${whole(length)} ${units}   N ${Math.sin(north) > 0.5 ? "↑" : "→"}`;
+  const [barPx, textPx] = [length / perPx, context.measureText(text).width];
+  const width = barPx + textPx + 20;
+  return { kind: "scale", text, barPx, x: width / 2, y: height - 12, width, height: 16 };
 }

@@ -6,6 +6,7 @@ import { levelColour } from "./city-layer.js";
 
 const [TAG_PX, BADGE_PX] = [17, 8];
 
+const BADGE_ROOM_PX = 30;
 const LONGEST_LABEL = 36;
 const SAME_NAME_PX = 420;
 // Roads are noted in square cells of this size, so that labels can keep off them.
@@ -34,6 +35,15 @@ export function overlap(a, b) {
 const reach = ({ width, height, angle = 0 }, axis) =>
   (width * Math.abs(Math.cos(angle - axis)) + height * Math.abs(Math.sin(angle - axis))) / 2;
 
+/** Whether these signals lie far enough apart, on average, for badges to leave the links in sight. */
+function haveRoom(signals, scale) {
+  const spanPx = (axis) => {
+    const places = signals.map(({ at }) => at[axis] * scale);
+    return Math.max(...places) - Math.min(...places) + BADGE_ROOM_PX;
+  };
+  return spanPx(0) * spanPx(1) >= signals.length * BADGE_ROOM_PX ** 2;
+}
+
 function cellsAlong(x, y, toX, toY) {
   const steps = Math.ceil(Math.hypot(toX - x, toY - y) / CELL_PX) || 1;
   const cell = (from, to, step) => Math.round((from + ((to - from) * step) / steps) / CELL_PX);
@@ -55,7 +65,7 @@ export class Labels {
     const { camera } = this;
     for (const { line } of roads.links) this.#noteRoad(line);
     const seen = roads.signals.filter(({ at }) => camera.sees(...at, 0));
-    if (levels) this.#badges(roads.signals, levels);
+    if (levels) this.#badges(roads.signals, levels, haveRoom(seen, camera.scale));
     else this.covered.push(...seen.map((signal) => this.#junction(signal)));
     const trouble = new Map(troubles);
     for (const signal of seen.filter(({ id }) => trouble.has(id))) {
@@ -120,13 +130,13 @@ export class Labels {
   }
 
   /** The worst go first. One with no room for its letter is a dot. */
-  #badges(signals, levels) {
+  #badges(signals, levels, withLetters) {
     const order = [...signals.keys()].sort((a, b) => (levels[b] ?? "").localeCompare(levels[a] ?? ""));
     for (const index of order) {
       const [[x, y], level] = [this.camera.toScreen(...signals[index].at), levels[index]];
       const badge = { kind: "badge", x, y, colour: level ? levelColour(level) : COLOURS.muted };
       const sized = (size, text) => this.#put({ ...badge, text, width: size, height: size });
-      if (!sized(2 * BADGE_PX, level ?? "–")) sized(6, "");
+      if (!(withLetters && sized(2 * BADGE_PX, level ?? "–"))) sized(7, "");
     }
   }
 
@@ -134,9 +144,9 @@ export class Labels {
     const [{ camera }, text, written] = [this, shortened(name), []];
     const seen = places.filter(([x, y]) => camera.sees(x, y, 0));
     const width = seen.length && this.context.measureText(text).width + 4;
-    const boxes = seen.map(([x, y, aheadX, aheadY, halfWidthM]) => {
+    const boxes = seen.map(([x, y, aheadX, aheadY, toKerbM]) => {
       const [[px, py], heading] = [camera.toScreen(x, y), Math.atan2(aheadY - y, aheadX - x)];
-      const leftPx = kerbSide * (Math.max(halfWidthM * camera.scale, 3) + 9);
+      const leftPx = kerbSide * (Math.max(toKerbM * camera.scale, 3) + 9);
       const at = { x: px - leftPx * Math.sin(heading), y: py - leftPx * Math.cos(heading) };
       return { kind: "name", text, width, height: 13, angle: -Math.atan(Math.tan(heading)), ...at };
     });

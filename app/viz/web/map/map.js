@@ -7,13 +7,16 @@ import { Picture, Surface } from "../surface.js";
 import { drawLinkGrades } from "./city-layer.js";
 import { drawCrosswalks } from "./crosswalk-layer.js";
 import { listenForGestures } from "./gestures.js";
-import { drawLabels, drawRing, drawScale, scaleBox } from "./label-layer.js";
+import { drawLabels, drawRing, scaleOf } from "./label-layer.js";
 import { Labels, overlap } from "./labels.js";
 import { Motion } from "./motion.js";
 import { drawDetectors, drawStopBars } from "./signal-layer.js";
-import { drawSpecks, drawVehicles, vehicleNear } from "./vehicle-layer.js";
+import { SPECKS_SCALE, drawSpecks, drawVehicles, vehicleNear } from "./vehicle-layer.js";
 
 const MOST_MARKED = 8;
+// Further out, a whole junction is two or three pixels wide.
+const BARS_SCALE = 0.1;
+const NOWHERE = [1e9, 1e9, 1e9, 1e9];
 
 export class MapView {
   motion = new Motion();
@@ -22,6 +25,8 @@ export class MapView {
   conditions = null;
   /** The kinds of body that have been on the network. */
   bodies = new Set();
+  /** West, south, east and north of where it needs vehicles. */
+  box = null;
   #graded = new Picture();
   #labels = { key: null, placed: [] };
 
@@ -48,6 +53,17 @@ export class MapView {
     return this.camera.isFar && wanted !== "vehicles" ? wanted : null;
   }
 
+  /** Asks for the vehicles that are in sight, and some more. Returns whether `box` has changed. */
+  updateBox() {
+    const { camera, box } = this;
+    const showsVehicles = !this.colouring || camera.scale >= SPECKS_SCALE;
+    const [seen, wide] = [0, 1].map((margin) => (showsVehicles ? camera.box(margin) : NOWHERE));
+    const holds = (outer, inner) => inner.every((m, i) => (i < 2 ? outer[i] <= m : outer[i] >= m));
+    if (box && holds(box, seen) && box[2] - box[0] <= 2 * (wide[2] - wide[0])) return false;
+    this.box = wide;
+    return true;
+  }
+
   draw(pickedId) {
     const { camera, roads, surface, motion, colouring } = this;
     const [{ context }, { traffic }] = [surface, motion];
@@ -63,17 +79,17 @@ export class MapView {
     const place = typeof pickedId === "number" && motion.placeOf(pickedId);
     if (signal) drawRing(context, camera, signal.at, signal.radius + 4, COLOURS.kerb);
     if (place) drawRing(context, camera, place, 4.5, COLOURS.text);
-    const marks = traffic ? this.#markVehicles(context, traffic) : [];
+    const scale = scaleOf(context, camera, roads, this.settings.get("units"));
+    const marks = traffic ? this.#markVehicles(context, traffic, scale) : [];
     const isClear = (label) => !marks.some((mark) => overlap(mark, label));
-    drawLabels(context, [...this.#placedLabels(context, pickedId).filter(isClear), ...marks]);
-    drawScale(context, camera, roads, this.settings.get("units"));
+    drawLabels(context, [...this.#placedLabels(context, pickedId, scale).filter(isClear), ...marks, scale]);
   }
 
   #drawStreet(context, traffic) {
     const { camera, roads } = this;
     if (!camera.isFar) drawDetectors(context, camera, roads, traffic.loops, this.text.stuck);
     drawVehicles(context, camera, traffic);
-    drawStopBars(context, camera, roads, traffic.lights);
+    if (camera.scale >= BARS_SCALE) drawStopBars(context, camera, roads, traffic.lights);
     if (!camera.isFar) drawCrosswalks(context, camera, roads, traffic);
   }
 
@@ -88,36 +104,35 @@ export class MapView {
     });
   }
 
-  #placedLabels(context, pickedId) {
+  #placedLabels(context, pickedId, scale) {
     const { camera, text, colouring } = this;
     const levels = colouring && (this.conditions?.levels ?? []);
-    const key = JSON.stringify([camera.key, text, levels, pickedId]);
+    const key = JSON.stringify([camera.key, text, levels, pickedId, scale]);
     if (key !== this.#labels.key) {
-      const labels = new Labels(context, camera, this.#covered());
+      const labels = new Labels(context, camera, [scale, ...this.#covered()]);
       this.#labels = { key, placed: labels.placeAll(this.roads, text, levels, pickedId) };
     }
     return this.#labels.placed;
   }
 
-  /** The boxes of the scale, and of the cautions that lie over the map. */
+  /** The boxes of the cautions that lie over the map. */
   #covered() {
     const own = this.surface.element.getBoundingClientRect();
-    const boxes = [...this.surface.element.parentNode.querySelectorAll("p")].map((caution) => {
+    return [...this.surface.element.parentNode.querySelectorAll("p")].map((caution) => {
       const { left, top, width, height } = caution.getBoundingClientRect();
       return { x: left - own.left + width / 2, y: top - own.top + height / 2, width, height };
     });
-    return [scaleBox(this.camera), ...boxes];
   }
 
   /** Rings the emergency vehicles and those driven from outside. Returns their tags. */
-  #markVehicles(context, { ids, flags }) {
+  #markVehicles(context, { ids, flags }, scale) {
     const marked = [...this.outside].map(([id, name]) => [id, `Outside: ${name}`, COLOURS.outside]);
     for (let i = 0; i < flags.length; i++) {
       if (flags[i] & BODY) this.bodies.add(flags[i] & BODY);
       if ((flags[i] & BODY) === EMERGENCY) marked.push([ids[i], "Emergency", COLOURS.emergency]);
     }
     const { camera } = this;
-    const labels = new Labels(context, camera, [scaleBox(camera)]);
+    const labels = new Labels(context, camera, [scale]);
     for (const [id, text, colour] of marked) {
       const place = this.motion.placeOf(id);
       if (!place || !camera.sees(...place, 0)) continue;

@@ -6,8 +6,10 @@ import { stroke } from "../surface.js";
 
 const [CAR_M, HEAVY_M] = [1.9, 2.5];
 const [SHAPES_SCALE, LAMPS_SCALE, WINDOWS_SCALE] = [0.45, 2, 5];
-const SPECKS_SCALE = 0.4;
+export const SPECKS_SCALE = 0.4;
 const LONGEST_LINK_M = 80;
+const bytesOf = (colour) => `${colour}ff`.match(/\w\w/g).map((pair) => parseInt(pair, 16));
+const MODE_PIXELS = new Uint32Array(new Uint8Array(MODE_COLOURS.flatMap(bytesOf)).buffer);
 // Each keeps the colour of its driver at the front, and has its own from this share of its length.
 const BODIES = [
   [TRUCK, COLOURS.trailer, 0.2],
@@ -29,19 +31,10 @@ export function drawSpecks(context, camera, { bumpers, flags }) {
 export function drawVehicles(context, camera, { ids, bumpers, follows, flags }) {
   const pixel = 1 / camera.scale;
   const width = Math.max(CAR_M, 1.6 * pixel);
+  if (camera.scale < SHAPES_SCALE) return drawDots(context, camera, bumpers, flags);
   const seen = [];
   for (let i = 0; i < ids.length; i++) {
     if (camera.sees(bumpers[4 * i], bumpers[4 * i + 1], LONGEST_LINK_M)) seen.push(i);
-  }
-  if (camera.scale < SHAPES_SCALE) {
-    MODE_COLOURS.forEach((colour, mode) => {
-      context.fillStyle = colour;
-      for (const i of seen) {
-        if ((flags[i] & MODE) !== mode) continue;
-        context.fillRect(bumpers[4 * i] - width / 2, bumpers[4 * i + 1] - width / 2, width, width);
-      }
-    });
-    return;
   }
 
   // Each stroke is of one vehicle: a software renderer is slow with long, many-part paths.
@@ -81,6 +74,23 @@ export function drawVehicles(context, camera, { ids, bumpers, follows, flags }) 
     paint(COLOURS.brake, HEAVY_M, 0.95, 1, (flag) => flag & BRAKES && !isCar(flag));
   }
   if (camera.scale >= WINDOWS_SCALE) paint(COLOURS.glass, 0.8 * width, 0.24, 0.4, isCar);
+}
+
+/** Tens of thousands are too many to draw one by one, so this sets the pixels itself. */
+function drawDots(context, camera, bumpers, flags) {
+  const [{ width, height }, { a, d, e, f }] = [context.canvas, context.getTransform()];
+  const image = context.getImageData(0, 0, width, height);
+  const pixels = new Uint32Array(image.data.buffer);
+  const size = Math.max(Math.round((1.5 * a) / camera.scale), 1);
+  for (let i = 0; i < flags.length; i++) {
+    const x = Math.round(a * bumpers[4 * i] + e - size / 2);
+    const y = Math.round(d * bumpers[4 * i + 1] + f - size / 2);
+    if (x < 0 || y < 0 || x + size > width || y + size > height) continue;
+    for (let row = y; row < y + size; row++) {
+      pixels.fill(MODE_PIXELS[flags[i] & MODE], row * width + x, row * width + x + size);
+    }
+  }
+  context.putImageData(image, 0, 0);
 }
 
 /** The id of the vehicle nearest to a place, if one is within reach. */

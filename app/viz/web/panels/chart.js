@@ -5,7 +5,7 @@ import { minutes, roundStep, whole } from "../format.js";
 import { COLOURS, sideColour } from "../palette.js";
 import { Surface, stroke, traceLine, write } from "../surface.js";
 
-const [LEFT, RIGHT, TOP, BOTTOM] = [50, 12, 8, 18];
+const [RIGHT, TOP, BOTTOM] = [12, 8, 18];
 const LEAST_SPAN_S = 420;
 
 export class Chart {
@@ -43,17 +43,18 @@ export class Chart {
     const most = Math.max(5, ...points.map((p) => Math.max(p[key] ?? 0, p[reference] ?? 0)));
     const step = Math.max(roundStep(most / Math.max((height - TOP - BOTTOM) / 24, 2)), 1);
     const top = Math.ceil(most / step) * step;
-    const x = (time) => LEFT + ((time - start) / span) * (width - LEFT - RIGHT);
+    const left = context.measureText(whole(top)).width + 14;
+    const x = (time) => left + ((time - start) / span) * (width - left - RIGHT);
     const y = (value) => height - BOTTOM - (value / top) * (height - TOP - BOTTOM);
 
     for (let value = 0; value <= top; value += step) {
       const row = Math.round(y(value)) + 0.5;
-      stroke(context, COLOURS.grid, 1, () => traceLine(context, [LEFT, row, width - RIGHT, row]));
-      write(context, whole(value), LEFT - 6, row, COLOURS.muted, "right");
+      stroke(context, COLOURS.grid, 1, () => traceLine(context, [left, row, width - RIGHT, row]));
+      write(context, whole(value), left - 6, row, COLOURS.muted, "right");
     }
-    const tickS = 60 * Math.max(roundStep(span / 60 / Math.max((width - LEFT) / (start + span < 3600 ? 46 : 62), 1)), 1);
+    const tickS = 60 * Math.max(roundStep(span / 60 / Math.max((width - left) / (start + span < 3600 ? 46 : 62), 1)), 1);
     for (let time = Math.ceil(start / tickS) * tickS; time <= start + span; time += tickS) {
-      if (x(time) < LEFT + 16 || x(time) > width - 22) continue;
+      if (x(time) < left + 16 || x(time) > width - 22) continue;
       write(context, minutes(time), x(time), height - 7, COLOURS.muted, "center");
     }
     const trace = (side, field) => () => {
