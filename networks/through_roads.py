@@ -1,5 +1,6 @@
 """Roads that run through a network, as chains of movements."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 
@@ -35,10 +36,17 @@ def main_road(network: Network) -> list[ResolvedMovement]:
 
 
 def road_through(
-    network: Network, movement: ResolvedMovement, before_m: float, after_m: float
+    network: Network,
+    movement: ResolvedMovement,
+    before_m: float = math.inf,
+    after_m: float = math.inf,
+    avoiding: Iterable[str] = (),
 ) -> list[ResolvedMovement]:
-    """A movement, with the main ones before and after it, as far as the road or a length goes."""
-    used = {movement.approach.id, movement.departure.id}
+    """A movement, with the main ones before and after it, as far as the road or a length goes.
+
+    It keeps off the links that it is `avoiding`.
+    """
+    used = {movement.approach.id, movement.departure.id, *avoiding}
 
     def follow(
         choices: dict[str, list[ResolvedMovement]],

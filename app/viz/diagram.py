@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 from roadside.agents.model import RoadsideModel
 from roadside.experiments.time_space import Snapshot, TimeSpace
 from roadside.networks import geometry
+from roadside.networks.junctions import ResolvedMovement
 from roadside.networks.network import Network
 from roadside.networks.places import bound_of
 from roadside.networks.through_roads import main_movement, main_road, road_through
@@ -41,7 +42,7 @@ class Diagram:
             way.sample()
 
     def snapshots_after(self, time_s: float, way: int) -> list[Snapshot]:
-        """With distances along the main road. Off its side, they are NaN."""
+        """With distances along the main road."""
         shots = self.ways[way].snapshots if way < len(self.ways) else ()
         return [
             shot._replace(distances_m=self._along(way, shot.distances_m))
@@ -72,7 +73,7 @@ class Diagram:
         along_m = self._along(way, [line.distance_m for line in lines]).tolist()
         return [
             {
-                "distance": None if np.isnan(distance_m) else distance_m,
+                "distance": distance_m,
                 "travel": line.travel_s,
                 "signal": network.signal_index[network.signal_at[line.node].id],
             }
@@ -81,30 +82,29 @@ class Diagram:
 
     def _along(self, way: int, distances_m: Any) -> Any:
         own_m, main_m = self._axes[way]
-        return np.interp(distances_m, own_m, main_m, np.nan, np.nan)
+        return np.interp(distances_m, own_m, main_m)
 
 
 def _oncoming(model: RoadsideModel, main: TimeSpace) -> tuple[TimeSpace, Any] | None:
     """The road that runs furthest beside the main one and against it, with its axis."""
-    network, found = model.network, []
-    ends_m = _ends_along(network, main)
-    against_m = {link: start_m - end_m for link, (start_m, end_m) in ends_m.items()}
-    seeds = [link for link, m in against_m.items() if m > network.lengths_m[link] / 2]
-    tried = set(main.links)
-    for link in sorted(seeds, key=lambda link: -against_m[link]):
-        if link in tried or not (movement := main_movement(network.movements_from[link])):
-            continue
-        road = road_through(network, movement, main.length_m, main.length_m)
-        way = TimeSpace(model, _KEPT_S, road)
-        tried.update(way.links)
-        own_m = np.ravel([(m, m + network.lengths_m[own]) for own, m in way.starts_m.items()])
-        main_m = np.ravel([ends_m[own] for own in way.links])
-        # Only the stretch round the seed counts, up to where the two roads part.
-        stretches = np.cumsum(np.isnan(main_m))
-        kept = ~np.isnan(main_m) & (stretches == stretches[2 * way.links.index(link)])
-        found.append((way, np.array([own_m[kept], np.minimum.accumulate(main_m[kept])])))
-    long_enough = (own for own in found if np.ptp(own[1][1]) > _LEAST_SHARE * main.length_m)
-    return max(long_enough, key=lambda own: np.ptp(own[1][1]), default=None)
+    network, ends_m = model.network, _ends_along(model.network, main)
+    against = [link for link, (start_m, end_m) in ends_m.items() if start_m >= end_m]
+    others, roads, tried = (network.links.keys() - against) | {*main.links}, [], {*main.links}
+    for link in against:
+        onward = (own for own in network.movements_from[link] if own.departure.id not in others)
+        if link not in tried and (movement := main_movement(onward)):
+            roads.append(road_through(network, movement, avoiding=others))
+            tried.update(own.approach.id for own in roads[-1])
+
+    def beside_m(road: list[ResolvedMovement]) -> float:
+        return ends_m[road[0].approach.id][0] - ends_m[road[-1].departure.id][1]
+
+    if not roads or beside_m(road := max(roads, key=beside_m)) < _LEAST_SHARE * main.length_m:
+        return None
+    way = TimeSpace(model, _KEPT_S, road)
+    own_m = np.ravel([(m, m + network.lengths_m[link]) for link, m in way.starts_m.items()])
+    main_m = np.ravel([ends_m[link] for link in way.links])
+    return way, np.array([own_m, np.minimum.accumulate(main_m)])
 
 
 def _ends_along(network: Network, main: TimeSpace) -> dict[str, list[float]]:

@@ -51,8 +51,9 @@ def _fault_from(given: dict[str, Any]) -> ScriptedFault:
 
 
 def _add_fault(session: Session, runs: Comparison, fault: ScriptedFault) -> None:
-    if (vehicle_id := runs.add_fault(fault)) is not None:
-        session.feed.tell("vehicle", id=vehicle_id, follow=fault.kind == "brake")
+    vehicle_id = runs.add_fault(fault)
+    if vehicle_id is not None and fault.kind == "brake" and not fault.vehicle:
+        session.feed.tell("follow", id=vehicle_id)  # or nobody would know where to look
 
 
 def _retime(session: Session, signal_id: str, request: Mapping[str, Any]) -> None:

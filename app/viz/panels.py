@@ -12,6 +12,7 @@ from roadside.networks.units import LengthUnit
 from roadside.viz.comparison import Comparison
 from roadside.viz.details import Details, control_of, describe_signal, describe_vehicle
 from roadside.viz.phases import movement_names
+from roadside.viz.side import Side
 from roadside.viz.sight import Box
 
 # An emergency vehicle starts beyond the radio's usual range, and drives on for a few blocks.
@@ -64,7 +65,11 @@ def panel(runs: Comparison, look: Look) -> dict[str, Any] | None:
         return contents | {"rows": rows, "counts": dict(side.messages.counts)}
     if look.panel == "faults":
         offers = _offers(runs.model.network, signal) if signal else {}
-        return contents | {"offers": offers, "faults": _faults(runs)}
+        return contents | {
+            "offers": offers,
+            "faults": _faults(runs),
+            "note": _fault_note(side, signal),
+        }
     if look.panel == "timing" and signal:
         return contents | {
             "plan": side.phases.plan_of(side.scenario.signals[signal.index]),
@@ -88,6 +93,16 @@ def _timing_note(signal: Intersection) -> str:
         )
     if later := signal.map.later_plans:
         notes.append(f"This is the first plan. Another takes over at {later[0].start_s:g} s.")
+    return " ".join(notes)
+
+
+def _fault_note(side: Side, signal: Intersection | None) -> str:
+    """Why a button may seem to do nothing."""
+    notes = []
+    if not side.scenario.control.preemption:
+        notes.append("Signals refuse pre-emption, since control.preemption is false.")
+    if signal and signal.controller and not signal.controller.reads_detectors:
+        notes.append("This controller reads no detectors.")
     return " ".join(notes)
 
 

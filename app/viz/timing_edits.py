@@ -74,7 +74,7 @@ def edits_for(
     network = validate(scenario)
     require("timing", "signal", signal_id, network.signal_index)
     own = scenario.signals[network.signal_index[signal_id]]
-    edits = {signal_id: _fitted(network, own, cycle_s, typed) if cycle_s else typed}
+    edits = {signal_id: typed if cycle_s is None else _fitted(network, own, cycle_s, typed)}
     cycle_s = _edited(Phasing(network, own), edits[signal_id]).cycle_s
     if all_alike and abs(cycle_s - own.cycle_s) > _SAME_S:
         for other in scenario.signals:

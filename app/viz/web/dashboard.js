@@ -51,7 +51,7 @@ export function render({ model, el }) {
     },
     query: ({ text }) => settings.setRunQuery(text),
     refusal: ({ text }) => stage.refuse(text),
-    vehicle: ({ id, follow }) => follow && stage.pick(stage.sides.length - 1, id),
+    follow: ({ id }) => stage.pick(stage.sides.length - 1, id),
     file: ({ name, text }) => saveFile(name, text),
   };
 

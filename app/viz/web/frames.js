@@ -34,7 +34,7 @@ export function unpackSide(buffers, side, ways) {
 
 function unpackSnapshots(numbers, stopLineCount) {
   const snapshots = [];
-  for (let at = 0; at < numbers.length; ) {
+  for (let at = 0; at < numbers.length;) {
     const carsAt = at + 2 + stopLineCount;
     const end = carsAt + 3 * numbers[at + 1];
     snapshots.push({

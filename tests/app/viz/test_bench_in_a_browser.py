@@ -242,7 +242,7 @@ def test_a_timing_is_edited_compared_kept_through_a_reload_and_downloaded(open_t
 
 
 def test_two_files_two_controllers_and_two_fleets_meet_the_same_arrivals(open_tab):
-    tab = open_tab()
+    tab = open_tab("demand=1.5")
     page, titles = tab.page, tab.page.locator(".rs-side h2")
 
     def compare(wanted, *, same):
@@ -268,9 +268,7 @@ def test_two_files_two_controllers_and_two_fleets_meet_the_same_arrivals(open_ta
 
 
 def test_a_bad_address_is_told_and_the_rest_of_it_holds(open_tab):
-    tab = open_tab(
-        "cacc=7&scenario=other.toml&timing.1=0:1,2&seed=4&view=x&units=ell&against=none"
-    )
+    tab = open_tab("cacc=7&scenario=other.toml&timing.1=0:1,2&seed=4&view=x&units=ell&against=none")
     alert = tab.page.get_by_role("alert")
     expect(alert).to_contain_text(re.compile("from the lists.*cacc.*has 8 splits", re.DOTALL))
     expect(tab.page.locator(".rs-header")).to_contain_text("seed 4")
@@ -337,8 +335,8 @@ def test_every_control_is_reached_and_worked_by_the_keyboard(open_tab):
     work("Speed", "ArrowRight")
     work("Preset", "Enter")
     expect(page.get_by_role("option", name="field")).to_be_visible()
-    keys.type("f")
-    keys.press("Escape")
+    keys.press("ArrowDown", delay=100)
+    keys.press("Enter")
     expect(page.locator(".rs-header")).to_contain_text("field preset")
     tab.await_warm_up()
     work("Map: corridor", "+", "ArrowLeft", "Enter")

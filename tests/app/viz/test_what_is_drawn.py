@@ -1,18 +1,22 @@
 """The map and the charts, against the model that they show."""
 
 import json
+from collections import Counter, defaultdict
 from itertools import pairwise
 
 import numpy as np
 import pytest
 
+from roadside import run
 from roadside.agents.model import RoadsideModel
 from roadside.networks.geometry import LANE_WIDTH_M
 from roadside.networks.loading import load_scenario
-from roadside.viz.frames import pack_traffic
+from roadside.viz import sight
+from roadside.viz.frames import pack_crosswalks, pack_traffic
 from roadside.viz.projection import Projection
 from roadside.viz.roads import Roads
 from roadside.viz.side import Side
+from support.timing_sheet import sheet_file
 
 
 def side_of(scenario, time_s, **options):
@@ -76,3 +80,73 @@ def test_vehicles_are_drawn_to_scale_on_the_roads_with_the_main_road_across(chan
     links = {(ids[ahead], own) for own, ahead in zip(ids, follows, strict=True) if ahead >= 0}
     platoons = {vehicle.platoon for vehicle in vehicles.values()}
     assert links == {pair for p in platoons for pair in pairwise(p)} != set()
+
+
+def test_levels_of_service_are_those_of_the_report_and_link_speeds_those_of_the_vehicles():
+    scenario, options = load_scenario("corridor"), {"demand": 1.25, "duration_s": 500}
+    side = Side("", scenario, bus="memory", **options)
+    start_s, speeds_mps = 500 - side.trends.window_s, defaultdict(list)
+    side.advance_to(start_s)
+    for second in range(start_s + 1, 501):
+        side.advance_to(second)
+        cars = side.engine.on_road()
+        links = side.engine.world.segments["link"][cars["segment"]]
+        for link, speed_mps in zip(links.tolist(), cars["speed_mps"].tolist(), strict=True):
+            speeds_mps[link].append(speed_mps)
+    shown = side.conditions.describe()
+    report = run(scenario, bus="memory", warmup_s=start_s, **options).intersections
+    assert shown["levels"] == report["los"].tolist() and len(set(shown["levels"])) > 1
+    delays_s = [delay_s for _, delay_s in side.conditions.levels()]
+    assert delays_s == pytest.approx(report["mean_delay_s"].tolist())
+    shares = [np.mean(speeds_mps[i]) / link.speed_mps for i, link in enumerate(scenario.links)]
+    assert shown["speed"] == pytest.approx(100 * np.array(shares), abs=0.51)
+    entries = [index for index, link in enumerate(scenario.links) if link.from_node == "W1"]
+    exits = [index for index, link in enumerate(scenario.links) if link.to_node == "W1"]
+    assert shown["queue"][entries[0]] > 0 == shown["queue"][exits[0]]
+
+
+@pytest.mark.parametrize("change", [lambda scenario: scenario, far_and_turned])
+def test_both_directions_lie_on_one_axis_where_their_vehicles_are(change):
+    side = side_of(change(load_scenario("corridor")), 100)
+    projection, vehicles = Projection(side.model.network), side.model.vehicles
+    shots = [side.diagram.snapshots_after(99, way)[0] for way in (0, 1)]
+    offsets_m = []
+    for shot in shots:
+        across_m = projection(np.array([complex(*vehicles[i].xy_m) for i in shot.ids])).real
+        offsets_m += list(shot.distances_m - across_m)
+    assert min(len(shot.ids) for shot in shots) > 20 and not set(shots[0].ids) & set(shots[1].ids)
+    assert np.ptp(offsets_m) < 4
+
+
+@pytest.mark.parametrize("drive_on", ["right", "left"])
+def test_pedestrians_are_drawn_on_their_crosswalks_and_leave_the_kerb_on_a_walk(tmp_path, drive_on):
+    scenario = load_scenario(sheet_file(tmp_path), {"crosswalks.*.flow": 600})
+    if drive_on == "left":
+        nodes = tuple(node.model_copy(update={"x_m": -node.x_m}) for node in scenario.nodes)
+        scenario = scenario.model_copy(update={"drive_on": "left", "nodes": nodes})
+    side = Side("", scenario, bus="memory")
+    projection, crossing = Projection(side.model.network), Counter()
+    lines = np.array(Roads(side.engine.layout, projection).describe()["crosswalks"]).view(complex)
+    for second in range(1, 200):
+        side.advance_to(second)
+        walks, people = pack_crosswalks(side.model, side.engine, projection)
+        world = side.engine.world
+        own = world.pedestrians["crosswalk"][world.present[: world.clock.pedestrians_present]]
+        start, end = lines[own].T
+        place = (np.frombuffer(people, "<c8") - start) / (end - start)
+        assert np.all(abs(place.imag * (end - start)) < 1.5) and np.all(abs(place.real - 0.5) < 0.7)
+        crossing.update(walks[i] & 3 for i in own[abs(place.real - 0.5) < 0.45])
+    assert crossing[0] > 100 and crossing[2] < crossing[0] / 20
+
+
+def test_of_many_vehicles_a_page_gets_all_in_its_box_and_those_that_are_marked(monkeypatch):
+    monkeypatch.setattr(sight, "_FEW_VEHICLES", 0)
+    side = side_of(load_scenario("grid:2x2"), 100)
+    projection, rng = Projection(side.model.network), np.random.default_rng(1)
+    cars, seen = side.engine.on_road(), sight.Sight(side.engine, projection)
+    places = projection(np.array([complex(*side.model.vehicles[i].xy_m) for i in cars["id"]]))
+    for middle in rng.choice(places, 20):
+        box = middle.real - 60, middle.imag - 30, middle.real + 60, middle.imag + 30
+        inside = (abs((places - middle).real) < 60) & (abs((places - middle).imag) < 30)
+        slots = set(seen.slots(box, [cars["id"][0]]))
+        assert {cars["slot"][0], *cars["slot"][inside]} <= slots and len(slots) < len(cars) / 2

@@ -102,7 +102,9 @@ export class Camera {
 
   /** West, south, east and north of its view, and of `margin` times half of that beyond. */
   box(margin) {
-    const [across, up] = [this.width, this.height].map((px) => ((1 + margin) * px) / 2 / this.scale);
+    const [across, up] = [this.width, this.height].map(
+      (px) => ((1 + margin) * px) / 2 / this.scale,
+    );
     return [this.x - across, this.y - up, this.x + across, this.y + up];
   }
 

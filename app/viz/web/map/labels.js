@@ -23,7 +23,8 @@ const shortened = (text) =>
 
 /** A box has a middle `x` and `y`, a `width`, a `height` and an `angle`. */
 export function overlap(a, b) {
-  if (Math.hypot(a.x - b.x, a.y - b.y) > (a.width + a.height + b.width + b.height) / 2) return false;
+  if (Math.hypot(a.x - b.x, a.y - b.y) > (a.width + a.height + b.width + b.height) / 2)
+    return false;
   // Two rectangles are apart if they are so along one of their sides.
   const axes = [a.angle, b.angle].flatMap((angle = 0) => [angle, angle + Math.PI / 2]);
   return axes.every((axis) => {
@@ -131,7 +132,9 @@ export class Labels {
 
   /** The worst go first. One with no room for its letter is a dot. */
   #badges(signals, levels, withLetters) {
-    const order = [...signals.keys()].sort((a, b) => (levels[b] ?? "").localeCompare(levels[a] ?? ""));
+    const order = [...signals.keys()].sort((a, b) =>
+      (levels[b] ?? "").localeCompare(levels[a] ?? ""),
+    );
     for (const index of order) {
       const [[x, y], level] = [this.camera.toScreen(...signals[index].at), levels[index]];
       const badge = { kind: "badge", x, y, colour: level ? levelColour(level) : COLOURS.muted };

@@ -15,7 +15,8 @@ export function legend(colouring, roads, bodies) {
 
 function cityEntries({ name, labels }) {
   const levels = ["A–C", "D", "E", "F"];
-  const row = (shape, texts) => texts.map((t, i) => entry(t, null, swatch(shape, GRADE_COLOURS[i])));
+  const row = (shape, texts) =>
+    texts.map((t, i) => entry(t, null, swatch(shape, GRADE_COLOURS[i])));
   return [
     h("span.rs-scale", {}, h("b", {}, name), row("link-grade", labels)),
     h("span.rs-scale", {}, h("b", {}, "Level of service"), row("dot", levels)),

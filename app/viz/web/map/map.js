@@ -82,7 +82,11 @@ export class MapView {
     const scale = scaleOf(context, camera, roads, this.settings.get("units"));
     const marks = traffic ? this.#markVehicles(context, traffic, scale) : [];
     const isClear = (label) => !marks.some((mark) => overlap(mark, label));
-    drawLabels(context, [...this.#placedLabels(context, pickedId, scale).filter(isClear), ...marks, scale]);
+    drawLabels(context, [
+      ...this.#placedLabels(context, pickedId, scale).filter(isClear),
+      ...marks,
+      scale,
+    ]);
   }
 
   #drawStreet(context, traffic) {

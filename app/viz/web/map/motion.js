@@ -19,7 +19,8 @@ export class Motion {
     // The same moment may come again, with the vehicles of another part of the map.
     if (before && advanced === 0 && this.moving) return;
     [this.traffic, this.#time, this.#arrivedAt] = [traffic, time, now];
-    this.moving = advanced > 0 && before && advanced < JUMP_S && waitedMs > SMOOTH_MS && waitedMs < PAUSE_MS;
+    this.moving =
+      advanced > 0 && before && advanced < JUMP_S && waitedMs > SMOOTH_MS && waitedMs < PAUSE_MS;
     if (!this.moving) return;
     this.#glideMs = waitedMs;
     this.#to = traffic.bumpers.slice();

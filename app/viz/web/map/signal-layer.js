@@ -39,7 +39,9 @@ export function drawStopBars(context, camera, roads, lights) {
     if (control === "signal") {
       // A shared lane has a part for each of its movements, from right to left.
       const [shown, part] = [movements.map((index) => lights[index]), width / movements.length];
-      shown.forEach((light, index) => drawBar(context, light, index * part - width / 2, part, depth));
+      shown.forEach((light, index) =>
+        drawBar(context, light, index * part - width / 2, part, depth),
+      );
       const aheadM = 0.55 * depth + ARROW_M + pixel;
       const hasArrow = camera.scale >= ARROW_SCALE && Math.max(...shown) >= PERMITTED;
       if (hasArrow && takeRoom(arrows, pose, aheadM)) {

@@ -59,7 +59,7 @@ export class Dock {
       signals.map((signal) => [signal.id, signalName(signal)]),
     );
     this.signals.value = this.signal;
-    this.signals.hidden = !signals.length;
+    this.element.classList.toggle("rs-no-signal", !signals.length);
     this.charts = MEASURES.map((measure) => new Chart(measure, scene.trends.window, this.redraw));
     this.panels.charts.element.replaceChildren(...this.charts.map(({ element }) => element));
     this.panels.messages.showSource(scene);

@@ -12,7 +12,11 @@ export class FaultsPanel {
 
   constructor(ask) {
     const list = (label) => h("select", { "aria-label": label });
-    this.lists = { route: list("Approach"), group: list("Push button"), detector: list("Detector") };
+    this.lists = {
+      route: list("Approach"),
+      group: list("Push button"),
+      detector: list("Detector"),
+    };
     /** A button for a fault at the signal. `key` is what it takes from one of the lists. */
     const act = (text, kind, key) => {
       const onclick = () => {
@@ -24,11 +28,12 @@ export class FaultsPanel {
       return this.#buttons.at(-1)[0];
     };
     const row = (name, ...controls) => [h("span.rs-quiet", {}, name), h("div", {}, controls)];
+    this.note = h("span.rs-quiet");
     this.bar = h(
       ".rs-bar-row",
       {},
       button("Download scenario", () => ask({ type: "download" })),
-      h("span.rs-quiet", {}, "It holds these faults as a script."),
+      this.note,
     );
     const { route, group, detector } = this.lists;
     const controls = h(
@@ -53,7 +58,8 @@ export class FaultsPanel {
     this.element = h(".rs-panel.rs-card", {}, this.bar, columns);
   }
 
-  show({ signal, offers, faults }) {
+  show({ signal, offers, faults, note }) {
+    patch(this.note, note);
     [this.#signal, this.#offers] = [signal, offers];
     for (const [key, list] of Object.entries(this.lists)) {
       const texts = offers[key]?.length ? offers[key].map(([text]) => text) : [NONE[key]];
@@ -63,7 +69,12 @@ export class FaultsPanel {
     for (const [element, key] of this.#buttons) {
       element.disabled = key ? this.lists[key].disabled : signal === null;
     }
-    patch(this.log, faults.length ? faults.map(entry) : h("p.rs-quiet", {}, "No fault so far."));
+    patch(
+      this.log,
+      faults.length
+        ? faults.map(entry)
+        : h("p.rs-quiet", {}, "No fault so far. A download scripts each one."),
+    );
   }
 }
 

@@ -20,14 +20,19 @@ export class TimeSpace {
 
   constructor({ title, diagram }, colour, { roads, camera }, settings, redraw) {
     Object.assign(this, { diagram, roads, camera, settings });
-    this.ways = diagram.ways.map((way, index) => ({ ...way, isOncoming: index > 0, snapshots: [] }));
+    this.ways = diagram.ways.map((way, index) => ({
+      ...way,
+      isOncoming: index > 0,
+      snapshots: [],
+    }));
     this.surface = new Surface(`Time-space diagram: ${title}`, () => {
       this.#drawn = null;
       redraw();
     });
     const [main, oncoming] = diagram.ways;
     const names = { both: "Both ways", main: main.name, oncoming: oncoming?.name };
-    this.list = oncoming && settingList(settings, "way", `Direction: ${title}`, Object.entries(names));
+    this.list =
+      oncoming && settingList(settings, "way", `Direction: ${title}`, Object.entries(names));
     this.note = h("small.rs-bands");
     const name = h("span", { style: `--side: ${colour}`, title: HELP }, "Time-space");
     const caption = h("figcaption", {}, name, this.list, this.note);
@@ -92,7 +97,7 @@ export class TimeSpace {
   #drawBands(context, { name, snapshots, stopLines, isOncoming }, view, x, y) {
     const lines = stopLines
       .map((line, index) => ({ ...line, index }))
-      .filter(({ distance: m }) => m !== null && m >= view.fromM && m <= view.fromM + view.spanM);
+      .filter(({ distance: m }) => m >= view.fromM && m <= view.fromM + view.spanM);
     if (new Set(lines.map(({ signal }) => signal)).size < 2) return null;
     const travelS = lines.at(-1).travel - lines[0].travel;
     const bands = greenBands(snapshots, lines).filter(

@@ -31,12 +31,20 @@ export class TimingPanel {
       button("Download scenario", () => ask({ type: "download" })),
     );
     this.diagram = h(".rs-rings");
-    this.note = h("p.rs-quiet", {}, "There is no signal.");
+    this.note = h("p.rs-quiet");
+    const none = h("p.rs-quiet.rs-none", {}, "This network has no signal.");
     const onsubmit = (event) => {
       event.preventDefault();
       if (this.#plan) ask(this.#request());
     };
-    this.element = h("form.rs-panel.rs-card", { onsubmit }, this.bar, this.diagram, this.note);
+    this.element = h(
+      "form.rs-panel.rs-card",
+      { onsubmit },
+      this.bar,
+      this.diagram,
+      this.note,
+      none,
+    );
   }
 
   show({ plan, phases, note, isEdited }) {
@@ -72,7 +80,12 @@ export class TimingPanel {
       const element = h(".rs-phase", { "data-phase": name }, top, row, interval);
       return { element, input, top, status, progress, interval };
     });
-    const ring = (own) => h(".rs-ring", {}, own.map((index) => this.#boxes[index].element));
+    const ring = (own) =>
+      h(
+        ".rs-ring",
+        {},
+        own.map((index) => this.#boxes[index].element),
+      );
     const elements = sides.map((side) => h(".rs-barrier-side", {}, side.map(ring)));
     this.diagram.replaceChildren(...elements);
     this.diagram.classList.toggle("rs-stages", !hasRings);
@@ -80,7 +93,9 @@ export class TimingPanel {
     /** Gives each box the width of the split that is typed in it, and shows their cycle. */
     this.#stretch = () => {
       const splits = this.#splits();
-      const times = sides.map((side) => Math.max(...side.map((own) => sum(own.map((i) => splits[i])))));
+      const times = sides.map((side) =>
+        Math.max(...side.map((own) => sum(own.map((i) => splits[i])))),
+      );
       elements.forEach((element, index) => (element.style.flexGrow = times[index]));
       this.#boxes.forEach(({ element, interval }, index) => {
         const greenShare = Math.max(1 - this.#plan.phases[index].clearance / splits[index], 0);

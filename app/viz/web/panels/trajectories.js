@@ -26,7 +26,8 @@ export class Trajectories {
 
     const y = (distanceM) => height * (1 - (distanceM - fromM) / spanM);
     for (const { snapshots, stopLines, isOncoming } of [...ways].reverse()) {
-      const colours = isOncoming && ways.length > 1 ? Array(3).fill(COLOURS.oncoming) : MODE_COLOURS;
+      const colours =
+        isOncoming && ways.length > 1 ? Array(3).fill(COLOURS.oncoming) : MODE_COLOURS;
       snapshots.forEach((shot, index) => {
         const before = snapshots[index - 1];
         if (!before || shot.time <= this.#paintedTo) return;
@@ -37,7 +38,7 @@ export class Trajectories {
           const thickness = ratio * (shot.lights[line] >= PERMITTED ? 1.5 : 3);
           context.fillStyle = LIGHT_COLOURS[shot.lights[line]];
           // Each light lies on the side from which its traffic comes.
-          const top = y(distance ?? NaN) - (isOncoming ? thickness : 0);
+          const top = y(distance) - (isOncoming ? thickness : 0);
           context.fillRect(left, top, right - left, thickness);
         });
       });
