@@ -25,7 +25,9 @@ def main_road(network: Network) -> list[ResolvedMovement]:
         while link in onward and link not in road and (not road or onward[link].turn == "through"):
             road[link] = onward[link]
             link = onward[link].departure.id
-        return list(road.values())
+        return (
+            list(road.values()) if link in road else _before_turning_back(network, [*road.values()])
+        )
 
     def weight(road: list[ResolvedMovement]) -> float:
         return sum(volumes_vph[m.id] * (1 if m.node in network.signal_at else 1e-3) for m in road)
@@ -33,6 +35,13 @@ def main_road(network: Network) -> list[ResolvedMovement]:
     return max(
         map(follow, [link for link in onward if link not in fed] or onward), key=weight, default=[]
     )
+
+
+def _before_turning_back(network: Network, road: list[ResolvedMovement]) -> list[ResolvedMovement]:
+    """On a roundabout all movements are through ones, so a chain can return the way it came."""
+    start = network.edges[road[0].approach.id][0]
+    away_m = [math.dist(start, network.edges[movement.departure.id][-1]) for movement in road]
+    return road[: away_m.index(max(away_m)) + 1] if away_m[-1] < max(away_m) / 2 else road
 
 
 def road_through(

@@ -17,7 +17,7 @@ from roadside.traffic.micro.fleet import list_demands
 from roadside.traffic.micro.layout import Layout
 from roadside.traffic.tables import NONE
 from roadside.viz.projection import Projection
-from roadside.viz.street_layout import crosswalk_lines, name_places
+from roadside.viz.street_layout import crosswalk_lines, streets_of
 
 _TAPER_M = 14.0
 _BUS_STOP_M = 14.0
@@ -54,9 +54,10 @@ class Roads:
             "streets": [
                 {
                     "name": name,
+                    "span": round(span_m),
                     "places": [[*self._projected(np.array(own[:2])), own[2]] for own in places],
                 }
-                for name, places in name_places(network).items()
+                for name, span_m, places in streets_of(network)
             ],
             "kerbSide": -geometry.handedness(next(iter(network.links.values()))),
             "signals": [self._signal(s.id, s.node_ids) for s in network.scenario.signals],

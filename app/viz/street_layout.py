@@ -22,6 +22,14 @@ class NamePlace(NamedTuple):
     to_kerb_m: float
 
 
+class Street(NamedTuple):
+    """`span_m` is from end to end. The places in the middle of long links come first."""
+
+    name: str
+    span_m: float
+    places: list[NamePlace]
+
+
 def crosswalk_lines(network: Network) -> NDArray[np.complex128]:
     """Both ends of each crosswalk's middle line. It lies in the junction, beyond the stop line."""
     lines = np.empty((len(network.crosswalk_index), 2), complex)
@@ -33,13 +41,15 @@ def crosswalk_lines(network: Network) -> NDArray[np.complex128]:
     return lines
 
 
-def name_places(network: Network) -> dict[str, list[NamePlace]]:
-    """By name, the largest street first. The middles of its longest links come first."""
+def streets_of(network: Network) -> list[Street]:
+    """The largest first."""
     places: dict[str, list[tuple[float, NamePlace]]] = defaultdict(list)
     lane_m: dict[str, float] = defaultdict(float)
+    lines: dict[str, list[NDArray[np.float64]]] = defaultdict(list)
     for link in (link for link in network.links.values() if link.name.strip()):
         line = network.lane_lines[link.id][link.full_lanes].mean(axis=0)
         along_m = geometry.distances_m(line)
+        lines[link.name].append(line)
         lane_m[link.name] += link.lanes * along_m[-1]
         to_kerb_m = (link.lanes / 2 + link.bays[0].lanes) * geometry.LANE_WIDTH_M
         count = 2 * int(along_m[-1] / _NAME_EVERY_M / 2) + 1
@@ -48,7 +58,11 @@ def name_places(network: Network) -> dict[str, list[NamePlace]]:
             behind, at, ahead = np.interp(at_m + half_m * np.r_[-1:2], along_m, line @ [1, 1j])
             place = NamePlace(at, at + ahead - behind, to_kerb_m)
             places[link.name].append((min(at_m, along_m[-1] - at_m), place))
-    return {
-        name: [place for _, place in sorted(places[name], key=lambda own: -own[0])]
+    return [
+        Street(
+            name,
+            float(np.hypot(*np.ptp(np.concatenate(lines[name]), axis=0))),
+            [place for _, place in sorted(places[name], key=lambda own: -own[0])],
+        )
         for name in sorted(lane_m, key=lambda name: -lane_m[name])
-    }
+    ]

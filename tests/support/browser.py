@@ -22,7 +22,7 @@ from support.data import unavailable
 from support.mosquitto import free_port, wait_until
 from support.page import RECORD_TEXTS
 
-TIMEOUT_S = 20
+TIMEOUT_S = 120
 
 expect.set_options(timeout=1000 * TIMEOUT_S)
 

@@ -62,6 +62,9 @@ export class Camera {
 
   /** Moves without telling, since it is called while a frame is drawn. */
   follow([x, y]) {
+    // From afar, there is too much to paint again for every frame.
+    const marginM = -Math.min(this.width, this.height) / 4 / this.scale;
+    if (this.isFar && this.sees(x, y, marginM)) return;
     Object.assign(this, { x, y, keeps: null });
   }
 

@@ -143,10 +143,12 @@ export class Labels {
     }
   }
 
-  #streetName({ name, places }, kerbSide) {
+  #streetName({ name, span, places }, kerbSide) {
     const [{ camera }, text, written] = [this, shortened(name), []];
     const seen = places.filter(([x, y]) => camera.sees(x, y, 0));
     const width = seen.length && this.context.measureText(text).width + 4;
+    // A name much longer than its street would seem to be that of another.
+    if (span * camera.scale < 0.6 * width) return;
     const boxes = seen.map(([x, y, aheadX, aheadY, toKerbM]) => {
       const [[px, py], heading] = [camera.toScreen(x, y), Math.atan2(aheadY - y, aheadX - x)];
       const leftPx = kerbSide * (Math.max(toKerbM * camera.scale, 3) + 9);

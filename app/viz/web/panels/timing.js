@@ -56,7 +56,7 @@ export class TimingPanel {
       element.dataset.state = view.state;
       patch(top, view.top);
       patch(status, view.status);
-      progress.style.width = `${Math.min((100 * view.greenS) / plan.phases[index].split, 100)}%`;
+      progress.style.width = `${(100 * view.greenS) / plan.phases[index].split}%`;
     });
   }
 
