@@ -69,7 +69,7 @@ def choose(tab, label, value):
     tab.page.get_by_role("option", name=value, exact=True).locator("visible=true").click()
 
 
-def pixels(tab, side, colour, canvases=".rs-side canvas"):
+def pixels(tab, side, colour):
     """The places of a colour on a map."""
     script = """(canvas, [r, g, b]) => {
         const { width, height } = canvas;
@@ -82,14 +82,19 @@ def pixels(tab, side, colour, canvases=".rs-side canvas"):
         }
         return found.join();
     }"""
-    found = tab.page.locator(canvases).nth(side).evaluate(script, list(bytes.fromhex(colour)))
+    found = (
+        tab.page.locator(".rs-side canvas").nth(side).evaluate(script, list(bytes.fromhex(colour)))
+    )
     numbers = list(map(int, filter(None, found.split(","))))
     return list(zip(numbers[::2], numbers[1::2], strict=True))
 
 
-def texts_on(tab, side, canvases=".rs-side canvas"):
+def texts_on(tab, side):
     return [
-        text for text, _ in tab.page.locator(canvases).nth(side).evaluate("(c) => c.texts ?? []")
+        text
+        for text, _ in tab.page.locator(".rs-side canvas")
+        .nth(side)
+        .evaluate("(c) => c.texts ?? []")
     ]
 
 

@@ -15,10 +15,8 @@ from support.page import MARKUP, choose, figures, misplaced_texts, pixels, subsc
 from support.timing_sheet import sheet_file
 
 WARMUP_S = 150
-TRAILER, BUS, BUS_STOP, EMERGENCY = "a08d72", "7bd148", "2f4a33", "ff4d6d"
+TRAILER, BUS, BUS_STOP = "a08d72", "7bd148", "2f4a33"
 PERSON, WALK, DONT_WALK, STUCK = "ffb3e0", "ffffff", "ff8c1a", "d9c93a"
-SLOW, FAST = "e8443a", "2fb5a0"
-TOPICS = "roadside/v1/default/intersection/1/"
 
 
 @pytest.fixture(scope="module")
@@ -26,7 +24,7 @@ def server(tmp_path_factory):
     folder = tmp_path_factory.mktemp("bench")
     bus = {"route": ["E-in", "W-out"], "flow": 60, "types": {"bus": 1}}
     changes = {
-        "duration": "2 h",
+        "duration": "8 h",
         "links.W-in.name": MARKUP,
         "nodes.1.name": MARKUP,
         "crosswalks.west.flow": 0,
@@ -108,8 +106,11 @@ def test_trucks_buses_stops_pedestrians_and_their_signals_are_drawn(open_tab):
 def test_each_fault_acts_on_the_run_and_the_download_repeats_them(open_tab, server, tmp_path):
     tab = open_tab("against=none&speed=50&cacc=1&panel=faults&view=0,0,2")
     page, heard = tab.page, {"spat": [], "request-status": []}
+    sent_s = set()
 
     def note(_, topic, message):
+        if topic.endswith("/spat"):
+            sent_s.add(message["time_s"])
         heard.get(topic.rpartition("/")[2], []).append(message)
 
     def await_spat(condition):
@@ -149,7 +150,7 @@ def test_each_fault_acts_on_the_run_and_the_download_repeats_them(open_tab, serv
         page.get_by_label("Detector").select_option(label=label)
         tab.press("Stick off")
         wait_until(lambda: pixels(tab, 0, STUCK))
-        run_for(30)
+        run_for(130)  # a call from before may still be served
         heard["spat"].clear()
         run_for(120)
         assert {spat["groups"]["3"]["state"] for spat in heard["spat"]} == {"red"}
@@ -163,13 +164,16 @@ def test_each_fault_acts_on_the_run_and_the_download_repeats_them(open_tab, serv
     scenario = load_scenario(file)
     kinds = ["push-button", "emergency-vehicle", "outage", "detector-off", "detector-on"]
     assert [fault.kind for fault in scenario.faults] == kinds
+    outage = scenario.faults[2]
+    assert not any(outage.start_s <= time_s < outage.end_s for time_s in sent_s)
+    assert min(sent_s) < outage.start_s < outage.end_s - 29 < max(sent_s)
     assert shlex.split(file.read_text().partition("\n")[0])[-3:] == [file.name, "--cacc", "1.0"]
     again = Side("", scenario, bus="memory", cacc=1)
     again.advance_to(paused_s)
     assert figures(tab, 0)[:3] == pytest.approx(again.trends.points[-1][2:5], abs=0.5)
 
 
-def test_a_platoons_leader_brakes_and_an_outage_silences_the_messages(open_tab):
+def test_a_platoons_leader_brakes_units_change_and_messages_are_filtered(open_tab):
     tab = open_tab("scenario=corridor&against=none&cacc=1&panel=faults&units=ft")
     page, inspector = tab.page, tab.page.locator(".rs-inspector")
     rewind(tab)
@@ -306,9 +310,10 @@ def test_every_control_is_reached_and_worked_by_the_keyboard(open_tab):
     controls = "button, select, input, canvas:is(.rs-side *), [role=slider]"
     unreached = f"""() => [...document.querySelectorAll("{controls}")].filter((own) =>
         own.checkVisibility({{ visibilityProperty: true }}) && !own.disabled && !own.reached
-        && own.tabIndex + !own.closest(".v-input") >= 0).map((own) => own.outerHTML)"""
+        && !own.matches(".v-slider input, [type=hidden]")).map((own) => own.outerHTML)"""
     page.evaluate("document.addEventListener('focusin', ({ target }) => (target.reached = true))")
     focused = """() => { const own = document.activeElement;
+        if (own === document.body) return "";
         return own.ariaLabel ?? own.labels?.[0]?.textContent ?? own.textContent.trim(); }"""
 
     def go_to(name):

@@ -96,7 +96,6 @@ roadside.watch(mine, against={"control": "actuated"}, units="ft", warmup_s=100)"
         page, address = tab.page, tab.page.url
         tab.until("time > 105")
         expect(page.locator(".rs-side h2")).to_have_text(["Actuated", "Fixed time"])
-        assert figures(tab, 0) != figures(tab, 1)
         tab.press("Timing")
         expect(page.get_by_label("Offset")).to_have_value("30")
         assert misplaced_texts(tab) == []
@@ -106,6 +105,7 @@ roadside.watch(mine, against={"control": "actuated"}, units="ft", warmup_s=100)"
         assert any(" ft " in text for text in texts_on(tab, 1))
         tab.press("Reset")
         tab.until("runs == 2 && time == 100")
+        assert figures(tab, 0) != figures(tab, 1)
         assert page.url == address and not page.locator("[data-mime-type*=stderr]").count()
         assert {u.split("/")[2] for u in tab.urls if u.startswith("http")} == {url.split("/")[2]}
         tab.close()

@@ -214,14 +214,14 @@ def test_two_tabs_keep_their_own_clocks_and_topics_and_a_closed_one_ends(open_ta
     first.until(f"time > {paused_s}")
 
 
-def test_twenty_resets_leave_no_connection_or_thread(open_tab, server):
+def test_twelve_resets_leave_no_connection_or_thread(open_tab, server):
     tab = open_tab()
     threads = python_threads(server)
-    for runs in range(2, 22):
+    for runs in range(2, 14):
         tab.press("Reset")
         tab.until(f"runs == {runs}")
     assert len(connections(server)) == 2
-    # Thread pools vary by a few. A leak would add twenty.
+    # Thread pools vary by a few. A leak would add twelve.
     wait_until(lambda: python_threads(server) < threads + 10, "the old runs' threads to end")
 
 

@@ -24,8 +24,9 @@ export class FaultsPanel {
         if (key) fault[key] = this.#offers[key][this.lists[key].selectedIndex][1];
         ask({ type: "fault", fault });
       };
-      this.#buttons.push([button(text, onclick), key]);
-      return this.#buttons.at(-1)[0];
+      const element = Object.assign(button(text, onclick), { disabled: true });
+      this.#buttons.push([element, key]);
+      return element;
     };
     const row = (name, ...controls) => [h("span.rs-quiet", {}, name), h("div", {}, controls)];
     this.note = h("span.rs-quiet");
