@@ -102,6 +102,8 @@ class Tab:
             start(page)
         self.play_button = page.get_by_label("Play or pause")
         self.until("frames > 0")
+        # On a very busy machine, the page gets over this by loading again.
+        self.errors[:] = [error for error in self.errors if "Failed to initialize" not in error]
 
     def until(self, condition):
         """Wait for a JavaScript condition on `time`, and on the `frames` and `runs` shown."""

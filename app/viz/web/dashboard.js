@@ -18,7 +18,11 @@ export function render({ model, el }) {
   const [transport, ending] = [new Transport(root), new AbortController()];
   let [request, undrawn, untold] = [null, 0, 0];
   // On a very busy machine anywidget can give up on loading, and then drops every message.
-  const deaf = setTimeout(() => settings.hasUrl && location.reload(), DEAF_AFTER_MS);
+  const deaf = setTimeout(() => {
+    if (settings.hasUrl) location.reload();
+    else
+      handlers.blank({ problem: "The kernel does not answer. If it is idle, run the cell again." });
+  }, DEAF_AFTER_MS);
 
   function redraw() {
     request ??= requestAnimationFrame((now) => {

@@ -89,7 +89,12 @@ roadside.watch(mine, against={"control": "actuated"}, units="ft", warmup_s=100)"
 
     def run_the_cell(page):
         expect(page.locator("#jp-main-statusbar")).to_contain_text("| Idle")
-        page.locator(".jp-Cell .cm-content").first.press("Control+Enter")
+        for _ in range(3):  # on a very busy machine, the view asks for this
+            page.locator(".jp-Cell .cm-content").first.press("Control+Enter")
+            expect(page.locator(".rs-problem")).to_have_count(0)
+            expect(page.locator(".rs-problem, .rs-clock")).to_be_visible()
+            if page.locator(".rs-clock").count():
+                return
 
     with jupyter_lab(tmp_path, code) as url:
         tab = Tab(browser, url, 1400, 1300, start=run_the_cell, records_texts=True)

@@ -10,6 +10,7 @@ from roadside.agents.model import RoadsideModel
 from roadside.broker.embedded import EmbeddedBroker
 from roadside.networks.errors import InputError
 from roadside.viz.launch import Launch
+from roadside.viz.page_requests import answer
 from roadside.viz.panels import Look, Pick
 from roadside.viz.tabs import Tabs
 from support.mosquitto import wait_until
@@ -195,3 +196,33 @@ def test_one_share_pushes_the_other_down():
     choices = Launch.of("crossing", None, {}).first.changed("acc", 0.3)
     assert (choices.cacc, choices.acc) == (0.7, 0.3)
     assert choices.changed("cacc", 0.2).acc == 0.3
+
+
+def test_a_view_that_is_no_longer_shown_stops_its_runs(start):
+    session = start(compare=False, warmup_s=0).open()
+    page = Page(session)
+    page.text(lambda frame: frame["time"] == 0)
+    answer(session, {"type": "goodbye"})
+    session.step()
+    Page(session).text(lambda frame: frame["resting"])
+    assert session.runs.model.time_s == 0
+    session.step()
+    wait_until(lambda: session.runs.model.time_s == 1)
+
+
+@pytest.mark.parametrize(
+    ("request_", "cause"),
+    [
+        ({"type": "fault", "fault": {"kind": "outage", "signal": "9"}}, "there is no signal '9'"),
+        ({"type": "fault", "fault": {"kind": "outage"}}, "outage needs a signal"),
+        ({"type": "timing", "signal": "1", "cycle": None, "offset": 0}, "splits"),
+    ],
+)
+def test_a_request_that_cannot_be_met_is_told_and_the_run_goes_on(start, request_, cause):
+    session = start(compare=False, warmup_s=0).open()
+    page = Page(session)
+    answer(session, request_)
+    wait_until(lambda: any(cause in refusal["text"] for refusal in page.all("refusal")))
+    session.step()
+    page.text(lambda frame: frame["time"] == 1)
+    assert len(page.all("scene")) == 1
