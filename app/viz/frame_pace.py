@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-_FRAME_S = 1 / 30
+_FRAME_S = 1 / 33
 # The runs may take this much of it. The rest is for making the frame, and for sending it.
 _RUNNING_S = _FRAME_S / 2
 # Each simulated second brings a burst of messages. The frames that it held up are made up for.

@@ -67,10 +67,13 @@ def _bumpers(
     lengths_m: NDArray[np.float64],
 ) -> NDArray[np.complex128]:
     """Front and rear as x + iy. A tail that is not yet on the segment lies straight behind it."""
-    x_m, y_m, _ = engine.poses.at(segments, positions_m)
+    x_m, y_m, heading_rad = engine.poses.at(segments, positions_m)
     front = x_m + 1j * y_m
-    x_m, y_m, heading_rad = engine.poses.at(segments, positions_m - lengths_m)
-    rear = x_m + 1j * y_m - np.maximum(lengths_m - positions_m, 0) * np.exp(1j * heading_rad)
+    rear = front - lengths_m * np.exp(1j * heading_rad)
+    bends = np.flatnonzero(engine.poses.bends[segments])
+    tails_m = positions_m[bends] - lengths_m[bends]
+    x_m, y_m, heading_rad = engine.poses.at(segments[bends], tails_m)
+    rear[bends] = x_m + 1j * y_m + np.minimum(tails_m, 0) * np.exp(1j * heading_rad)
     return np.column_stack([front, rear])
 
 

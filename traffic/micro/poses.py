@@ -30,10 +30,10 @@ class Poses:
         pieces = np.append(np.diff(self._points), 0)
         self._slopes = pieces / np.maximum(np.diff(self._axis, append=np.inf), 1e-12)
         self._headings_rad = np.angle(pieces)
-        # Most lanes are one straight piece, which needs no search.
+        # Most lanes are one straight piece, which needs no search. The others bend.
         starts = 2 * np.arange(len(layout.lines))
         self._first_pieces = np.searchsorted(self._axis, starts + _LEAST_SHARE) - 1
-        self._bends = np.searchsorted(self._axis, starts + 1) - 1 != self._first_pieces
+        self.bends = np.searchsorted(self._axis, starts + 1) - 1 != self._first_pieces
 
     def of(self, segment: int, position_m: float) -> tuple[float, ...]:
         """As `at`, for one vehicle."""
@@ -44,7 +44,7 @@ class Poses:
     def at(self, segments: NDArray[np.int32], positions_m: Floats) -> tuple[Floats, Floats, Floats]:
         """x and y in metres, and the heading in radians anticlockwise from east."""
         on_axis = 2 * segments + np.clip(positions_m / self._lengths_m[segments], _LEAST_SHARE, 1)
-        piece, bends = self._first_pieces[segments], self._bends[segments]
+        piece, bends = self._first_pieces[segments], self.bends[segments]
         piece[bends] = np.searchsorted(self._axis, on_axis[bends]) - 1
         here = self._points[piece] + self._slopes[piece] * (on_axis - self._axis[piece])
         return here.real, here.imag, self._headings_rad[piece]

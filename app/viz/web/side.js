@@ -22,7 +22,7 @@ export class Side {
 
   receive(frame, buffers, index, oldestS) {
     const { traffic, snapshots } = unpackSide(buffers, index, this.ways);
-    this.map.motion.push(traffic, frame.time, performance.now());
+    this.map.motion.push(traffic, frame.time, performance.now(), !this.camera.isFar);
     this.map.conditions = frame.conditions[index] ?? this.map.conditions;
     this.diagram.add(snapshots);
     this.points = [...this.points, ...frame.points[index]].filter((p) => p.time_s >= oldestS);

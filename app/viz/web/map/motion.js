@@ -14,13 +14,19 @@ export class Motion {
   #from = null;
   #to = null;
 
-  push(traffic, time, now) {
+  /** From afar a step is less than a pixel, so there is no need to `glide`. */
+  push(traffic, time, now, glide) {
     const [before, waitedMs, advanced] = [this.traffic, now - this.#arrivedAt, time - this.#time];
     // The same moment may come again, with the vehicles of another part of the map.
     if (before && advanced === 0 && this.moving) return;
     [this.traffic, this.#time, this.#arrivedAt] = [traffic, time, now];
     this.moving =
-      advanced > 0 && before && advanced < JUMP_S && waitedMs > SMOOTH_MS && waitedMs < PAUSE_MS;
+      glide &&
+      advanced > 0 &&
+      before &&
+      advanced < JUMP_S &&
+      waitedMs > SMOOTH_MS &&
+      waitedMs < PAUSE_MS;
     if (!this.moving) return;
     this.#glideMs = waitedMs;
     this.#to = traffic.bumpers.slice();
