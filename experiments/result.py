@@ -35,7 +35,11 @@ VERSION = version("roadside-emulator")
 
 
 class Result:
-    """`summary` is what `roadside run --json` prints; the rest are pandas DataFrames."""
+    """The figures and tables of one run, as `run` returns them.
+
+    `summary` is the dict that `roadside run --json` prints: the measures, such as `mean_delay_s`,
+    and the run options under `settings`. The tables are pandas DataFrames, in SI units.
+    """
 
     def __init__(self, model: RoadsideModel, wall_s: float, units: LengthUnit = "m") -> None:
         recorder = model.recorder
@@ -71,31 +75,44 @@ class Result:
 
     @cached_property
     def trips(self) -> pd.DataFrame:
-        """Every vehicle of the run: finished trips in order, then the unfinished ones."""
+        """A row for each vehicle: the finished trips in order, then the unfinished ones."""
         return pd.concat(self._trip_chunks(), ignore_index=True)
 
     @cached_property
     def series(self) -> pd.DataFrame:
-        """The state of the network every five seconds."""
+        """A row for every 5 s of the run, with the network's vehicle counts and its queues."""
         return pd.DataFrame(self._series, columns=SERIES).astype(dict.fromkeys(SERIES[1:], int))
 
     @cached_property
     def movements(self) -> pd.DataFrame:
-        """Each movement after the warm-up. Saturation flow is per lane, where queues showed it."""
+        """A row for each movement: flow, delay, stops, queues, capacity, v/c and level of service.
+
+        The warm-up is left out. `saturation_flow_vph` is per lane, and is NaN where no queue was
+        long enough to measure it.
+        """
         return movement_table(places_of(self._network), movement_figures(self))
 
     @cached_property
     def approaches(self) -> pd.DataFrame:
-        """Each link into a junction, after the warm-up."""
+        """A row for each link into a junction: flow, delay and level of service after the warm-up.
+
+        Its v/c and its queue lengths are those of its worst movement.
+        """
         return grouped(self.movements, "approaches")
 
     @cached_property
     def intersections(self) -> pd.DataFrame:
-        """Each junction after the warm-up."""
+        """A row for each junction: flow, delay and level of service after the warm-up.
+
+        Its v/c and its queue lengths are those of its worst movement.
+        """
         return grouped(self.movements, "intersections")
 
     def write(self, folder: Path) -> None:
-        """Write `trips.csv`, the three tables of places and, last, `summary.json`."""
+        """Write `summary.json` to `folder`, and each table but `series` as a CSV file.
+
+        The summary is written last. For the report and the controller log too, give `run` an `out`.
+        """
         with open_csv(folder / "trips.csv", [*Trip.__annotations__, "type", "name"]) as write:
             for chunk in self._trip_chunks():
                 write(chunk.round(3))

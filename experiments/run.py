@@ -47,11 +47,17 @@ def run(
     trajectories: bool = False,
     **options: Unpack[Options[str]],
 ) -> Result:
-    """Run a scenario. The keywords are the options of `roadside run`, such as `cacc=0.5`.
+    """Run a scenario to its end, and return its `Result`.
 
-    `out` is a folder for the result files, which with `trajectories` include every vehicle at
-    every second. `units` is "m" or "ft", for the report. `watch` is called with the model before
-    the first step, and then about every 30 simulated seconds, or every second in real time.
+    - `scenario`: a built-in name, a scenario file or a `Scenario`.
+    - `out`: a folder for `report.html`, `summary.json`, the CSV tables and the controller log.
+    - `watch`: called with the `RoadsideModel` before the first step, and then about every 30
+      simulated seconds, or every second in real time.
+    - `units`: "m" or "ft", for the report and a notebook's tables.
+    - `trajectories`: also write every vehicle at every second to `out`, as GeoParquet.
+
+    The other keywords are the run options, such as `cacc=0.5`. Ctrl-C writes the run so far to
+    `out`, and raises a `KeyboardInterrupt` whose `result` holds it.
     """
     unit = length_unit(units)
     if trajectories and out is None:
@@ -80,7 +86,10 @@ async def run_async(
     trajectories: bool = False,
     **options: Unpack[Options[str]],
 ) -> Result:
-    """`run` in a thread of its own. Cancelling the task stops the run and its broker."""
+    """Await `run`, which works in a thread of its own. It has the same arguments and `Result`.
+
+    `watch` is called in that thread. Cancelling the task stops the run and its embedded broker.
+    """
     cancelled = threading.Event()
     started: list[RoadsideModel] = []
 

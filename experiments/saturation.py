@@ -35,10 +35,18 @@ def saturation(
     watch: Watcher | None = None,
     **options: Unpack[Options[str]],
 ) -> dict[str, Any]:
-    """One lane's saturation flow, from the fifth queued vehicle on, and its gain over humans.
+    """Measure one lane's saturation flow, from the fifth queued vehicle on, as in the field.
+
+    - `speed`: the speed limit, with its unit.
+    - `green_s`: the length of each green, from 5 to 300 s. Its queue never runs out.
+    - `cycles`: the number of greens to measure.
+    - `out` and `watch`: as in `run`.
 
     The other keywords are run options, such as `cacc`, `acc`, `preset`, `loss` and `seed`.
-    `out` and `watch` are those of `run`.
+
+    Returns a dict with `saturation_flow_vph`, `human_saturation_flow_vph` from a run of human
+    drivers alone, their ratio `gain`, `startup_lost_s`, `vehicles_per_green`, `collisions` and the
+    settings.
     """
     speed_mps, green_s = _checked(speed, green_s, cycles)
     scenario = queue_at_signal(speed_mps, green_s, cycles)

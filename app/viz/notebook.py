@@ -63,10 +63,20 @@ def watch(
     units: str = "m",
     **options: Unpack[Options[str]],
 ) -> Watch:
-    """Show a scenario in a notebook, as `roadside serve` does in a browser, with its options.
+    """Show a scenario in a notebook's cell, as `roadside serve` does. It needs the `viz` extra.
 
-    `against` holds what differs in the upper run, as `{"control": "actuated"}`. It may name the
-    scenario, cacc, acc, preset, control and loss. By default that run has human drivers.
+    - `scenario`: a built-in name, a scenario file or a `Scenario`.
+    - `compare`: whether to show a baseline run too, on the same arrivals. By default there is one,
+      unless a signal or a vehicle is external.
+    - `against`: what differs in the baseline, as `{"control": "actuated"}`. It may name `scenario`,
+      `cacc`, `acc`, `preset`, `control` and `loss`. By default the baseline has human drivers.
+    - `units`: "m" or "ft".
+
+    The other keywords are the run options of `roadside serve`. Unless only scenarios or controllers
+    are compared, `cacc` defaults to all vehicles and a built-in scenario's `demand` to 2.
+
+    Returns the view, which shows as the value of a cell. Its `broker` is the URL for a controller
+    of your own, and its `close()` ends the runs.
     """
     for name in options:
         if name in OPTIONS and OPTIONS[name].usage and "serve" not in OPTIONS[name].commands:

@@ -21,10 +21,19 @@ def signal_env(
     decision_s: float = Policy.decision_s,
     **options: Unpack[Options[str]],
 ) -> Any:
-    """A Gymnasium environment of one signal, by default the first. An action is a stage.
+    """Make a Gymnasium environment of one signal. It needs the `learn` extra.
 
-    `observe` and `reward` are functions of a `Situation`, in place of the queues and minus their
-    sum. The other keywords are those of `run`. `control` is for the other signals.
+    An episode is one run of `scenario`, and an action is the index of the stage to serve. The
+    signal still times its minimum greens and clearances. The last `info` holds the run's `summary`.
+
+    - `signal`: its id, by default the first signal's. The run option `control` runs the others.
+    - `observe`: a function from a `Situation` to numbers. By default they are the stage (one-hot),
+      its age in minutes, and each movement's queue in tens of vehicles.
+    - `reward`: a function from a `Situation` to a number. By default it is minus the vehicles
+      queued at the signal, in tens.
+    - `decision_s`: the simulated time from one action to the next.
+
+    The other keywords are run options. The memory bus is the default.
     """
     chosen = slice(1) if signal is None else [signal]
     return _environments().SignalEnv(
@@ -42,9 +51,11 @@ def parallel_env(
     decision_s: float = Policy.decision_s,
     **options: Unpack[Options[str]],
 ) -> Any:
-    """A PettingZoo environment with an agent for each of `signals`, by default all.
+    """Make a PettingZoo parallel environment, with an agent a signal. It needs the `learn` extra.
 
-    The other keywords are those of `signal_env`. An agent that gives no action repeats its last.
+    `signals` holds the ids of those to control, by default all, and they name the agents. Actions,
+    observations, rewards and the other arguments are as in `signal_env`. An agent that gives no
+    action repeats its last.
     """
     chosen = slice(None) if signals is None else [signals] if isinstance(signals, str) else signals
     return _environments().ParallelEnv(

@@ -55,12 +55,23 @@ def optimise(
     progress: Callable[[float, float], None] | None = None,
     **options: Unpack[Options[str]],
 ) -> Retiming:
-    """Retime the signals for the least mean delay, with the fleet and demand of the run options.
+    """Search for the cycles, splits, offsets and lead-lag orders with the least mean delay.
 
-    It takes about `budget_s` of wall time, and chooses cycles within `cycles_s`. The best plan is
-    checked against the old one on `seeds` seeds that the search never met (by default 4 to 10).
-    `out` is a scenario file. Its report is written beside it, and so is what lets the same call
-    resume. `progress` is called with the seconds spent and the budget. The rest are as in `sweep`.
+    The plan is made for the fleet and the demand of the run options, which take one value each.
+
+    - `scenario`: a built-in name, a scenario file or a `Scenario`.
+    - `budget_s`: about how much wall time to spend.
+    - `out`: a file for the retimed scenario. A report is written beside it, and so is the state of
+      the search, from which the same call resumes.
+    - `cycles_s`: the shortest and the longest cycle to try, in whole seconds.
+    - `seeds`: on how many seeds, none used in the search, the best plan is compared with the old
+      one. By default 4 to 10, as the budget allows.
+    - `progress`: called with the seconds spent and the budget.
+    - `workers`, `scheduler`, `timeout_s` and `units`: as in `sweep`.
+
+    Returns a `Retiming`. Its `scenario` has the new timing if that cut delay by more than the 95%
+    interval, and else the old; `summary["improved"]` says which. Its `runs`, `movements`,
+    `approaches` and `intersections` compare the two plans.
     """
     budget_s, unit = _checked(budget_s, cycles_s, seeds), length_unit(units)
     grid = build_grid(scenario, options, None, 1)

@@ -14,10 +14,10 @@ from roadside.networks.scenario import Scenario
 
 @dataclass(frozen=True)
 class Retiming:
-    """`scenario` has the new timing if `summary["improved"]`, and else the old.
+    """What `optimise` found. `scenario` has the new timing if `summary["improved"]`, else the old.
 
     The tables compare the old plan with the best that was found, in their column `plan`, on seeds
-    that the search never met. `runs` is as `sweep` returns it.
+    that the search did not use. `runs` is as `sweep` returns it.
     """
 
     scenario: Scenario = field(repr=False)

@@ -26,7 +26,7 @@ _SHORTEST_S = 60.0
 
 @dataclass(frozen=True)
 class Reproduction:
-    """`tables` holds what the CSV files do, by their names without the suffix."""
+    """What `reproduce_paper` found. `tables` has each CSV file's table, by the file's stem."""
 
     verdicts: list[Verdict]
     differences: list[str]
@@ -42,10 +42,21 @@ def reproduce_paper(
     out: str | Path | None = None,
     progress: Progress | None = None,
 ) -> Reproduction:
-    """Run the paper's case study on a scenario, with the queue engine.
+    """Repeat the case study of Lioris, Pedarsani, Tascikaraoglu and Varaiya, on the queue engine.
 
-    Runs last three hours, or the scenario's own duration if its demand varies over time. `out` is
-    a folder for the report and the CSV files. `progress` is told the runs done and their number.
+    It scales saturation flows and demand by gains of 1 to 3, under fixed time and max pressure.
+
+    - `network`: a built-in name, a scenario file or a `Scenario`.
+    - `seeds`: the number of runs of each case.
+    - `duration_s`: the length of a run. By default 3 h, or the scenario's own duration if its
+      demand varies over time.
+    - `workers`: the number of processes. With more than one, a script needs an
+      `if __name__ == "__main__":` guard.
+    - `out`: a folder for `report.html` and the CSV files.
+    - `progress`: called with the number of runs done and their total.
+
+    Returns a `Reproduction`: `verdicts` on the paper's three predictions, `differences` from the
+    paper as sentences, and `tables`, a dict of DataFrames.
     """
     for name, count, most in (("seeds", seeds, _MAX_SEEDS), ("workers", workers, _MAX_WORKERS)):
         if not (isinstance(count, int) and 1 <= count <= most):

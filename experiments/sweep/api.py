@@ -38,16 +38,22 @@ def sweep(
     units: str = "m",
     **options: Unpack[Options[Iterable[Any]]],
 ) -> pd.DataFrame:
-    """Run every combination of the options' values with each seed. Returns a row for each run.
+    """Run every combination of some options with each seed. Returns a DataFrame, a row a run.
 
-    The keywords are those of `run`. Any may be a list, or text such as "0,25%" or "0:1:0.25", and
-    so may each value in `overrides`. `cases` names sets of options that change together.
+    `scenario`, any run option and any value in `overrides` may be a list, or text such as "0,25%"
+    or "0:1:0.25". A row holds the swept values, `seed`, `status` and the run's measures.
+    `summarise` gives their means. Runs use the memory bus unless `bus` or `broker` is given.
 
-    `seeds` is a count (5 by default) or a list. With `out`, each run is saved as it ends, a sweep
-    that was cut off resumes, and the folder gets tables and a report, compared with `baseline` as
-    in `summarise`. `workers` processes do the runs (one a core by default; with 0, this process),
-    or the Dask cluster at `scheduler`. `progress` is called with the runs done and their total.
-    A run whose time stands still for `timeout_s` (120 by default) fails. `units` is "m" or "ft".
+    - `seeds`: how many (5 by default, counting from `seed`), or a list of them.
+    - `cases`: named sets of options that change together, as `{"half": {"cacc": 0.5}}`.
+    - `baseline`: the setting that the report compares with, as `{"control": "fixed"}`.
+    - `out`: a folder for the tables and `report.html`. Each run is saved there as it ends, so the
+      same call resumes a sweep that was stopped.
+    - `workers`: the number of processes, by default one a core. With 0, runs are made in this one.
+    - `scheduler`: a Dask scheduler's address or a `distributed.Client`, in place of `workers`.
+    - `progress`: called with the number of runs done and their total.
+    - `timeout_s`: a run fails if its simulated time stands still for this long (120 s by default).
+    - `units`: "m" or "ft", for the report.
     """
     grid, unit = build_grid(scenario, options, cases, seeds), length_unit(units)
     baseline = choose_baseline(grid.axes, baseline)
@@ -72,10 +78,15 @@ def find_capacity(
     units: str = "m",
     **options: Unpack[Options[Iterable[Any]]],
 ) -> pd.DataFrame:
-    """The highest demand served with bounded queues. Returns a row for each setting and seed.
+    """Find the highest demand that a network serves without growing queues, by bisection.
 
-    The keywords are those of `sweep`, but `demand` is where each search starts. A search ends when
-    a demand that was served and one that was not differ by the share `tolerance` or less.
+    Each search starts at `demand` and scales all entries together. It ends when a demand that was
+    served and one that was not differ by the share `tolerance` or less. The other arguments are
+    those of `sweep`.
+
+    Returns a DataFrame with a row for each setting and seed. `capacity_vph` is the total demand
+    that was served, and `capacity_demand` the same as a factor on the scenario's. The `status` is
+    "out of range" if no limit lies between 0.02 and 100 times the scenario's demand.
     """
     grid, unit = build_grid(scenario, options, cases, seeds), length_unit(units)
     if "demand" in grid.axes:

@@ -22,15 +22,20 @@ def summarise(
     baseline: Mapping[str, Any] | None = None,
     measures: Iterable[str] | None = None,
 ) -> pd.DataFrame:
-    """Means over seeds, from what `sweep` or `find_capacity` returned.
+    """Average a sweep over its seeds. Returns a DataFrame with a row for each setting.
 
-    Each measure `m` gives `m`, `m_ci95` (half the width of its 95% interval), `m_diff` and
-    `m_diff_ci95`. The difference is taken seed by seed from the setting that has the values in
-    `baseline`, such as `{"control": "fixed"}`, and is otherwise the same.
+    - `runs`: what `sweep` or `find_capacity` returned. The columns before `seed` name the setting.
+    - `baseline`: each setting is compared, seed by seed, with the one that has these values and is
+      otherwise the same, as `{"control": "fixed"}`. The default is the first value of the longest
+      numeric list that was swept.
+    - `measures`: the columns to average. By default, each of the usual measures that the runs have.
 
-    Every run that has a figure counts, since dropping the bad ones would flatter the mean. `flag`
-    names what was wrong with a setting's runs, and is empty if nothing was; `baseline_flag` does
-    the same for its baseline.
+    Each measure `m` gives the columns `m`, `m_ci95` (half the width of its 95% interval), and
+    `m_diff` and `m_diff_ci95` for the difference from the baseline.
+
+    Every run that has a figure counts, since dropping overloaded ones would bias the mean. `flag`
+    says what was wrong with a setting's runs, as "2 of 5 growing", and is empty if nothing was.
+    `baseline_flag` does the same for its baseline.
     """
     axes = axes_of(runs)
     present = (
