@@ -24,16 +24,24 @@ _KEYS: dict[FaultKind, tuple[tuple[str, ...], tuple[str, ...]]] = {
 
 
 class ScriptedFault(Section):
-    """Something that is done to a run at `start_s`. One that lasts and has no end is for good."""
+    """A fault or an incident. [Each kind](scenarios.md#faults) takes only some of the keys."""
 
+    #: What happens.
     kind: FaultKind
+    #: When it happens.
     start_s: Seconds = Field(default=0.0, ge=0, le=MAX_DURATION_S)
+    #: When a stuck detector or an outage ends. Default: never.
     end_s: Seconds | None = Field(default=None, le=MAX_DURATION_S)
+    #: The signal at which it happens.
     signal: Id | None = None
+    #: The group whose push button is pressed.
     group: Id | None = None
+    #: The detector that sticks.
     detector: Id | None = None
+    #: The links that the emergency vehicle follows.
     route: tuple[Id, ...] = ()
-    # A name or a number. Left out: the leader of the longest moving platoon, at `signal` if given.
+    #: The name or number of the vehicle that brakes. Default: the leader of the longest moving
+    #: platoon, on the links of `signal` if that is given.
     vehicle: Id | None = None
 
     @model_validator(mode="after")

@@ -33,19 +33,26 @@ Instant = Annotated[Seconds, Field(ge=0, le=MAX_DURATION_S)]
 
 
 class Origin(Section):
-    """Where on Earth x = y = 0 lies, in degrees."""
+    """Where on Earth x = y = 0 lies. J2735 and trajectories use it, and imports set it."""
 
+    #: In degrees north.
     latitude: float = Field(ge=-85, le=85)
+    #: In degrees east.
     longitude: float = Field(ge=-180, le=180)
+    #: The height that MAP messages give.
     elevation_m: Metres = Field(default=0.0, ge=-400, le=6000)
 
 
 class Node(Section):
-    """A junction, or the open end of a road. x runs east and y north."""
+    """A junction, or the open end of a road."""
 
+    #: What links, signals and crosswalks call it.
     id: Id
+    #: How far east it lies.
     x_m: Coordinate
+    #: How far north it lies.
     y_m: Coordinate
+    #: The intersection's name, for reports and for matching counts.
     name: str = ""
 
 
@@ -62,22 +69,36 @@ class Link(Section):
 
     drive_on: ClassVar[Side] = "right"
 
+    #: What movements, demand and detectors call it.
     id: Id
+    #: The node at which it starts.
     from_node: Id
+    #: The node at which it ends.
     to_node: Id
+    #: The lanes that run its whole length.
     lanes: int = Field(default=1, ge=1, le=10)
+    #: The speed limit.
     speed_mps: Speed = 30 * MPH_MPS
+    #: Its length without the junctions. Default: from the geometry.
     length_m: Metres | None = Field(default=None, gt=0, le=100_000)
+    #: The length of a left-turn bay.
     left_bay_m: Metres | None = Field(default=None, gt=0)
+    #: The lanes of that bay.
     left_bay_lanes: int = Field(default=1, ge=1, le=4)
+    #: The length of a right-turn bay.
     right_bay_m: Metres | None = Field(default=None, gt=0)
+    #: The lanes of that bay.
     right_bay_lanes: int = Field(default=1, ge=1, le=4)
+    #: The sign at its end, where there is no signal.
     sign: Literal["none", "yield", "stop"] = "none"
-    # The share of traffic that ends its trip mid-block.
+    #: The share of its traffic that ends its trip mid-block.
     exit_ratio: Share = 0.0
-    # The edge away from the kerb, from the link's start to its stop line.
+    #: `[[x, y], ...]` along its edge away from the kerb, from its start to its stop line. Default:
+    #: straight.
     shape_m: tuple[tuple[Coordinate, Coordinate], ...] = ()
+    #: The vehicles that it holds on the queue engine. Default: from its lanes.
     storage_veh: int | None = Field(default=None, ge=1)
+    #: The street's name.
     name: str = ""
 
     @property
@@ -106,24 +127,42 @@ class LeftHandLink(Link):
 
 
 class Movement(Section):
-    """A way through a junction. What is left out is derived from the geometry."""
+    """A way through a junction. A link with no movement is an exit."""
 
+    #: The link by which it enters the junction.
     from_link: Id
+    #: The link by which it leaves.
     to_link: Id
+    #: What signal groups and results call it. Default: `FROM>TO`.
     id: Id | None = None
+    #: Which way it turns. Default: from the geometry.
     turn: Turn | None = None
+    #: Its share of the link's traffic. One movement of a link may leave it out, and routes need
+    #: none. Default: the rest.
     ratio: Share | None = None
-    # In place of `ratio`, and of the demand on its link.
+    #: Its hourly count, in place of `ratio` and of demand on its link. Every movement of that link
+    #: then needs one. Where the counts differ from what feeds the link, traffic enters or leaves
+    #: mid-block. Any `demand` comes on top.
     volume_vph: Flow | None = None
+    #: The lanes from which it starts. Through traffic takes the full lanes, and a turn its bay or
+    #: else the outer lane. Default: by its turn.
     lanes: tuple[int, ...] = ()
-    # Paired with `lanes`; a lane that feeds two is listed twice there.
+    #: The lane in which each of `lanes` ends. A lane that feeds two is listed twice in `lanes`.
+    #: Default: the nearest.
     to_lanes: tuple[int, ...] = ()
+    #: The movements to which it gives way. The rules go by signs, then through before turning
+    #: traffic, then priority to the right. Default: by the rules.
     yields_to: tuple[Id, ...] | None = None
+    #: Whether it may go on red, after stopping.
     right_on_red: bool = False
-    # At a signal, but under no light: a slip lane.
+    #: Whether it passes a signal under no light, as a slip lane does.
     uncontrolled: bool = False
+    #: Its speed inside the junction. Default: from the geometry.
     speed_mps: Speed | None = None
+    #: Its length inside the junction. Default: from the geometry.
     length_m: Metres | None = Field(default=None, gt=0, le=1000)
+    #: For `roadside check`, max pressure and the queue engine. On the micro engine the flow comes
+    #: from car-following. Default: 1,900 vph a lane; 1,805 left, 1,615 right, 1,400 U-turn.
     saturation_flow_vph: Flow | None = Field(default=None, gt=0)
 
     @model_validator(mode="after")
@@ -139,39 +178,63 @@ class Movement(Section):
 
 
 class Crosswalk(Section):
-    """A way on foot across the ends of `links` at `node`. `flow_vph` is people, both ways."""
+    """A crossing of one road, at a node.
 
+    At a signal it belongs to a group, unless it crosses only `uncontrolled` movements. Elsewhere
+    [pedestrians have priority](models.md#pedestrians).
+    """
+
+    #: What signal groups call it.
     id: Id
+    #: The junction at which it lies. For a mid-block crossing, split the road at a node.
     node: Id
+    #: The links whose ends it crosses, usually one each way.
     links: tuple[Id, ...] = Field(min_length=1, max_length=8)
+    #: People an hour, from both kerbs together. `--demand` does not scale it.
     flow_vph: Flow = 0.0
 
 
 class FlowPeriod(Section):
-    """A flow that holds from `start_s` until the next period."""
+    """A flow that holds until the next period starts."""
 
+    #: When it starts.
     start_s: Instant
+    #: The flow from then on.
     flow_vph: Flow
 
 
 class Demand(Section):
-    """Vehicles that enter on `link` and turn by ratio, or that follow `route`."""
+    """Arrivals. Give one of `link` and `route`, and one of `flow`, `profile` and `departures`."""
 
-    # The name of a single vehicle.
+    #: The name of a single vehicle, which needs `departures` with one time. It is not a number. The
+    #: vehicle comes once at any `--demand`, and
+    #: [can be driven](vehicles.md#drive-a-vehicle-over-mqtt).
     id: Id | None = None
+    #: Vehicles enter on this link, and turn by the movements' ratios.
     link: Id | None = None
+    #: Vehicles follow these links.
     route: tuple[Id, ...] = ()
+    #: A steady flow.
     flow_vph: Flow | None = None
+    #: A flow that changes over time.
     profile: tuple[FlowPeriod, ...] = ()
+    #: The times at which single vehicles set out.
     departures_s: tuple[Instant, ...] = ()
+    #: Whether a flow's vehicles come at random or evenly spaced.
     arrivals: Literal["poisson", "uniform"] = "poisson"
+    #: The length of these vehicles. Default: their type's.
     vehicle_length_m: Metres | None = Field(default=None, ge=1, le=30)
-    # Shares by vehicle type. The rest are cars.
+    #: Shares by vehicle type, as `{ truck = "8%", bus = "2%" }`. The rest are cars.
     types: dict[Id, Share] = Field(default_factory=dict, max_length=1000)
+    #: Where its buses halt. If `types` has no `bus`, all of its vehicles halt there.
     stops: tuple[BusStop, ...] = Field(default=(), max_length=1000)
-    # Left out: from the start of the first link, as fast as is safe, to the end of the last one.
+    #: Where on the first link vehicles appear. The queue engine ignores it.
     entry_position_m: Metres = Field(default=0.0, ge=0)
+    #: The highest speed at which they appear. The queue engine ignores it. Default: as fast as is
+    #: safe.
     entry_speed_mps: SpeedOrRest | None = None
+    #: Where on the last link of a `route` they leave. The queue engine ignores it. Default: its
+    #: end.
     exit_position_m: Metres | None = Field(default=None, gt=0)
 
     @model_validator(mode="after")
@@ -218,39 +281,66 @@ class Demand(Section):
 
 
 class TurnPeriod(Section):
-    """Ratios by movement and exit ratios by link, for vehicles that set out from `start_s` on."""
+    """A change of the turn ratios. What a period does not name stays as it was."""
 
+    #: It holds for the vehicles that set out from this time on.
     start_s: Instant
+    #: The new `ratio`, by movement.
     ratios: dict[Id, Share] = Field(default_factory=dict)
+    #: The new `exit_ratio`, by link.
     exit_ratios: dict[Id, Share] = Field(default_factory=dict)
 
 
 class Scenario(Section):
-    """Everything that is simulated. `Network` checks that the parts fit together."""
+    """Everything that is simulated: the roads, the demand, the signals and the settings."""
 
+    #: The version of the file format.
     format: Literal[1]
+    #: Shown in results. Default: the file's name.
     name: str = "scenario"
+    #: Free text about the scenario.
     description: str = ""
+    #: The length of a run, with the warm-up.
     duration_s: Duration = 3600.0
+    #: The time at the start that no mean includes.
     warmup_s: Seconds = Field(default=0.0, ge=0)
-    # An import's account. To `roadside check`, each is a warning unless it begins with "Read ".
+    #: Lines that `roadside check` repeats, as warnings unless they begin with "Read ". An import
+    #: keeps its account here.
     notes: tuple[str, ...] = ()
-    # Whose data it was made from. Results, reports and the page repeat it.
+    #: Whose data it was made from. Results, reports and the visual server repeat it.
     credit: str = Field(default="", max_length=500)
+    #: Where on Earth it lies.
     origin: Origin | None = None
+    #: The side of the road. Turns and bays keep their real names, so on the left a right turn
+    #: crosses the oncoming lanes, priority is to the left, and `right_on_red` marks the left turn.
     drive_on: Side = "right"
+    #: Human drivers, and the type `car`.
     drivers: Drivers = Drivers()
+    #: The time gaps of ACC and CACC.
     automation: Automation = Automation()
+    #: The size, speed and spacing of platoons.
     platoons: Platoons = Platoons()
+    #: Range, latency and loss.
     radio: Radio = Radio()
+    #: Settings that hold for every signal.
     control: Control = Control()
+    #: The rules of the queue engine.
     queue_model: QueueModel = QueueModel()
+    #: Junctions, and the open ends of roads.
     nodes: tuple[Node, ...] = Field(min_length=2, max_length=50_000)
+    #: Roads, one for each direction.
     links: tuple[Link, ...] = Field(min_length=1, max_length=100_000)
+    #: The ways through each junction.
     movements: tuple[Movement, ...] = Field(default=(), max_length=300_000)
+    #: Where pedestrians cross.
     crosswalks: tuple[Crosswalk, ...] = Field(default=(), max_length=50_000)
+    #: Changes to the built-in types, and further types.
     vehicle_types: tuple[VehicleType, ...] = Field(default=(), max_length=1000)
+    #: The vehicles that arrive.
     demand: tuple[Demand, ...] = Field(default=(), max_length=500_000)
+    #: Turn ratios that change over time.
     turn_periods: tuple[TurnPeriod, ...] = Field(default=(), max_length=1000)
+    #: Faults and incidents at set times.
     faults: tuple[ScriptedFault, ...] = Field(default=(), max_length=10_000)
+    #: The signals, and their timing.
     signals: tuple[Signal, ...] = Field(default=(), max_length=5000)

@@ -33,29 +33,54 @@ def yellow_needed_s(speed_mps: float) -> float:
 
 
 class SignalGroup(Section):
-    """`movements` are protected in this group's green; `permitted` ones go but give way."""
+    """A NEMA phase: the movements that share a light.
 
+    The keys from `max_green` to `time_to_reduce` are for [actuated control](actuated.md#phases).
+    """
+
+    #: Its name, usually the NEMA phase number.
     id: Id
+    #: The movements that its green protects.
     movements: tuple[Id, ...] = ()
+    #: The movements that go in its green, but give way.
     permitted: tuple[Id, ...] = ()
+    #: Its yellow, under every controller.
     yellow_s: Seconds = Field(default=4.0, gt=0, le=30)
+    #: The all-red after its yellow, under every controller.
     red_clearance_s: Seconds = Field(default=1.0, ge=0, le=30)
+    #: Its shortest green.
     min_green_s: Seconds = Field(default=5.0, gt=0, le=600)
+    #: Its green, yellow and red clearance, with any leading interval. Default: from the stages.
     split_s: Split | None = None
-    # For actuated control. The maximum defaults to the group's green in the plan.
+    #: Its longest green, timed from the first conflicting call. With no such call, it rests in
+    #: green. Default: its green in the plan.
     max_green_s: Split | None = None
+    #: The green gaps out once its detectors have been empty for this long.
     passage_s: Seconds = Field(default=2.0, ge=0, le=60)
+    #: With `"min"` it is always called. With `"max"` it is also extended to its maximum.
     recall: Recall = "none"
+    #: Whether it turns green without a call, when the rings cross a barrier and its own ring has no
+    #: call.
     dual_entry: bool = False
+    #: Whether it can be extended again while it waits for the other ring. Otherwise a gap-out
+    #: stands.
     simultaneous_gap_out: bool = False
+    #: Gap reduction: the allowed gap falls from `passage` to this.
     min_gap_s: Seconds | None = Field(default=None, ge=0, le=60)
+    #: The time from a conflicting call until the gap starts to fall.
     time_before_reduction_s: Interval = 0.0
+    #: The time over which it falls, evenly.
     time_to_reduce_s: Interval = 0.0
-    # Its pedestrian phase. The clearance defaults to the time to cross.
+    #: The crosswalks of its pedestrian phase. Each has a push button.
     crosswalks: tuple[Id, ...] = ()
+    #: The walk. With the pedestrian clearance it must fit the group's green and yellow, unless the
+    #: signal's `control` is `"actuated"`.
     walk_s: Seconds = Field(default=7.0, gt=0, le=3600)
+    #: The flashing don't walk. Default: the longest crosswalk at 3.5 ft/s.
     pedestrian_clearance_s: Interval | None = None
+    #: Whether every green has a walk, without a call.
     pedestrian_recall: bool = False
+    #: How long before the green the walk starts.
     leading_interval_s: Interval = 0.0
 
     @model_validator(mode="after")
@@ -76,23 +101,35 @@ class SignalGroup(Section):
 
 
 class Stage(Section):
-    """`all_red_s` is the part of the split that the paper's lost-time rule leaves unused."""
+    """A set of groups that are green together. The stages run in the order of the list."""
 
+    #: The groups that are green.
     groups: tuple[Id, ...]
+    #: From the start of its green to the start of the next stage's, so the splits add up to the
+    #: cycle.
     split_s: Split
+    #: The part of the split that is lost under `queue_model.lost_time = "paper"`. Default: its
+    #: clearance.
     all_red_s: Interval | None = None
 
 
 class Overlap(Section):
     """A light that is green with any of its parents, and from one parent to the next.
 
-    With `flashing_arrow`, it permits the movements of that group, a protected turn.
+    Give either `movements` and `permitted`, or `flashing_arrow`.
     """
 
+    #: Its name, usually a letter.
     id: Id
+    #: The groups with which it is green.
     parents: tuple[Id, ...] = Field(min_length=1)
+    #: The movements that it protects.
     movements: tuple[Id, ...] = ()
+    #: The movements that go in its green, but give way.
     permitted: tuple[Id, ...] = ()
+    #: The group of a protected left turn, for which this is the
+    #: [flashing yellow arrow](actuated.md#overlaps-and-flashing-arrows). Its parent is the oncoming
+    #: through group.
     flashing_arrow: Id | None = None
 
     @model_validator(mode="after")
@@ -105,15 +142,23 @@ class Overlap(Section):
 
 
 class Preemption(Section):
-    """`groups` dwell in green. `entry_groups` come first, as to clear a track."""
+    """A [pre-emption](actuated.md#pre-emption) sequence. The first listed outranks the rest."""
 
+    #: The name of its input.
     id: Id
+    #: The groups that dwell in green. An empty list means all red.
     groups: tuple[Id, ...]
+    #: The time from the input until the sequence starts.
     delay_s: Interval = 0.0
+    #: The groups that get green before the dwell, as to clear a track.
     entry_groups: tuple[Id, ...] = ()
+    #: The length of that green.
     entry_green_s: Interval = 10.0
+    #: The shortest dwell.
     min_dwell_s: Interval = 5.0
+    #: The longest dwell.
     max_dwell_s: Split = 120.0
+    #: The groups that get green after the dwell. Default: the next in the rings.
     exit_groups: tuple[Id, ...] = ()
 
     @model_validator(mode="after")
@@ -124,47 +169,80 @@ class Preemption(Section):
 
 
 class TimingPlan(Section):
-    """What changes at `start_s`. `splits_s` is by group, or by the number of a stated stage."""
+    """A [later plan](actuated.md#plans-and-transitions). What it leaves out is the signal's own."""
 
+    #: The time of the run at which it takes over.
     start_s: Seconds = Field(gt=0)
+    #: Splits by group or, where the signal states its stages, by their number from 1.
     splits_s: dict[Id, Split] = Field(default_factory=dict, max_length=128)
+    #: Its offset. Default: the signal's.
     offset_s: Seconds | None = None
+    #: Its coordinated groups. With an empty list the signal runs free. Default: the signal's.
     coordinated: tuple[Id, ...] | None = None
 
 
 class Detector(Section):
-    """A loop whose downstream edge lies `setback_m` before the stop line."""
+    """A loop. [Its length and setback](actuated.md#detectors) decide how it calls and extends."""
 
+    #: What observations and the event log call it.
     id: Id
+    #: The approach on which it lies.
     link: Id
+    #: The lanes that it covers.
     lanes: tuple[int, ...] = Field(min_length=1)
+    #: The groups that it calls. Default: those that serve its lanes.
     groups: tuple[Id, ...] = ()
+    #: From the stop line to its downstream edge.
     setback_m: Metres = Field(default=0.0, ge=0)
+    #: Its length along the lane.
     length_m: Metres = Field(default=12.0, gt=0, le=200)
+    #: A call registers only once the loop has been on for this long. It has no effect in green.
     delay_s: Interval = 0.0
+    #: In green, the loop counts as on for this long after it empties.
     extension_s: Interval = 0.0
 
 
 class Signal(Section):
-    """One controller. It runs the node of its own id, unless `nodes` names others."""
+    """One signal controller, with its groups and [their timing](scenarios.md#signals)."""
 
+    #: Its name in commands and topics.
     id: Id
+    #: The nodes that it runs. Default: the node of its own id.
     nodes: tuple[Id, ...] = ()
+    #: [Its controller](controllers.md), unless `--control` names another.
     control: ControlName = "fixed"
+    #: When the first stage's green starts. Stages that are derived from rings begin when the
+    #: `coordinated` groups are all green, or else groups 2 and 6.
     offset_s: Seconds = 0.0
+    #: Its phases.
     groups: tuple[SignalGroup, ...] = Field(min_length=1, max_length=128)
+    #: Its fixed plan. Default: from `rings` and the groups' splits.
     stages: tuple[Stage, ...] = Field(default=(), max_length=128)
+    #: Its overlaps and flashing yellow arrows.
     overlaps: tuple[Overlap, ...] = Field(default=(), max_length=64)
+    #: Its loops. Default: a 12 m loop at the stop line of each lane.
     detectors: tuple[Detector, ...] = Field(default=(), max_length=512)
-    # Ring, then barrier, then groups in order: [[["1", "2"], ["3", "4"]], [["5", "6"], ...]].
+    #: Ring, then side of the barrier, then groups in order:
+    #: `[[["1", "2"], ["3", "4"]], [["5", "6"], ["7", "8"]]]`. Default: the stages, as one ring.
     rings: tuple[tuple[tuple[Id, ...], ...], ...] = ()
+    #: The groups that keep [the cycle and the offset](actuated.md#coordination) under actuated
+    #: control.
     coordinated: tuple[Id, ...] = ()
+    #: Who gets the time that a group leaves unused: with `"fixed"` the groups after it, and with
+    #: `"floating"` the coordinated groups.
     force_off: Literal["fixed", "floating"] = "fixed"
+    #: Whether the coordinated groups may yield again in one cycle, after an early return.
     reservice: bool = False
+    #: The plans that take over later in the run.
     plans: tuple[TimingPlan, ...] = Field(default=(), max_length=250)
+    #: How it [gets back into step](actuated.md#plans-and-transitions).
     transition: Transition = "shortway"
+    #: Its pre-emption sequences. Default: one for each approach.
     preemptions: tuple[Preemption, ...] = Field(default=(), max_length=64)
+    #: The longest that [transit priority](actuated.md#transit-priority) holds a green beyond its
+    #: end.
     priority_extension_s: Interval = 10.0
+    #: The most by which it shortens each green before the bus's.
     priority_early_green_s: Interval = 10.0
 
     @model_validator(mode="after")

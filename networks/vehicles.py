@@ -21,33 +21,50 @@ _LIGHT_TRUCK_FROM_M = 5.5
 
 
 class VehicleType(Section):
-    """What is left out is that of the built-in type with this id, or else the car's."""
+    """A kind of vehicle.
 
+    What is left out is that of [the built-in type](scenarios.md#vehicle-types) with this id, or
+    else the car's.
+    """
+
+    #: `car`, `truck`, `bus`, `emergency`, or the name of a new type.
     id: Id
+    #: Bumper to bumper.
     length_m: Metres | None = Field(default=None, ge=1, le=30)
+    #: Its acceleration from rest.
     acceleration_mps2: Acceleration | None = Field(default=None, ge=0.3, le=6)
-    # The hardest that it can brake.
+    #: The hardest that it can brake.
     braking_mps2: Acceleration | None = Field(default=None, ge=2, le=10)
+    #: Its top speed.
     max_speed_mps: Speed | None = None
-    # In place of those of `Drivers`. The last two apply only while a human drives.
+    #: In place of `drivers.standstill_gap`.
     standstill_gap_m: Metres | None = Field(default=None, ge=1, le=10)
+    #: In place of `drivers.time_gap`, while a human drives.
     time_gap_s: Seconds | None = Field(default=None, ge=0.5, le=4)
+    #: In place of `drivers.speed_factor`, while a human drives.
     speed_factor: float | None = Field(default=None, ge=0.2, le=2)
-    # At 2, it stops for a yellow that takes twice the usual braking, from half as near.
+    #: How readily it stops for a yellow. At 1, as for the built-in types, it goes on if it is
+    #: within 2.5 s of the line or would have to brake at over 3 m/s². At 2, those are 1.25 s and 6
+    #: m/s².
     yellow_caution: float | None = Field(default=None, ge=0.5, le=2.5)
-    # People on board.
+    #: The people on board, for `person_delay_s`.
     occupancy: float | None = Field(default=None, ge=0, le=1000)
+    #: Whether it always has a radio, whoever drives.
     connected: bool | None = None
-    # What it asks of each signal, if it has a radio.
+    #: What it [asks of each signal](actuated.md#requests), if it has a radio.
     request: Literal[RequestKind, "none"] | None = None
+    #: [What it burns](reports.md#fuel-and-co2). Default: by its length.
     fuel_class: FuelClass | None = None
 
 
 class BusStop(Section):
-    """`position_m` is that of the front bumper from the link's start. Left out: halfway."""
+    """A halt in the kerb lane."""
 
+    #: The link on which it lies.
     link: Id
+    #: From the link's start to the front bumper. Default: halfway.
     position_m: Metres | None = Field(default=None, ge=0)
+    #: How long a vehicle stands there.
     dwell_s: Seconds = Field(default=20.0, ge=0, le=86_400)
 
 

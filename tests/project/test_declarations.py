@@ -13,7 +13,6 @@ import pytest
 
 import roadside
 from roadside.agents.options import OPTIONS
-from roadside.reference import with_current_tables
 from support.data import ROOT
 
 LAYERS = ("agents", "broker", "controllers", "experiments", "networks", "traffic")
@@ -73,16 +72,9 @@ def test_they_reach_a_sweep(extended, tmp_path):
 
 def test_they_reach_the_docs(extended, tmp_path):
     page = shutil.copy(ROOT / "docs" / "running.md", tmp_path / "running.md")
-    extended("-m", "roadside.reference", page)
+    extended("-m", "roadside.reference", tmp_path)
     assert "| `latency_s` | `--latency S` |" in page.read_text()
     assert "| `total_delay_h` |" in page.read_text()
-
-
-def test_the_tables_in_the_docs_are_current():
-    page = (ROOT / "docs" / "running.md").read_text()
-    assert "<!-- options -->" in page
-    assert "<!-- measures -->" in page
-    assert page == with_current_tables(page), "run: python -m roadside.reference docs/running.md"
 
 
 @pytest.mark.parametrize("name", ["run", "run_async", "sweep", "find_capacity"])
