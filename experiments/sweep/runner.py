@@ -53,7 +53,7 @@ class Runner:
         )
         self._progress = progress
         self._outcomes: dict[str, Row] = {}
-        #: By the `run` of a row, for the tasks that asked for them.
+        #: The figures of each movement, by task key, for the tasks that asked for them.
         self.movements: dict[str, Columns] = {}
         self.made = self.resumed = 0
 
@@ -74,7 +74,7 @@ class Runner:
             if key in self._outcomes:
                 continue
             if self._store and (record := self._store.load(task)):
-                self._keep(key, record)
+                self._keep(task, record)
                 self.resumed += 1
             else:
                 missing.append(task)
@@ -82,7 +82,7 @@ class Runner:
         for task, record in self._workers.run(missing):
             if self._store:
                 self._store.save(task, record)
-            self._keep(task.key, record)
+            self._keep(task, record)
             self.made += 1
             if self._progress:
                 self._progress(len(self._outcomes), total)
@@ -92,12 +92,11 @@ class Runner:
         """How many runs in the folder were made with other settings or other code."""
         return len(self._store.keys() - self._outcomes.keys()) if self._store else 0
 
-    def _keep(self, key: str, record: Record) -> None:
-        self._outcomes[key] = _outcome(record)
-        if "movements" in record:
-            self.movements[key] = {
-                n: np.array(own, float) for n, own in record["movements"].items()
-            }
+    def _keep(self, task: Task, record: Record) -> None:
+        self._outcomes[task.key] = _outcome(record)
+        if task.by_movement and "movements" in record:
+            columns = record["movements"].items()
+            self.movements[task.key] = {name: np.array(column, float) for name, column in columns}
 
     def _row(self, labels: Row, task: Task) -> Row:
         row = {**labels, "seed": task.options["seed"], **self._outcomes[task.key]}

@@ -1,4 +1,4 @@
-"""Finished runs on disk. Each file is named for all that its result depends on."""
+"""Finished runs on disk. A file's name is a hash of all that its result depends on."""
 
 import json
 import logging
@@ -30,6 +30,8 @@ class Store:
         try:
             record: Record = json.loads(path.read_bytes())
             if record["status"] == "failed":
+                return None
+            if task.by_movement and "movements" not in record:  # a capacity search saved it
                 return None
             if _is_whole(record, task) and task.identity().items() <= record.items():
                 return record
