@@ -17,6 +17,7 @@ from roadside.traffic.micro.layout import Layout
 
 # More than any platoon can carry, so that the queue never runs out.
 _FEED_VPH = 9000
+# Of standing cars, from bumper to bumper.
 _SPACING_M = 6.5
 _CLEARANCE_S = 6.0
 # A fleet's gain is measured at these speeds, and taken to be linear between them.
@@ -40,7 +41,8 @@ def saturation(
     - `speed`: the speed limit, with its unit.
     - `green_s`: the length of each green, from 5 to 300 s. Its queue never runs out.
     - `cycles`: the number of greens to measure.
-    - `out` and `watch`: as in `run`.
+    - `out`: a folder for the result files of the fleet's run.
+    - `watch`: as in `run`.
 
     The other keywords are run options, such as `cacc`, `acc`, `preset`, `loss` and `seed`.
 
@@ -55,7 +57,7 @@ def saturation(
     settings = result.summary["settings"]
     if settings["cacc"] or settings["acc"]:
         options |= {"cacc": 0, "acc": 0}
-        human = run(scenario, out=out, watch=watch, **options)
+        human = run(scenario, watch=watch, **options)
     flow_vph, human_vph = (float(r.movements["saturation_flow_vph"][0]) for r in (result, human))
     if not (flow_vph > 0 and human_vph > 0):
         raise InputError(f"green: fewer than five vehicles leave in {green_s:g} s")
@@ -84,10 +86,10 @@ def fleet_gains(network: Network, options: RunOptions) -> dict[str, float]:
 
 
 def _gain(scenario: Scenario, options: RunOptions, speed_mps: float) -> float:
-    """Measured on one lane, with the scenario's drivers, platoons and radio."""
-    own = {name: getattr(scenario, name) for name in ("drivers", "automation", "platoons")}
-    own["radio"] = scenario.radio.model_copy(update={"outages": ()})
-    lane = queue_at_signal(speed_mps, _GAIN_GREEN_S, _GAIN_CYCLES).model_copy(update=own)
+    """The fleet's gain on one lane, with the scenario's drivers, platoons and radio."""
+    settings = {name: getattr(scenario, name) for name in ("drivers", "automation", "platoons")}
+    settings["radio"] = scenario.radio.model_copy(update={"outages": ()})
+    lane = queue_at_signal(speed_mps, _GAIN_GREEN_S, _GAIN_CYCLES).model_copy(update=settings)
     fleet: Any = {name: value for name, value in options.items() if name in _FLEET}
     flows_vph = [
         saturation_flow_vph(run(lane, bus="memory", **fleet | shares)) or 1.0

@@ -1,3 +1,5 @@
+import json
+
 import pytest
 
 from roadside import InputError, run, saturation
@@ -31,6 +33,11 @@ def test_platoons_come_near_the_flow_that_their_time_gap_allows(preset, gap_s, s
 def test_the_gain_rises_with_penetration():
     gains = [saturation(cacc=share, cycles=10)["gain"] for share in (0.25, 0.5, 0.75, 1)]
     assert 1 < gains[0] < gains[1] < gains[2] < gains[3]
+
+
+def test_the_files_are_those_of_the_fleet_and_not_of_its_human_baseline(tmp_path):
+    saturation(cacc=1, green_s=20, cycles=1, out=tmp_path)
+    assert json.loads((tmp_path / "summary.json").read_text())["settings"]["cacc"] == 1
 
 
 @pytest.mark.parametrize(("load", "tolerance"), [(0.5, 0.02), (0.7, 0.08)])
