@@ -108,11 +108,12 @@ class Result:
         """
         return grouped(self.movements, "intersections")
 
-    def write(self, folder: Path) -> None:
+    def write(self, folder: str | Path) -> None:
         """Write `summary.json` to `folder`, and each table but `series` as a CSV file.
 
         The summary is written last. For the report and the controller log too, give `run` an `out`.
         """
+        folder = Path(folder)
         with open_csv(folder / "trips.csv", [*Trip.__annotations__, "type", "name"]) as write:
             for chunk in self._trip_chunks():
                 write(chunk.round(3))
@@ -135,7 +136,7 @@ class Result:
 
 
 def movement_figures(result: Result) -> Columns:
-    """The numbers of `result.movements`, which cost less than the table."""
+    """The numeric columns of `result.movements`, without the cost of building a DataFrame."""
     end_s = result.summary["duration_s"]
     return measure_movements(result._network, result._options, result._counted, end_s)
 
