@@ -18,8 +18,9 @@ def scenario_file(runs: Comparison) -> tuple[str, str]:
         "faults": tuple(runs.model.faults.script),
     }
     stem = re.sub(r"\W+", "-", scenario.name).strip("-")[:60] or "scenario"
+    connected = runs.options["connected"]  # no control sets it, but the command line may have
     command = ["roadside", "run", name := f"{stem}-edited.toml"]
-    for option, value in runs.choices.as_options().items():
+    for option, value in (runs.choices.as_options() | {"connected": connected}).items():
         if value != OPTIONS[option].default and option != "loss":
             command += [OPTIONS[option].flag, str(value)]
     comment = "".join(filter(str.isprintable, shlex.join(command)))

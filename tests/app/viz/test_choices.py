@@ -95,6 +95,15 @@ def test_an_edit_that_cannot_hold_is_refused(tmp_path, splits, cycle_s, cause):
         edits_for(scenario, "1", Edit.from_text(f"0:{splits}"), cycle_s, all_alike=False)
 
 
+def test_the_downloads_command_has_the_connected_share_that_no_control_shows():
+    launch = Launch.of("crossing", False, {"cacc": 0, "connected": 0.5, "demand": 1})
+    with EmbeddedBroker() as broker:
+        runs = Comparison(launch, launch.first, broker.url, "one")
+        runs.close()
+    name, text = scenario_file(runs)
+    assert text.startswith(f"# The same run again: roadside run {name} --connected 0.5\n")
+
+
 def test_a_fault_goes_to_both_runs_and_the_download_gives_the_chosen_one_again(tmp_path):
     outage = {"radio.outages": [{"signal": "1", "start": 5, "end": 15}], "control.cycle_scale": 1.2}
     launch = Launch.of("crossing", None, {"overrides": outage, "duration_s": 90, "loss": 0.1})
