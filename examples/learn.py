@@ -1,8 +1,8 @@
 """Learn to run `crossing` by the cross-entropy method. It needs the `learn` extra.
 
 The policy keeps its stage or takes the next, so that no turn is passed over. It scores the two by
-which is on, for how long, and the queues that they serve. Those twelve weights start from nothing,
-and go to policy.npy, from which controllers/learned.py runs.
+which is on, for how long, and the queues that they serve. Its twelve weights start at zero,
+and are saved in policy.npy, which controllers/learned.py reads.
 """
 
 import argparse
@@ -20,11 +20,11 @@ generations, tries, kept, episode_s = (2, 4, 2, 60) if quick else (20, 32, 8, 18
 env = roadside.signal_env("crossing", duration_s=episode_s)
 env.reset()
 signal = env.model.intersections[env.signal].map
-serves = np.array([[m.protected[0] in own for m in signal.movements] for own in signal.stages])
+serves = np.array([[m.protected[0] in stage for m in signal.movements] for stage in signal.stages])
 
 
 def as_matrix(by_stage: np.ndarray) -> np.ndarray:
-    """From the default observation to the scores."""
+    """The matrix that turns the default observation into a score for each stage."""
     staying, age, queues = by_stage
     same = np.eye(len(staying))
     out_of_turn = 1 - same - np.roll(same, 1, axis=0)
@@ -45,7 +45,9 @@ mean = np.zeros((3, env.action_space.n))
 spread = np.ones_like(mean)
 for generation in range(generations):
     tried = generator.normal(mean, spread, (tries, *mean.shape))
-    rewards = np.array([total_reward(as_matrix(own), seed=1000 + generation) for own in tried])
+    rewards = np.array(
+        [total_reward(as_matrix(weights), seed=1000 + generation) for weights in tried]
+    )
     best = tried[np.argsort(-rewards)[:kept]]
     # Without the added noise, the spread would vanish before the mean had moved far.
     mean, spread = best.mean(axis=0), best.std(axis=0) + 0.2 * (1 - generation / generations)

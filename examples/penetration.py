@@ -30,9 +30,10 @@ table = means(runs, "saturation_flow_vph", "gain", "sigma")
 # own. A CACC car keeps its own behind another, and that of ACC behind a human.
 pure = table[table["share"] == 1].set_index(["fleet", "preset"])["gain"]
 acc, cacc = (1 / table["preset"].map(pure[fleet]) for fleet in ("ACC", "CACC"))
-p, own = table["share"], acc.where(table["fleet"] == "ACC", cacc)
-table["theory_gain"] = 1 / ((1 - p) + p * (1 - p) * acc + p**2 * own)
-table["theory_sigma"] = (table["theory_gain"] - 1) / (1 / own - 1)
+# Headways are relative to a human's. `paired` is that behind a car of the same fleet.
+p, paired = table["share"], acc.where(table["fleet"] == "ACC", cacc)
+table["theory_gain"] = 1 / ((1 - p) + p * (1 - p) * acc + p**2 * paired)
+table["theory_sigma"] = (table["theory_gain"] - 1) / (1 / paired - 1)
 study.table("sigma", table)
 
 with study.plots(3, share_y=True) as plots:

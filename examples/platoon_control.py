@@ -23,8 +23,8 @@ runs = study.sweep(
 for rival in ("actuated", "max-pressure"):
     ratio = ratio_to(runs, "mean_delay_s", ["scenario", "case", "demand"], control=rival)
     runs[f"against_{rival}"] = 100 * ratio - 100
-own = runs[runs["control"] == "platoon"]
-table = means(own, "mean_delay_s", "against_actuated", "against_max-pressure")
+listening = runs[runs["control"] == "platoon"]
+table = means(listening, "mean_delay_s", "against_actuated", "against_max-pressure")
 study.table("delay", table)
 
 with study.plots(2, height_in=3.8, share_y=True) as plots:

@@ -16,19 +16,21 @@ from roadside.networks.vehicles import VehicleType
 
 study = Study("priority", __doc__)
 streets = [("crossing", 1), ("corridor", 0.7), ("corridor", 1)][: 1 if study.quick else None]
-askers = {"preemption": ("emergency", 610), "priority": ("bus", 310)}
+# For each kind of request, the type of vehicle that sends it and its headway in seconds.
+requests = {"preemption": ("emergency", 610), "priority": ("bus", 310)}
 duration_s, seeds = (400, 2) if study.quick else (3600, 10)
 
 
-def with_runs_of(name: str, factor: float, type_id: str, every_s: int) -> roadside.Scenario:
+def with_service(name: str, factor: float, type_id: str, every_s: int) -> roadside.Scenario:
+    """A built-in scenario at `factor` times its demand, with such a vehicle every `every_s`."""
     scenario = roadside.load_scenario(name)
     demand = [
         Demand(
-            link=own.link,
-            flow_vph=factor * (own.flow_vph or 0),
-            types={} if own.entry_link[0] in "WE" else {"side": 1},
+            link=entry.link,
+            flow_vph=factor * (entry.flow_vph or 0),
+            types={} if entry.entry_link[0] in "WE" else {"side": 1},
         )
-        for own in scenario.demand
+        for entry in scenario.demand
     ]
     nodes = ["W1", *(signal.id for signal in scenario.signals), "E1"]
     for way, first_s in ((nodes, 310), (nodes[::-1], 310 + every_s // 2)):
@@ -40,13 +42,13 @@ def with_runs_of(name: str, factor: float, type_id: str, every_s: int) -> roadsi
 
 
 rows = []
-for (key, (type_id, every_s)), (name, factor) in product(askers.items(), streets):
-    scenario = with_runs_of(name, factor, type_id, every_s)
+for (key, (type_id, every_s)), (name, factor) in product(requests.items(), streets):
+    scenario = with_service(name, factor, type_id, every_s)
     for control, granted, seed in product(("fixed", "actuated"), (False, True), range(seeds)):
         options: dict[str, Any] = {"control": control, "seed": seed + 1, "duration_s": duration_s}
         options |= {"bus": "memory", "overrides": {f"control.{key}": granted}}
         summary = roadside.run(scenario, **options).summary
-        delays_s = {kind: own["mean_delay_s"] for kind, own in summary["by_type"].items()}
+        delays_s = {kind: figures["mean_delay_s"] for kind, figures in summary["by_type"].items()}
         rows.append(
             {"request": key, "street": f"{name} ×{factor}, {control}", "granted": granted}
             | {"seed": seed + 1, "status": summary["status"], "own_s": delays_s[type_id]}
@@ -57,15 +59,18 @@ table = roadside.summarise(pd.DataFrame(rows), {"granted": False}, measures)
 study.table("delay", table)
 
 with study.plots(2, share_y=True) as plots:
-    for plot, key in zip(plots, askers, strict=True):
-        own = table[table["granted"] & (table["request"] == key)]
+    for plot, key in zip(plots, requests, strict=True):
+        shown = table[table["granted"] & (table["request"] == key)]
         for shift, measure, label in (
             (-0.2, "own_s", "Those who ask"),
             (0.2, "side_s", "Side street"),
         ):
-            places, errors = [row + shift for row in range(len(own))], own[f"{measure}_diff_ci95"]
-            plot.barh(places, own[f"{measure}_diff"], 0.4, xerr=errors, capsize=2, label=label)
-        plot.set_yticks(range(len(own)), own["street"])
+            places, errors = (
+                [row + shift for row in range(len(shown))],
+                shown[f"{measure}_diff_ci95"],
+            )
+            plot.barh(places, shown[f"{measure}_diff"], 0.4, xerr=errors, capsize=2, label=label)
+        plot.set_yticks(range(len(shown)), shown["street"])
         plot.set(title=key, xlabel="Change in delay when it is granted (s)")
     plots[0].invert_yaxis()
     plots[1].legend(fontsize=8)

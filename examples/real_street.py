@@ -1,6 +1,6 @@
 """What do trucks and pedestrians leave of the gain from platoons?
 
-The corridor is flooded, so that its throughput is what its signals can carry.
+The corridor gets 4 times its demand, so that its throughput is what its signals can carry.
 """
 
 import pandas as pd

@@ -66,7 +66,7 @@ def brake(preset: str, gap_s: float, latency_s: float, loss: float, seed: int) -
 
 
 def shortest_gap_s(preset: str, latency_s: float, loss: float) -> tuple[float, float]:
-    """As it was set, and as it was held."""
+    """The shortest time gap with no collision: as it was set, and as the cars really held it."""
     passed_s = float("nan"), float("nan")
     for gap_s in sorted(gaps_s, reverse=True):
         held_s = []

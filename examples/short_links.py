@@ -50,6 +50,7 @@ designs = {
     for cycle_s in cycles_s
 }
 cases = {name: {"scenario": street(s, c, w, duration_s)} for name, (w, s, c) in designs.items()}
+# Each case names its own scenario, in place of "crossing".
 runs = study.sweep("street", "crossing", cases=cases, cacc=[0, 1], seeds=seeds)
 for place, column in enumerate(("wave", "spacing_m", "cycle_s")):
     runs.insert(place, column, [designs[name][place] for name in runs["case"]])
@@ -73,11 +74,11 @@ study.table("corridor", corridors)
 
 with study.plots(3) as (with_wave, against, corridor):
     for plot, wave in ((with_wave, True), (against, False)):
-        own = streets[streets["wave"] == wave]
+        shown = streets[streets["wave"] == wave]
         for cycle_s in cycles_s:
-            rows = own[(own["cacc"] == 1) & (own["cycle_s"] == cycle_s)]
+            rows = shown[(shown["cacc"] == 1) & (shown["cycle_s"] == cycle_s)]
             curve(plot, rows, "spacing_m", "throughput_vph", label=f"CACC, {cycle_s} s")
-        rows = own[(own["cacc"] == 0) & (own["cycle_s"] == 120)]
+        rows = shown[(shown["cacc"] == 0) & (shown["cycle_s"] == 120)]
         curve(plot, rows, "spacing_m", "throughput_vph", color="grey", label="humans, 120 s")
         plot.set(xlabel="Spacing (m)", ylim=(0, 1.05 * streets["throughput_vph"].max()))
     with_wave.set(title="One lane, green wave, by cycle", ylabel="Throughput (vph)")

@@ -65,6 +65,7 @@ def ratio_to(runs: pd.DataFrame, measure: str, within: list[str], **baseline: An
 
 
 def means(runs: pd.DataFrame, *measures: str) -> pd.DataFrame:
+    """Means over seeds with their 95% intervals, without the differences from a baseline."""
     summary = roadside.summarise(runs, measures=measures)
     return summary[[column for column in summary.columns if "_diff" not in column]]
 

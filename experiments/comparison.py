@@ -8,12 +8,9 @@ import pandas as pd
 from roadside.experiments.performance import KEYS, Columns, grouped, movement_table, with_levels
 from roadside.experiments.statistics import half_widths
 
-#: A setting's runs: the figures of its movements, by seed.
-Seeds = Mapping[int, Columns]
 
-
-def by_seed(places: pd.DataFrame, runs: Seeds) -> dict[str, pd.DataFrame]:
-    """Each of the three tables, with a row for each place and seed."""
+def by_seed(places: pd.DataFrame, runs: Mapping[int, Columns]) -> dict[str, pd.DataFrame]:
+    """The three tables with a row for each place and seed, from each seed's movement figures."""
     movements = pd.concat(
         movement_table(places, figures).assign(seed=seed) for seed, figures in runs.items()
     )
@@ -22,19 +19,19 @@ def by_seed(places: pd.DataFrame, runs: Seeds) -> dict[str, pd.DataFrame]:
 
 
 def over_seeds(
-    level: str, own: pd.DataFrame, baseline: pd.DataFrame | None, labels: Mapping[str, Any]
+    level: str, rows: pd.DataFrame, baseline: pd.DataFrame | None, labels: Mapping[str, Any]
 ) -> pd.DataFrame:
     """Means, with the interval of the delay and its difference from the baseline, seed by seed.
 
     `labels` are the first columns, and name the setting.
     """
     keys = [*KEYS[level], "junction"]
-    groups = own.drop(columns=["los", "seed"]).groupby(keys, sort=False)
+    groups = rows.drop(columns=["los", "seed"]).groupby(keys, sort=False)
     table = groups.mean()
     table["mean_delay_s_ci95"] = half_widths(groups["mean_delay_s"])
     paired = [*KEYS[level][:2], "seed"]
-    other = (own[:0] if baseline is None else baseline)[[*paired, "mean_delay_s"]]
-    both = own.merge(other, "left", paired, suffixes=("", "_base"))
+    other = (rows[:0] if baseline is None else baseline)[[*paired, "mean_delay_s"]]
+    both = rows.merge(other, "left", paired, suffixes=("", "_base"))
     both["change"] = both["mean_delay_s"] - both["mean_delay_s_base"]
     changes = both.groupby(keys, sort=False)["change"]
     table["mean_delay_s_diff"] = changes.mean()

@@ -4,7 +4,7 @@ from typing import Literal
 
 from roadside.controllers.cabinet.changes import ChangeKind
 
-#: What an event's parameter numbers.
+#: What the parameter of an event refers to.
 Subject = Literal["group", "overlap", "preemption"]
 
 CALL_ON, CALL_OFF = 43, 44
@@ -60,7 +60,7 @@ CODES: dict[ChangeKind, tuple[Subject, tuple[int, ...]]] = {
     **{kind: ("overlap", codes) for kind, codes in _OF_AN_OVERLAP.items()},
     **{kind: ("preemption", codes) for kind, codes in _OF_A_PREEMPTION.items()},
 }
-#: Code and parameter of what concerns the whole signal. 173 has NTCIP 1202's flash status.
+#: Code and parameter of the events of a whole signal. That of 173 is NTCIP 1202's flash status.
 OF_THE_SIGNAL: dict[ChangeKind, tuple[int, int]] = {
     "free": (150, 0),
     "in-step": (150, 1),

@@ -29,7 +29,7 @@ _PULSE_S = 0.2
 
 
 class _Device:
-    """One signal's numbers, and its calls, which are those that its detectors place."""
+    """One signal in the log. It numbers phases and channels, and derives calls from detectors."""
 
     def __init__(self, intersection: IntersectionMap, number: int, *, crossings: bool) -> None:
         self.map, self.number = intersection, number
@@ -38,14 +38,15 @@ class _Device:
             "detector": numbered([d.id for d in intersection.detectors], _LARGEST_PARAMETER),
             "overlap": numbered(list(intersection.overlaps), _LARGEST_PARAMETER, letters=True),
             "preemption": numbered(
-                [own.id for own in intersection.preemptions], _LARGEST_PARAMETER
+                [each.id for each in intersection.preemptions], _LARGEST_PARAMETER
             ),
         }
-        # A vehicle that has another light, or may turn on red, would pass for a red-light runner.
+        # Only movements with one light and no turn on red: others would look like red-light runs.
         self._stop_lines = {
             movement.id: groups[0]
-            for movement in intersection.movements * crossings
-            if len(groups := [*movement.protected, *movement.permitted]) == 1
+            for movement in intersection.movements
+            if crossings
+            and len(groups := [*movement.protected, *movement.permitted]) == 1
             and not movement.right_on_red
         }
         lit = [group for group in intersection.groups if group in self._stop_lines.values()]
@@ -66,24 +67,24 @@ class _Device:
             yield self.number, phases[group], channel, "Yellow_Red"
 
     def events(self, happened: list[Change | Edge], until_s: float) -> Iterator[_Event]:
-        for own in sorted(happened, key=lambda own: self._steps.at_least(own.time_s)):
-            step = self._steps.at_least(own.time_s)
+        for record in sorted(happened, key=lambda record: self._steps.at_least(record.time_s)):
+            step = self._steps.at_least(record.time_s)
             yield from self._calls(step - 1, step)
-            if isinstance(own, Edge):
-                code = codes.DETECTOR_ON if own.on else codes.DETECTOR_OFF
-                yield own.time_s, code, self.numbers["detector"][own.detector]
-                self._detection.switch(own.detector, own.on, step)
+            if isinstance(record, Edge):
+                code = codes.DETECTOR_ON if record.on else codes.DETECTOR_OFF
+                yield record.time_s, code, self.numbers["detector"][record.detector]
+                self._detection.switch(record.detector, record.on, step)
             else:
-                yield from self._change(own)
-                if own.kind == "green":
-                    self._detection.phases[own.group].begin(step)
-                elif own.kind == "yellow":
-                    self._detection.phases[own.group].end(step)
+                yield from self._change(record)
+                if record.kind == "green":
+                    self._detection.phases[record.group].begin(step)
+                elif record.kind == "yellow":
+                    self._detection.phases[record.group].end(step)
             yield from self._calls(step, step)
         yield from self._calls(self._steps.at_least(until_s), 0)
 
     def _calls(self, until: int, now: int) -> Iterator[_Event]:
-        """Calls that have registered by a step, perhaps after a delay, and those dropped `now`."""
+        """Calls placed by step `until`, after any detector delay, and those dropped at `now`."""
         for group, phase in self._detection.phases.items():
             if phase.called_at <= until and group not in self._called:
                 self._called.add(group)
@@ -113,7 +114,7 @@ class _Device:
             yield time_s, codes.PATTERN, int(name)
             yield time_s, codes.CYCLE, round(sum(plan.splits_s))
             yield time_s, codes.OFFSET, round(plan.offset_s % sum(plan.splits_s))
-        elif not kind.startswith("flash") or name == self.map.groups[0]:  # all flash as one
+        elif not kind.startswith("flash") or name == self.map.groups[0]:  # log a flash once
             yield time_s, *codes.OF_THE_SIGNAL[kind]
 
 
@@ -124,11 +125,11 @@ def open_event_log(
     """A function that appends to `events.csv`. Each call must cover a later stretch of time.
 
     `detectors.csv` and `event_ids.csv`, which says what each number stands for, are written too.
-    `crossings` is whether the changes tell of vehicles at the stop lines.
+    `crossings` is whether the changes include vehicles that cross a stop line.
     """
     numbers = numbered([m.id for m in maps], _LARGEST_DEVICE)
     devices = {m.id: _Device(m, numbers[m.id], crossings=crossings) for m in maps}
-    # The last events of a stretch wait for the next, which may have some as early.
+    # Events of the last 1 s are held back, since the next call may bring earlier ones.
     held: list[tuple[float, int, int, int]] = []
 
     with open_csv(folder / "events.csv", ["TimeStamp", "DeviceId", "EventId", "Parameter"]) as add:
@@ -139,7 +140,9 @@ def open_event_log(
                 happened[signal].append(change)
             for signal, edge in edges:
                 happened[signal].append(edge)
-            until_s = max((own.time_s for each in happened.values() for own in each), default=0)
+            until_s = max(
+                (record.time_s for each in happened.values() for record in each), default=0
+            )
             for signal, device in devices.items():
                 events = device.events(happened[signal], until_s)
                 held.extend((time_s, device.number, code, value) for time_s, code, value in events)

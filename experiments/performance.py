@@ -29,6 +29,7 @@ MEASURED = (
     *("served", "flow_vph", "mean_delay_s", "mean_queue", "saturation_flow_vph", "startup_lost_s"),
     *("demand_vph", "capacity_vph", "volume_to_capacity", "stops", "queue_95_m", "queue_max_m"),
 )
+# Fewer headways than this give no usable saturation flow.
 _LEAST_HEADWAYS = 10
 
 
@@ -52,6 +53,7 @@ def measure_movements(
         )
         demand_vph = np.array([load.volume_vph for load in loads])
         capacity_vph = np.maximum([load.capacity_vph for load in loads], flow_vph)
+    # v/c uses the served flow, unless that is short of the demand by more than chance.
     expected = demand_vph * measured_s / 3600
     falls_short = expected - served > CHANCE_DEVIATIONS * np.sqrt(expected)
     return {
@@ -60,7 +62,7 @@ def measure_movements(
         "mean_delay_s": _ratio(counted["delay_s"], served),
         "mean_queue": _ratio(counted["queued_s"], measured_s),
         "saturation_flow_vph": 3600 / headway_s,
-        # Where the rest of a queue left more slowly than its head, something else held it up.
+        # A negative loss means that the queue was blocked downstream, so it is not reported.
         "startup_lost_s": np.where(lost_s >= 0, lost_s, np.nan),
         "demand_vph": demand_vph,
         "capacity_vph": capacity_vph,
@@ -94,8 +96,8 @@ def places_of(network: Network) -> pd.DataFrame:
 
 def movement_table(places: pd.DataFrame, figures: Columns) -> pd.DataFrame:
     table = pd.concat([places, pd.DataFrame(dict(figures))], axis="columns")
-    released, added = places.columns[:5], places.columns[5:]
-    return with_levels(table[[*released, *figures, *added]], by_ratio=True)
+    ids, descriptions = places.columns[:5], places.columns[5:]
+    return with_levels(table[[*ids, *figures, *descriptions]], by_ratio=True)
 
 
 def grouped(movements: pd.DataFrame, level: str, within: Sequence[str] = ()) -> pd.DataFrame:
@@ -113,7 +115,10 @@ def grouped(movements: pd.DataFrame, level: str, within: Sequence[str] = ()) -> 
 
 
 def with_levels(table: pd.DataFrame, *, by_ratio: bool) -> pd.DataFrame:
-    """As in the HCM, only a movement is failed for its v/c. So is a queue that nobody left."""
+    """Add `los`. A place with a queue and no departure is F.
+
+    With `by_ratio`, so is one whose v/c is above 1. The HCM applies that rule to movements only.
+    """
     is_overloaded = (table["served"] == 0) & (table["mean_queue"] >= 1)
     if by_ratio:
         is_overloaded |= is_over_capacity(table["volume_to_capacity"])
@@ -134,8 +139,12 @@ def _gains(network: Network, counted: Columns, default: float) -> dict[str, floa
         if movement.id not in permitted and (count := counted["headways"][index]):
             nominal_s = 3600 * len(movement.lanes) / network.saturation_flow_vph(movement)
             pools[movement.turn] += count, count * nominal_s, counted["headways_s"][index]
-    shown = {turn: own[1] / own[2] for turn, own in pools.items() if own[0] >= _LEAST_HEADWAYS}
-    return {name: shown.get(m.turn, default) for name, m in network.movements.items()}
+    measured = {
+        turn: nominal_s / measured_s
+        for turn, (count, nominal_s, measured_s) in pools.items()
+        if count >= _LEAST_HEADWAYS
+    }
+    return {name: measured.get(m.turn, default) for name, m in network.movements.items()}
 
 
 def _ratio(total: NDArray[Any], count: NDArray[Any] | float) -> NDArray[Any]:

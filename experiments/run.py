@@ -24,7 +24,8 @@ from roadside.networks.units import LengthUnit, length_unit
 
 Watcher = Callable[[RoadsideModel], None]
 
-_STRIDE_S = 30
+_WATCH_EVERY_S = 30
+# The time-space diagram shows this much of the end of a run.
 _DIAGRAM_S = 240
 _TRAJECTORIES = "trajectories.parquet"
 
@@ -66,12 +67,12 @@ def run(
         raise InputError("trajectories: vehicles have no positions on the queue engine")
     folder = None if out is None else output_folder(out)
     with RoadsideModel(scenario, record=folder is not None, **options) as model:
-        drive = _Drive(model, [watch] if watch else [], unit)
+        loop = _RunLoop(model, [watch] if watch else [], unit)
         if folder is None:
-            result = drive.to_end()
+            result = loop.to_end()
         else:
-            result, folder = _drive_into(folder, drive, trajectories)
-    if drive.was_interrupted:
+            result, folder = _run_into(folder, loop, trajectories)
+    if loop.was_interrupted:
         raise Interrupted(result, folder)
     return result
 
@@ -112,7 +113,7 @@ async def run_async(
         )
     finally:
         cancelled.set()
-        # It may be waiting for a controller or for the clock, and not looking at the flag.
+        # A run that waits for a controller or for the wall clock does not see the flag.
         if started and started[0].running:
             await asyncio.shield(asyncio.to_thread(started[0].close))
 
@@ -128,11 +129,13 @@ def output_folder(out: str | Path) -> Path:
 
 
 @dataclass
-class _Drive:
+class _RunLoop:
+    """Advances a model to its end, and calls its watchers and samplers on the way."""
+
     model: RoadsideModel
     watchers: list[Watcher]
     units: LengthUnit
-    #: Each is called at every second from its time on.
+    #: A start time in seconds, and a function to call at every second from then on.
     samplers: list[tuple[float, Callable[[], None]]] = field(default_factory=list)
     was_interrupted: bool = False
 
@@ -145,7 +148,7 @@ class _Drive:
                     watch(model)
                 if not model.running:
                     break
-                self._advance_to(model.time_s + (1 if model.pacer else _STRIDE_S))
+                self._advance_to(model.time_s + (1 if model.pacer else _WATCH_EVERY_S))
         return Result(model, time.perf_counter() - started_s, self.units)
 
     def _advance_to(self, until_s: float) -> None:
@@ -159,7 +162,7 @@ class _Drive:
 
     @contextmanager
     def _stopping_on_ctrl_c(self) -> Iterator[None]:
-        """The first ends the run between two steps. A second is for code that does not return."""
+        """The first Ctrl-C ends the run between two steps. A second interrupts code that hangs."""
 
         def stop(*_: object) -> None:
             self.was_interrupted = True
@@ -182,30 +185,33 @@ class _Drive:
                 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
-def _drive_into(folder: Path, drive: _Drive, trajectories: bool) -> tuple[Result, Path]:
-    """Returns where the files went: a partial result never replaces a whole one."""
+def _run_into(folder: Path, loop: _RunLoop, trajectories: bool) -> tuple[Result, Path]:
+    """Run, and write the result files. Also returns the folder that they went to.
+
+    That is `partial/` for a run that was stopped, if `folder` already holds a complete one.
+    """
     # Matplotlib and Arrow are slow to import, and most runs write no file.
     from roadside.experiments.event_log import open_event_log
     from roadside.experiments.run_report import write_run_report
 
-    model, diagram = drive.model, None
+    model, diagram = loop.model, None
     scenario, is_micro = model.network.scenario, model.options["engine"] == "micro"
     if is_micro:
         diagram = TimeSpace(model, _DIAGRAM_S)
-        drive.samplers.append((scenario.duration_s - _DIAGRAM_S, diagram.sample))
-    maps = [own.map for own in model.intersections.values()]
+        loop.samplers.append((scenario.duration_s - _DIAGRAM_S, diagram.sample))
+    maps = [intersection.map for intersection in model.intersections.values()]
     with draft_folder(folder) as draft:
         with ExitStack() as files:
             write = files.enter_context(open_event_log(draft, maps, crossings=is_micro))
-            drive.watchers.append(lambda model: write(*model.take_log()))
+            loop.watchers.append(lambda model: write(*model.take_log()))
             if trajectories:
                 from roadside.experiments.trajectories import open_trajectories
 
                 sample = files.enter_context(open_trajectories(draft / _TRAJECTORIES, model))
-                drive.samplers.append((0, sample))
-            result = drive.to_end()
+                loop.samplers.append((0, sample))
+            result = loop.to_end()
         result.write(draft)
-        write_run_report(draft / "report.html", result, scenario, diagram, drive.units)
+        write_run_report(draft / "report.html", result, scenario, diagram, loop.units)
         if result.summary["partial"] and _holds_a_whole_run(folder):
             folder /= "partial"
         publish(draft, folder, ["summary.json", _TRAJECTORIES])

@@ -16,11 +16,15 @@ class Estimate(NamedTuple):
     samples: int
 
     def __format__(self, spec: str) -> str:
-        """`f"{estimate:.1f}"` gives "12.3 ± 0.4"."""
-        if not self.samples:
-            return "–"
-        spread = f" ± {self.half_width:{spec.lstrip('+')}}" if self.samples > 1 else ""
-        return f"{self.mean:{spec}}{spread}"
+        return with_interval(self.mean, self.half_width, spec)
+
+
+def with_interval(mean: float, half_width: float, spec: str) -> str:
+    """As in "12.3 ± 0.4", for the spec ".1f". A dash if there is no mean."""
+    if math.isnan(mean):
+        return "–"
+    spread = "" if math.isnan(half_width) else f" ± {half_width:{spec.lstrip('+')}}"
+    return f"{mean:{spec}}{spread}"
 
 
 def estimate(samples: Iterable[float | None]) -> Estimate:
@@ -34,7 +38,7 @@ def estimate(samples: Iterable[float | None]) -> Estimate:
 
 
 def half_widths(groups: Any) -> Any:
-    """As `estimate`, for each group of a pandas column."""
+    """Half the width of the 95% interval, for each group of a grouped pandas column."""
     return _half_width(groups.std(), groups.count())
 
 

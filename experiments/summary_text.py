@@ -79,26 +79,26 @@ def figure_rows(summary: Summary) -> list[tuple[str, str, str]]:
 
 
 def _traveller_rows(summary: Summary) -> list[tuple[str, str, str]]:
-    """Nothing where there are only cars."""
+    """Rows for vehicle types, pedestrians and requests. A run of cars alone has none."""
     types, people = summary["by_type"], summary["pedestrians"]
     rows = [
         (
             f"Type {name}",
-            own["finished"],
-            f"finished, {number(own['mean_delay_s'], ',.1f', 's')} of delay",
+            trips["finished"],
+            f"finished, {number(trips['mean_delay_s'], ',.1f', 's')} of delay",
         )
-        for name, own in types.items()
+        for name, trips in types.items()
         if len(types) > 1
     ]
     if people["served"] or people["unfinished"]:
         rows.append(("Pedestrians", people["served"], f"crossed, {people['unfinished']:,} not yet"))
     for kind, label in (("priority", "Priority granted"), ("preemption", "Pre-emption granted")):
-        if any((own := summary.get("requests", {}).get(kind, {})).values()):
+        if any((requests := summary.get("requests", {}).get(kind, {})).values()):
             rows.append(
                 (
                     label,
-                    own["granted"],
-                    f"{own['refused']:,} refused, {own['waiting']:,} left waiting",
+                    requests["granted"],
+                    f"{requests['refused']:,} refused, {requests['waiting']:,} left waiting",
                 )
             )
     return [(name, number(count), detail) for name, count, detail in rows]
@@ -143,10 +143,10 @@ def cautions(summary: Summary, movements: pd.DataFrame | None = None) -> list[st
         pairs = zip(over["movement"], over["volume_to_capacity"], strict=True)
         if listed := [f"{name} (v/c {ratio:.2f})" for name, ratio in pairs]:
             found.append(f"Movements over capacity: {_some(listed)}.")
-    return found + conduct_cautions(summary)
+    return found + safety_cautions(summary)
 
 
-def conduct_cautions(summary: Summary) -> list[str]:
+def safety_cautions(summary: Summary) -> list[str]:
     """What went wrong with the driving or the control, whatever the demand."""
     found = [f"{name}: {summary[key]:,}." for key, name in _SAFETY.items() if summary[key]]
     if summary["envelope_share"] > ENVELOPE_LIMIT:
@@ -158,7 +158,7 @@ def conduct_cautions(summary: Summary) -> list[str]:
     return found + _control_cautions(summary)
 
 
-def blockages(summary: Summary) -> list[str]:
+def overload_signs(summary: Summary) -> list[str]:
     """The signs of overload that a network which is only filling does not show."""
     vehicles, signs = summary["vehicles"], []
     if vehicles["waiting_to_enter"] > max(20, 0.01 * vehicles["generated"]):
@@ -171,7 +171,7 @@ def blockages(summary: Summary) -> list[str]:
 
 
 def _overload(summary: Summary) -> list[str]:
-    signs = blockages(summary)
+    signs = overload_signs(summary)
     if summary["status"] == "growing":
         signs.insert(0, f"Queues keep growing, by {summary['growth_vph']:,.0f} vehicles an hour.")
     if not signs:

@@ -40,7 +40,7 @@ class _Trajectories:
     def take(self) -> Any:
         """What was sampled since the last call, as a table."""
         held = self._held or [{name: np.empty(0, int) for name in ("time_s", *_KEPT)}]
-        cars = {name: np.concatenate([own[name] for own in held]) for name in held[0]}
+        cars = {name: np.concatenate([sample[name] for sample in held]) for name in held[0]}
         self._held, self.rows = [], 0
         network, engine = self._model.network, self._engine
         x_m, y_m, heading_rad = engine.poses.at(cars["segment"], cars["position_m"])

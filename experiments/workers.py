@@ -6,8 +6,8 @@ import signal
 import threading
 
 
-def obey_parent() -> None:
-    """Ctrl-C is the parent's to handle, and a worker must not outlive it."""
+def init_worker() -> None:
+    """Leave Ctrl-C to the parent process, and exit when the parent does."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with_parent, daemon=True).start()
 

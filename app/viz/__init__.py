@@ -1,1 +1,1 @@
-"""The visual server. Only `page`, `widget` and `server` need the `viz` extra."""
+"""The visual server. `server`, `page`, `cell`, `controls` and `widget` need the `viz` extra."""

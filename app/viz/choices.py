@@ -13,7 +13,7 @@ PRESETS: tuple[str, ...] = get_args(option_types()["preset"])
 #: The choices in which a baseline may differ, besides "edits". The rest decide the arrivals.
 COMPARABLE = ("scenario", "cacc", "acc", "preset", "control", "loss")
 HUMANS = {"cacc": 0.0, "acc": 0.0}
-#: Before the name of a choice, it stands for the baseline's.
+#: The prefix of a baseline's choice, as in "against.cacc".
 AGAINST = "against."
 
 
@@ -36,7 +36,7 @@ class Choices:
     against: Mapping[str, Any] | None = None
 
     def changed(self, name: str, value: Any) -> Self:
-        """A share that leaves too little for the other one pushes it down."""
+        """With one choice changed. If CACC and ACC would pass 100%, the other share is lowered."""
         if name.startswith(AGAINST):
             name = name.removeprefix(AGAINST)
             baseline = (self.baseline or self).changed(name, value)
@@ -62,4 +62,4 @@ class Choices:
         return {name: getattr(self, name) for name in OPTION_NAMES}
 
 
-OPTION_NAMES = [own.name for own in fields(Choices) if own.name in OPTIONS]
+OPTION_NAMES = [choice.name for choice in fields(Choices) if choice.name in OPTIONS]

@@ -15,9 +15,10 @@ from roadside.viz.choices import HUMANS, Choices
 from roadside.viz.launch import Launch
 from roadside.viz.projection import Projection
 from roadside.viz.side import Side
-from roadside.viz.sight import Sight
+from roadside.viz.viewport import Viewport
 
 _BUILT_IN_DURATION_S = 3600.0
+# The time that a network takes to fill, where the scenario states no warm-up.
 _FILLING_S = 200.0
 _WARMING_STRIDE_S = 10
 _CONTROLS = {
@@ -43,22 +44,22 @@ class Comparison:
             wanted.insert(0, (baseline, launch.scenario_of(baseline), f"{run_id}-{name}"))
         self.sides: list[Side] = []
         with ExitStack() as opened:
-            for own, own_scenario, own_id in wanted:
-                options = launch.options_of(own, is_baseline=own is baseline)
-                options |= {"broker": broker, "run_id": own_id, "duration_s": duration_s}
-                self.sides.append(
-                    Side(_title(own, choices, own_scenario, options), own_scenario, **options)
-                )
+            for shown, source, side_id in wanted:
+                options = launch.options_of(shown, is_baseline=shown is baseline)
+                options |= {"broker": broker, "run_id": side_id, "duration_s": duration_s}
+                self.sides.append(Side(_title(shown, choices, source, options), source, **options))
                 opened.enter_context(self.sides[-1].model)
             opened.pop_all()
         self.chosen = self.sides[-1]
         self.model = self.chosen.model
         self.options = self.model.options
         projection = Projection(self.model.network)
-        self.sights = []
+        self.viewports = []
         for side in self.sides:
-            is_here = projection.suits(network := side.model.network)
-            self.sights.append(Sight(side.engine, projection if is_here else Projection(network)))
+            is_here = projection.covers(network := side.model.network)
+            self.viewports.append(
+                Viewport(side.engine, projection if is_here else Projection(network))
+            )
         first, last = self.sides[0].engine.arrivals, self.chosen.engine.arrivals
         self.has_same_arrivals = np.array_equal(first["time_s"], last["time_s"])
 
@@ -84,12 +85,12 @@ class Comparison:
             side.advance_to(time_s)
 
     def add_fault(self, fault: ScriptedFault) -> int | None:
-        """Do it to both runs, if the baseline has such a place. Returns the vehicle it concerns."""
+        """Start a fault in both runs. Returns the id of the vehicle that it hits, if any."""
         if not self.model.running:
             raise InputError("The run has ended. Reset starts it again.")
         index = self.model.faults.add(fault)
         for side in self.sides[:-1]:
-            with suppress(InputError):  # the list of faults tells of it
+            with suppress(InputError):  # the page lists it as not in the other run
                 side.model.faults.add(fault)
         return self.model.faults.vehicles.get(index)
 
@@ -97,8 +98,8 @@ class Comparison:
         if index in self.model.faults.lasting and self.model.running:
             fault = self.model.faults.script[index]
             for faults in (side.model.faults for side in self.sides):
-                if (own := next((i for i in faults.lasting if faults.script[i] == fault), -1)) >= 0:
-                    faults.end(own)
+                if same := [i for i in faults.lasting if faults.script[i] == fault]:
+                    faults.end(same[0])
 
     def close(self) -> None:
         with ExitStack() as models:
@@ -106,23 +107,23 @@ class Comparison:
                 models.enter_context(side.model)
 
 
-def _title(own: Choices, chosen: Choices, scenario: Scenario, options: dict[str, Any]) -> str:
-    """What sets a run apart from the other. One that runs alone goes by its fleet."""
+def _title(shown: Choices, chosen: Choices, scenario: Scenario, options: dict[str, Any]) -> str:
+    """How a run differs from the other. A single run is named after its fleet."""
     compared, parts = chosen.against or HUMANS, []
     if "scenario" in compared:
-        parts.append(Path(own.scenario).name.removesuffix(".toml"))
+        parts.append(Path(shown.scenario).name.removesuffix(".toml"))
     if "edits" in compared:
-        parts.append("Edited timing" if own is chosen else "Timing before edits")
+        parts.append("Edited timing" if shown is chosen else "Timing before edits")
     if "control" in compared:
         planned = {signal.control for signal in scenario.signals}
-        control = planned.pop() if own.control == "plan" and len(planned) == 1 else own.control
+        control = planned.pop() if shown.control == "plan" and len(planned) == 1 else shown.control
         name = _CONTROLS.get(control, Path(control).name)
         parts.append("Remote control" if options["external"] else name)
     if compared.keys() & {"cacc", "acc", "preset"}:
-        shares = [f"{s:.0%} {name}" for name, s in (("CACC", own.cacc), ("ACC", own.acc)) if s]
+        shares = [f"{s:.0%} {name}" for name, s in (("CACC", shown.cacc), ("ACC", shown.acc)) if s]
         parts += shares or ["Human drivers"]
     if compared.get("preset", chosen.preset) != chosen.preset:
-        parts.append(f"{own.preset} preset")
+        parts.append(f"{shown.preset} preset")
     if "loss" in compared:
-        parts.append("The scenario's loss" if own.loss is None else f"{own.loss:.0%} loss")
+        parts.append("The scenario's loss" if shown.loss is None else f"{shown.loss:.0%} loss")
     return ", ".join(parts)

@@ -18,7 +18,7 @@ _BY_KEY = {"scenario": "Another scenario", "control": "Another controller", "edi
 
 
 class Playback(mesa.Model):  # type: ignore[misc]
-    """The model that Mesa's buttons drive. Its Reset makes a new one, which restarts."""
+    """The model that Mesa's buttons drive. Reset makes a new one, which restarts the runs."""
 
     def __init__(self, session: Session, restart: bool = True) -> None:
         super().__init__()
@@ -62,8 +62,8 @@ def Controls(session: Session) -> None:
             disabled=session.launch.options["realtime"],
         )
         # Each has its own key, or a control that appears would inherit the next one's state.
-        for name, own in _inputs(session.launch, choices).items():
-            UserInputs({name: own}, on_change=choose).key(name)
+        for name, control in _inputs(session.launch, choices).items():
+            UserInputs({name: control}, on_change=choose).key(name)
 
 
 @solara.component  # type: ignore[untyped-decorator]
@@ -74,7 +74,7 @@ def View(session: Session, has_url: bool) -> Any:
 
 
 def _comparisons(launch: Launch, choices: Choices) -> dict[str, dict[str, Any] | None]:
-    """For each entry of the list, what the baseline first differs in."""
+    """For each entry of "Compare with", how the baseline differs at first."""
     scenario = next(name for name in launch.scenarios if name != choices.scenario)
     return {
         _NOTHING: None,
@@ -93,11 +93,11 @@ def _comparison_of(choices: Choices) -> str:
 
 
 def _inputs(launch: Launch, choices: Choices) -> dict[str, dict[str, Any]]:
-    own, baseline = _comparable_inputs(launch, choices, ""), choices.baseline
+    chosen, baseline = _comparable_inputs(launch, choices, ""), choices.baseline
     others = _comparable_inputs(launch, baseline, "Its ") if baseline else {}
     differing = () if choices.against == HUMANS else choices.against or ()
     return {
-        "scenario": own.pop("scenario"),
+        "scenario": chosen.pop("scenario"),
         "against": _select(
             "Compare with", _comparison_of(choices), [*_comparisons(launch, choices)]
         ),
@@ -110,7 +110,7 @@ def _inputs(launch: Launch, choices: Choices) -> dict[str, dict[str, Any]]:
             "max": max(3, launch.first.demand, choices.demand),
             "step": 0.01,
         },
-        **own,
+        **chosen,
         "seed": {"type": "InputText", "label": "Seed", "value": str(choices.seed)},
     }
 

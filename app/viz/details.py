@@ -105,8 +105,8 @@ def describe_vehicle(side: Side, vehicle_id: int, units: LengthUnit) -> Details:
 def control_of(signal: Intersection) -> str:
     """A built-in controller goes by the name that chooses it."""
     kind = type(signal.controller)
-    own = _BUILT_IN_NAMES.get(f"{kind.__module__}:{kind.__name__}", kind.__name__)
-    return _CONTROLS.get(signal.mode, own)
+    name = _BUILT_IN_NAMES.get(f"{kind.__module__}:{kind.__name__}", kind.__name__)
+    return _CONTROLS.get(signal.mode, name)
 
 
 def _equipment(vehicle: Vehicle) -> str:

@@ -16,7 +16,7 @@ from roadside.networks.places import bound_of
 from roadside.networks.through_roads import main_movement, main_road, road_through
 
 WINDOW_S = 150
-# A green band in the window may have begun before it.
+# Twice the window is kept, since a green band in it may have begun earlier.
 _KEPT_S = 2 * WINDOW_S
 # The other carriageway is no further away than this, for this share of the way or more.
 _BESIDE_M, _LEAST_SHARE = 60.0, 0.3
@@ -91,10 +91,10 @@ def _oncoming(model: RoadsideModel, main: TimeSpace) -> tuple[TimeSpace, Any] | 
     against = [link for link, (start_m, end_m) in ends_m.items() if start_m >= end_m]
     others, roads, tried = (network.links.keys() - against) | {*main.links}, [], {*main.links}
     for link in against:
-        onward = (own for own in network.movements_from[link] if own.departure.id not in others)
+        onward = (m for m in network.movements_from[link] if m.departure.id not in others)
         if link not in tried and (movement := main_movement(onward)):
             roads.append(road_through(network, movement, avoiding=others))
-            tried.update(own.approach.id for own in roads[-1])
+            tried.update(m.approach.id for m in roads[-1])
 
     def beside_m(road: list[ResolvedMovement]) -> float:
         return ends_m[road[0].approach.id][0] - ends_m[road[-1].departure.id][1]

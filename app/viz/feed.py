@@ -10,14 +10,14 @@ from roadside.agents.remotes import RemoteSignal
 from roadside.broker.topics import Topics
 from roadside.viz.comparison import Comparison
 from roadside.viz.frames import pack_crosswalks, pack_snapshots, pack_traffic
-from roadside.viz.panels import Look, inspector, panel
+from roadside.viz.panels import PageState, inspector, panel
 from roadside.viz.scene import describe_scene
 from roadside.viz.side import Side
 
 Message = tuple[dict[str, Any], list[bytes]]
 Send = Callable[[dict[str, Any], list[bytes]], None]
 
-# Twice the number that `web/dashboard.js` acknowledges at once.
+# Frames sent and not yet drawn: twice as many as `web/dashboard.js` acknowledges at once.
 _MAX_UNDRAWN = 8
 _TEXT_EVERY_S = 0.2
 
@@ -31,7 +31,7 @@ class Feed:
         self._send: Send | None = None
         self._runs: Comparison | None = None
         self._problem: str | None = None
-        self._look = Look()
+        self._page = PageState()
         self._start_over()
 
     def _start_over(self) -> None:
@@ -43,7 +43,7 @@ class Feed:
 
     def connect(self, send: Send | None) -> None:
         with self._lock:
-            self._send, self._look = send, Look()
+            self._send, self._page = send, PageState()
             self._start_over()
 
     @property
@@ -55,10 +55,10 @@ class Feed:
             self._runs, self._problem = runs, problem
             self._start_over()
 
-    def look(self, look: Look | None = None) -> None:
-        """Have the text sent again: the page looks elsewhere, or the runs were acted on."""
+    def renew_text(self, page: PageState | None = None) -> None:
+        """Send the text again with the next frame: the page's state or the runs have changed."""
         with self._lock:
-            self._look, self._text_s, self._text_sent_at = look or self._look, -1.0, 0.0
+            self._page, self._text_s, self._text_sent_at = page or self._page, -1.0, 0.0
 
     def note_drawn(self, frames: int) -> None:
         with self._lock:
@@ -100,12 +100,12 @@ class Feed:
     def _frame(self, runs: Comparison, with_text: bool) -> Message:
         frame: dict[str, Any] = {"type": "frame", "time": runs.model.time_s}
         frame["points"], frame["conditions"], buffers = [], [], []
-        look = self._look
-        picked = [look.pick.id] if look.pick and isinstance(look.pick.id, int) else []
-        for index, (side, sight) in enumerate(zip(runs.sides, runs.sights, strict=True)):
-            slots = sight.slots(look.boxes.get(index), [*picked, *side.outside])
-            buffers += pack_traffic(side.engine, sight.projection, slots)
-            buffers += pack_crosswalks(side.model, side.engine, sight.projection)
+        page = self._page
+        picked = [page.pick.id] if page.pick and isinstance(page.pick.id, int) else []
+        for index, (side, viewport) in enumerate(zip(runs.sides, runs.viewports, strict=True)):
+            slots = viewport.slots(page.boxes.get(index), [*picked, *side.outside])
+            buffers += pack_traffic(side.engine, viewport.projection, slots)
+            buffers += pack_crosswalks(side.model, side.engine, viewport.projection)
             buffers += [
                 pack_snapshots(side.diagram.snapshots_after(self._sent_s, w)) for w in (0, 1)
             ]
@@ -120,8 +120,8 @@ class Feed:
                 "messages": sum(side.model.bus.counts.published for side in runs.sides),
                 "connected": not runs.model.running or runs.model.bus.connected,
                 "sides": [_side_text(runs, side) for side in runs.sides],
-                "details": inspector(runs, self._look),
-                "panel": panel(runs, self._look),
+                "details": inspector(runs, self._page),
+                "panel": panel(runs, self._page),
             }
         return frame, buffers
 
@@ -152,11 +152,11 @@ def _side_text(runs: Comparison, side: Side) -> dict[str, Any]:
             "The two scenarios differ in their demand, and so in their arrivals.",
             *cautions,
         ]
-    troubles = {s.id: "unit down" for s in signals if not s.has_radio}
-    troubles |= {s.id: s.mode for s in signals if s.mode in ("flash", "fallback")}
+    alarms = {s.id: "unit down" for s in signals if not s.has_radio}
+    alarms |= {s.id: s.mode for s in signals if s.mode in ("flash", "fallback")}
     return {
         "waiting": list(side.trends.waiting_by_link.items()),
-        "troubles": list(troubles.items()),
+        "alarms": list(alarms.items()),
         "stuck": list(side.model.detectors.stuck.items()),
         "cautions": cautions,
     }

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 _FRAME_S = 1 / 33
-# The runs may take this much of it. The rest is for making the frame, and for sending it.
+# The runs may take half of a frame's time. The rest is for packing and sending it.
 _RUNNING_S = _FRAME_S / 2
-# Each simulated second brings a burst of messages. The frames that it held up are made up for.
+# Each simulated second's burst of messages delays frames. Up to this much is caught up.
 _CATCH_UP_S = 0.1
-# What is kept, at each frame, of the measure of how fast the runs are.
-_MEMORY = 0.95
+# The runs' speed is a moving average, in which the past decays by this factor at each frame.
+_DECAY = 0.95
 
 
 class FramePace:
@@ -24,7 +24,7 @@ class FramePace:
         self._due_at = time.monotonic()
 
     def await_frame(self, speed: float, step_s: float) -> float:
-        """Returns the frame's stride: what the speed asks for, or else what fits in its time."""
+        """Sleep until a frame is due. Returns its simulated seconds: as asked, or what fits."""
         time.sleep(max(self._due_at - time.monotonic(), 0))
         self._due_at = max(self._due_at, time.monotonic() - _CATCH_UP_S) + _FRAME_S
         fitting_s = _RUNNING_S * self._simulated_s / (self._spent_s or 1)
@@ -34,5 +34,5 @@ class FramePace:
     def timing(self, stride_s: float) -> Iterator[None]:
         started_at = time.monotonic()
         yield
-        self._simulated_s = _MEMORY * self._simulated_s + stride_s
-        self._spent_s = _MEMORY * self._spent_s + time.monotonic() - started_at
+        self._simulated_s = _DECAY * self._simulated_s + stride_s
+        self._spent_s = _DECAY * self._spent_s + time.monotonic() - started_at

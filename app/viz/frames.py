@@ -15,7 +15,7 @@ from roadside.traffic.tables import NONE
 from roadside.viz.projection import Projection
 from roadside.viz.street_layout import crosswalk_lines
 
-# Flags above a vehicle's mode, which takes the two lowest bits. Its body takes the next two.
+# A vehicle's byte: its mode in bits 0 and 1, these flags in bits 2 and 3, its body in 4 and 5.
 LEADS, BRAKES = 4, 8
 CAR, TRUCK, BUS, EMERGENCY = 0, 16, 32, 48
 # A crosswalk's signal is an index into `WalkIndication`, with this flag while it is called.
@@ -24,7 +24,7 @@ CALLED = 4
 _BRAKING_MPS2, _STANDING_MPS = -0.7, 0.5
 _FIELDS = ("id", "segment", "position_m", "length_m", "speed_mps", "acceleration_mps2")
 _WALKS = get_args(WalkIndication)
-# People keep to these lines of a crosswalk, so that a group does not look like one person.
+# Sideways offsets on a crosswalk, so that a group is not drawn as one person.
 _ABREAST_M = np.array([0.0, 0.9, -0.9, 0.45, -0.45])
 _BEHIND_KERB_M = 1.0
 
@@ -43,7 +43,7 @@ def pack_traffic(
     mode = shown_modes(cars)
     brakes = (cars["acceleration_mps2"] < _BRAKING_MPS2) | (cars["speed_mps"] < _STANDING_MPS)
     types = engine.layout.network.vehicle_types.values()
-    bodies = np.array([_body(own) for own in types])[engine.arrivals["type"][ids]]
+    bodies = np.array([_body(each) for each in types])[engine.arrivals["type"][ids]]
     bodies[(bodies == CAR) & (lengths_m > HEAVY_FROM_M)] = TRUCK
     bumpers = _bumpers(engine, cars["segment"], cars["position_m"], lengths_m)
     return [
@@ -56,8 +56,10 @@ def pack_traffic(
     ]
 
 
-def _body(own: ResolvedType) -> int:
-    return EMERGENCY if own.request == "preemption" else BUS if own.burns_as == "bus" else CAR
+def _body(vehicle_type: ResolvedType) -> int:
+    if vehicle_type.request == "preemption":
+        return EMERGENCY
+    return BUS if vehicle_type.burns_as == "bus" else CAR
 
 
 def _bumpers(

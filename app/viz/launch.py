@@ -42,21 +42,21 @@ class Launch:
         against: Mapping[str, object] | None = None,
         units: str = "m",
     ) -> Self:
-        """Fill in what was not typed. With no `against`, that gives the paper's comparison."""
+        """Fill in what was not typed. The default compares 100% CACC with human drivers."""
         options = parse_options(given)
         if against and compare is False:
             raise InputError("against: there is no second run without the comparison")
         objects: dict[str, Any] = {}
-        scenario, control = (_listed(own, objects) for own in (scenario, options["control"]))
+        scenario, control = (_listed(source, objects) for source in (scenario, options["control"]))
         differences = {}
         for name, value in (against or {}).items():
             require("against", "choice to compare", name, COMPARABLE)
             is_named = name in ("scenario", "control")
             differences[name] = _listed(value, objects) if is_named else read_choice(name, value)
         of_fleets = not differences or bool(differences.keys() & {"cacc", "acc", "preset", "loss"})
-        showcase = of_fleets and not has_remote(options)
+        is_demo = of_fleets and not has_remote(options)
         # The built-in scenarios' own demand is close to all that human drivers can carry.
-        doubled = showcase and is_builtin(scenario) and "demand" not in given
+        doubled = is_demo and is_builtin(scenario) and "demand" not in given
         first = Choices(
             scenario=scenario,
             cacc=1 - options["acc"] if of_fleets and "cacc" not in given else options["cacc"],
@@ -66,7 +66,7 @@ class Launch:
             control=control,
             loss=options["loss"],
             seed=options["seed"],
-            against=differences or (HUMANS if (showcase if compare is None else compare) else None),
+            against=differences or (HUMANS if (is_demo if compare is None else compare) else None),
         )
         launch = cls(first, options, length_unit(units), objects)
         for choices in filter(None, (first, first.baseline)):
@@ -84,9 +84,9 @@ class Launch:
         return list(dict.fromkeys(["plan", *BUILT_IN, self.first.control, baseline.control]))
 
     def check(self, choices: Choices) -> None:
-        """A page may name no file that the command line did not: a controller's file is run."""
-        for own in filter(None, (choices, choices.baseline)):
-            if own.scenario not in self.scenarios or own.control not in self.controls:
+        """Refuse a file that the command line did not name, since a controller's file is run."""
+        for run in filter(None, (choices, choices.baseline)):
+            if run.scenario not in self.scenarios or run.control not in self.controls:
                 raise InputError("choose a scenario and a controller from the lists")
 
     def scenario_of(self, choices: Choices) -> Scenario:
@@ -99,7 +99,7 @@ class Launch:
         return retimed(scenario, choices.edits)
 
     def options_of(self, choices: Choices, *, is_baseline: bool) -> dict[str, Any]:
-        """What is remote names parts of the first scenario, and only one run can have it."""
+        """A side's run options. Only the chosen run of the first scenario has external parts."""
         options = {**self.options, **choices.as_options(), "overrides": {}}
         options["control"] = self.objects.get(choices.control, choices.control)
         if is_baseline or choices.scenario != self.first.scenario:

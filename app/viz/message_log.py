@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict, deque
 from collections.abc import Collection, Mapping
 from heapq import merge
-from itertools import count, islice
+from itertools import count
 from typing import Any
 
 from roadside.agents.model import RoadsideModel
@@ -24,10 +24,11 @@ from roadside.broker.topics import Topics
 from roadside.broker.vehicle_messages import VehicleCommand, VehicleState
 
 _SHOWN = 40
-# Of each kind. They are kept topic by topic, so that SPaT and BSMs push out no rare message.
+# Messages kept of each kind. Each topic has its own log, so SPaT and BSMs push out no rare one.
 _KEPT, _LEAST_KEPT_OF_A_TOPIC = 400, 2
 _PAYLOAD_CHARS = 1500
 
+# A serial number to sort by, the time in seconds, and the message.
 _Entry = tuple[int, float, Envelope]
 
 
@@ -40,7 +41,7 @@ class MessageLog:
             lambda: deque(maxlen=kept)
         )
         self.counts: Counter[Kind] = Counter()
-        for signal in model.intersections.values():  # these left as the model was built
+        for signal in model.intersections.values():  # MAPs were published before the tap was set
             self._note(Envelope(signal.id, "map", signal.map))
         model.bus.tap = self._note
 
@@ -51,16 +52,16 @@ class MessageLog:
             for (own_kind, own_id), log in self._by_topic.items()
             if kind in ("", own_kind) and owner in (None, own_id)
         )
-        found = (
-            (entry, topic, gist)
-            for entry in merge(*logs, reverse=True)
-            for topic, gist in [(self._topics.of(*entry[2][:2]), _gist(entry[2].message))]
-            if _has_all(f"{topic.removeprefix(self._topics.root)} {gist}", words.split())
-        )
-        return [
-            {"time": time_s, "topic": topic, "gist": gist, "payload": payload_of(envelope.message)}
-            for (_, time_s, envelope), topic, gist in islice(found, _SHOWN)
-        ]
+        rows = []
+        for _, time_s, envelope in merge(*logs, reverse=True):
+            topic = self._topics.of(envelope.intersection, envelope.kind)
+            summary = _summary(envelope.message)
+            if _has_all(f"{topic.removeprefix(self._topics.root)} {summary}", words.split()):
+                row = {"time": time_s, "topic": topic, "summary": summary}
+                rows.append(row | {"payload": payload_of(envelope.message)})
+                if len(rows) == _SHOWN:
+                    break
+        return rows
 
     def _note(self, envelope: Envelope) -> None:
         entry = next(self._numbers), self._model.time_s, envelope
@@ -77,10 +78,10 @@ def _has_all(text: str, words: Collection[str]) -> bool:
     return all(word.casefold() in text.casefold() for word in words)
 
 
-def _gist(message: Message) -> str:
+def _summary(message: Message) -> str:
     match message:
         case Spat():
-            return _lights({group: own.state for group, own in message.groups.items()})
+            return _lights({group: timing.state for group, timing in message.groups.items()})
         case BsmBatch():
             standing = sum(vehicle.speed_mps < 1 for vehicle in message.vehicles)
             return f"vehicles heard: {len(message.vehicles)}, standing: {standing}"

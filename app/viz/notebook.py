@@ -21,7 +21,7 @@ class Watch:
 
     def __init__(self, launch: Launch) -> None:
         with warnings.catch_warnings():
-            # Solara's remarks on Mesa's code, which a user can do nothing about.
+            # Solara's warnings about Mesa's code, which a user can do nothing about.
             warnings.filterwarnings("ignore", category=UserWarning, module=r"solara\.")
             for module in ("solara", "anywidget", "altair"):
                 import_extra(module, "viz")

@@ -10,7 +10,7 @@ from roadside.networks.fault_script import ScriptedFault
 from roadside.networks.faults import first_fault
 from roadside.viz.comparison import Comparison
 from roadside.viz.download import scenario_file
-from roadside.viz.panels import Look
+from roadside.viz.panels import PageState
 from roadside.viz.session import Session
 from roadside.viz.timing_edits import Edit, edits_for
 
@@ -24,8 +24,8 @@ def answer(session: Session, request: Mapping[str, Any]) -> None:
                 feed.note_drawn(frames)
             case {"type": "goodbye"}:
                 feed.connect(None)
-            case {"type": "look"}:
-                feed.look(Look.model_validate(request))
+            case {"type": "state"}:
+                feed.renew_text(PageState.model_validate(request))
             case {"type": "fault", "fault": dict(given)}:
                 fault = _fault_from(given)
                 session.submit(lambda runs: _add_fault(session, runs, fault))

@@ -13,7 +13,7 @@ from roadside.viz.comparison import Comparison
 from roadside.viz.details import Details, control_of, describe_signal, describe_vehicle
 from roadside.viz.phases import movement_names
 from roadside.viz.side import Side
-from roadside.viz.sight import Box
+from roadside.viz.viewport import Box
 
 # An emergency vehicle starts beyond the radio's usual range, and drives on for a few blocks.
 _BEFORE_M, _AFTER_M = 320.0, 1000.0
@@ -24,18 +24,18 @@ _NOTES = {
 }
 
 
-class Pick(NamedTuple):
+class Selection(NamedTuple):
     """A signal's id is text, and a vehicle's a number."""
 
     side: int
     id: int | str
 
 
-class Look(BaseModel):
-    """`signal` is the one that the panels are about. `kind`, `only_signal` and `words` filter."""
+class PageState(BaseModel):
+    """The panels are about `signal`. `kind`, `only_signal` and `words` filter the messages."""
 
-    pick: Pick | None = None
-    #: By side, where its map may show vehicles.
+    pick: Selection | None = None
+    #: By side, the area for which its map needs vehicles.
     boxes: dict[int, Box] = Field(default_factory=dict)
     units: LengthUnit = "m"
     panel: Literal["charts", "timing", "faults", "messages"] = "charts"
@@ -45,32 +45,32 @@ class Look(BaseModel):
     words: str = Field(default="", max_length=200)
 
 
-def inspector(runs: Comparison, look: Look) -> Details | None:
-    if look.pick is None or look.pick.side not in range(len(runs.sides)):
+def inspector(runs: Comparison, page: PageState) -> Details | None:
+    if page.pick is None or page.pick.side not in range(len(runs.sides)):
         return None
-    side, picked = runs.sides[look.pick.side], look.pick.id
+    side, picked = runs.sides[page.pick.side], page.pick.id
     if isinstance(picked, int):
-        return describe_vehicle(side, picked, look.units)
+        return describe_vehicle(side, picked, page.units)
     return describe_signal(side, picked) if picked in side.model.intersections else None
 
 
-def panel(runs: Comparison, look: Look) -> dict[str, Any] | None:
+def panel(runs: Comparison, page: PageState) -> dict[str, Any] | None:
     """The panels are about the chosen run."""
-    side, signal = runs.chosen, runs.model.intersections.get(look.signal or "")
-    contents: dict[str, Any] = {"name": look.panel, "signal": look.signal}
-    if look.panel == "messages":
+    side, signal = runs.chosen, runs.model.intersections.get(page.signal or "")
+    contents: dict[str, Any] = {"name": page.panel, "signal": page.signal}
+    if page.panel == "messages":
         rows = side.messages.latest(
-            look.kind, look.signal if look.only_signal else None, look.words
+            page.kind, page.signal if page.only_signal else None, page.words
         )
         return contents | {"rows": rows, "counts": dict(side.messages.counts)}
-    if look.panel == "faults":
+    if page.panel == "faults":
         offers = _offers(runs.model.network, signal) if signal else {}
         return contents | {
             "offers": offers,
             "faults": _faults(runs),
             "note": _fault_note(side, signal),
         }
-    if look.panel == "timing" and signal:
+    if page.panel == "timing" and signal:
         return contents | {
             "plan": side.phases.plan_of(side.scenario.signals[signal.index]),
             "phases": side.phases.of(signal),
@@ -108,29 +108,29 @@ def _fault_note(side: Side, signal: Intersection | None) -> str:
 
 def _offers(network: Network, signal: Intersection) -> dict[str, list[tuple[str, Any]]]:
     """What a fault at this signal can name, each with its label."""
-    movements = [network.movements[own.id] for own in signal.map.movements]
+    movements = [network.movements[m.id] for m in signal.map.movements]
     inner = {movement.departure.id for movement in movements}
     entering = [m for m in movements if m.approach.id not in inner] or movements
-    # The last of an approach stays: its through movement, if it has one.
-    ways = {m.approach.id: m for m in sorted(entering, key=lambda m: m.turn == "through")}
+    # One movement for each approach. Through movements sort last, and so win.
+    by_approach = {m.approach.id: m for m in sorted(entering, key=lambda m: m.turn == "through")}
     routes = []
-    for movement in sorted(ways.values(), key=approach_name):
+    for movement in sorted(by_approach.values(), key=approach_name):
         road = road_through(network, movement, _BEFORE_M, _AFTER_M)
         routes.append(
             (approach_name(movement), [road[0].approach.id, *(m.departure.id for m in road)])
         )
     detectors = []
-    for own in signal.map.detectors:
-        over = (m for m in network.movements_from[own.link] if set(m.lanes) & set(own.lanes))
+    for loop in signal.map.detectors:
+        over = (m for m in network.movements_from[loop.link] if set(m.lanes) & set(loop.lanes))
         detectors.append(
-            (f"{own.id}: {movement_names(over)}, phase {'+'.join(own.groups)}", own.id)
+            (f"{loop.id}: {movement_names(over)}, phase {'+'.join(loop.groups)}", loop.id)
         )
     groups = [(f"Phase {group}", group) for group in signal.map.pedestrians]
     return {"route": routes, "group": groups, "detector": detectors}
 
 
 def _faults(runs: Comparison) -> list[dict[str, Any]]:
-    """Those of the chosen run. The ones that last come first, and then the latest."""
+    """The chosen run's faults: the active ones first, and then the latest."""
     faults, baseline = runs.model.faults, runs.sides[0].model.faults
     order = sorted(
         range(len(faults.script)),
@@ -140,9 +140,13 @@ def _faults(runs: Comparison) -> list[dict[str, Any]]:
     rows = []
     for index in order[:_FAULTS_SHOWN]:
         fault, vehicle = faults.script[index], faults.vehicles.get(index, "")
-        notes = ["no effect: no such vehicle was moving"] * (vehicle is None)
-        notes += [f"vehicle {vehicle}"] * (isinstance(vehicle, int) and not fault.vehicle)
-        notes += ["not in the other run"] * (fault not in baseline.script)
+        notes = []
+        if vehicle is None:
+            notes.append("no effect: no such vehicle was moving")
+        elif isinstance(vehicle, int) and not fault.vehicle:
+            notes.append(f"vehicle {vehicle}")
+        if fault not in baseline.script:
+            notes.append("not in the other run")
         rows.append(
             {
                 "index": index,

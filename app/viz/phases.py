@@ -20,7 +20,7 @@ _TERMINATIONS = frozenset(get_args(Termination))
 class Phases:
     def __init__(self, model: RoadsideModel) -> None:
         self._model = model
-        # By signal and group: the start of its latest green, and what is about to end that.
+        # By signal and group: the start of its latest green, and the cause that is about to end it.
         self._green_since_s: dict[tuple[str, str], float] = {}
         self._causes: dict[tuple[str, str], str] = {}
         self._last_greens: dict[tuple[str, str], dict[str, Any]] = {}
@@ -53,7 +53,7 @@ class Phases:
         rows = []
         for group, state in signal.states.items():
             ids = _served_by(signal, group)
-            movements = [network.movements[own] for own in ids]
+            movements = [network.movements[name] for name in ids]
             rows.append(
                 {
                     "group": group,
@@ -72,7 +72,7 @@ class Phases:
         return rows
 
     def _green_so_far(self, key: tuple[str, str], time_s: float) -> dict[str, Any]:
-        """Of a group, and of the stage that it is in."""
+        """The seconds of green so far, of a group and of the stage that it is in."""
         starts_s = self._green_since_s.get(key, time_s), self._stage_since_s.get(key[0], time_s)
         return {"phase": round(time_s - starts_s[0], 1), "stage": round(time_s - starts_s[1], 1)}
 

@@ -28,7 +28,7 @@ class Projection:
         """Places are x + iy."""
         return np.asarray((places_m - self._origin) * np.exp(1j * self.turn_rad))
 
-    def suits(self, network: Network) -> bool:
+    def covers(self, network: Network) -> bool:
         """Whether another network is of the same place: most of its nodes are these."""
         places = _places(network)
         return 2 * len(places.items() & self._places.items()) > len(places)

@@ -23,7 +23,7 @@ def write_query(launch: Launch, choices: Choices, speed: float) -> str:
 
 
 def read_query(launch: Launch, query: str) -> tuple[Choices, float, list[str]]:
-    """The choices, the speed, and why each part that was left out was.
+    """The choices, the speed, and a message for each part of the query that was refused.
 
     Other names are the page's own, and `web/settings.js` reads them.
     """
@@ -34,7 +34,7 @@ def read_query(launch: Launch, query: str) -> tuple[Choices, float, list[str]]:
     for name in sorted(given, key=lambda name: name != "scenario"):
         try:
             if name == "speed":
-                require(name, "speed", given[name], [f"{own:g}" for own in SPEEDS])
+                require(name, "speed", given[name], [f"{each:g}" for each in SPEEDS])
                 speed = float(given[name])
             else:
                 choices = _with(launch, choices, name, given[name])
@@ -50,14 +50,14 @@ def read_query(launch: Launch, query: str) -> tuple[Choices, float, list[str]]:
 
 
 def _with(launch: Launch, choices: Choices, name: str, text: str) -> Choices:
-    own = name.removeprefix(AGAINST)
+    choice = name.removeprefix(AGAINST)
     if name.startswith(_TIMING):
         edits = {**choices.edits, name.removeprefix(_TIMING): Edit.from_text(text)}
         return choices.changed("edits", edits)
     if name == f"{AGAINST}edits":
         return choices.changed(name, {})
-    if name in _PLAIN or (name != own and own in COMPARABLE):
-        choices = choices.changed(name, read_choice(own, text))
+    if name in _PLAIN or (name != choice and choice in COMPARABLE):
+        choices = choices.changed(name, read_choice(choice, text))
         launch.check(choices)
     return choices
 

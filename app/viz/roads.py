@@ -21,7 +21,9 @@ from roadside.viz.street_layout import crosswalk_lines, streets_of
 
 _TAPER_M = 14.0
 _BUS_STOP_M = 14.0
-_NEARLY = 0.85
+# The first view is of an approach with at least this share of the heaviest flow.
+_BUSY_SHARE = 0.85
+# Roads whose headings differ by less than this are one leg of a junction.
 _SAME_LEG_RAD = 0.5
 _RIGHT_TO_LEFT = ("right", "through", "left", "u-turn")
 
@@ -55,7 +57,10 @@ class Roads:
                 {
                     "name": name,
                     "span": round(span_m),
-                    "places": [[*self._projected(np.array(own[:2])), own[2]] for own in places],
+                    "places": [
+                        [*self._projected(np.array([at, ahead])), to_kerb_m]
+                        for at, ahead, to_kerb_m in places
+                    ],
                 }
                 for name, span_m, places in streets_of(network)
             ],
@@ -82,7 +87,7 @@ class Roads:
         if not movements:
             return next(iter(network.edges.values()))
         volumes_vph = movement_volumes_vph(network)
-        enough_vph = _NEARLY * max(volumes_vph[movement.id] for movement in movements)
+        enough_vph = _BUSY_SHARE * max(volumes_vph[movement.id] for movement in movements)
         return network.edges[
             next(m for m in movements if volumes_vph[m.id] >= enough_vph).approach.id
         ]

@@ -15,7 +15,7 @@ _CITY_SIGNALS = 3
 def describe_scene(runs: Comparison) -> dict[str, Any]:
     """A baseline has no `roads` of its own if they are those of the chosen run."""
     model, scenario, sides = runs.model, runs.model.network.scenario, []
-    projections = [sight.projection for sight in runs.sights]
+    projections = [viewport.projection for viewport in runs.viewports]
     for side, projection in zip(runs.sides, projections, strict=True):
         # Runs with equal roads, demand and signals share one layout.
         has_own = side is runs.chosen or side.engine.layout is not runs.chosen.engine.layout
@@ -23,7 +23,7 @@ def describe_scene(runs: Comparison) -> dict[str, Any]:
             {
                 "title": side.title,
                 "roads": Roads(side.engine.layout, projection).describe() if has_own else None,
-                "isElsewhere": projection is not projections[-1],
+                "hasOwnCamera": projection is not projections[-1],
                 "outside": list(side.outside.items()),
                 "diagram": side.diagram.describe(),
             }

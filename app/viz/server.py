@@ -1,4 +1,4 @@
-"""The web server: Solara's routes, with no way out to the internet and none in from other sites."""
+"""The web server: Solara's routes, which here fetch nothing and refuse other sites' requests."""
 
 import gc
 import ipaddress
@@ -35,7 +35,7 @@ _SOLARA_SETTINGS = {
     "SOLARA_THEME_LOADER": "plain",
     "SOLARA_THEME_SHOW_BANNER": "False",
     "SOLARA_THEME_TITLE": "Roadside",
-    # How long a tab that vanished without a goodbye may take to come back.
+    # How long the runs of a tab that lost its connection are kept.
     "SOLARA_KERNEL_CULL_TIMEOUT": "30s",
 }
 
@@ -50,7 +50,7 @@ def serve(launch: Launch, host: str, port: int, announce: Callable[[str, str], N
         resources.callback(tabs.close)
         address, port = listener.getsockname()[:2]
         app = _SameSite(_build_app(tabs), loopback=_is_loopback(address))
-        gc.freeze()  # A collection that looks through the libraries halts the picture.
+        gc.freeze()  # or each full collection scans the libraries, and stalls the frames
         tabs.start()
         config = uvicorn.Config(
             app,
@@ -84,7 +84,7 @@ def _listen(host: str, port: int) -> socket.socket:
 
 def _build_app(tabs: Tabs) -> Starlette:
     os.environ.update(_SOLARA_SETTINGS)
-    # Remarks on Mesa's code and on embedding in other sites, which a user can do nothing about.
+    # Warnings on Mesa's code and on embedding in other sites, which a user can do nothing about.
     warnings.filterwarnings("ignore", category=UserWarning, module=r"solara\.")
     logging.getLogger("solara.server.kernel").addFilter(_is_worth_logging)
     from solara.server import settings, starlette
@@ -118,7 +118,7 @@ def _is_loopback(host: str | None) -> bool:
 
 
 class _SameSite:
-    """Refuses what another site's page asks, also under a name that it has pointed at loopback."""
+    """Refuses requests from another origin and, against DNS rebinding, for another host name."""
 
     def __init__(self, app: ASGIApp, *, loopback: bool) -> None:
         self._app, self._loopback = app, loopback

@@ -16,7 +16,7 @@ from roadside.viz.frame_pace import FramePace
 from roadside.viz.launch import Launch
 from roadside.viz.query import read_query, write_query
 
-#: What one step of the page's Mesa model lasts on the screen.
+# The wall time that one step of the page's Mesa model takes to show.
 STEP_WALL_S = 0.2
 # A dragged slider asks for many restarts; only the last is built.
 _SETTLE_S = 0.15
@@ -37,7 +37,7 @@ class Session:
         self.runs: Comparison | None = None
         self._actions: deque[Callable[[Comparison], None]] = deque()
         self._restart_at: float | None = 0.0
-        self._stirred = False
+        self._needs_flush = False
         self._shown_s = self._allowed_s = 0.0
         self._started = threading.Event()
         self._failure: Exception | None = None
@@ -52,7 +52,7 @@ class Session:
             raise self._failure
 
     def follow(self, query: str) -> None:
-        """Take the choices of a URL. The runs that there are go on if they are the same."""
+        """Take the choices of a URL, and restart the runs if they differ."""
         choices, self.speed, self._refusals = read_query(self.launch, query)
         if choices != self.choices:
             self.restart(choices)
@@ -77,7 +77,7 @@ class Session:
         self._interrupt()
 
     def step(self) -> None:
-        """Allow a little more, once what was allowed before has nearly been shown."""
+        """Let the runs advance by one more stride, once the last has nearly been shown."""
         runs, stride_s = self.runs, self.speed * STEP_WALL_S
 
         def is_ready() -> bool:
@@ -102,9 +102,9 @@ class Session:
     def refresh(self) -> None:
         """The feed has something new to send."""
         with self._changed:
-            runs, self._stirred = self.runs, True
+            runs, self._needs_flush = self.runs, True
             self._changed.notify_all()
-        if runs and runs.model.waiting_for:  # the thread is held up, and nothing moves
+        if runs and runs.model.waiting_for:  # the thread waits for a controller, so flush here
             self.feed.flush(resting=True)
 
     def close(self) -> None:
@@ -127,7 +127,7 @@ class Session:
             runs.model.close()
 
     def _work(self) -> None:
-        if self._after:  # it had the same topics
+        if self._after:  # the closed tab that had this run id must release its topics
             self._after.join()
             self._after = None
         while self._await_restart():
@@ -143,7 +143,7 @@ class Session:
             gc.collect()  # a model and its agents refer to each other, and hold large arrays
 
     def _await_restart(self) -> bool:
-        """False when the tab has closed instead."""
+        """Wait until a restart is due. Returns False if the tab closes first."""
         while not self.closed:
             self.feed.flush(resting=True)
             with self._changed:
@@ -151,9 +151,9 @@ class Session:
                 if left_s is not None and left_s <= 0:
                     self._restart_at = None
                     return True
-                if not (self.closed or self._stirred):
+                if not (self.closed or self._needs_flush):
                     self._changed.wait(left_s)
-                self._stirred = False
+                self._needs_flush = False
         return False
 
     def _is_wanted(self) -> bool:
@@ -188,16 +188,16 @@ class Session:
                     self._changed.notify_all()
                     self._changed.wait_for(
                         lambda: (
-                            self._stirred
+                            self._needs_flush
                             or not self._is_wanted()
                             or (self._shown_s < self._allowed_s and runs.model.running)
                         )
                     )
-                    self._stirred = False
+                    self._needs_flush = False
                     pace.resume()
                     continue
             stride_s = runs.options["step_s"]
-            if not runs.options["realtime"]:  # in which the model keeps to the clock by itself
+            if not runs.options["realtime"]:  # in real time the model paces itself
                 stride_s = pace.await_frame(self.speed, stride_s)
             with self._changed:
                 until_s = self._shown_s = min(self._shown_s + stride_s, self._allowed_s)
@@ -211,4 +211,4 @@ class Session:
                 self._actions.popleft()(runs)
             except InputError as error:
                 self.feed.tell("refusal", text=str(error))
-            self.feed.look()
+            self.feed.renew_text()

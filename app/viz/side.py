@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from roadside.agents.model import RoadsideModel
-from roadside.experiments.summary_text import blockages, conduct_cautions
+from roadside.experiments.summary_text import overload_signs, safety_cautions
 from roadside.networks.scenario import Scenario
 from roadside.traffic.arrivals import vehicle_names
 from roadside.traffic.micro.engine import MicroEngine
@@ -57,5 +57,5 @@ class Side:
                     summary = model.summary()
                     self.trends.sample(summary)
                     self.conditions.sample()
-                    self.cautions = blockages(summary) + conduct_cautions(summary)
+                    self.cautions = overload_signs(summary) + safety_cautions(summary)
             self.phases.note(model.take_log()[0])

@@ -62,7 +62,7 @@ def streets_of(network: Network) -> list[Street]:
         Street(
             name,
             float(np.hypot(*np.ptp(np.concatenate(lines[name]), axis=0))),
-            [place for _, place in sorted(places[name], key=lambda own: -own[0])],
+            [place for _, place in sorted(places[name], key=lambda pair: -pair[0])],
         )
         for name in sorted(lane_m, key=lambda name: -lane_m[name])
     ]

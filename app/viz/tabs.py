@@ -10,7 +10,7 @@ _CLOSING_S = 15.0
 
 
 class Tabs:
-    """The first session starts at once, so a mistake is told in the terminal and not in a page."""
+    """The first session starts at once, so a mistake shows in the terminal, not in a page."""
 
     def __init__(self, launch: Launch, broker: str) -> None:
         self._launch, self._broker = launch, broker

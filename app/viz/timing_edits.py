@@ -20,6 +20,7 @@ from roadside.networks.signals import Signal
 from roadside.networks.units import MAX_DURATION_S
 from roadside.networks.validation import validate
 
+# Cycles that differ by no more than this are the same.
 _SAME_S = 0.05
 _Time = Annotated[float, Field(ge=0.001, le=MAX_DURATION_S)]
 
@@ -55,8 +56,8 @@ def retimed(scenario: Scenario, edits: Mapping[str, Edit]) -> Scenario:
     for signal_id in edits:
         require("timing", "signal", signal_id, network.signal_index)
     signals = tuple(
-        _edited(Phasing(network, own), edits[own.id]) if own.id in edits else own
-        for own in scenario.signals
+        _edited(Phasing(network, signal), edits[signal.id]) if signal.id in edits else signal
+        for signal in scenario.signals
     )
     scenario = scenario.model_copy(update={"signals": signals})
     validate(scenario)
@@ -73,12 +74,12 @@ def edits_for(
     """
     network = validate(scenario)
     require("timing", "signal", signal_id, network.signal_index)
-    own = scenario.signals[network.signal_index[signal_id]]
-    edits = {signal_id: typed if cycle_s is None else _fitted(network, own, cycle_s, typed)}
-    cycle_s = _edited(Phasing(network, own), edits[signal_id]).cycle_s
-    if all_alike and abs(cycle_s - own.cycle_s) > _SAME_S:
+    signal = scenario.signals[network.signal_index[signal_id]]
+    edits = {signal_id: typed if cycle_s is None else _fitted(network, signal, cycle_s, typed)}
+    cycle_s = _edited(Phasing(network, signal), edits[signal_id]).cycle_s
+    if all_alike and abs(cycle_s - signal.cycle_s) > _SAME_S:
         for other in scenario.signals:
-            if other is not own and abs(other.cycle_s - own.cycle_s) <= _SAME_S:
+            if other is not signal and abs(other.cycle_s - signal.cycle_s) <= _SAME_S:
                 edits[other.id] = _fitted(network, other, cycle_s)
     return edits
 

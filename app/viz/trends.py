@@ -10,12 +10,13 @@ from roadside.agents.model import RoadsideModel
 SAMPLE_S = 5
 KEPT_S = 900
 
-_ABOUT_S = 180
+# The window is the whole number of cycles that is nearest to this.
+_WINDOW_S = 180
 _FEWEST_HEADWAYS = 5
 
 
 class Point(NamedTuple):
-    """What the window that ends at `time_s` held. `queued` is now, with those outside."""
+    """Means over the window up to `time_s`. `queued` is at that time, with those yet to enter."""
 
     time_s: float
     arriving_vph: float | None
@@ -43,7 +44,7 @@ class Trends:
     def __init__(self, model: RoadsideModel) -> None:
         self._model = model
         cycle_s = max((signal.cycle_s for signal in model.network.scenario.signals), default=60)
-        samples = max(round(max(round(_ABOUT_S / cycle_s), 1) * cycle_s / SAMPLE_S), 1)
+        samples = max(round(max(round(_WINDOW_S / cycle_s), 1) * cycle_s / SAMPLE_S), 1)
         self.window_s = samples * SAMPLE_S
         self._totals = deque([_Totals()], maxlen=samples + 1)
         self.points: deque[Point] = deque(maxlen=KEPT_S // SAMPLE_S + 1)

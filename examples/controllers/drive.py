@@ -11,13 +11,15 @@ TOPICS = ["roadside/v1/default/status", "roadside/v1/default/vehicle/+/state"]
 
 
 def choose_speed(state: Any) -> float:
-    """The fastest from which braking at 1 m/s² meets the car ahead, and any light but green."""
+    """The highest speed at which braking at 1 m/s² is enough for the car and the light ahead."""
+    # Each limit is a squared speed, from v² = u² + 2ad. It keeps 3 m clear, and 1.2 s behind a car.
     squares, speed = [state["speed_limit_mps"] ** 2], state["speed_mps"]
     if radar := state["radar"]:
         squares.append(radar["speed_mps"] ** 2 + 2 * (radar["gap_m"] - 3 - 1.2 * speed))
     if (line := state["stop_line"]) and not (state["spat"] and state["spat"]["green"]):
-        too_late = speed**2 > 6 * line["distance_m"]
-        squares += [] if too_late else [2 * (line["distance_m"] - 3)]
+        can_stop = speed**2 <= 6 * line["distance_m"]  # at 3 m/s²
+        if can_stop:
+            squares.append(2 * (line["distance_m"] - 3))
     return float(max(min(squares), 0) ** 0.5)
 
 

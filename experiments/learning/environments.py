@@ -1,4 +1,4 @@
-"""The Gymnasium and PettingZoo faces of `Episodes`."""
+"""`Episodes` as a Gymnasium and as a PettingZoo environment."""
 
 from collections.abc import Mapping
 from typing import Any, ClassVar
@@ -17,7 +17,7 @@ _LARGEST = 1e30
 def _observation_spaces(episodes: Episodes) -> dict[str, Any]:
     """Boxes in the shape of the first observations. A queue has no upper bound."""
     samples = episodes.sample_observations().items()
-    return {name: spaces.Box(-_LARGEST, _LARGEST, own.shape, np.float32) for name, own in samples}
+    return {name: spaces.Box(-_LARGEST, _LARGEST, seen.shape, np.float32) for name, seen in samples}
 
 
 class _Seeds:

@@ -36,7 +36,7 @@ class _Learner(Policy):
     action = 0
 
     def observe(self, situation: Situation) -> tuple[()]:
-        """The environment has done that."""
+        """No features: the environment observes for the learner, and sets `action`."""
         return ()
 
     def act(self, features: Any) -> int:
@@ -44,7 +44,7 @@ class _Learner(Policy):
 
 
 class Episodes:
-    """`signals` are the learner's, by id or by place. The others run as `control` says."""
+    """`signals` are the learner's, as ids or as a slice. The others run as `control` says."""
 
     def __init__(
         self,
@@ -76,8 +76,9 @@ class Episodes:
         self._decision_s, self.first_seed = decision_s, checked["seed"]
         self._observe = default_features if observe is None else partial(_as_numbers, observe)
         self._reward = reward or default_reward
-        settings = {"decision_s": decision_s, "reads_detectors": bool(observe or reward)}
-        settings["reads_bsms"] = settings["reads_detectors"]
+        # The default observation and reward need only the queues.
+        reads = dict.fromkeys(("reads_detectors", "reads_bsms"), bool(observe or reward))
+        settings = {"decision_s": decision_s, **reads}
         control = _control(self.signals, checked["control"], settings)
         self._options: Any = {**checked, "overrides": {}, "control": control}
         self.model: RoadsideModel | None = None
@@ -85,7 +86,7 @@ class Episodes:
         self.stages = {s.id: len(s.stages) for s in self._scenario.signals if s.id in self.signals}
 
     def sample_observations(self) -> dict[str, Any]:
-        """From a run that nothing outside hears of."""
+        """Observations to size the spaces by, from an empty run on the memory bus."""
         quiet = {name: self._options[name] for name in ("engine", "control", "step_s", "cacc")}
         try:
             return self._start(quiet | {"bus": "memory", "demand": 0, "seed": 0})
@@ -99,8 +100,8 @@ class Episodes:
         self.close()
         self.model = model = RoadsideModel(self._scenario, **options)
         controllers = {name: model.intersections[name].controller for name in self.signals}
-        self._learners = {n: own for n, own in controllers.items() if isinstance(own, _Learner)}
-        return {name: self._observe(own) for name, own in self._situations(model).items()}
+        self._learners = {n: c for n, c in controllers.items() if isinstance(c, _Learner)}
+        return {name: self._observe(now) for name, now in self._situations(model).items()}
 
     def step(self, actions: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, float], bool]:
         """The observations, the rewards, and whether the run is over."""
@@ -111,8 +112,8 @@ class Episodes:
             self._learners[name].action = self._stage_of(name, action)
         self.model.advance_to(self.model.time_s + self._decision_s)
         situations = self._situations(self.model)
-        observations = {name: self._observe(own) for name, own in situations.items()}
-        rewards = {name: float(self._reward(own)) for name, own in situations.items()}
+        observations = {name: self._observe(now) for name, now in situations.items()}
+        rewards = {name: float(self._reward(now)) for name, now in situations.items()}
         return observations, rewards, not self.model.running
 
     def info(self) -> dict[str, Any]:

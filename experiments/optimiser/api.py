@@ -32,11 +32,12 @@ from roadside.networks.scenario import Scenario
 from roadside.networks.units import length_unit, parse_quantity
 from roadside.networks.validation import with_cycles_scaled
 
-# The seeds of the search lie this far above those of the check.
+# The search's seeds start this far above those of the final comparison, so none is in both.
 _SEARCH_SEEDS = 1_000_000
 _FEWEST_SEEDS, _MOST_SEEDS = 4, 10
-# The share of the budget that the check may take, unless its seeds are given.
+# The share of the budget for the final comparison, unless its seeds are given.
 _CHECK_SHARE = 0.3
+# Wall time kept back for writing the report.
 _REPORT_S = 3.0
 
 
@@ -83,7 +84,7 @@ def optimise(
     task.compile()
     old, checked = task.scenario.unpack(), parse_options(task.run_options())
 
-    def tell(*_: int) -> None:
+    def show_progress(*_: int) -> None:
         if progress:
             progress(min(trials.spent_s, budget_s), budget_s)
 
@@ -94,7 +95,7 @@ def optimise(
     def until_s() -> float:
         return budget_s - _REPORT_S - 1.1 * fresh_seeds() * (trials.old_run_s + trials.run_s)
 
-    with Runner(None, workers, scheduler, tell, timeout_s) as runner:
+    with Runner(None, workers, scheduler, show_progress, timeout_s) as runner:
         saved = None if path is None else path.with_name(f"{path.stem}.search.json")
         trials = Trials(runner, task, f"{task.key} {cycles_s[0]} {cycles_s[1]}", saved)
         network = prepare_network(old, checked)
@@ -131,10 +132,9 @@ def _checked(budget: float | str, cycles_s: Any, seeds: object) -> float:
         raise InputError(f"budget: {error}") from None
     if not 0 < budget_s < math.inf:
         raise InputError(f"budget: {budget} is not a time above 0 s")
-    is_pair = (
-        isinstance(cycles_s, tuple | list) and [isinstance(c, int) for c in cycles_s] == [True] * 2
-    )
-    if not (is_pair and 10 <= cycles_s[0] <= cycles_s[1] <= 600):
+    is_pair = isinstance(cycles_s, tuple | list) and len(cycles_s) == 2
+    is_whole = is_pair and all(isinstance(cycle_s, int) for cycle_s in cycles_s)
+    if not (is_whole and 10 <= cycles_s[0] <= cycles_s[1] <= 600):
         raise InputError(
             "cycles: give the shortest and the longest, in whole seconds from 10 to 600"
         )
@@ -144,7 +144,7 @@ def _checked(budget: float | str, cycles_s: Any, seeds: object) -> float:
 
 
 def _output_file(path: Path) -> Path:
-    """Refused now, so that a bad path does not cost a search."""
+    """Check the path now, so that a bad one does not cost a finished search."""
     if path.is_dir():
         raise InputError(f"{path}: it is a folder; name a file, such as retimed.toml")
     output_folder(path.parent)
@@ -163,7 +163,7 @@ def _compare(
 ) -> Retiming:
     both = {"old": old, "new": found.scenario}
     settings = [
-        s for plan, own in both.items() for s in trials.settings(own, seeds, {"plan": plan})
+        s for plan, timed in both.items() for s in trials.settings(timed, seeds, {"plan": plan})
     ]
     runs = as_frame(runner.rows(settings))
     if (failed := runs[runs["status"] == "failed"]).size:
@@ -178,14 +178,14 @@ def _compare(
     places = places_of(network)
     tables = {
         plan: by_seed(
-            places, {s: runner.movements[key] for s, key in zip(seeds, own["run"], strict=True)}
+            places, {s: runner.movements[key] for s, key in zip(seeds, rows["run"], strict=True)}
         )
-        for plan, own in runs.groupby("plan", sort=False)
+        for plan, rows in runs.groupby("plan", sort=False)
     }
     by_place = {
         level: pd.concat(
-            over_seeds(level, own[level], tables["old"][level], {"plan": plan})
-            for plan, own in tables.items()
+            over_seeds(level, levels[level], tables["old"][level], {"plan": plan})
+            for plan, levels in tables.items()
         ).sort_index(kind="stable", ignore_index=True)
         for level in KEYS
     }

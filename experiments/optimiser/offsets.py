@@ -13,10 +13,11 @@ from roadside.networks.capacity import MovementLoad, signals_by_movement, stage_
 from roadside.networks.network import Network
 from roadside.networks.signals import Signal
 
-# Pulling away, and crossing the junction.
+# The time to pull away and cross the junction.
 _START_S = 4.0
 # A platoon has dispersed after this long.
 _FURTHEST_S = 120.0
+# Smaller flows are not followed.
 _LEAST_VPH = 3.0
 _PASSES = 10
 
@@ -64,7 +65,7 @@ def greens_in_cycle_s(signal: Signal, movement: str) -> list[tuple[float, float]
 
 
 def is_green(signal: Signal, movement: str, times_s: Floats) -> NDArray[np.bool_]:
-    """Under the fixed plan."""
+    """Whether the fixed plan gives a movement green at each of these times."""
     green = np.zeros(len(times_s), bool)
     for start_s, end_s in greens_in_cycle_s(signal, movement):
         green |= (times_s - start_s) % signal.cycle_s < end_s - start_s
@@ -102,7 +103,10 @@ def best_shifts_s(signals: Mapping[str, Signal], streams: Sequence[Stream]) -> d
 
 
 def _cost(first: Signal, second: Signal, stream: Stream) -> Floats | None:
-    """The wait, for each second by which the second signal is shifted. None if they drift apart."""
+    """The stream's wait, in vehicle-seconds an hour, for each 1 s shift of the second signal.
+
+    None if neither cycle is a multiple of the other, since no offset then holds.
+    """
     shorter, longer = sorted(round(signal.cycle_s) for signal in (first, second))
     if not shorter or longer % shorter:
         return None

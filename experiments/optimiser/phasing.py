@@ -41,7 +41,7 @@ class Phasing:
 
     def __init__(self, network: Network, stated: Signal) -> None:
         self._network = network
-        #: With the movements of overlaps in their parents.
+        #: By id. The movements of an overlap are listed in its parent groups.
         self.groups = {
             g.id: g for g in network.scenario.signals[network.signal_index[stated.id]].groups
         }
@@ -66,7 +66,9 @@ class Phasing:
         start_s = signal.offset_s + spans[self._main].start_ms / 1000
         self.old = Timing(round(signal.cycle_s, 3), np.array(splits_s), start_s)
         #: An all-red stage, or one that only staggers two yellows, keeps its length.
-        self.is_fixed = (self.old.splits_s <= self.lost_s + 1) | [not own for own in self.phases]
+        self.is_fixed = (self.old.splits_s <= self.lost_s + 1) | [
+            not groups for groups in self.phases
+        ]
         self.is_fixed &= not self.has_rings
         self.least_s = np.where(self.is_fixed, self.old.splits_s, np.ceil(self.lost_s + 1))
         for _ in range(_MOST_REPAIRS):
@@ -120,17 +122,18 @@ class Phasing:
         return max(vehicles_s, walking_s - group.yellow_s)
 
     def _raise_to_fit(self, least_s: Floats, splits_s: Floats, signal: Signal) -> bool:
-        """Raise the minimum of a phase for each group whose green is too short. Was there one?"""
+        """Raise `least_s` for each group whose green is too short. Returns whether any was."""
         raised: set[int] = set()
-        for group in sorted(self.groups, key=lambda g: sum(g in own for own in self.phases)):
+        for group in sorted(self.groups, key=lambda g: sum(g in groups for groups in self.phases)):
             short_s = self._greens_needed_s[group] - min(signal.greens_s(group), default=0)
-            own = [phase for phase, groups in enumerate(self.phases) if group in groups]
-            if self.has_rings:  # a phase that holds for the other ring gains nothing by a second
+            serving = [phase for phase, groups in enumerate(self.phases) if group in groups]
+            if self.has_rings:  # green that is held for the other ring does not count
                 short_s = max(
-                    short_s, self._greens_needed_s[group] + self.lost_s[own[0]] - splits_s[own[0]]
+                    short_s,
+                    self._greens_needed_s[group] + self.lost_s[serving[0]] - splits_s[serving[0]],
                 )
-            if short_s > 1e-6 and raised.isdisjoint(own):
-                phase = min(own, key=lambda phase: (self.is_fixed[phase], splits_s[phase]))
+            if short_s > 1e-6 and raised.isdisjoint(serving):
+                phase = min(serving, key=lambda phase: (self.is_fixed[phase], splits_s[phase]))
                 least_s[phase] = math.ceil(splits_s[phase] + short_s - 1e-6)
                 raised.add(phase)
         return bool(raised)
@@ -157,11 +160,13 @@ class Phasing:
             return signal.model_copy(update={"groups": tuple(groups), "stages": stages})
         ids = {group.id: groups[index].id for group, index in zip(groups, order, strict=True)}
         rings = tuple(tuple(tuple(ids[g] for g in side) for side in ring) for ring in signal.rings)
-        timed = tuple(g.model_copy(update=own) for g, own in zip(groups, changes, strict=True))
+        timed = tuple(
+            g.model_copy(update=change) for g, change in zip(groups, changes, strict=True)
+        )
         return signal.model_copy(update={"groups": timed, "rings": rings})
 
     def _find_swaps(self) -> list[tuple[int, int]]:
-        """Neighbours in a ring, of which one protects a turn and the other runs its street."""
+        """Neighbours in a ring, of which one protects a turn and the other serves oncoming cars."""
 
         def turns_with(turning: int, other: int) -> bool:
             protected, _ = self.served_by(self.phases[turning])
@@ -197,7 +202,7 @@ class Phasing:
 
 
 def _share(total_s: float, wanted_s: Floats, least_s: Floats, is_free: Any) -> Floats:
-    """Whole seconds above the minimums, in proportion to what each wants above its own."""
+    """Divide `total_s`: each gets its minimum, and whole seconds in proportion to its excess."""
     weights = (np.maximum(wanted_s - least_s, 0) + 1e-6) * is_free
     spare_s = max(total_s - least_s.sum(), 0.0)
     edges_s = np.round(np.cumsum(weights) / weights.sum() * math.floor(spare_s + 1e-6))

@@ -16,14 +16,14 @@ from roadside.networks.network import Network
 from roadside.networks.scenario import Scenario
 from roadside.networks.signals import Signal
 
-#: By signal.
+#: The timing of each signal, by its id.
 Plan = dict[str, Timing]
 
 _CYCLE_STEP_S = 10
-# A signal runs twice in the common cycle if that leaves it no more than this share of its delay.
+# A signal runs at half the common cycle if that cuts its delay to this share or less.
 _HALF_CYCLE_PAYS = 0.75
 # One standard deviation of the first steps of the search, as a share of the cycle.
-_CYCLE_STEP, _SPLIT_STEP, _OFFSET_STEP = 0.05, 0.03, 0.05
+_CYCLE_SIGMA, _SPLIT_SIGMA, _OFFSET_SIGMA = 0.05, 0.03, 0.05
 
 
 class Plans:
@@ -48,7 +48,7 @@ class Plans:
                 "It needs one with more than one stage, and without later plans"
             )
         period_h = (network.scenario.duration_s - network.scenario.warmup_s) / 3600
-        self._models = {s: SplitModel(own, loads, period_h) for s, own in self.phasings.items()}
+        self._models = {s: SplitModel(p, loads, period_h) for s, p in self.phasings.items()}
         self._streams = streams_of(network, loads)
         self.old = {name: phasing.old for name, phasing in self.phasings.items()}
 
@@ -57,25 +57,27 @@ class Plans:
         return self._scenario.model_copy(update={"signals": tuple(self._signals(plan).values())})
 
     def from_theory(self) -> dict[str, Callable[[], Plan]]:
-        """By name, and the most promising first."""
+        """A function that makes each starting plan, by name, with the least HCM delay first."""
         low_s, high_s = self._cycles_s
         steps_s = [*range(low_s, high_s, _CYCLE_STEP_S), high_s]
-        own = {
+        best_s = {
             name: min((self._allowed(name, c) for c in steps_s), key=partial(self._delay, name))
             for name in self.phasings
         }
-        cycles = {"each signal's own best cycle": own}
+        cycles = {"each signal's own best cycle": best_s}
         for cycle_s in steps_s:
-            common = {s: cycle_s if self._allowed(s, cycle_s) == cycle_s else own[s] for s in own}
+            common = {
+                s: cycle_s if self._allowed(s, cycle_s) == cycle_s else best_s[s] for s in best_s
+            }
             cycles[f"a cycle of {cycle_s} s"] = common
             cycles[f"a cycle of {cycle_s} s, halved where that pays"] = {
                 name: self._perhaps_halved(name, own_s) for name, own_s in common.items()
             }
         unique = {tuple(each.values()): name for name, each in reversed(cycles.items())}
         ranked = sorted(
-            unique.values(), key=lambda n: sum(map(self._delay, own, cycles[n].values()))
+            unique.values(), key=lambda n: sum(map(self._delay, best_s, cycles[n].values()))
         )
-        cycles["the old cycles"] = {s: self._allowed(s, self.old[s].cycle_s) for s in own}
+        cycles["the old cycles"] = {s: self._allowed(s, self.old[s].cycle_s) for s in best_s}
         ranked.insert(1, "the old cycles")
         return {name: partial(self._from_cycles, cycles[name]) for name in ranked}
 
@@ -87,26 +89,26 @@ class Plans:
         cycles_s = sorted({timing.cycle_s for timing in start.values()}, reverse=True)
         common_s = {c: 2 * c if 2 * c in cycles_s else c for c in cycles_s}
         commons_s = list(dict.fromkeys(common_s.values()))
-        sizes = [1 + len(own.phases) + len(own.swaps) for own in self.phasings.values()]
+        sizes = [1 + len(p.phases) + len(p.swaps) for p in self.phasings.values()]
 
         def plan(step: Floats) -> Plan:
             by_cycle, *by_signal = np.split(step, np.cumsum([len(commons_s), *sizes])[:-1])
-            halves_s = {}
+            halves_s = {}  # common cycles are even, so that a half cycle is whole seconds
             for old_s, change in zip(commons_s, by_cycle, strict=True):
                 sharing = [(s, t.cycle_s) for s, t in start.items() if common_s[t.cycle_s] == old_s]
-                wanted_s = old_s * np.exp(np.clip(_CYCLE_STEP * change, -2, 2))
+                wanted_s = old_s * np.exp(np.clip(_CYCLE_SIGMA * change, -2, 2))
                 halves_s[old_s] = max(
                     np.ceil(self._allowed(s, wanted_s * c / old_s) * old_s / c / 2)
                     for s, c in sharing
                 )
             timings = {}
-            for (name, was), own in zip(start.items(), by_signal, strict=True):
-                shift, splits, swaps = np.split(own, [1, 1 + len(was.splits_s)])
+            for (name, was), numbers in zip(start.items(), by_signal, strict=True):
+                shift, splits, swaps = np.split(numbers, [1, 1 + len(was.splits_s)])
                 old_s = common_s[was.cycle_s]
                 common = min(2 * halves_s[old_s], self._allowed(name, np.inf))
                 cycle_s = common * was.cycle_s / old_s
-                shares = was.splits_s / was.cycle_s + _SPLIT_STEP * splits
-                offset = was.start_s / was.cycle_s + _OFFSET_STEP * shift[0] * (len(start) > 1)
+                shares = was.splits_s / was.cycle_s + _SPLIT_SIGMA * splits
+                offset = was.start_s / was.cycle_s + _OFFSET_SIGMA * shift[0] * (len(start) > 1)
                 swapped = tuple(np.flatnonzero(swaps > 1).tolist())
                 timings[name] = Timing(round(cycle_s), cycle_s * shares, cycle_s * offset, swapped)
             return timings
@@ -138,4 +140,6 @@ class Plans:
         shifts_s = best_shifts_s(self._signals(plan), self._streams)
         if len(plan) == 1:
             shifts_s = {name: round(self.old[name].start_s) for name in plan}
-        return {name: replace(own, start_s=shifts_s.get(name, 0)) for name, own in plan.items()}
+        return {
+            name: replace(timing, start_s=shifts_s.get(name, 0)) for name, timing in plan.items()
+        }

@@ -17,9 +17,9 @@ from roadside.networks.places import approach_name, junction_name
 from roadside.networks.through_roads import main_road
 
 _TICK_S = 0.25
-_HEADWAY_S = 4
-_JUNCTION_M = 20.0
-_MARGIN_M = 150.0
+_HEADWAY_S = 4  # between the cars that are drawn
+_JUNCTION_M = 20.0  # the width that is taken for each junction
+_MARGIN_M = 150.0  # of road before the first signal and after the last
 
 
 class _StopLine(NamedTuple):
@@ -31,7 +31,7 @@ def draw_progression(axes: Axes, network: Network, until_s: float) -> None:
     """Each signal's two through lights, and lone cars that drive at the limit and wait at reds."""
     signals, road = signals_by_movement(network), main_road(network)
     distances_m = accumulate(network.lengths_m[m.approach.id] + _JUNCTION_M for m in road)
-    up = [_StopLine(*own) for own in zip(road, distances_m, strict=True) if own[0].id in signals]
+    up = [_StopLine(*pair) for pair in zip(road, distances_m, strict=True) if pair[0].id in signals]
     if not up:
         axes.set_axis_off()
         return

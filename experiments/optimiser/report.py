@@ -9,9 +9,9 @@ from roadside.experiments.report.charts import label_distances
 from roadside.experiments.report.page import Page
 from roadside.experiments.report.tables import (
     add_assumptions,
-    add_harms,
     add_performance,
     add_settings,
+    add_worsened,
     timing_table,
 )
 from roadside.networks.scenario import Scenario
@@ -46,13 +46,13 @@ def write_report(
         "the side that traffic comes from. The lines are lone cars at the speed limit, with no "
         "queue before them. An actuated signal is drawn as if every phase ran its whole split."
     )
-    longest_s = max(s.cycle_s for own in networks.values() for s in own.scenario.signals)
+    longest_s = max(s.cycle_s for network in networks.values() for s in network.scenario.signals)
     for name, network in networks.items():
         with page.figure(name, height_in=4.6, raster=True) as (axes,):
             draw_progression(axes, network, _DIAGRAM_CYCLES * longest_s)
             label_distances(axes, units)
     tables = {level: getattr(retiming, level).rename(columns={"plan": "Plan"}) for level in KEYS}
-    add_harms(page, tables["movements"], units, ["Plan"])
+    add_worsened(page, tables["movements"], units, ["Plan"])
     add_performance(page, tables, units, ["Plan"])
     page.heading("This search")
     how = {name: value for name, value in summary.items() if name != "settings"}

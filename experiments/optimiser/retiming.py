@@ -46,13 +46,13 @@ def verdict(summary: dict[str, Any]) -> str:
 
 def cautions(runs: pd.DataFrame) -> list[str]:
     found = []
-    for plan, own in runs.groupby("plan", sort=False):
-        if overloaded := own["status"].isin(["growing", "gridlock"]).sum():
+    for plan, rows in runs.groupby("plan", sort=False):
+        if overloaded := rows["status"].isin(["growing", "gridlock"]).sum():
             found.append(
-                f"The {plan} plan is overloaded, or still filling, in {overloaded} of {len(own)} "
+                f"The {plan} plan is overloaded, or still filling, in {overloaded} of {len(rows)} "
                 "runs. Its delay there depends on the length of the run."
             )
-        if unsafe := own[list(with_role("safety"))].any(axis="columns").sum():
+        if unsafe := rows[list(with_role("safety"))].any(axis="columns").sum():
             found.append(f"The {plan} plan has collisions or red-light entries in {unsafe} runs.")
     return found
 
@@ -64,6 +64,6 @@ def before_and_after(runs: pd.DataFrame) -> pd.DataFrame:
     for name, measure in MEANS.items():
         if name in runs and runs[name].notna().any():
             columns = (old[name], ""), (new[name], ""), (new[name] - old[name], "+")
-            shown = (f"{estimate(own):{sign},.{measure.digits}f}" for own, sign in columns)
+            shown = (f"{estimate(values):{sign},.{measure.digits}f}" for values, sign in columns)
             rows.append((measure.heading, *shown))
     return pd.DataFrame(rows, columns=["Figure", "Old plan", "New plan", "Change"])

@@ -1,7 +1,7 @@
 """The search: try what theory proposes, refine the best by CMA-ES, and choose among the finalists.
 
 Plans that are compared meet the same traffic. Each generation has a new seed, so that the search
-cannot fit itself to the luck of one.
+cannot overfit one seed.
 """
 
 import math
@@ -19,12 +19,12 @@ from roadside.experiments.optimiser.trials import Trials
 from roadside.networks.scenario import Scenario
 
 OLD_TIMING = "the old timing"
-#: The runs that the choice among the finalists takes.
-FINAL_RUNS = 12
 
-_THEORY_SHARE = 0.35
-_RETRIED, _FINALISTS = 4, 3
-# With more numbers than this, there are too few generations to learn how they interact.
+# The share of the time for trying the plans from theory. The best 4 are then run on more seeds.
+_THEORY_SHARE, _RETRIED = 0.35, 4
+# The last choice is among 3 plans, with 12 runs in all.
+_FINALISTS, _FINAL_RUNS = 3, 12
+# With more variables than this, there are too few generations to learn their covariance.
 _MOST_CORRELATED = 100
 
 
@@ -36,7 +36,7 @@ class Found(NamedTuple):
 def search(
     plans: Plans, trials: Trials, first_seed: int, at_once: int, until_s: Callable[[], float]
 ) -> Found:
-    """It uses the seeds from `first_seed` up, and runs nothing that would end after `until_s`."""
+    """Find the best plan, on seeds from `first_seed` up, with no run ending after `until_s()`."""
     starts = plans.from_theory() | {OLD_TIMING: lambda: plans.old}
     scenarios = {name: partial(_scenario, plans, make) for name, make in starts.items()}
     if trials.start not in starts:
@@ -46,7 +46,7 @@ def search(
     for generation in count():
         names = [f"{trials.start}, step {generation}.{i}" for i in range(strategy.popsize)]
         seeds = [first_seed + 100 + generation]
-        if not trials.fit(names, seeds, until_s() - FINAL_RUNS * trials.run_s):
+        if not trials.has_time_for(names, seeds, until_s() - _FINAL_RUNS * trials.run_s):
             break
         steps = strategy.ask()
         candidates = {
@@ -65,7 +65,7 @@ def search(
         step: Floats = np.mean(means[-last:], axis=0)
         name = f"{trials.start}, mean of {last} to step {len(means)}"
         finalists[name] = partial(_scenario, plans, partial(plan_at, step))
-    seeds = [first_seed + 10 + own for own in range(FINAL_RUNS // _FINALISTS)]
+    seeds = [first_seed + 10 + index for index in range(_FINAL_RUNS // _FINALISTS)]
     return Found(finalists[_ranked(trials.delays_s(finalists, seeds))[0]](), len(means))
 
 
@@ -73,21 +73,22 @@ def _best_start(
     scenarios: dict[str, Any], trials: Trials, seed: int, at_once: int, until_s: Callable[[], float]
 ) -> str:
     """The old timing and the first from theory are tried, whatever the budget."""
-    names, delays_s = [OLD_TIMING, *scenarios][:-1], dict[str, float]()
+    names = [OLD_TIMING, *(name for name in scenarios if name != OLD_TIMING)]
+    delays_s: dict[str, float] = {}
     width = max(at_once, 2)
     for first in range(0, len(names), width):
         batch = names[first : first + width]
-        if first and not trials.fit(batch, [seed], _THEORY_SHARE * until_s()):
+        if first and not trials.has_time_for(batch, [seed], _THEORY_SHARE * until_s()):
             break
         delays_s |= trials.delays_s({name: scenarios[name] for name in batch}, [seed])
     best, seeds = _ranked(delays_s)[:_RETRIED], [seed, seed + 1, seed + 2]
-    if trials.fit(best, seeds, 2 * _THEORY_SHARE * until_s()):
+    if trials.has_time_for(best, seeds, 2 * _THEORY_SHARE * until_s()):
         best = _ranked(trials.delays_s({name: scenarios[name] for name in best}, seeds))
     return best[0]
 
 
 def _strategy(size: int, seed: int, at_once: int) -> Any:
-    with warnings.catch_warnings():  # of plots, which are not used
+    with warnings.catch_warnings():  # cma warns about plotting, which is not used
         warnings.simplefilter("ignore")
         import cma
     generator = np.random.default_rng(seed)

@@ -8,8 +8,8 @@ from roadside.experiments.optimiser.phasing import Floats, Phasing, Timing
 from roadside.networks.capacity import MovementLoad
 from roadside.networks.service import signal_delay_s
 
-# What a second of green is worth to a turn that must find gaps, beside a protected one.
-_IN_GAPS = 0.3
+# A permitted turn's capacity for each second of green, as a share of a protected turn's.
+_PERMITTED_SHARE = 0.3
 
 
 class SplitModel:
@@ -22,8 +22,11 @@ class SplitModel:
         served = [phasing.served_by(groups) for groups in phasing.phases]
         ids = sorted({m for _, going in served for m in going if loads[m].volume_vph})
         goes = np.array([[m in going for m in ids] for _, going in served], float)
-        in_gaps = [[m not in own and phasing.is_crossing_turn(m) for m in ids] for own, _ in served]
-        self._worth = goes * np.where(in_gaps, _IN_GAPS, 1.0)
+        in_gaps = [
+            [m not in protected and phasing.is_crossing_turn(m) for m in ids]
+            for protected, _ in served
+        ]
+        self._worth = goes * np.where(in_gaps, _PERMITTED_SHARE, 1.0)
         ends = 1.0 if phasing.has_rings else 1 - np.roll(goes, -1, axis=0)
         self._lost_s = phasing.lost_s @ (self._worth * ends)
         self._volumes_vph = np.array([loads[m].volume_vph for m in ids])
@@ -33,7 +36,10 @@ class SplitModel:
         self._best: dict[float, tuple[Timing, float]] = {}
 
     def best(self, cycle_s: float) -> tuple[Timing, float]:
-        """With its delay, in vehicle-seconds an hour. Each second goes where it saves most."""
+        """The best splits for a cycle, and their delay in vehicle-seconds an hour.
+
+        From the minimums up, each spare second goes to the phase where it saves most.
+        """
         if cycle_s in self._best:
             return self._best[cycle_s]
         phasing = self._phasing

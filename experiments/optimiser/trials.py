@@ -17,13 +17,15 @@ from roadside.networks.errors import RoadsideError
 from roadside.networks.scenario import Scenario
 
 SEARCH_FORMAT = 1
+# What reading a damaged file can raise.
+_DAMAGE = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError)
 
 #: Scenarios by name. One is made only if it has to be run.
 Candidates = Mapping[str, Callable[[], Scenario]]
 
 
 class Trials:
-    """The search takes the same steps from the same delays, so those are all that is saved."""
+    """A trial is one plan on one seed. The search is deterministic, so only delays are saved."""
 
     def __init__(self, runner: Runner, task: Task, key: str, path: Path | None) -> None:
         self._runner, self._task, self._key, self._path = runner, task, key, path
@@ -31,7 +33,7 @@ class Trials:
         self._began_s = time.monotonic()
         #: The plan that is being refined, once it is chosen.
         self.start = ""
-        #: The wall time that a run took of late, with all workers busy, and that of the old plan.
+        #: Wall time for each run of the latest batch, and of the first, which has the old plan.
         self.run_s = self.old_run_s = 0.0
         self._resume()
         self.resumed = self.count
@@ -42,10 +44,10 @@ class Trials:
 
     @property
     def spent_s(self) -> float:
-        """Over all sittings."""
+        """Wall time so far, including that before a resume."""
         return time.monotonic() - self._began_s
 
-    def fit(self, names: Sequence[str], seeds: Sequence[int], until_s: float) -> bool:
+    def has_time_for(self, names: Sequence[str], seeds: Sequence[int], until_s: float) -> bool:
         """Whether these trials are saved, or can be made in time."""
         missing = sum(_trial(name, seed) not in self._delays_s for name in names for seed in seeds)
         return not missing or self.spent_s + missing * self.run_s <= until_s
@@ -69,12 +71,12 @@ class Trials:
             self._save()
         found = {name: [self._delays_s[_trial(name, s)] for s in seeds] for name in candidates}
         return {
-            name: fmean(math.inf if delay_s is None else delay_s for delay_s in own)
-            for name, own in found.items()
+            name: fmean(math.inf if delay_s is None else delay_s for delay_s in delays_s)
+            for name, delays_s in found.items()
         }
 
     def settings(self, scenario: Scenario, seeds: Sequence[int], labels: Row) -> list[Setting]:
-        """Runs with labels are those that are reported, and so give their movements."""
+        """A run for each seed. Those with labels go in the report, so they record movements."""
         task = replace(self._task, scenario=PackedScenario.of(scenario), by_movement=bool(labels))
         return [Setting(labels, task.with_options(seed=seed)) for seed in seeds]
 
@@ -99,14 +101,7 @@ class Trials:
             spent_s, run_s, old_run_s = map(_seconds, saved["times_s"])
             delays_s = {name: _seconds(s) for name, s in saved["delays_s"].items() if s is not None}
             self.start = str(saved["start"])
-        except (
-            ValueError,
-            LookupError,
-            TypeError,
-            AttributeError,
-            ArithmeticError,
-            RecursionError,
-        ):
+        except _DAMAGE:
             log.warning("%s is damaged, so the search starts again.", self._path)
             return
         self._delays_s |= delays_s

@@ -58,6 +58,7 @@ def _real(case: Case) -> Case:
 
 
 _FIXED = scaled("fixed", TOP_GAIN)
+# A gain of 3 at twice the demand leaves capacity to pay for real clearances.
 _WITH_SPARE = _real(Case("fixed", TOP_GAIN, 2.0))
 
 PAPER = [scaled(control, gain) for gain in GAINS for control in CONTROLS]

@@ -1,4 +1,4 @@
-"""Where the runs and the paper part ways, in words."""
+"""How the runs differ from the paper's, in words."""
 
 import math
 from collections.abc import Iterator
@@ -74,17 +74,15 @@ def _delays(runs: Runs) -> Iterator[str]:
 
 def _max_pressure(runs: Runs) -> Iterator[str]:
     for control in ("mp4", "mp6"):
-        own = [runs.ratio(scaled(control, g), scaled("fixed", g), "queue_sum").mean for g in GAINS]
+        ours = [runs.ratio(scaled(control, g), scaled("fixed", g), "queue_sum").mean for g in GAINS]
         stated = [published.queue_sum(g, control) / published.queue_sum(g, "fixed") for g in GAINS]
-        if max(own) >= 1:
+        if max(ours) >= 1:
             yield (
                 f"In the paper {CONTROLS[control]} beats fixed time at every gain, with "
-                f"{_span(stated)} times its queues. Here it has {_span(own)} times."
+                f"{_span(stated)} times its queues. Here it has {_span(ours)} times."
             )
     fixed_s, mp4_s = (
-        pd.concat([own.delays_s for own in runs.measured[scaled(control, 1.0)]], axis=1).mean(
-            axis=1
-        )
+        pd.DataFrame([run.delays_s for run in runs.measured[scaled(control, 1.0)]]).mean()
         for control in ("fixed", "mp4")
     )
     if mp4_s.max() > 2 * fixed_s.max():

@@ -29,6 +29,7 @@ def build_page(
         f"{counted(len(network.movements), 'movement')}, "
         f"{demand_vph(network):,.0f} vph. {counted(runs.seeds, 'seed')} of "
         f"{scenario.duration_s:,g} s for each case; ± is a 95% interval over seeds.",
+        scenario.credit,
     )
     page.text(
         f"{published.CITATION}, predict what follows when platoons multiply every saturation flow "
@@ -97,11 +98,13 @@ def _plot_scaling(page: Page, runs: Runs) -> None:
     caption = "The sum of queues, as a multiple of that at gain 1"
     with page.figure(caption, columns=len(CONTROLS), height_in=2.7, share_y=True) as panels:
         for axes, (control, name), colour in zip(panels, CONTROLS.items(), PALETTE, strict=False):
-            own = [runs.ratio(scaled(control, g), scaled(control, 1.0), "queue_sum") for g in GAINS]
+            ours = [
+                runs.ratio(scaled(control, g), scaled(control, 1.0), "queue_sum") for g in GAINS
+            ]
             stated = [published.queue_sum(gain, control) for gain in GAINS]
             axes.plot(GAINS, GAINS, "--", color=GREY, linewidth=1, label="Predicted")
             axes.plot(GAINS, [q / stated[0] for q in stated], "ks", fillstyle="none", label="Paper")
-            means, spreads = [ratio.mean for ratio in own], [ratio.half_width for ratio in own]
+            means, spreads = [ratio.mean for ratio in ours], [ratio.half_width for ratio in ours]
             axes.errorbar(GAINS, means, spreads, fmt="o-", color=colour, capsize=3, label="Ours")
             axes.set(title=name, xlabel="Gain", xticks=GAINS)
             axes.legend()

@@ -18,7 +18,7 @@ from roadside.experiments.paper import cases
 from roadside.experiments.paper.cases import Case
 from roadside.experiments.run import run
 from roadside.experiments.statistics import Estimate, estimate
-from roadside.experiments.workers import obey_parent
+from roadside.experiments.workers import init_worker
 from roadside.networks.errors import InputError, RoadsideError
 from roadside.networks.network import Network
 from roadside.networks.scenario import Scenario
@@ -60,12 +60,12 @@ class Runs:
 
     def delay_s(self, case: Case, movements: list[str]) -> Estimate:
         """The plain mean over movements, as in the paper's Table 3."""
-        return estimate(float(own.delays_s[movements].mean()) for own in self.measured[case])
+        return estimate(float(each.delays_s[movements].mean()) for each in self.measured[case])
 
     def _values(self, case: Case, figure: Figure) -> NDArray[np.float64]:
         if case in self.refused:
             return np.full(self.seeds, np.nan)
-        return np.array([getattr(own, figure) for own in self.measured[case]], float)
+        return np.array([getattr(each, figure) for each in self.measured[case]], float)
 
 
 def run_cases(scenario: Scenario, seeds: int, workers: int, progress: Progress | None) -> Runs:
@@ -79,8 +79,8 @@ def run_cases(scenario: Scenario, seeds: int, workers: int, progress: Progress |
             refused[case] = str(error)
     measured: dict[Case, list[Measured]] = {case: [] for case in cases.ALL if case not in refused}
     jobs = list(product(measured, range(1, seeds + 1)))
-    for done, own in enumerate(_measure_all(scenario, jobs, workers)):
-        measured[jobs[done][0]].append(own)
+    for done, figures in enumerate(_measure_all(scenario, jobs, workers)):
+        measured[jobs[done][0]].append(figures)
         if progress:
             progress(done + 1, len(jobs))
     return Runs(validate(scenario), seeds, measured, refused)
@@ -92,7 +92,7 @@ def _measure_all(
     if workers == 1:
         yield from map(_measure, repeat(scenario), jobs)
         return
-    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), obey_parent)
+    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), init_worker)
     try:
         yield from pool.map(_measure, repeat(scenario), jobs)
     except BrokenProcessPool:

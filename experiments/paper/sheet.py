@@ -9,7 +9,8 @@ import pandas as pd
 
 from roadside.experiments.statistics import Estimate
 
-_UNBROKEN = 30  # characters
+# A cell of up to this many characters is kept on one line.
+_UNBROKEN = 30
 
 
 class Column(NamedTuple):

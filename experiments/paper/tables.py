@@ -162,7 +162,7 @@ def finite_storage(runs: Runs) -> Sheet:
                 runs.mean(case._replace(storage="infinite"), "throughput_vph"),
                 runs.mean(case, "throughput_vph"),
                 runs.ratio(case, scaled(case.control, 1.0), "throughput_vph"),
-                sum(own.gridlock for own in measured) if measured else None,
+                sum(run.gridlock for run in measured) if measured else None,
             )
         )
     columns = [
@@ -193,7 +193,7 @@ def every_run(runs: Runs) -> pd.DataFrame:
     return pd.DataFrame(
         case._asdict()
         | {"seed": seed}
-        | {name: value for name, value in own._asdict().items() if not isinstance(value, pd.Series)}
+        | {name: value for name, value in run._asdict().items() if not isinstance(value, pd.Series)}
         for case, measured in runs.measured.items()
-        for seed, own in enumerate(measured, start=1)
+        for seed, run in enumerate(measured, start=1)
     )

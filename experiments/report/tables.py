@@ -7,11 +7,13 @@ from typing import Any
 import pandas as pd
 
 from roadside.experiments.report.page import Page
+from roadside.experiments.statistics import with_interval
 from roadside.networks.scenario import Scenario
 from roadside.networks.units import PER_METRE, LengthUnit
 from roadside.networks.vehicles import resolve_types
 from roadside.traffic.micro.presets import PRESETS
 
+# A table with more rows than this opens on a click.
 _FOLDED_FROM = 40
 _MOST_ROWS = 5000
 _SETTINGS = ("drivers", "automation", "platoons", "radio", "control", "queue_model")
@@ -28,7 +30,7 @@ METHOD = (
 
 
 def readable(table: pd.DataFrame, units: LengthUnit, axes: Sequence[str] = ()) -> pd.DataFrame:
-    """Any of the three tables as text, without the movements that are at no junction or unused."""
+    """Movements, approaches or intersections as text, less those unused or at no junction."""
     table = table[(table["junction"] != "") & ((table["demand_vph"] > 0) | (table["served"] > 0))]
     per_m = PER_METRE[units]
     columns = {axis: table[axis] for axis in axes}
@@ -75,7 +77,7 @@ def add_performance(
             )
 
 
-def add_harms(
+def add_worsened(
     page: Page, movements: pd.DataFrame, units: LengthUnit, axes: Sequence[str] = ()
 ) -> None:
     """The movements whose delay rose by more than its interval, the worst first."""
@@ -89,14 +91,14 @@ def add_harms(
 
 
 def add_assumptions(page: Page, scenario: Scenario, preset: str) -> None:
-    """What shaped a result, besides the options of the run."""
+    """Folded tables of the scenario's settings, signal timing, faults and notes."""
     sections = {name: getattr(scenario, name).model_dump() for name in _SETTINGS}
     sections[f"preset {preset}"] = asdict(PRESETS[preset])
     used = {name for demand in scenario.demand for name in demand.type_shares}
-    for name, own in resolve_types(scenario.drivers, scenario.vehicle_types).items():
+    for name, vehicle in resolve_types(scenario.drivers, scenario.vehicle_types).items():
         if name in used:
-            sections[f"vehicle type {name}"] = asdict(own) | {"fuel_class": own.burns_as}
-    rows = [(name, *row) for name, own in sections.items() for row in setting_rows(own)]
+            sections[f"vehicle type {name}"] = asdict(vehicle) | {"fuel_class": vehicle.burns_as}
+    rows = [(name, *row) for name, section in sections.items() for row in setting_rows(section)]
     table = pd.DataFrame(rows, columns=["Table", "Setting", "Value"])
     page.table(table, "The scenario's settings, in SI units", folded=True, max_rows=_MOST_ROWS)
     if scenario.signals:
@@ -125,7 +127,9 @@ def setting_rows(settings: Mapping[str, Any]) -> list[tuple[str, str]]:
 def timing_table(scenario: Scenario) -> pd.DataFrame:
     rows = []
     for signal in scenario.signals:
-        splits = [f"{'+'.join(own.groups) or 'red'}: {own.split_s:g}" for own in signal.stages]
+        splits = [
+            f"{'+'.join(stage.groups) or 'red'}: {stage.split_s:g}" for stage in signal.stages
+        ]
         if not signal.states_its_stages:
             splits_s = {group.id: group.split_s for group in signal.groups}
             splits = [
@@ -146,6 +150,5 @@ def _text(values: "pd.Series[Any]", spec: str) -> "pd.Series[Any]":
 def _with_interval(table: pd.DataFrame, name: str, spec: str) -> "pd.Series[Any]":
     if (half_widths := table.get(f"{name}_ci95")) is None:
         return _text(table[name], spec)
-    return _text(table[name], spec) + (" ± " + _text(half_widths, ",.1f")).where(
-        half_widths.notna(), ""
-    )
+    pairs = zip(table[name], half_widths, strict=True)
+    return pd.Series([with_interval(*pair, spec) for pair in pairs], table.index, object)

@@ -58,7 +58,9 @@ def sweep(
     grid, unit = build_grid(scenario, options, cases, seeds), length_unit(units)
     baseline = choose_baseline(grid.axes, baseline)
     with Runner(out, workers, scheduler, progress, timeout_s) as runner:
-        runs = as_frame(_with_infeasible(grid, runner.rows(_with_seeds(grid, out is not None))))
+        runs = as_frame(
+            _with_infeasible(grid, runner.rows(_with_seeds(grid, by_movement=out is not None)))
+        )
     return _finish(runner, grid, baseline, runs, {"runs": runs}, unit)
 
 
@@ -93,13 +95,13 @@ def find_capacity(
         raise InputError("demand: a capacity search varies it; give one value to start from")
     baseline = choose_baseline(grid.axes, baseline)
     with Runner(out, workers, scheduler, progress, timeout_s) as runner:
-        searches, probes = search(runner, _with_seeds(grid, False), tolerance)
+        searches, probes = search(runner, _with_seeds(grid, by_movement=False), tolerance)
     capacities = as_frame(_with_infeasible(grid, searches))
     tables = {"runs": as_frame(probes), "capacities": capacities}
     return _finish(runner, grid, baseline, capacities, tables, unit)
 
 
-def _with_seeds(grid: Grid, by_movement: bool) -> list[Setting]:
+def _with_seeds(grid: Grid, *, by_movement: bool) -> list[Setting]:
     return [
         Setting(labels, replace(task.with_options(seed=seed), by_movement=by_movement))
         for labels, task in grid.settings
@@ -114,9 +116,11 @@ def _with_infeasible(grid: Grid, rows: list[Row]) -> list[Row]:
         for labels, cause in grid.infeasible
         for seed in grid.seeds
     ]
-    places = {axis: {label: i for i, label in enumerate(own)} for axis, own in grid.axes.items()}
+    ranks = {
+        axis: {label: i for i, label in enumerate(labels)} for axis, labels in grid.axes.items()
+    }
     every = [*rows, *(dict.fromkeys(rows[0]) | row for row in unmade)]
-    return sorted(every, key=lambda row: [own[row[axis]] for axis, own in places.items()])
+    return sorted(every, key=lambda row: [rank[row[axis]] for axis, rank in ranks.items()])
 
 
 def _finish(

@@ -35,7 +35,7 @@ class _Search:
             return None
         return float(f"{math.sqrt(self.served * self.overloaded):.5g}")
 
-    def learn(self, probe: Row) -> None:
+    def add(self, probe: Row) -> None:
         self.probes.append(probe)
         if probe["status"] == "ok":
             self.served = probe["demand"]
@@ -72,8 +72,8 @@ def search(runner: Runner, starts: list[Setting], tolerance: float) -> tuple[lis
     while due := [(s, demand) for s in searches if (demand := s.next_demand(tolerance))]:
         runs = [Setting(s.start.labels, s.start.task.with_options(demand=d)) for s, d in due]
         later = sum(max(steps - len(s.probes) - 1, 0) for s, _ in due)
-        for (one, _), probe in zip(due, runner.rows(runs, later), strict=True):
-            one.learn(probe)
+        for (each, _), probe in zip(due, runner.rows(runs, later), strict=True):
+            each.add(probe)
     return [s.row() for s in searches], [probe for s in searches for probe in s.probes]
 
 

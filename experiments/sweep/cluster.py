@@ -14,7 +14,7 @@ from roadside.experiments.sweep.task import Record, Task, execute
 from roadside.networks.errors import InputError, RoadsideError
 from roadside.networks.extras import import_extra
 
-_CONNECT_S, _LOOK_S = 10, 1.0
+_CONNECT_S, _POLL_S = 10, 1.0
 # Tasks carry their scenario, so the scheduler is given only enough to keep every thread busy.
 _TASKS_PER_THREAD, _LEAST_TASKS = 4, 64
 
@@ -89,11 +89,11 @@ class ClusterWorkers:
             submit(1)
 
     def _next_of(self, finished: SimpleQueue[Any]) -> Any:
-        """A cluster may take any time to get its first worker, but not to replace its last."""
+        """The next finished future. Waits without limit for a first worker, but not for another."""
         lost_s = None
         while True:
             with suppress(Empty):
-                future = finished.get(timeout=_LOOK_S)
+                future = finished.get(timeout=_POLL_S)
                 self._had_workers = True
                 return future
             if self.count:

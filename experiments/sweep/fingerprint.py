@@ -118,8 +118,8 @@ class Fingerprint:
             named = {name: thing.__globals__[name] for name in names}
             defaults = thing.__defaults__, thing.__kwdefaults__
             return [thing.__code__, defaults, _closure(thing), named, vars(thing)]
-        own = {k: v for k, v in sorted(vars(thing).items()) if not k.startswith(_BOOKKEEPING)}
-        return [thing.__name__, thing.__bases__, own] if isinstance(thing, type) else [own]
+        members = {k: v for k, v in sorted(vars(thing).items()) if not k.startswith(_BOOKKEEPING)}
+        return [thing.__name__, thing.__bases__, members] if isinstance(thing, type) else [members]
 
 
 def _imports_in(code: CodeType) -> list[str]:

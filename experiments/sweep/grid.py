@@ -40,6 +40,7 @@ class _InfeasibleError(InputError):
 
 @contextmanager
 def _combining() -> Iterator[None]:
+    """An `InputError` in here makes one setting infeasible, and does not refuse the sweep."""
     try:
         yield
     except InputError as error:
@@ -47,6 +48,8 @@ def _combining() -> Iterator[None]:
 
 
 class Setting(NamedTuple):
+    """A task, with the label that it has on each axis."""
+
     labels: dict[str, Any]
     task: Task
 
@@ -84,7 +87,7 @@ def build_grid(
     cases: Cases | None,
     seeds: int | Iterable[int] | None,
 ) -> Grid:
-    """Every setting is checked here, so that a mistake in the last does not wait for the first."""
+    """Check every setting now, so that a mistake is reported before any run is made."""
     options = dict(options)
     seed_list = _seeds(seeds, options.pop("seed", None))
     axes = _axes(scenario, options, cases)
@@ -96,19 +99,19 @@ def build_grid(
     packer, settings, overfull, infeasible = _Packer(), [], 0, []
     for picks in product(*(range(len(axis.values)) for axis in axes)):
         chosen = {a.column: labels[a.column][i] for a, i in zip(axes, picks, strict=True)}
-        own = {column: chosen[column] for column in varying}
+        swept = {column: chosen[column] for column in varying}
         given = _given([(a, a.values[i]) for a, i in zip(axes, picks, strict=True)], cases or {})
-        if {"acc", "cacc"} <= own.keys() and own["acc"] + own["cacc"] > 1 + 1e-9:
+        if {"acc", "cacc"} <= swept.keys() and swept["acc"] + swept["cacc"] > 1 + 1e-9:
             overfull += 1
             continue
         try:
-            settings.append(Setting(own, packer.task(given)))
+            settings.append(Setting(swept, packer.task(given)))
         except _InfeasibleError as error:
-            infeasible.append((own, str(error)))
+            infeasible.append((swept, str(error)))
         except InputError as error:
-            raise InputError(at(own, error)) from None
+            raise InputError(at_setting(swept, error)) from None
     if infeasible and not settings:
-        raise InputError(at(*infeasible[0]))
+        raise InputError(at_setting(*infeasible[0]))
     if not settings:
         raise InputError("the cacc and acc shares add up to more than 1 in every setting")
     if overfull:
@@ -121,7 +124,7 @@ def build_grid(
     )
 
 
-def at(labels: Mapping[Any, Any], cause: object) -> str:
+def at_setting(labels: Mapping[Any, Any], cause: object) -> str:
     return f"at {describe(labels)}: {cause}" if labels else str(cause)
 
 
@@ -184,7 +187,7 @@ def _labels(axis: _Axis) -> list[Any]:
         labels = [show(label) for label in labels]
     seen: Counter[Any] = Counter()
     for index, value in enumerate(axis.values):
-        if callable(value) or isinstance(value, Mapping | Scenario):  # whose names may be alike
+        if callable(value) or isinstance(value, Mapping | Scenario):  # these may share a name
             seen[label := labels[index]] += 1
             labels[index] = label if seen[label] == 1 else f"{label} #{seen[label]}"
     _refuse_repeats(axis.name, labels)
@@ -219,11 +222,13 @@ def _given(chosen: list[tuple[_Axis, Any]], cases: Cases) -> dict[str, Any]:
     overrides = {axis.name: value for axis, value in chosen if axis.is_override}
     name = given.pop("case", None)
     case = {} if name is None else dict(cases[name])
-    own = dict(case.pop("overrides", {}))
-    swept = [a.name for a, _ in chosen if a.varies and a.name in (own if a.is_override else case)]
+    changes = dict(case.pop("overrides", {}))
+    swept = [
+        a.name for a, _ in chosen if a.varies and a.name in (changes if a.is_override else case)
+    ]
     if swept or "seed" in case:
         raise InputError(f"case {name!r}: it sets {(swept or ['seed'])[0]}, which the sweep varies")
-    return given | case | {"overrides": overrides | own}
+    return given | case | {"overrides": overrides | changes}
 
 
 class _Packer:

@@ -12,7 +12,7 @@ import numpy as np
 
 # What `random.random` and `np.random.rand` are methods of.
 _SHARED_GENERATORS = (("random", "_inst"), ("numpy.random.mtrand", "_rand"))
-# The threads of a Dask worker share those, and the modules.
+# The threads of a Dask worker share those generators and `sys.modules`, so they take turns.
 _one_at_a_time = threading.RLock()
 
 

@@ -20,8 +20,9 @@ from types import ModuleType
 from typing import Any
 
 from roadside.experiments.sweep.task import Record, Task, execute
-from roadside.experiments.workers import obey_parent
+from roadside.experiments.workers import init_worker
 
+# The watchdog gets this long to report a hang before the worker is ended.
 _GRACE_S = 10
 
 
@@ -38,7 +39,7 @@ class LocalWorkers:
 
     def run(self, tasks: Sequence[Task]) -> Iterator[tuple[Task, Record]]:
         """Each task with its record, as they finish."""
-        for task in tasks:  # here, once, and not in every worker
+        for task in tasks:  # compile once here, and not in every worker
             task.compile()
         if self.count == 0:
             yield from ((task, execute(task, self._timeout_s)) for task in tasks)
@@ -54,7 +55,7 @@ class LocalWorkers:
                 record = pipe.recv()
             except (EOFError, OSError):
                 record = task.record("failed", error=f"its worker died twice ({self._end(pipe)})")
-                if task.key not in retried:  # the cause may lie outside the run
+                if task.key not in retried:  # it may have been killed from outside
                     retried.add(task.key)
                     waiting.appendleft(task)
                     record = None
@@ -109,18 +110,18 @@ class LocalWorkers:
 
 
 def _serve(pipe: Connection, timeout_s: float) -> None:
-    obey_parent()
+    init_worker()
     sys.stdout = sys.stderr  # what a user's code prints must not get into `--json`
     gc.freeze()  # so that a collection need not look through all that was imported
     threading.Thread(target=_end_if_frozen, args=(timeout_s,), daemon=True).start()
     with suppress(EOFError, OSError):
         while True:
             pipe.send(execute(pipe.recv(), timeout_s))
-            gc.collect()  # a model has cycles, and would linger for hundreds of runs
+            gc.collect()  # a model has reference cycles, and would stay for hundreds of runs
 
 
 def _end_if_frozen(timeout_s: float) -> None:
-    """A call that never lets another thread run stops the watchdog too, but not this timer."""
+    """Exit if a call holds the GIL past the timeout, since that stops the watchdog too."""
     while True:
         faulthandler.dump_traceback_later(min(timeout_s, 1e6) + _GRACE_S, exit=True, file=2)
         time.sleep(1)

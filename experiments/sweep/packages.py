@@ -1,4 +1,4 @@
-"""Packages that a user's code reaches by importing them, and that do not travel with it.
+"""Packages that a user's code reaches by importing them, and that are not pickled with it.
 
 A package is the user's *own* if it imports Roadside, is distributed with one that does, or is part
 of no distribution. Any other is a library.
@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 from roadside.networks.errors import RoadsideError
 
-# Of the packages that this process cannot import anew.
+# The hash that each library had when first seen. A library is imported only once in a process.
 _first_hashes: dict[str, str] = {}
 
 
@@ -39,7 +39,7 @@ def is_installed(file: Path) -> bool:
 
 
 def survey(names: Iterable[str]) -> Packages:
-    """These packages as they are on disk now, and all that the user's own among them import."""
+    """Hash these packages as they are on disk, and all that the user's own among them import."""
     found, waiting, own_distributions = Packages({}, {}), sorted(names), set[str]()
     libraries: list[str] = []
     while waiting:
@@ -52,7 +52,7 @@ def survey(names: Iterable[str]) -> Packages:
         if not (is_own or any(b"roadside" in s and "roadside" in _imports(s) for s in sources)):
             libraries.append(name)
             continue
-        if distributions - own_distributions:  # one that was taken for a library may be in it
+        if distributions - own_distributions:  # look again at those taken for libraries
             own_distributions |= distributions
             waiting += [library for library in libraries if found.hashes.pop(library, None)]
         waiting += sorted(filter(top_level, set().union(*map(_imports, sources))))
@@ -69,7 +69,7 @@ def package_hash(name: str) -> str:
 
 
 def _hash_of(files: list[Path]) -> str:
-    """Of code and data. Of compiled code, which is large, only the size counts."""
+    """A hash of names and contents. Of compiled code, which is large, only the size counts."""
     digest = hashlib.sha256()
     for file in files:
         is_compiled = file.suffix in (".so", ".pyd", ".dll", ".dylib") or ".so." in file.name

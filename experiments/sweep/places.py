@@ -34,6 +34,6 @@ def by_place(
     parts: dict[str, list[pd.DataFrame]] = {level: [] for level in KEYS}
     for labels, _ in grid.settings:
         other = tables(tuple((labels | dict(baseline)).values())) if baseline else {}
-        for level, own in tables(tuple(labels.values())).items():
-            parts[level].append(over_seeds(level, own, other.get(level), labels))
-    return {level: pd.concat(own, ignore_index=True) for level, own in parts.items()}
+        for level, rows in tables(tuple(labels.values())).items():
+            parts[level].append(over_seeds(level, rows, other.get(level), labels))
+    return {level: pd.concat(frames, ignore_index=True) for level, frames in parts.items()}

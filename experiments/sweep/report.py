@@ -12,8 +12,8 @@ from roadside.experiments.report.charts import PALETTE
 from roadside.experiments.report.page import Headline, Page
 from roadside.experiments.report.tables import (
     add_assumptions,
-    add_harms,
     add_performance,
+    add_worsened,
     setting_rows,
 )
 from roadside.experiments.result import VERSION
@@ -94,7 +94,7 @@ def _add_places(page: Page, grid: Grid, places: dict[str, pd.DataFrame], units: 
         level: table.assign(**{a: [label_text(a, label) for label in table[a]] for a in axes})
         for level, table in places.items()
     }
-    add_harms(page, named["movements"], units, axes)
+    add_worsened(page, named["movements"], units, axes)
     add_performance(page, named, units, axes)
 
 

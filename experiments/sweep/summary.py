@@ -51,22 +51,24 @@ def summarise(
     for run in runs.astype(dict.fromkeys(names, float)).to_dict("records"):
         groups.setdefault(tuple(run[axis] for axis in axes), {})[run["seed"]] = run
     rows = []
-    for labels, own in groups.items():
+    for labels, by_seed in groups.items():
         row = dict(zip(axes, labels, strict=True))
         other = groups.get(tuple((row | base).values()), {}) if base else {}
         row |= {
-            "runs": len(own),
-            "flagged": sum(bool(_flag([run])) for run in own.values()),
-            "flag": _flag(own.values()),
+            "runs": len(by_seed),
+            "flagged": sum(bool(_flag([run])) for run in by_seed.values()),
+            "flag": _flag(by_seed.values()),
         }
         for name in names:
-            mean = estimate(run[name] for run in own.values())
-            change = estimate(own[seed][name] - other[seed][name] for seed in own if seed in other)
+            mean = estimate(run[name] for run in by_seed.values())
+            change = estimate(
+                by_seed[seed][name] - other[seed][name] for seed in by_seed if seed in other
+            )
             row |= {name: mean.mean, f"{name}_ci95": mean.half_width}
             row |= {f"{name}_diff": change.mean, f"{name}_diff_ci95": change.half_width}
         row |= {"baseline": describe(base), "baseline_flag": _flag(other.values())}
         if "preset" in runs:
-            row.setdefault("preset", next(iter(own.values()))["preset"])
+            row.setdefault("preset", next(iter(by_seed.values()))["preset"])
         rows.append(row)
     return pd.DataFrame(rows)
 
@@ -79,7 +81,7 @@ def axes_of(runs: pd.DataFrame) -> list[str]:
 
 
 def main_axis(axes: Mapping[str, Sequence[Any]]) -> str:
-    """The one to plot along: the longest of those that hold numbers, if there is any."""
+    """The axis to plot along: the longest of those that hold numbers, if there is any."""
 
     def rank(axis: str) -> tuple[bool, bool, int]:
         return len(axes[axis]) > 1, is_numeric(axes[axis]), len(axes[axis])
@@ -113,6 +115,7 @@ def choose_baseline(
 
 
 def _meaning(value: Any) -> object:
+    """The same for each way to write one value, such as "50%" and 0.5."""
     number = as_number(value)
     if number is not None:
         return number

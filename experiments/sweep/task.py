@@ -95,7 +95,7 @@ class Task:
 
     def isolated(self) -> AbstractContextManager[None]:
         code = [value for value in self.options.values() if isinstance(value, UserCode)]
-        packages = {name for own in code for name in own.packages}
+        packages = {name for piece in code for name in piece.packages}
         return fresh_start(self.options["seed"], packages) if code else nullcontext()
 
     def run_options(self) -> dict[str, Any]:

@@ -21,7 +21,7 @@ from roadside.networks.errors import InputError, RoadsideError
 class UserCode:
     """`packages` are the user's own that it imports, with their hashes.
 
-    `original` stays behind when this is sent to a worker.
+    `original` is the object itself, and is not sent to workers.
     """
 
     name: str
@@ -39,7 +39,7 @@ class UserCode:
             if package_hash(name) != expected:
                 raise RoadsideError(
                     f"{name} is not as it was when the sweep began: it has been edited since, "
-                    "or the worker has another edition or none"
+                    "or the worker has another version or none"
                 )
         return pickle.loads(self.pickled)
 
@@ -49,6 +49,7 @@ class UserCode:
 
 
 _unpickle_once = functools.cache(pickle.loads)
+_CACHED_FUNCTION = type(_unpickle_once)
 
 
 def name_of(thing: Any) -> str:
@@ -74,13 +75,13 @@ def pack(option: str, thing: object) -> UserCode:
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     def reducer_override(self, thing: Any) -> Any:
-        if isinstance(thing, type(_unpickle_once)):  # which would be looked up by its name
+        if isinstance(thing, _CACHED_FUNCTION):  # pickle would store only its name
             return _cached, (thing.cache_parameters(),), thing.__wrapped__, None, None, _fill
         if isinstance(thing, CodeType):  # cloudpickle would drop the name of its file
             return marshal.loads, (marshal.dumps(thing),)
         reduced = shared_generator(thing) or super().reducer_override(thing)
         if isinstance(thing, type) and reduced is not NotImplemented and len(reduced) > 2:
-            # Without the id by which cloudpickle knows a class again, each copy is a new class.
+            # Drop cloudpickle's tracking id, or all copies would be one class and share state.
             make, (*arguments, _, extra), *rest = reduced
             return make, (*arguments, None, extra), *rest
         return reduced

@@ -1,4 +1,4 @@
-"""Notices a run that has stopped moving, and says where its code stands."""
+"""Stops a run that hangs, and reports the line at which it hangs."""
 
 import ctypes
 import logging
@@ -21,7 +21,7 @@ from roadside.networks.errors import RoadsideError
 Outcome = TypeVar("Outcome")
 
 DEFAULT_TIMEOUT_S = 120.0
-_WARNING_S, _LOOK_S = 15.0, 0.2
+_WARNING_S, _POLL_S = 15.0, 0.2
 
 
 class HungError(RoadsideError):
@@ -63,7 +63,7 @@ def watched(work: Callable[[Watcher], Outcome], name: str, timeout_s: float) -> 
                     has_warned, text = True, "%s %s. It is given up at %g s."
                     logging.getLogger("roadside").warning(text, name, cause, timeout_s)
     finally:
-        if thread.is_alive():  # this ends a loop, though not a sleep
+        if thread.is_alive():  # this interrupts Python code, but not a blocking call
             ctypes.pythonapi.PyThreadState_SetAsyncExc(
                 ctypes.c_ulong(thread.ident or 0), ctypes.py_object(SystemExit)
             )
@@ -72,19 +72,19 @@ def watched(work: Callable[[Watcher], Outcome], name: str, timeout_s: float) -> 
 
 
 def _ends(thread: threading.Thread) -> bool:
-    thread.join(_LOOK_S)
+    thread.join(_POLL_S)
     return not thread.is_alive()
 
 
 def _frames(thread: threading.Thread) -> list[tuple[FrameType, int]]:
-    """From the innermost out, as far as this module: a library may have wrapped the thread."""
+    """The thread's stack, from the innermost frame out to this module's."""
     frame = sys._current_frames().get(thread.ident or 0)
     frames = traceback.walk_stack(frame) if frame else ()
-    return list(takewhile(lambda own: own[0].f_globals is not globals(), frames))
+    return list(takewhile(lambda at: at[0].f_globals is not globals(), frames))
 
 
 def _place(frames: list[tuple[FrameType, int]]) -> str:
-    """The outermost of the user's files, at its innermost line."""
+    """FILE:LINE of the innermost frame in the outermost of the user's files."""
     files = [f.f_code.co_filename for f, _ in frames if top_level(f.f_globals.get("__name__", ""))]
-    frame, line = next(own for own in frames if not files or own[0].f_code.co_filename == files[-1])
+    frame, line = next(at for at in frames if not files or at[0].f_code.co_filename == files[-1])
     return f"{Path(frame.f_code.co_filename).name}:{line}"

@@ -1,12 +1,12 @@
 """A sweep's results in words, the same for the terminal and the report."""
 
-import math
 from collections.abc import Iterable
 
 import pandas as pd
 
 from roadside.agents.options import OPTIONS
-from roadside.experiments.sweep.grid import at, show
+from roadside.experiments.statistics import with_interval
+from roadside.experiments.sweep.grid import at_setting, show
 from roadside.experiments.sweep.summary import MEANS, axes_of
 
 #: The axes that are shown as percentages.
@@ -39,7 +39,7 @@ def cautions(results: pd.DataFrame) -> list[str]:
         if (chosen := results["status"] == status).any():
             first = results[chosen].to_dict("records")[0]
             place = {name: first[name] for name in (*axes_of(results), "seed")}
-            found.append(f"{of_all(chosen)} {verb}. The first, {at(place, first['error'])}")
+            found.append(f"{of_all(chosen)} {verb}. The first, {at_setting(place, first['error'])}")
     return found
 
 
@@ -57,14 +57,8 @@ def readable(
     for name in measures:
         column, sign = (f"{name}_diff", "+") if differences else (name, "")
         pairs = zip(summary[column], summary[f"{column}_ci95"], strict=True)
-        table[MEANS[name].heading] = [_interval(*pair, sign, MEANS[name].digits) for pair in pairs]
+        spec = f"{sign},.{MEANS[name].digits}f"
+        table[MEANS[name].heading] = [with_interval(*pair, spec) for pair in pairs]
     if summary["flag"].any():
         table["Flag"] = list(summary["flag"])
     return pd.DataFrame(table)
-
-
-def _interval(mean: float, half_width: float, sign: str, digits: int) -> str:
-    if math.isnan(mean):
-        return "–"
-    spread = "" if math.isnan(half_width) else f" ± {half_width:,.{digits}f}"
-    return f"{mean:{sign},.{digits}f}{spread}"

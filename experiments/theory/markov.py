@@ -79,7 +79,7 @@ def on_off_by_renewal(
         ]
     )
     cycle_h, green_h, red_h = np.linalg.solve(passages, np.ones(3))
-    # A passage that starts one vehicle higher earns its own duration in addition.
+    # Starting with one more vehicle adds the passage's duration to its vehicle-hours.
     extra = np.array([0.0, 1 + arrival * green_h + to_red * red_h, arrival * red_h])
     reward = np.linalg.solve(passages, extra)[0]
     return SteadyState(float(reward / cycle_h), arrival_vph)

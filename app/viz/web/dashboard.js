@@ -2,51 +2,51 @@
 
 import { h, patch, saveFile } from "./dom.js";
 import { Settings } from "./settings.js";
-import { Stage } from "./stage.js";
-import { Transport } from "./transport.js";
+import { Layout } from "./layout.js";
+import { PlayButton } from "./play-button.js";
 
-const DEAF_AFTER_MS = 15_000;
-// Taking a message costs the server as much as making a frame.
+const NO_ANSWER_MS = 15_000;
+// Frames are acknowledged in fours, since a message costs the server as much as a frame.
 const ACKNOWLEDGE_EVERY = 4;
 
 export function render({ model, el }) {
   const settings = new Settings(model.get("has_url"), model.get("units"));
-  const stage = new Stage(settings, { redraw, send: (request) => model.send(request) });
+  const layout = new Layout(settings, { redraw, send: (request) => model.send(request) });
   const cover = h(".rs-cover", {}, h("p", {}, "Starting…"));
   const counters = { "data-frames": 0, "data-runs": 0, "data-lm-suppress-shortcuts": true };
   const root = h(".rs-dashboard", counters, cover);
-  const [transport, ending] = [new Transport(root), new AbortController()];
-  let [request, undrawn, untold] = [null, 0, 0];
+  const [playButton, ending] = [new PlayButton(root), new AbortController()];
+  let [request, undrawn, unacknowledged] = [null, 0, 0];
   // On a very busy machine anywidget can give up on loading, and then drops every message.
-  const deaf = setTimeout(() => {
+  const noAnswer = setTimeout(() => {
     if (settings.hasUrl) location.reload();
     else
       handlers.blank({ problem: "The kernel does not answer. If it is idle, run the cell again." });
-  }, DEAF_AFTER_MS);
+  }, NO_ANSWER_MS);
 
   function redraw() {
     request ??= requestAnimationFrame((now) => {
       request = null;
-      if (stage.draw(now)) redraw();
+      if (layout.draw(now)) redraw();
       if (!undrawn) return;
       root.dataset.frames++;
-      [untold, undrawn] = [untold + undrawn, 0];
-      if (untold < ACKNOWLEDGE_EVERY) return;
-      model.send({ type: "drawn", frames: untold });
-      untold = 0;
+      [unacknowledged, undrawn] = [unacknowledged + undrawn, 0];
+      if (unacknowledged < ACKNOWLEDGE_EVERY) return;
+      model.send({ type: "drawn", frames: unacknowledged });
+      unacknowledged = 0;
     });
   }
 
   const handlers = {
     frame(frame, buffers) {
-      stage.receive(frame, buffers);
+      layout.receive(frame, buffers);
       undrawn++;
     },
     scene(scene) {
       cover.remove();
-      if (!root.contains(stage.element)) root.append(stage.header.element, stage.element);
-      stage.show(scene);
-      if (!root.dataset.runs++) transport.play();
+      if (!root.contains(layout.element)) root.append(layout.header.element, layout.element);
+      layout.show(scene);
+      if (!root.dataset.runs++) playButton.play();
     },
     blank({ problem }) {
       const alert = problem && h("p.rs-problem", { role: "alert" }, problem);
@@ -54,29 +54,29 @@ export function render({ model, el }) {
       root.append(cover);
     },
     query: ({ text }) => settings.setRunQuery(text),
-    refusal: ({ text }) => stage.refuse(text),
-    follow: ({ id }) => stage.pick(stage.sides.length - 1, id),
+    refusal: ({ text }) => layout.refuse(text),
+    follow: ({ id }) => layout.pick(layout.sides.length - 1, id),
     file: ({ name, text }) => saveFile(name, text),
   };
 
   function onMessage(message, buffers) {
-    clearTimeout(deaf);
+    clearTimeout(noAnswer);
     handlers[message.type](message, buffers);
     redraw();
   }
 
   function onKey(event) {
-    if (event.key === "Escape") stage.dismiss();
+    if (event.key === "Escape") layout.dismiss();
     if (event.key !== " " || event.target.closest("input, button, select, summary")) return;
     event.preventDefault();
-    transport.toggle();
+    playButton.toggle();
   }
 
-  // SolaraViz's grid would take a drag on the map for a wish to move the whole widget.
+  // SolaraViz's grid would move the whole widget when the map is dragged.
   for (const name of ["pointerdown", "mousedown", "touchstart"]) {
     root.addEventListener(name, (event) => event.stopPropagation(), { passive: true });
   }
-  // A notebook's keys are its own, except within the view.
+  // In a notebook, only keys that are pressed within the view are handled.
   (settings.hasUrl ? document : root).addEventListener("keydown", onKey, { signal: ending.signal });
   el.append(root);
   model.on("msg:custom", onMessage);
@@ -86,8 +86,8 @@ export function render({ model, el }) {
     model.send({ type: "goodbye" });
     model.off("msg:custom", onMessage);
     cancelAnimationFrame(request);
-    clearTimeout(deaf);
+    clearTimeout(noAnswer);
     ending.abort();
-    stage.close();
+    layout.close();
   };
 }

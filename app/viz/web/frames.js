@@ -2,7 +2,7 @@
 
 export const [MODE, LEADS, BRAKES, BODY] = [3, 4, 8, 48];
 export const [CAR, TRUCK, BUS, EMERGENCY] = [0, 16, 32, 48];
-export const [WALK, CLEARANCE, DONT_WALK, DARK, CALLED] = [0, 1, 2, 3, 4];
+export const [WALK, CLEARANCE, DARK, CALLED] = [0, 1, 3, 4]; // 2 is don't walk
 
 const TRAFFIC = {
   ids: Int32Array,
@@ -22,12 +22,12 @@ const read = (Type, view) =>
   new Type(view.buffer.slice(view.byteOffset, view.byteOffset + view.byteLength));
 
 export function unpackSide(buffers, side, ways) {
-  const own = buffers.slice(side * BUFFERS_A_SIDE);
-  const traffic = Object.entries(TRAFFIC).map(([name, Type]) => [name, read(Type, own.shift())]);
+  const parts = buffers.slice(side * BUFFERS_A_SIDE);
+  const traffic = Object.entries(TRAFFIC).map(([name, Type]) => [name, read(Type, parts.shift())]);
   return {
     traffic: Object.fromEntries(traffic),
     snapshots: ways.map(({ stopLines }, way) =>
-      unpackSnapshots(read(Float32Array, own[way]), stopLines.length),
+      unpackSnapshots(read(Float32Array, parts[way]), stopLines.length),
     ),
   };
 }

@@ -54,8 +54,10 @@ export class Settings {
     if (!this.hasUrl || this.#runQuery === null) return;
     this.#timer ??= setTimeout(() => {
       this.#timer = null;
-      const own = Object.entries(this.#values).filter(([k, value]) => value !== this.#defaults[k]);
-      const ownQuery = String(new URLSearchParams(own)).replaceAll("%2C", ",");
+      const changed = Object.entries(this.#values).filter(
+        ([k, value]) => value !== this.#defaults[k],
+      );
+      const ownQuery = String(new URLSearchParams(changed)).replaceAll("%2C", ",");
       const query = [this.#runQuery, ownQuery].filter(Boolean).join("&");
       history.replaceState(history.state, "", location.pathname + (query && `?${query}`));
     }, WRITE_AFTER_MS);

@@ -9,11 +9,11 @@ import { TimeSpace } from "./panels/time-space.js";
 export class Side {
   points = [];
 
-  /** `own` is its part of the scene. `place` holds its roads, their picture and a camera. */
-  constructor(own, colour, place, settings, { redraw, onPick, onPan }) {
-    Object.assign(this, { title: own.title, ways: own.diagram.ways, colour, ...place });
-    this.map = new MapView(own, place, settings, { onPick, onPan });
-    this.diagram = new TimeSpace(own, colour, place, settings, redraw);
+  /** `scene` is its part of the scene. `place` holds its roads, their picture and a camera. */
+  constructor(scene, colour, place, settings, { redraw, onPick, onPan }) {
+    Object.assign(this, { title: scene.title, ways: scene.diagram.ways, colour, ...place });
+    this.map = new MapView(scene, place, settings, { onPick, onPan });
+    this.diagram = new TimeSpace(scene, colour, place, settings, redraw);
     this.headline = h("header");
     this.cautions = h(".rs-cautions");
     const view = h(".rs-view", {}, this.map.surface.element, this.cautions);

@@ -3,6 +3,8 @@
 import { h } from "./dom.js";
 import { FONT } from "./palette.js";
 
+export const FULL_TURN = 2 * Math.PI;
+
 export class Surface {
   width = 0;
   height = 0;
@@ -69,7 +71,7 @@ export class Picture {
 export function disc(context, colour, x, y, radius) {
   context.fillStyle = colour;
   context.beginPath();
-  context.arc(x, y, radius, 0, 7);
+  context.arc(x, y, radius, 0, FULL_TURN);
   context.fill();
 }
 

@@ -11,7 +11,7 @@ from roadside.broker.embedded import EmbeddedBroker
 from roadside.networks.errors import InputError
 from roadside.viz.launch import Launch
 from roadside.viz.page_requests import answer
-from roadside.viz.panels import Look, Pick
+from roadside.viz.panels import PageState, Selection
 from roadside.viz.tabs import Tabs
 from support.mosquitto import wait_until
 
@@ -139,7 +139,7 @@ def test_a_page_that_does_not_draw_gets_few_frames_and_misses_no_chart_point(sta
 def test_the_inspector_gives_the_pressures_that_the_controller_chose_by(start):
     session = start(compare=False, warmup_s=118, control="mp4").open()
     page = Page(session)
-    session.feed.look(Look(pick=Pick(0, "1")))
+    session.feed.renew_text(PageState(pick=Selection(0, "1")))
     session.refresh()
     details = page.text(lambda frame: frame["time"] == 118 and frame["text"]["details"])["details"]
     best = max(details["pressures"], key=lambda stage: stage["pressure"])
@@ -157,7 +157,7 @@ def test_the_inspector_describes_every_vehicle_that_is_drawn(start):
     assert set(modes) == {0, 1, 2}
     words = [("Human",), ("ACC",), ("CACC", "Platoon")]
     for vehicle_id, mode in zip(ids.tolist(), modes, strict=True):
-        session.feed.look(Look(pick=Pick(0, vehicle_id)))
+        session.feed.renew_text(PageState(pick=Selection(0, vehicle_id)))
         session.refresh()
         title = f"Vehicle {vehicle_id}"
         text = page.text(lambda f, t=title: (f["text"]["details"] or {}).get("title") == t)

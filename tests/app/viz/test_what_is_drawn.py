@@ -11,7 +11,7 @@ from roadside import run
 from roadside.agents.model import RoadsideModel
 from roadside.networks.geometry import LANE_WIDTH_M
 from roadside.networks.loading import load_scenario
-from roadside.viz import sight
+from roadside.viz import viewport
 from roadside.viz.frames import pack_crosswalks, pack_traffic
 from roadside.viz.projection import Projection
 from roadside.viz.roads import Roads
@@ -140,10 +140,10 @@ def test_pedestrians_are_drawn_on_their_crosswalks_and_leave_the_kerb_on_a_walk(
 
 
 def test_of_many_vehicles_a_page_gets_all_in_its_box_and_those_that_are_marked(monkeypatch):
-    monkeypatch.setattr(sight, "_FEW_VEHICLES", 0)
+    monkeypatch.setattr(viewport, "_FEW_VEHICLES", 0)
     side = side_of(load_scenario("grid:2x2"), 100)
     projection, rng = Projection(side.model.network), np.random.default_rng(1)
-    cars, seen = side.engine.on_road(), sight.Sight(side.engine, projection)
+    cars, seen = side.engine.on_road(), viewport.Viewport(side.engine, projection)
     places = projection(np.array([complex(*side.model.vehicles[i].xy_m) for i in cars["id"]]))
     for middle in rng.choice(places, 20):
         box = middle.real - 60, middle.imag - 30, middle.real + 60, middle.imag + 30

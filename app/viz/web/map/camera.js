@@ -1,4 +1,4 @@
-// What the maps look at. Both sides share one, if they are of one place.
+// What the maps look at. Both sides share one, if they show the same area.
 // `scale` is pixels a metre; y runs up.
 
 const MAX_SCALE = 30;
@@ -46,7 +46,7 @@ export class Camera {
     else this.onChange();
   }
 
-  /** A city is seen whole. Else a busy signal of the main road is set off centre, for its queue. */
+  /** Shows a city whole, and else a busy signal, off centre to leave room for its queue. */
   home() {
     const [x, y, heading] = this.roads.focus;
     const scale = Math.max(this.width / HOME_SPAN_M, LEAST_HOME_SCALE);
@@ -60,9 +60,9 @@ export class Camera {
     this.moveTo(...this.#whole(), "fit");
   }
 
-  /** Moves without telling, since it is called while a frame is drawn. */
+  /** Does not call `onChange`, since a frame is being drawn already. */
   follow([x, y]) {
-    // From afar, there is too much to paint again for every frame.
+    // Zoomed out, repainting the roads is slow, so it moves only when the vehicle nears an edge.
     const marginM = -Math.min(this.width, this.height) / 4 / this.scale;
     if (this.isFar && this.sees(x, y, marginM)) return;
     Object.assign(this, { x, y, keeps: null });
@@ -103,7 +103,7 @@ export class Camera {
     ];
   }
 
-  /** West, south, east and north of its view, and of `margin` times half of that beyond. */
+  /** West, south, east and north of its view, made larger by the share `margin`. */
   box(margin) {
     const [across, up] = [this.width, this.height].map(
       (px) => ((1 + margin) * px) / 2 / this.scale,

@@ -2,7 +2,7 @@
 
 import { CALLED, CLEARANCE, DARK, WALK } from "../frames.js";
 import { COLOURS } from "../palette.js";
-import { disc, stroke } from "../surface.js";
+import { FULL_TURN, disc, stroke } from "../surface.js";
 
 const BEYOND_KERB_M = 2.6;
 
@@ -21,7 +21,7 @@ export function drawCrosswalks(context, camera, { crosswalks }, { walks, people 
       context.fillStyle = shown === CLEARANCE ? COLOURS.ground : colour;
       context.fill();
       if (walks[index] & CALLED) {
-        stroke(context, COLOURS.walk, pixel, () => context.arc(headX, headY, size, 0, 7));
+        stroke(context, COLOURS.walk, pixel, () => context.arc(headX, headY, size, 0, FULL_TURN));
       }
     }
   });

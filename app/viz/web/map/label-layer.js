@@ -2,7 +2,7 @@
 
 import { PER_METRE, roundStep, whole } from "../format.js";
 import { BOLD_FONT, COLOURS, FONT } from "../palette.js";
-import { disc, stroke, traceLine, write } from "../surface.js";
+import { FULL_TURN, disc, stroke, traceLine, write } from "../surface.js";
 
 const DRAW = {
   tag(context, { x, y, width, height, text, colour }) {
@@ -45,7 +45,7 @@ export function drawLabels(context, labels) {
 
 export function drawRing(context, camera, [x, y], radiusM, colour) {
   const radius = Math.max(radiusM * camera.scale, 8);
-  stroke(context, colour, 1.5, () => context.arc(...camera.toScreen(x, y), radius, 0, 7));
+  stroke(context, colour, 1.5, () => context.arc(...camera.toScreen(x, y), radius, 0, FULL_TURN));
 }
 
 /** The scale's bar and its text, and the box that they take up. */

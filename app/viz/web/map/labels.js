@@ -62,19 +62,19 @@ export class Labels {
   }
 
   /** `levels` holds each signal's level of service, if the map is to show them. */
-  placeAll(roads, { waiting = [], troubles = [] }, levels, pickedId) {
+  placeAll(roads, { waiting = [], alarms = [] }, levels, pickedId) {
     const { camera } = this;
     for (const { line } of roads.links) this.#noteRoad(line);
     const seen = roads.signals.filter(({ at }) => camera.sees(...at, 0));
     if (levels) this.#badges(roads.signals, levels, haveRoom(seen, camera.scale));
     else this.covered.push(...seen.map((signal) => this.#junction(signal)));
-    const trouble = new Map(troubles);
-    for (const signal of seen.filter(({ id }) => trouble.has(id))) {
-      this.#signalTag(signal, `⚠ Signal ${signal.id}: ${trouble.get(signal.id)}`, COLOURS.yellow);
+    const alarm = new Map(alarms);
+    for (const signal of seen.filter(({ id }) => alarm.has(id))) {
+      this.#signalTag(signal, `⚠ Signal ${signal.id}: ${alarm.get(signal.id)}`, COLOURS.yellow);
     }
     // From afar, tags would hide the roads.
     for (const signal of seen.filter(({ id }) => !camera.isFar || id === pickedId)) {
-      if (trouble.has(signal.id)) continue;
+      if (alarm.has(signal.id)) continue;
       this.#signalTag(signal, signal.name || `Signal ${signal.id}`, COLOURS.text);
     }
     for (const street of roads.streets) this.#streetName(street, roads.kerbSide);
@@ -90,7 +90,7 @@ export class Labels {
       x: px + right * (awayPx + box.width / 2),
       y: py + down * (awayPx + TAG_PX / 2),
     }));
-    this.#clearestFirst(boxes).some((own) => this.#put(own));
+    this.#clearestFirst(boxes).some((corner) => this.#put(corner));
   }
 
   #noteRoad(line) {

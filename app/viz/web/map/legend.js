@@ -39,7 +39,7 @@ function streetEntries({ crosswalks, busStops }, bodies) {
     bodies.has(BUS) && entry("Bus", null, swatch("long", COLOURS.bus)),
     busStops.length > 0 && entry("Bus stop", null, swatch("outline", COLOURS.bus)),
     bodies.has(EMERGENCY) && entry("Emergency", null, swatch("car", COLOURS.emergency)),
-    entry("Red", "Two rules: stop, then go, as on red or in flash", swatch("bar", COLOURS.red)),
+    entry("Red", "A double line: stop, then go, as on red or in flash", swatch("bar", COLOURS.red)),
     entry("Yellow", null, swatch("rules", COLOURS.yellow)),
     entry("Green", "A hollow arrow gives way", swatch("arrow", COLOURS.green)),
     entry("Detector", "Bright while occupied", swatch("car", COLOURS.loopOn)),

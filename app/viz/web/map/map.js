@@ -11,11 +11,12 @@ import { drawLabels, drawRing, scaleOf } from "./label-layer.js";
 import { Labels, overlap } from "./labels.js";
 import { Motion } from "./motion.js";
 import { drawDetectors, drawStopBars } from "./signal-layer.js";
-import { SPECKS_SCALE, drawSpecks, drawVehicles, vehicleNear } from "./vehicle-layer.js";
+import { MOVING_DOTS_SCALE, drawMovingDots, drawVehicles, vehicleNear } from "./vehicle-layer.js";
 
-const MOST_MARKED = 8;
+const MOST_MARKED = 8; // vehicles with a tag
 // Further out, a whole junction is two or three pixels wide.
 const BARS_SCALE = 0.1;
+// A box with no vehicle in it, for a map that draws none.
 const NOWHERE = [1e9, 1e9, 1e9, 1e9];
 
 export class MapView {
@@ -56,7 +57,7 @@ export class MapView {
   /** Asks for the vehicles that are in sight, and some more. Returns whether `box` has changed. */
   updateBox() {
     const { camera, box } = this;
-    const showsVehicles = !this.colouring || camera.scale >= SPECKS_SCALE;
+    const showsVehicles = !this.colouring || camera.scale >= MOVING_DOTS_SCALE;
     const [seen, wide] = [0, 1].map((margin) => (showsVehicles ? camera.box(margin) : NOWHERE));
     const holds = (outer, inner) => inner.every((m, i) => (i < 2 ? outer[i] <= m : outer[i] >= m));
     if (box && holds(box, seen) && box[2] - box[0] <= 2 * (wide[2] - wide[0])) return false;
@@ -71,7 +72,7 @@ export class MapView {
     context.resetTransform();
     context.drawImage(this.#background(), 0, 0);
     camera.apply(context, surface.ratio);
-    if (traffic && colouring) drawSpecks(context, camera, traffic);
+    if (traffic && colouring) drawMovingDots(context, camera, traffic);
     else if (traffic) this.#drawStreet(context, traffic);
 
     surface.begin();
@@ -121,10 +122,10 @@ export class MapView {
 
   /** The boxes of the cautions that lie over the map. */
   #covered() {
-    const own = this.surface.element.getBoundingClientRect();
+    const map = this.surface.element.getBoundingClientRect();
     return [...this.surface.element.parentNode.querySelectorAll("p")].map((caution) => {
       const { left, top, width, height } = caution.getBoundingClientRect();
-      return { x: left - own.left + width / 2, y: top - own.top + height / 2, width, height };
+      return { x: left - map.left + width / 2, y: top - map.top + height / 2, width, height };
     });
   }
 

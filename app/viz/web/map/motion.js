@@ -1,7 +1,10 @@
 // Glides vehicles from one frame to the next: in slow motion the model has only a few a second.
 
+// Frames closer together than this look smooth as they are.
 const SMOOTH_MS = 60;
+// A longer wait was a pause.
 const PAUSE_MS = 400;
+// Over more simulated time than this, a straight glide would cut corners.
 const JUMP_S = 0.35;
 
 export class Motion {

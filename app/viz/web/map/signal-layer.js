@@ -1,4 +1,4 @@
-// Stop bars and detectors. A bar that stops traffic is a bar; one that lets it go has an arrow.
+// Stop bars and detectors. A green bar also has an arrow, so that it is not told by colour alone.
 
 import { COLOURS, LIGHT_COLOURS, PERMITTED, PROTECTED, STOP, YELLOW } from "../palette.js";
 import { stroke, traceLine } from "../surface.js";
@@ -56,10 +56,12 @@ export function drawStopBars(context, camera, roads, lights) {
   }
 }
 
-/** False where an arrow stands already, as where two lanes end side by side at an angle. */
+/** Reserves a place for an arrow. False if it would overlap one, as where lanes converge. */
 function takeRoom(arrows, [x, y, heading], aheadM) {
   const at = [x + aheadM * Math.cos(heading), y + aheadM * Math.sin(heading)];
-  const isFree = arrows.every((own) => Math.hypot(own[0] - at[0], own[1] - at[1]) > 2.2 * ARROW_M);
+  const isFree = arrows.every(
+    (arrow) => Math.hypot(arrow[0] - at[0], arrow[1] - at[1]) > 2.2 * ARROW_M,
+  );
   if (isFree) arrows.push(at);
   return isFree;
 }
@@ -67,7 +69,7 @@ function takeRoom(arrows, [x, y, heading], aheadM) {
 function drawBar(context, light, from, width, depth) {
   context.fillStyle = LIGHT_COLOURS[light];
   if (light === STOP || light === YELLOW) {
-    // Two rules: stop and then go, or be about to stop.
+    // A double line means yellow, or stop and then go.
     context.fillRect(0, from, 0.35 * depth, width);
     context.fillRect(0.75 * depth, from, 0.35 * depth, width);
   } else {

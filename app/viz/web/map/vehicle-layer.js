@@ -4,22 +4,23 @@ import { BODY, BRAKES, BUS, CAR, EMERGENCY, LEADS, MODE, TRUCK } from "../frames
 import { COLOURS, MODE_COLOURS } from "../palette.js";
 import { stroke } from "../surface.js";
 
-const [CAR_M, HEAVY_M] = [1.9, 2.5];
+const [CAR_M, HEAVY_M] = [1.9, 2.5]; // widths
+// The pixels a metre from which each detail is drawn.
 const [SHAPES_SCALE, LAMPS_SCALE, WINDOWS_SCALE] = [0.45, 2, 5];
-export const SPECKS_SCALE = 0.4;
+export const MOVING_DOTS_SCALE = 0.4;
 const LONGEST_LINK_M = 80;
 const bytesOf = (colour) => `${colour}ff`.match(/\w\w/g).map((pair) => parseInt(pair, 16));
 const MODE_PIXELS = new Uint32Array(new Uint8Array(MODE_COLOURS.flatMap(bytesOf)).buffer);
-// Each keeps the colour of its driver at the front, and has its own from this share of its length.
+// The front has the driving mode's colour. The body's colour starts at this share of the length.
 const BODIES = [
   [TRUCK, COLOURS.trailer, 0.2],
   [BUS, COLOURS.bus, 0.15],
   [EMERGENCY, COLOURS.emergency, 0.3],
 ];
 
-/** Over coloured links, each vehicle that drives on is a dark dot. A queue would hide the colour. */
-export function drawSpecks(context, camera, { bumpers, flags }) {
-  if (camera.scale < SPECKS_SCALE) return;
+/** Over coloured links, moving vehicles are dark dots. Queued ones would hide the colour. */
+export function drawMovingDots(context, camera, { bumpers, flags }) {
+  if (camera.scale < MOVING_DOTS_SCALE) return;
   const size = Math.max(CAR_M, 1.4 / camera.scale);
   context.fillStyle = COLOURS.ground;
   for (let i = 0; i < bumpers.length; i += 4) {

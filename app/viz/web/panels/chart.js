@@ -52,12 +52,9 @@ export class Chart {
       stroke(context, COLOURS.grid, 1, () => traceLine(context, [left, row, width - RIGHT, row]));
       write(context, whole(value), left - 6, row, COLOURS.muted, "right");
     }
-    const tickS =
-      60 *
-      Math.max(
-        roundStep(span / 60 / Math.max((width - left) / (start + span < 3600 ? 46 : 62), 1)),
-        1,
-      );
+    const labelPx = start + span < 3600 ? 46 : 62; // wider once a time has hours
+    const ticks = Math.max((width - left) / labelPx, 1);
+    const tickS = 60 * Math.max(roundStep(span / 60 / ticks), 1);
     for (let time = Math.ceil(start / tickS) * tickS; time <= start + span; time += tickS) {
       if (x(time) < left + 16 || x(time) > width - 22) continue;
       write(context, minutes(time), x(time), height - 7, COLOURS.muted, "center");

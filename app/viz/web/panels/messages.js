@@ -17,8 +17,11 @@ export class MessagesPanel {
       onchange: () => settings.set("only_signal", only.checked ? "1" : ""),
     });
     const words = h("input", {
-      ...{ type: "search", maxlength: 200, value: settings.get("words") },
-      ...{ placeholder: "Words", "aria-label": "Words in a message" },
+      type: "search",
+      maxlength: 200,
+      value: settings.get("words"),
+      placeholder: "Words",
+      "aria-label": "Words in a message",
       oninput: () => settings.set("words", words.value),
     });
     this.source = h("code.rs-quiet");
@@ -68,12 +71,12 @@ export class MessagesPanel {
     if (this.#latest) this.show(this.#latest);
   }
 
-  #entry({ time, topic, gist, payload }) {
+  #entry({ time, topic, summary, payload }) {
     const short = h("code", {}, topic.replace(this.#root, ""));
     return h(
       "details",
       {},
-      h("summary", {}, h("time", {}, clock(time)), short, h("span", {}, gist)),
+      h("summary", {}, h("time", {}, clock(time)), short, h("span", {}, summary)),
       h("code.rs-quiet", {}, `${topic} ${payload}`),
     );
   }

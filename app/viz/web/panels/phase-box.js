@@ -14,17 +14,17 @@ export function phaseViews({ phases, coordinated }, rows) {
   });
 }
 
-/** A stage shows while its groups are lit, and no others. It ends with those that the next lacks. */
+/** A stage is on while exactly its groups are lit. It ends with those not in the next stage. */
 export function stageViews({ phases }, rows) {
   const lit = rows.filter(({ state }) => state !== "red");
   return phases.map(({ groups, split, clearance }, index) => {
-    const own = rows.filter(({ group }) => groups.includes(group));
+    const members = rows.filter(({ group }) => groups.includes(group));
     const following = phases[(index + 1) % phases.length].groups;
-    const ending = own.filter(({ group }) => !following.includes(group));
-    const isShown = lit.length === own.length && own.every((row) => lit.includes(row));
-    const clearing = own.find(({ state }) => state !== "green");
+    const ending = members.filter(({ group }) => !following.includes(group));
+    const isShown = lit.length === members.length && members.every((row) => lit.includes(row));
+    const clearing = members.find(({ state }) => state !== "green");
     const state = isShown ? (clearing?.state ?? "green") : "red";
-    const shown = view(`Stage ${index + 1}`, "stage", state, own, ending);
+    const shown = view(`Stage ${index + 1}`, "stage", state, members, ending);
     return split > clearance ? shown : { ...shown, status: "clearance" };
   });
 }
@@ -34,7 +34,7 @@ function view(name, timed, state, rows, ending) {
   const streets = [...new Set(rows.flatMap((row) => row.streets))].filter(Boolean).join(", ");
   const serves = rows.length ? merged(rows.map((row) => row.serves)) : "all red";
   const greenS = state === "green" ? (rows[0]?.green[timed] ?? 0) : 0;
-  const last = ending.map((row) => row.last).find((own) => own?.cause) ?? ending[0]?.last;
+  const last = ending.map((row) => row.last).find((green) => green?.cause) ?? ending[0]?.last;
   const ended = last && `${last.cause ?? "ran"} ${tenths(last[timed])}\u00a0s`;
   const has = (key) => rows.some((row) => row[key]);
   const walk = rows.map((row) => WALKS[row.walk]).find(Boolean);

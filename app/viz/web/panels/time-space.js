@@ -8,7 +8,9 @@ import { greenBands } from "./bands.js";
 import { Trajectories } from "./trajectories.js";
 
 const [LEFT, RIGHT, TOP, BOTTOM] = [46, 8, 4, 18];
+// The length of road that is shown, zoomed in and zoomed out.
 const [NEAR_SPAN_M, FAR_SPAN_M] = [950, 2100];
+// The share of it that lies before the nearest signal.
 const BEFORE_SHARE = 0.37;
 const HELP =
   "Each line is a vehicle, and each bar a signal. Within a green band, a vehicle at the speed " +

@@ -62,7 +62,7 @@ export class TimingPanel {
 
   /** The boxes stay if they can, since one of them may have the keyboard's focus. */
   #takePlan(plan) {
-    const shape = (own) => own && JSON.stringify([own.signal, own.sides, own.hasRings]);
+    const shape = (p) => p && JSON.stringify([p.signal, p.sides, p.hasRings]);
     if (shape(plan) !== shape(this.#plan)) this.#layOut(plan);
     this.#plan = plan;
     plan.phases.forEach(({ split }, index) => (this.#boxes[index].input.value = split));
@@ -80,11 +80,11 @@ export class TimingPanel {
       const element = h(".rs-phase", { "data-phase": name }, top, row, interval);
       return { element, input, top, status, progress, interval };
     });
-    const ring = (own) =>
+    const ring = (indices) =>
       h(
         ".rs-ring",
         {},
-        own.map((index) => this.#boxes[index].element),
+        indices.map((index) => this.#boxes[index].element),
       );
     const elements = sides.map((side) => h(".rs-barrier-side", {}, side.map(ring)));
     this.diagram.replaceChildren(...elements);
@@ -94,7 +94,7 @@ export class TimingPanel {
     this.#stretch = () => {
       const splits = this.#splits();
       const times = sides.map((side) =>
-        Math.max(...side.map((own) => sum(own.map((i) => splits[i])))),
+        Math.max(...side.map((indices) => sum(indices.map((i) => splits[i])))),
       );
       elements.forEach((element, index) => (element.style.flexGrow = times[index]));
       this.#boxes.forEach(({ element, interval }, index) => {

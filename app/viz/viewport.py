@@ -13,11 +13,11 @@ from roadside.viz.projection import Projection
 #: West, south, east and north, in the page's metres.
 Box = tuple[float, float, float, float]
 
-# So few are quick to send, and then none is missing for a moment when the map moves.
+# Up to this many are all sent, so that none is missing for a moment when the map moves.
 _FEW_VEHICLES = 3000
 
 
-class Sight:
+class Viewport:
     def __init__(self, engine: MicroEngine, projection: Projection) -> None:
         self._engine, self.projection = engine, projection
 
@@ -32,7 +32,7 @@ class Sight:
         west, south, east, north = self._segment_boxes
         is_seen = (west < box[2]) & (south < box[3]) & (east > box[0]) & (north > box[1])
         types = engine.layout.network.vehicle_types.values()
-        is_emergency = np.array([own.request == "preemption" for own in types])
+        is_emergency = np.array([each.request == "preemption" for each in types])
         ids = rows["id"][slots]
         is_marked = is_emergency[engine.arrivals["type"][ids]] | np.isin(ids, list(marked))
         return np.asarray(slots[is_seen[segments[slots]] | is_marked])

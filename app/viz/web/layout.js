@@ -10,11 +10,12 @@ import { Inspector } from "./panels/inspector.js";
 import { Side } from "./side.js";
 import { Toolbar } from "./toolbar.js";
 
+// Pixels a metre, at least, after going to a signal or a vehicle.
 const LEAST_PICKING_SCALE = 2.2;
-// Two maps of a network that is less wide than this for its height stand side by side.
-const COMPACT = 1.7;
+// Below this ratio of a network's width to its height, its two maps stand side by side.
+const ABREAST_ASPECT = 1.7;
 
-export class Stage {
+export class Layout {
   sides = [];
   /** {side, id}, or null. */
   picked = null;
@@ -43,9 +44,9 @@ export class Stage {
     this.credit = h(".rs-credit");
     const parts = [this.inspector, this.toolbar, this.dock].map(({ element }) => element);
     const messages = h(".rs-messages", {}, this.refusal, this.notice);
-    const grid = h(".rs-stage", {}, this.maps, messages, this.diagrams, parts, this.credit);
+    const grid = h(".rs-layout", {}, this.maps, messages, this.diagrams, parts, this.credit);
     this.element = h(".rs-frame", {}, grid);
-    settings.listen((name) => name === "view" || this.#tellLook());
+    settings.listen((name) => name === "view" || this.#sendState());
   }
 
   /** On the same roads, the view and the picked signal are kept. */
@@ -59,7 +60,7 @@ export class Stage {
     this.maps.replaceChildren(...this.sides.map((side) => side.element));
     this.diagrams.replaceChildren(...this.sides.map((side) => side.diagram.element));
     const [west, south, east, north] = roads.bounds;
-    const abreast = scene.isCity && east - west < COMPACT * (north - south);
+    const abreast = scene.isCity && east - west < ABREAST_ASPECT * (north - south);
     this.maps.classList.toggle("rs-abreast", abreast);
     patch(this.credit, scene.credit);
     this.header.show(scene);
@@ -78,10 +79,10 @@ export class Stage {
     if (id === null) this.element.classList.remove("rs-inspecting");
     if (typeof id === "string") this.dock.chooseSignal(id);
     this.toolbar.showPick(id);
-    this.#tellLook();
+    this.#sendState();
   }
 
-  /** Tells why something was not done, or with null stops telling it. */
+  /** Shows why a request was refused. Null hides the message. */
   refuse(text) {
     const close = button("✕", () => this.refuse(null), "Dismiss");
     this.refusal.replaceChildren(...(text ? [h("p", {}, text), close] : []));
@@ -114,7 +115,7 @@ export class Stage {
     const followed = this.#following && this.sides[this.picked.side];
     const place = followed && followed.map.motion.placeOf(this.picked.id);
     if (place) followed.camera.follow(place);
-    if (this.sides.filter(({ map }) => map.updateBox()).length) this.#tellLook();
+    if (this.sides.filter(({ map }) => map.updateBox()).length) this.#sendState();
     for (const { map, diagram } of this.sides) {
       map.draw(this.picked?.id);
       diagram.draw();
@@ -128,7 +129,7 @@ export class Stage {
     for (const part of [...this.sides, this.dock]) part.close();
   }
 
-  /** Sides of one place share a camera, and sides with the same roads their picture. */
+  /** Sides that show one area share a camera. Those with the same roads share a road layer. */
   #makeSides({ sides, isCity }) {
     const { settings, redraw } = this;
     const { roads } = sides.at(-1);
@@ -138,13 +139,13 @@ export class Stage {
     });
     camera.view = settings.get("view");
     const chosen = { roads, roadLayer: new RoadLayer(roads), camera };
-    return sides.map((own, index) => {
+    return sides.map((side, index) => {
       const place = { ...chosen };
-      if (own.roads && own.roads !== roads) {
-        Object.assign(place, { roads: own.roads, roadLayer: new RoadLayer(own.roads) });
-        if (own.isElsewhere) place.camera = new Camera(own.roads, isCity, redraw);
+      if (side.roads && side.roads !== roads) {
+        Object.assign(place, { roads: side.roads, roadLayer: new RoadLayer(side.roads) });
+        if (side.hasOwnCamera) place.camera = new Camera(side.roads, isCity, redraw);
       }
-      return new Side(own, sideColour(index, sides.length), place, settings, {
+      return new Side(side, sideColour(index, sides.length), place, settings, {
         redraw,
         onPick: (id) => this.pick(index, id),
         onPan: () => (this.#following = false),
@@ -152,13 +153,13 @@ export class Stage {
     });
   }
 
-  #tellLook() {
+  #sendState() {
     const { picked, settings } = this;
-    const look = { type: "look", pick: picked && [picked.side, picked.id] };
-    for (const name of ["units", "panel", "kind", "words"]) look[name] = settings.get(name);
+    const state = { type: "state", pick: picked && [picked.side, picked.id] };
+    for (const name of ["units", "panel", "kind", "words"]) state[name] = settings.get(name);
     const boxes = this.sides.map(({ map }, index) => [index, map.box]).filter(([, box]) => box);
-    look.boxes = Object.fromEntries(boxes);
-    this.send({ ...look, signal: this.dock.signal, only_signal: !!settings.get("only_signal") });
+    state.boxes = Object.fromEntries(boxes);
+    this.send({ ...state, signal: this.dock.signal, only_signal: !!settings.get("only_signal") });
     this.redraw();
   }
 

@@ -2,7 +2,7 @@
 
 const [PLAY, PAUSE] = ["▶", "❚❚"];
 
-export class Transport {
+export class PlayButton {
   constructor(root) {
     this.root = root;
   }
