@@ -47,9 +47,7 @@ def draw_arrivals(network: Network, factor: float, until_s: float, seed: int) ->
         name = f"\n{demand.id}" if demand.id else "\n".join(demand.route or (demand.entry_link,))
         seen[name] += 1
         stream = [seed, zlib.crc32(name.encode()), seen[name]]
-        own_s = _times_s(
-            demand, 1.0 if demand.id else factor, until_s, np.random.default_rng([*stream, 0])
-        )
+        own_s = _times_s(demand, 1.0 if demand.id else factor, until_s, [*stream, 0])
         times_s.append(own_s)
         keys.append(np.random.default_rng([*stream, 1]).integers(2**63, size=len(own_s)))
         types.append(_types(demand, type_index, keys[-1]))
@@ -90,11 +88,11 @@ def _types(demand: Demand, type_index: dict[str, int], keys: NDArray[np.int64]) 
     return choices[np.searchsorted(np.cumsum([*shares.values()])[:-1], keys / 2.0**63, "right")]
 
 
-def _times_s(
-    demand: Demand, factor: float, until_s: float, rng: np.random.Generator
-) -> NDArray[np.float64]:
+def _times_s(demand: Demand, factor: float, until_s: float, seed: list[int]) -> NDArray[np.float64]:
     if demand.departures_s:
-        times_s = _scale_departures(np.array(demand.departures_s), factor, rng)
+        times_s = np.array(demand.departures_s)
+        if factor != 1:
+            times_s = _scale_departures(times_s, factor, np.random.default_rng(seed))
         return times_s[times_s < until_s]
     periods = demand.periods(until_s)
     if not periods:
@@ -106,7 +104,7 @@ def _times_s(
     if demand.arrivals == "uniform":
         marks = np.arange(0.0, counts[-1] - 1e-9)
     else:
-        marks = poisson_marks(counts[-1], rng)
+        marks = poisson_marks(counts[-1], np.random.default_rng(seed))
     period = np.searchsorted(counts, marks, side="right") - 1
     return np.asarray(starts_s[period] + (marks - counts[period]) / rates[period])
 

@@ -8,12 +8,14 @@ import hashlib
 import os
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
+from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -39,15 +41,24 @@ def formula(function: Function) -> Function:
 
 def entry_point(function: Function) -> Function:
     """Compile a function that Python calls, and keep the machine code between runs."""
+    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
     folder = _cache_folder(Path(function.__code__.co_filename).parent)
     default = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder)
     try:
-        return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
-    except RuntimeError:  # Numba found no folder that it can write to
-        return cast(Function, numba.njit(nogil=True, **_OPTIONS)(function))
+        with suppress(RuntimeError):  # Numba found no folder that it can write to
+            dispatcher._cache = _Cache(function)
     finally:
         numba.config.CACHE_DIR = default
+    return cast(Function, dispatcher)
+
+
+class _Cache(FunctionCache):  # type: ignore[misc]
+    """Numba's own first sets up its compiler, which takes 0.4 s and which loading does not need."""
+
+    def load_overload(self, signature: Any, target_context: Any) -> Any:
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, target_context)
 
 
 def is_compiled(entry: Callable[..., Any]) -> bool:
@@ -65,6 +76,7 @@ def is_compiled(entry: Callable[..., Any]) -> bool:
 def _cache_folder(package: Path) -> Path:
     # Numba notices a change only in the entry point's own file, so the folder names all the rest.
     digest = hashlib.sha256(f"{numba.__version__} {sys.version}".encode())
+    digest.update(bytes(bool(numba.config.BOUNDSCHECK)))
     for source in sorted({*Path(__file__).parent.glob("*.py"), *package.glob("*.py")}):
         digest.update(source.read_bytes())
     root = os.environ.get("ROADSIDE_CACHE_DIR") or platformdirs.user_cache_dir("roadside")

@@ -6,6 +6,7 @@ from roadside.traffic.micro import laws
 from roadside.traffic.micro.claims import honour_claims
 from roadside.traffic.micro.gaps import wait_inside
 from roadside.traffic.micro.green_speed import approach_on_green
+from roadside.traffic.micro.intrinsics import call_address, prefetch
 from roadside.traffic.micro.lane_changes import make_way
 from roadside.traffic.micro.limits import desired_speed_mps
 from roadside.traffic.micro.lookahead import look_ahead
@@ -13,7 +14,6 @@ from roadside.traffic.micro.measuring import note_envelope, note_gap
 from roadside.traffic.micro.merging import follow_zip
 from roadside.traffic.micro.pedestrians import give_way_to_pedestrians
 from roadside.traffic.micro.platoons import cooperate
-from roadside.traffic.micro.pointers import call_address, prefetch
 from roadside.traffic.micro.radio import forget, has_spat, knows_timing, recall
 from roadside.traffic.micro.senses import brake_by_sight, see_leader
 from roadside.traffic.micro.state import BY_LIGHT, HISTORY, NO_COMMAND, SPEED, Vehicle, World
@@ -36,9 +36,11 @@ _CATCH_UP_SPEED, _CATCH_UP_ACCELERATION = 1.1, 1.25
 def decide_all(world: World) -> None:
     last = world.clock.slots - 1
     for slot in range(last + 1):
-        # A large network's rows outgrow the cache, and a leader's may lie anywhere.
-        prefetch(world.vehicles[min(slot + 6, last)])
-        prefetch(world.vehicles[world.vehicles[min(slot + 2, last)].leader])
+        # The rows outgrow the processor's cache, and a leader's may lie anywhere.
+        prefetch(world.vehicles, slot + 6, 256)
+        soon = world.vehicles[min(slot + 2, last)]
+        prefetch(world.vehicles, soon.leader, 128)
+        prefetch(world.segments, soon.segment, 64)
         car = world.vehicles[slot]
         if car.segment == NONE:
             continue
@@ -125,7 +127,9 @@ def _drive(
     if car.commanded != NO_COMMAND:
         wanted = _obey(world, car, limit, envelope)
     elif car.kind == HUMAN:
-        wanted = min(_human(world, car, own_law), limit, planned)
+        wanted = min(limit, planned)
+        if car.speed_mps > 0 or wanted > 0:  # one who must stay standing needs no law
+            wanted = min(_human(world, car, own_law), wanted)
     else:
         wanted = _automated(world, car, own_law, limit, planned, cooperative)
         car.command_mps2 = min(car.command_mps2, envelope)
@@ -168,7 +172,7 @@ def _human(world: World, car: Vehicle, own_law: int) -> float:
         time_gap_s *= speed_mps / _UNDER_WAY_MPS
     wanted_gap_m = car.standstill_gap_m + time_gap_s * speed_mps
     acceleration = laws.improved_idm(
-        gap_m, speed_mps, leader_mps, desired_mps, wanted_gap_m, car.max_mps2
+        gap_m, speed_mps, leader_mps, desired_mps, wanted_gap_m, car.max_mps2, car.closing_mps2
     )
     return max(acceleration, -car.comfort_mps2)
 

@@ -3,7 +3,6 @@
 from functools import cached_property
 from typing import Any, cast
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
@@ -15,6 +14,7 @@ from roadside.traffic.micro import state, step
 from roadside.traffic.micro.fleet import list_bodies, list_demands, list_usages
 from roadside.traffic.micro.layout import Layout
 from roadside.traffic.micro.meters import Meter
+from roadside.traffic.micro.pointers import by_reference
 from roadside.traffic.micro.poses import Poses
 from roadside.traffic.routes import build_routes, route_of
 from roadside.traffic.tables import NONE, Row, Table, table
@@ -97,7 +97,7 @@ class MicroEngine:
         self._make_room(len(arrivals))
         self._trips: list[NDArray[Any]] = []
         self._edges: list[NDArray[Any]] = []
-        # Reading a record's fields and resolving Numba's types are slow, so both are done once.
+        # A record's fields are slow to read from Python, so these columns are kept.
         movements, transmitters = self.world.movements, self.world.transmitters
         self._lights, self._red_at_s = movements["light"], movements["red_at_s"]
         self._greens_s = movements["green_start_s"], movements["green_end_s"]
@@ -105,7 +105,14 @@ class MicroEngine:
         self._on_air, self._edge_count = transmitters["on_air"], clock["edges"]
         self._step, self._interrupted = clock["step"], clock["interrupted"]
         self._watched = loops["watched"]
-        self._advance = cast(Any, step.advance).compile((numba.typeof(self.world), numba.int64))
+
+    @property
+    def world(self) -> state.World:
+        return self._world
+
+    @world.setter
+    def world(self, world: state.World) -> None:
+        self._world, self._reference = world, by_reference(world)
 
     @property
     def totals(self) -> Totals:
@@ -144,12 +151,7 @@ class MicroEngine:
     def contacts(self) -> Table[state.Contact]:
         """The connected vehicles that are in range of the next signal on their way."""
         contacts = table(state.Contact, self.world.clock.slots)
-        return cast(Table[state.Contact], contacts[: self._list_contacts(self.world, contacts)])
-
-    @cached_property
-    def _list_contacts(self) -> Any:
-        types = numba.typeof(self.world), numba.typeof(table(state.Contact, 0))
-        return cast(Any, step.list_contacts).compile(types)
+        return cast(Table[state.Contact], contacts[: step.list_contacts(self._reference, contacts)])
 
     def add_vehicle(self, demand: Demand, **arrival: int) -> int:
         """Let a vehicle arrive now, on the link or the route of `demand`. Returns its id."""
@@ -173,13 +175,13 @@ class MicroEngine:
             self._add_gate(link)
         if len(world.vehicles) < min(len(self.arrivals), self._most_slots):
             self._make_room(2 * len(self.arrivals))
-        step.add_vehicle(self.world, vehicle_id)
+        step.add_vehicle(self._reference, vehicle_id)
         return vehicle_id
 
     def remove_vehicle(self, slot: int) -> None:
         """End a vehicle's trip where it is."""
         self._trips = [self.take_trips()[:]]
-        step.remove_vehicle(self.world, slot)
+        step.remove_vehicle(self._reference, slot)
 
     def _add_gate(self, link: int) -> None:
         world = self.world
@@ -235,7 +237,7 @@ class MicroEngine:
         self._watched[detectors] = watched
 
     def advance(self, to_step: int) -> int | None:
-        while not self._advance(self.world, to_step):
+        while not step.advance(self._reference, to_step):
             self._trips = [self.take_trips()[:]]
             self._edges = [self.take_edges()[:]]
         return int(self._step[0]) if self._interrupted[0] else None
@@ -253,7 +255,7 @@ class MicroEngine:
     def unfinished_trips(self) -> Table[Trip]:
         """Counted afresh from the road and the gates, so that a lost vehicle would show."""
         trips = table(Trip, self.totals.generated - self.totals.finished, id=NONE)
-        step.list_unfinished(self.world, trips)
+        step.list_unfinished(self._reference, trips)
         return cast(Table[Trip], trips[trips["id"] != NONE])
 
     def pedestrian_trips(self) -> Table[PedestrianTrip]:

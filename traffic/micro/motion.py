@@ -4,10 +4,10 @@ from roadside.traffic.jit import inlined, kernel
 from roadside.traffic.micro import measuring
 from roadside.traffic.micro.bus_stops import find_bus_stop
 from roadside.traffic.micro.claims import drop, stake
+from roadside.traffic.micro.intrinsics import prefetch
 from roadside.traffic.micro.limits import desired_speed_mps
 from roadside.traffic.micro.paths import choose_lanes, draw_movement, plan_connectors
 from roadside.traffic.micro.platoons import leave
-from roadside.traffic.micro.pointers import prefetch
 from roadside.traffic.micro.segments import put_on, take_off
 from roadside.traffic.micro.state import HISTORY, PLAN, Vehicle, World
 from roadside.traffic.tables import NONE
@@ -16,9 +16,9 @@ from roadside.traffic.tables import NONE
 @kernel
 def move_all(world: World) -> None:
     """All move before any changes segment, so that positions on a segment compare."""
-    passing, last = 0, world.clock.slots - 1
-    for slot in range(last + 1):
-        prefetch(world.vehicles[min(slot + 12, last)])
+    passing = 0
+    for slot in range(world.clock.slots):
+        prefetch(world.vehicles, slot + 12, 128)
         car = world.vehicles[slot]
         if car.segment != NONE and not car.resting:
             _integrate(world, car)

@@ -24,6 +24,8 @@ PLAN = 8
 HISTORY = 64
 CHOICES = 4
 
+# Unsigned, so that the remainder by `PLAN` is a single instruction.
+Count = Annotated[int, np.uint32]
 Plan = Annotated[NDArray[np.int32], (np.int32, (PLAN,))]
 History = Annotated[NDArray[np.float32], (np.float32, (HISTORY,))]
 Choices = Annotated[NDArray[np.float64], (np.float64, (CHOICES,))]
@@ -56,9 +58,9 @@ class Vehicle:
     id: int
     kind: int
     # The claims of legs `released_leg` up to `claimed_leg` are held; `leg` is the next stop line.
-    leg: int
-    claimed_leg: int
-    released_leg: int
+    leg: Count
+    claimed_leg: Count
+    released_leg: Count
     held: int
     bus_stop_leg: int
     resting: bool
@@ -73,17 +75,18 @@ class Vehicle:
     commanded: Annotated[int, np.int8]
 
     max_mps2: float
+    closing_mps2: float
     comfort_mps2: float
     max_speed_mps: float
 
     leader: int
     gap_m: float
     speed_factor: float
+    # `standstill_gap_m` is less than the driver's own while it closes up inside a junction.
+    own_standstill_gap_m: float
     standstill_gap_m: float
     own_time_gap_s: float
     time_gap_s: float
-    reaction_left_s: float
-    command_mps2: float
 
     # Lane changes: whom it drops behind, and whom it lets in.
     merge_behind: int
@@ -94,6 +97,7 @@ class Vehicle:
     movements: Plan
     connectors: Plan
 
+    command_mps2: float
     cacc_time_gap_s: float
     follows: int
     followed_by: int
@@ -109,9 +113,8 @@ class Vehicle:
     announced_green_s: float
 
     wanted_lanes: Plan
-    # `standstill_gap_m` is less while it closes up inside a junction.
-    own_standstill_gap_m: float
     reaction_s: float
+    reaction_left_s: float
     wrong_lane_s: float
     halted_s: float
     # How long it has stood for pedestrians at this junction.

@@ -1,4 +1,4 @@
-"""The order of one step, and the kernels that Python calls."""
+"""The order of one step, and the kernels that Python calls with the world `by_reference`."""
 
 import math
 
@@ -17,7 +17,6 @@ from roadside.traffic.micro.measuring import (
 )
 from roadside.traffic.micro.motion import finish, move_all
 from roadside.traffic.micro.pedestrians import walk_all
-from roadside.traffic.micro.pointers import by_reference
 from roadside.traffic.micro.radio import fill_contacts, hear_spat
 from roadside.traffic.micro.sampling import sample_all
 from roadside.traffic.micro.state import Contact, World
@@ -28,9 +27,8 @@ EVENT_BATCH = 4096
 
 
 @entry_point
-def advance(tables: World, to_step: int) -> bool:
+def advance(world: World, to_step: int) -> bool:
     """Run until `to_step`, or an interruption. False means: empty the event tables, and go on."""
-    world = by_reference(tables)
     clock = world.clock
     first_step = clock.step
     for index in range(len(world.movements)):
@@ -64,20 +62,18 @@ def advance(tables: World, to_step: int) -> bool:
 
 
 @entry_point
-def list_contacts(tables: World, contacts: Table[Contact]) -> int:
-    return fill_contacts(by_reference(tables), contacts)
+def list_contacts(world: World, contacts: Table[Contact]) -> int:
+    return fill_contacts(world, contacts)
 
 
 @entry_point
-def add_vehicle(tables: World, vehicle_id: int) -> None:
+def add_vehicle(world: World, vehicle_id: int) -> None:
     """It enters at once if there is room."""
-    world = by_reference(tables)
     admit_at(world, queue_at_gate(world, vehicle_id))
 
 
 @entry_point
-def remove_vehicle(tables: World, slot: int) -> None:
-    world = by_reference(tables)
+def remove_vehicle(world: World, slot: int) -> None:
     car = world.vehicles[slot]
     if car.queued:
         leave_queue(world, car)
@@ -85,9 +81,8 @@ def remove_vehicle(tables: World, slot: int) -> None:
 
 
 @entry_point
-def list_unfinished(tables: World, trips: Table[Trip]) -> None:
+def list_unfinished(world: World, trips: Table[Trip]) -> None:
     """Fill in a record for each vehicle on the road, then for each that waits to enter."""
-    world = by_reference(tables)
     now_s, row = world.clock.time_s, 0
     for slot in range(world.clock.slots):
         if world.vehicles[slot].segment != NONE:
