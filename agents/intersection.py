@@ -25,6 +25,7 @@ from roadside.broker.messages import (
     Report,
     Spat,
 )
+from roadside.broker.repeats import repeat
 from roadside.controllers.cabinet.lights import Lights, States
 from roadside.controllers.equipment import Equipment
 from roadside.controllers.steps import NEVER
@@ -79,6 +80,8 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
         for name, crosswalk in self.map.crosswalks.items():
             context.crosswalks.add_button(name, partial(self.press_button, *crosswalk.groups))
         self._shown: list[int] = []
+        self._last_spat: Spat | None = None
+        self._last_timing: object = None
         self._seq = 0
         self._ahead: Observation | None = None
         self._changed = False
@@ -119,10 +122,9 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
         own: dict[str, float] = {}
         downstream: dict[str, float] = {}
         if queues:
-            own, downstream = (
-                dict(zip(self._movement_ids, values[self._movements].tolist(), strict=True))
-                for values in context.queues.read(time_s)
-            )
+            ids, (queued, beyond) = self._movement_ids, context.queues.read(time_s)
+            own = dict(zip(ids, queued[self._movements].tolist(), strict=True))
+            downstream = dict(zip(ids, beyond[self._movements].tolist(), strict=True))
         return Observation(
             seq=self._seq,
             time_s=time_s,
@@ -198,11 +200,15 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
         return changed or self.advice is not advice
 
     def spat(self) -> Spat:
-        time_s, groups = self._clock.time_s, self.cabinet.timing()
+        time_s, groups, last = self._clock.time_s, self.cabinet.timing(), self._last_spat
+        if last and groups is self._last_timing and self.advice is last.advice:
+            return repeat(last, time_s)
         overlaps, walks = self.cabinet.follower_timing()
-        return Spat(
+        spat = Spat(
             time_s=time_s, groups=groups, advice=self.advice, overlaps=overlaps, walks=walks
         )
+        self._last_spat, self._last_timing = spat, groups
+        return spat
 
     def broadcast(self) -> None:
         self.transmit("spat", self.spat())

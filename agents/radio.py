@@ -1,7 +1,6 @@
 """From the bus to the listeners: vehicles hear SPaT, MAP and answers, and signals the rest."""
 
 from collections import deque
-from operator import is_
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +11,7 @@ from roadside.agents.intersection import Intersection
 from roadside.agents.requests import Requests
 from roadside.broker.bus import Bus, Envelope
 from roadside.broker.messages import BsmBatch, IntersectionMap, Request, RequestStatus, Spat
+from roadside.broker.repeats import is_repeat
 from roadside.controllers.cabinet.lights import Lights
 from roadside.controllers.steps import NEVER
 from roadside.traffic.micro.engine import MicroEngine
@@ -76,7 +76,7 @@ class Radio(Participant):
 
     def _tune(self, signal_id: str, spat: Spat) -> None:
         before, self._last_spats[signal_id] = self._last_spats.get(signal_id), spat
-        if before and _says_the_same(before, spat):
+        if before and is_repeat(spat, before):
             return
         lights, movements = self._maps[signal_id]
         self._engine.tune_transmitter(
@@ -101,10 +101,3 @@ class Exchange(Participant):
     def act(self, step: int) -> None:
         if (delivered := self._bus.exchange()) and self._radio:
             self._radio.send(step, delivered)
-
-
-def _says_the_same(before: Spat, spat: Spat) -> bool:
-    """Pydantic's own comparison is slow, and a part that has not changed is the same object."""
-    same_groups = all(map(is_, before.groups.values(), spat.groups.values()))
-    same_groups = same_groups and all(map(is_, before.overlaps.values(), spat.overlaps.values()))
-    return same_groups and (before.advice is spat.advice or before.advice == spat.advice)

@@ -97,6 +97,9 @@ class Recorder(Participant):
         self._stuck_links_s: dict[str, float] = {}
         self._hash = hashlib.sha256()
         self._series = array("d")
+        # Views, since a record's fields are slow to look up.
+        self._counters = cast(Any, engine.totals)[["generated", "entered", "finished"]]
+        self._queues = engine.counts["queue"]
         self._measure_from(np.inf)
 
     @property
@@ -175,9 +178,8 @@ class Recorder(Participant):
         return np.bincount(types, None, count), np.bincount(types, trips["delay_s"], count)
 
     def _sample(self, time_s: float) -> None:
-        totals, queued = cast(Any, self._engine.totals), self._engine.counts["queue"].sum()
-        # By key, since a record's attributes are slow to read.
-        generated, entered, finished = totals["generated"], totals["entered"], totals["finished"]
+        generated, entered, finished = self._counters.item()
+        queued = self._queues.sum()
         self._series.extend((time_s, queued, entered - finished, generated - entered, finished))
         self.queue_lengths.sample(time_s)
 

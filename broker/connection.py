@@ -180,7 +180,7 @@ class Connection:
         own, unsent = self._session.socket, self._unsent
         unsent += frames
         try:
-            own.settimeout(0)
+            _set_timeout(own, 0.0)
             while unsent:
                 del unsent[: own.send(unsent)]
         except _WOULD_BLOCK:
@@ -195,7 +195,7 @@ class Connection:
             return False
         own = self._session.socket
         try:
-            own.settimeout(timeout_s)
+            _set_timeout(own, timeout_s)
             data = own.recv(_READ_BYTES)
         except _WOULD_BLOCK:
             return False
@@ -220,6 +220,11 @@ class Connection:
             return False
         self._on_packet(packet)
         return True
+
+
+def _set_timeout(own: socket.socket, timeout_s: float) -> None:
+    if own.gettimeout() != timeout_s:  # each change is a system call
+        own.settimeout(timeout_s)
 
 
 def _disconnect(own: socket.socket, unsent: bytes) -> None:

@@ -78,6 +78,8 @@ class EmbeddedBroker:
                 f"so it needs a login: set {USERNAME_VARIABLE} and {PASSWORD_VARIABLE}"
             )
         self._clients: dict[asyncio.Task[None], asyncio.StreamWriter] = {}
+        #: How many connections there have been, those that have ended included.
+        self.clients_so_far = 0
         self._login = login
         self._closed = False
         self._loop = BackgroundLoop()
@@ -109,6 +111,7 @@ class EmbeddedBroker:
     def _accept(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         task = asyncio.create_task(self._serve(reader, writer))
         self._clients[task] = writer
+        self.clients_so_far += 1
         task.add_done_callback(self._clients.pop)
 
     async def _serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:

@@ -17,12 +17,12 @@ from roadside.broker.bus import (
     Refusal,
     RunState,
 )
-from roadside.broker.codec import encode
 from roadside.broker.connection import Connection
 from roadside.broker.echoes import Echoes, Sent
 from roadside.broker.endpoint import Endpoint
 from roadside.broker.inbox import CommandInbox, read_command
 from roadside.broker.packets import Packet
+from roadside.broker.repeats import Encoder
 from roadside.broker.status import RunStatus, last_will
 from roadside.broker.topics import Topics
 from roadside.networks.errors import InputError, RoadsideError
@@ -54,6 +54,7 @@ class MqttBus:
     ) -> None:
         self.counts = MessageCounts()
         self._topics, self._patience_s, self._heard = Topics(run_id), patience_s, heard
+        self._encoder = Encoder()
         self._queued: list[Envelope] = []
         # What was sent since the last exchange, and what that exchange did not wait for.
         self._sent: list[Sent] = []
@@ -124,11 +125,12 @@ class MqttBus:
         queued, self._queued = self._queued, []
         if not queued:
             return
-        burst, topic_of = [], self._topics.of
+        burst, topic_of, encode = [], self._topics.of, self._encoder.encode
         with self._connection.lock:
             for envelope in queued:
                 intersection, kind, message = envelope
-                burst.append(Packet(topic_of(intersection, kind), encode(message), kind == "map"))
+                topic = topic_of(intersection, kind)
+                burst.append(Packet(topic, encode(topic, message), kind == "map"))
                 if kind in RETURNED_KINDS:
                     self._expect(Sent(envelope, burst[-1]))
                 elif kind == "vehicle-state":
@@ -149,6 +151,8 @@ class MqttBus:
 
     def receive_commands(self, timeout_s: float = 0.0) -> list[ReceivedCommand | Refusal]:
         self.flush()
+        if not timeout_s and self._embedded and self._embedded.clients_so_far == 1:
+            return []  # Nobody else has connected yet, so the socket need not be asked.
         with self._connection.lock:
             self._connection.wait_for(self._commands.has_any, timeout_s)
             items, rejected = self._commands.take()

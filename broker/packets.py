@@ -4,6 +4,7 @@ A *frame* is a whole control packet as bytes. paho and amqtt handle every other 
 several system calls and objects for each packet, which costs more than simulating its traffic.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 PINGREQ, PINGRESP, DISCONNECT = b"\xc0\0", b"\xd0\0", b"\xe0\0"
@@ -23,13 +24,18 @@ def is_plain_publish(frame: bytes) -> bool:
 
 
 def to_frame(packet: Packet) -> bytes:
-    topic = packet.topic.encode()
-    head, length = [_PUBLISH | packet.retain], 2 + len(topic) + len(packet.payload)
+    topic, payload = packet.topic.encode(), packet.payload
+    return b"".join((_head(len(topic), len(payload), packet.retain), topic, payload))
+
+
+@lru_cache(maxsize=4096)
+def _head(topic_bytes: int, payload_bytes: int, retain: bool) -> bytes:
+    """All that comes before the topic."""
+    head, length = [_PUBLISH | retain], 2 + topic_bytes + payload_bytes
     while length > 0x7F:
         head.append(length & 0x7F | 0x80)
         length >>= 7
-    head += length, len(topic) >> 8, len(topic) & 0xFF
-    return b"".join((bytes(head), topic, packet.payload))
+    return bytes((*head, length, topic_bytes >> 8, topic_bytes & 0xFF))
 
 
 def from_frame(frame: bytes) -> Packet:

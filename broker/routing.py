@@ -99,7 +99,10 @@ class Router(Broker):  # type: ignore[misc]
             await self.retain_message(sender, topic, packet.payload, qos)
             packet = packet._replace(retain=False)
         for session, granted in subscribers:
-            await self._deliver(session, packet, min(qos, granted))
+            if qos and granted:
+                await self._deliver(session, packet, min(qos, granted))
+            else:
+                self._write(session, packet)
         return True
 
     def _find_subscribers(self, topic: str) -> None:
@@ -114,10 +117,14 @@ class Router(Broker):  # type: ignore[misc]
             self._subscribers.clear()
         self._subscribers[topic] = list(best.values())
 
+    def _write(self, session: Any, packet: Packet) -> None:
+        """Deliver at QoS 0, which is most of the traffic and needs no coroutine."""
+        if writer := self._writers.get(session.client_id):
+            writer.write(to_frame(packet))
+
     async def _deliver(self, session: Any, packet: Packet, qos: int) -> None:
         if qos == 0:
-            if writer := self._writers.get(session.client_id):
-                writer.write(to_frame(packet))
+            self._write(session, packet)
         elif session.transitions.is_connected():
             sending = self._get_handler(session).mqtt_publish(*packet[:2], qos, packet.retain)
             delivery = asyncio.create_task(sending)

@@ -14,7 +14,6 @@ _MAX_LEVEL_CHARS = 4096
 _PLAIN = "".join(c for c in map(chr, range(0x21, 0x7F)) if c not in "/+#%$")
 
 
-@lru_cache(maxsize=4096)
 def escape(name: str) -> str:
     """`name` as one topic level: `/ + # % $`, spaces and non-ASCII become `%XX` (UTF-8)."""
     level = quote(name, safe=_PLAIN, errors="surrogatepass")
@@ -35,6 +34,11 @@ def path_of(level: str, kind: str) -> str:
     return f"intersection/{level}/{kind}"
 
 
+@lru_cache(maxsize=16_384)
+def _topic(root: str, name: str, kind: str) -> str:
+    return f"{root}/{path_of(escape(name), kind)}"
+
+
 class Topics:
     """The topics of one run."""
 
@@ -43,7 +47,7 @@ class Topics:
         self.status = f"{self.root}/status"
 
     def of(self, intersection: str, kind: str) -> str:
-        return f"{self.root}/{path_of(escape(intersection), kind)}"
+        return _topic(self.root, intersection, kind)
 
     def every(self, kind: str) -> str:
         """The filter that matches `kind` at every intersection, or of every vehicle."""
