@@ -1,6 +1,5 @@
 """Roadside: connected-vehicle platoons and signal controllers, talking over MQTT."""
 
-import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -69,9 +68,11 @@ if not TYPE_CHECKING:
     __all__ = list(_HOMES)
 
     def __getattr__(name: str) -> object:
+        from roadside.agents.garbage import import_quickly
+
         if name not in _HOMES:
             raise AttributeError(f"module 'roadside' has no attribute {name!r}")
-        return getattr(importlib.import_module(f"roadside.{_HOMES[name]}"), name)
+        return getattr(import_quickly(f"roadside.{_HOMES[name]}"), name)
 
     def __dir__() -> list[str]:
         return __all__

@@ -1,5 +1,7 @@
 """The `roadside` command: finds the subcommands and turns a user's mistake into one line."""
 
+import atexit
+import gc
 import importlib
 import io
 import pkgutil
@@ -22,7 +24,8 @@ def _global_options(
         raise typer.Exit
 
 
-def build_app() -> typer.Typer:
+def build_app(typed: str = "") -> typer.Typer:
+    """With all the commands, or if `typed` names one with that alone, which starts sooner."""
     app = typer.Typer(
         help="Connected-vehicle platoons and signal controllers, talking over MQTT.",
         no_args_is_help=True,
@@ -31,17 +34,19 @@ def build_app() -> typer.Typer:
         rich_markup_mode=None,
     )
     app.callback(invoke_without_command=True)(_global_options)
-    for module in pkgutil.iter_modules(commands.__path__):
-        command = importlib.import_module(f"{commands.__name__}.{module.name}").command
-        app.command(module.name.rstrip("_"), short_help=command.__doc__.partition("\n")[0])(command)
+    modules = {own.name.rstrip("_"): own.name for own in pkgutil.iter_modules(commands.__path__)}
+    for name in [typed] if typed in modules else modules:
+        command = importlib.import_module(f"{commands.__name__}.{modules[name]}").command
+        app.command(name, short_help=command.__doc__.partition("\n")[0])(command)
     return app
 
 
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal may lack the letters of a name
         sys.stdout.reconfigure(errors="backslashreplace")
+    atexit.register(gc.freeze)  # or Python looks through all that was imported as it exits
     try:
-        build_app()(prog_name="roadside")
+        build_app("".join(sys.argv[1:2]))(prog_name="roadside")
     except (RoadsideError, OSError) as error:
         print(f"roadside: {' '.join(str(error).splitlines())}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
