@@ -1,4 +1,4 @@
-"""Files that are either whole or not there, and sets of files that belong together."""
+"""Atomic writes: a file, or a set of files, is written as a draft and then moved into place."""
 
 import io
 import os
@@ -20,6 +20,8 @@ def naming(path: Path | str) -> Iterator[None]:
 
 
 class _Draft(io.FileIO):
+    """A temporary file whose errors name the `path` that it will replace."""
+
     def __init__(self, draft: Path, path: Path) -> None:
         self._path = path
         with naming(path):
@@ -32,7 +34,7 @@ class _Draft(io.FileIO):
 
 @contextmanager
 def open_atomic_bytes(path: Path) -> Iterator[BinaryIO]:
-    """Write a file that replaces `path` only once the block has ended well."""
+    """Write a file that replaces `path` only if the block ends without an error."""
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = _draft_of(path)
     try:

@@ -17,13 +17,13 @@ from roadside.networks.signals import Signal, SignalGroup
 from roadside.networks.turning import Turning, turnings
 from roadside.networks.vehicles import HEAVY_FROM_M
 
-# From the Highway Capacity Manual: the turners who clear at the end of a permitted green, and the
-# flow that is lost for each share of heavy vehicles.
+# From the Highway Capacity Manual (HCM): the turners who clear at the end of a permitted green,
+# and the saturation flow that is lost, in percent, for each percent of heavy vehicles.
 _SNEAKERS_PER_GREEN = 2.0
 _HEAVY_VEHICLE_LOSS = 0.78
-# A turn at an all-way stop takes this long.
-_TURN_S = 3.5
-_SETTLED_VPH = 1e-9
+# The departure headway at an all-way stop with no cross traffic.
+_STOP_HEADWAY_S = 3.5
+_NEGLIGIBLE_VEH = 1e-9
 _MAX_PASSES = 20_000
 
 #: The share of a demand that is counted.
@@ -57,7 +57,7 @@ def movement_volumes_vph(
     volumes_vph = turning_volumes_vph(network, network.shared(turnings), start_s, end_s, part)
     totals_vph = dict(zip(network.movements, volumes_vph.tolist(), strict=True))
     for demand in network.scenario.demand:
-        flow_vph = part(demand) * _set_out(demand, start_s, end_s) * 3600 / (end_s - start_s)
+        flow_vph = part(demand) * _departures(demand, start_s, end_s) * 3600 / (end_s - start_s)
         for movement in network.route_movements(demand.route):
             totals_vph[movement.id] += flow_vph
     return totals_vph
@@ -137,8 +137,8 @@ def signals_by_movement(network: Network) -> dict[str, Signal]:
     }
 
 
-def _set_out(demand: Demand, start_s: float, end_s: float) -> float:
-    """The vehicles between two times."""
+def _departures(demand: Demand, start_s: float, end_s: float) -> float:
+    """How many vehicles set out between two times."""
     before = start_s and start_s * demand.mean_flow_vph(start_s)
     return (end_s * demand.mean_flow_vph(end_s) - before) / 3600
 
@@ -158,18 +158,18 @@ def _turning_vehicles(
     arriving: NDArray[np.float64] = np.zeros(len(index))
     for demand in network.scenario.demand:
         if demand.link is not None:
-            arriving[index[demand.link]] += part(demand) * _set_out(demand, start_s, end_s)
+            arriving[index[demand.link]] += part(demand) * _departures(demand, start_s, end_s)
     before_link = np.array([index[movement.approach.id] for movement in movements], np.intp)
     after_link = np.array([index[movement.departure.id] for movement in movements], np.intp)
     shares = np.array(
         [turning.ratios[m.id] * (1 - turning.exit_ratios[m.approach.id]) for m in movements]
     )
     vehicles = np.zeros(len(shares))
-    # Each pass moves everyone on by one junction. Every trip ends, so the passes die away.
+    # Each pass moves everyone on by one junction. Every trip ends, so the sum converges.
     for _ in range(_MAX_PASSES):
         moving = arriving[before_link] * shares
         vehicles += moving
-        if moving.sum() < _SETTLED_VPH:
+        if moving.sum() < _NEGLIGIBLE_VEH:
             break
         arriving = np.bincount(after_link, moving, len(index)).astype(float)
     return vehicles
@@ -198,7 +198,7 @@ def _capacity_vph(
         if opposing_vph or stops:
             capacity_vph = in_gaps_vph(opposing_vph, gaps_without_signal(network, movement))
         if stops:
-            capacity_vph = min(capacity_vph, _taking_turns_vph(movement, foes, volumes_vph))
+            capacity_vph = min(capacity_vph, _all_way_stop_vph(movement, foes, volumes_vph))
         crossed = [c for c in crosswalks_at(network, movement.node) if c.is_crossed_by(movement)]
         return capacity_vph * (1 - _occupancy(sum(c.given.flow_vph for c in crossed)))
     protected = {g.id for g in signal.groups if movement.id in g.movements}
@@ -208,7 +208,7 @@ def _capacity_vph(
         stage = signal.stages[index]
         ends = serving.isdisjoint(signal.stages[(index + 1) % len(signal.stages)].groups)
         green = {
-            w for g in signal.groups if g.id in stage.groups for w in g.movements + g.permitted
+            m for g in signal.groups if g.id in stage.groups for m in g.movements + g.permitted
         }
         opposing = [foe for foe in foes if foe.id in green and may_filter(movement, foe)]
         opposing_vph = sum(volumes_vph[foe.id] for foe in opposing)
@@ -226,13 +226,13 @@ def _capacity_vph(
     return max(vehicles * 3600 / signal.cycle_s, 1.0)
 
 
-def _taking_turns_vph(
+def _all_way_stop_vph(
     movement: ResolvedMovement, foes: list[ResolvedMovement], volumes_vph: dict[str, float]
 ) -> float:
-    """At a stop sign, a driver waits one turn whenever another stands at a sign across the path."""
+    """A driver waits one more headway whenever a conflicting driver also stands at a stop sign."""
     halting = [volumes_vph[m.id] / len(m.lanes) for m in foes if m.approach.sign == "stop"]
-    busy = min(max(halting, default=0.0) * 2 * _TURN_S / 3600, 1.0)
-    return len(movement.lanes) * 3600 / (_TURN_S * (1 + busy))
+    busy = min(max(halting, default=0.0) * 2 * _STOP_HEADWAY_S / 3600, 1.0)
+    return len(movement.lanes) * 3600 / (_STOP_HEADWAY_S * (1 + busy))
 
 
 def _clear_of_pedestrians(
@@ -256,7 +256,10 @@ def _occupancy(people_an_hour: float) -> float:
 
 
 def stage_greens_s(signal: Signal, movement_id: str) -> dict[int, float]:
-    """A movement's green in each stage that serves it. A long clearance starts a stage sooner."""
+    """A movement's green, by the index of each stage that serves it.
+
+    A clearance that is longer than the last of those stages takes the rest from the one before.
+    """
     groups = {g.id for g in signal.groups if movement_id in (*g.movements, *g.permitted)}
     count = len(signal.stages)
     greens_s = {i: s.split_s for i, s in enumerate(signal.stages) if groups.intersection(s.groups)}
@@ -278,15 +281,15 @@ def _gap_flow_vph(opposing_vph: float, critical_gap_s: float, follow_up_s: float
 def _lane_ratios(movements: list[ResolvedMovement], usage: dict[str, float]) -> dict[str, float]:
     """Volume to capacity once drivers have spread over the lanes that their movement may use.
 
-    `usage` is how many lanes' worth of capacity each movement needs. The fullest run of
-    neighbouring lanes is settled first, with the movements that cannot leave it.
+    `usage` is the number of lanes that each movement would fill. The fullest run of adjacent
+    lanes is settled first, with the movements that have no lane outside it.
     """
     ratios: dict[str, float] = {}
     choices = {movement.id: set(movement.lanes) for movement in movements}
     while choices:
         lanes = sorted(set().union(*choices.values()))
         runs = [set(lanes[a:b]) for b in range(1, len(lanes) + 1) for a in range(b)]
-        needs = [sum(usage[w] for w in choices if choices[w] <= run) / len(run) for run in runs]
+        needs = [sum(usage[m] for m in choices if choices[m] <= run) / len(run) for run in runs]
         fullest = max(range(len(runs)), key=lambda number: (needs[number], len(runs[number])))
         ratios |= {m: needs[fullest] for m, own in choices.items() if own <= runs[fullest]}
         choices = {m: own - runs[fullest] for m, own in choices.items() if m not in ratios}

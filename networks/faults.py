@@ -1,4 +1,7 @@
-"""Pydantic's complaints about a scenario, as one line in the words of its file."""
+"""Pydantic's validation errors, each as one line that uses the keys of the scenario file.
+
+The faults that a scenario scripts for a run are in `fault_script.py`.
+"""
 
 import difflib
 from collections.abc import Iterable, Mapping

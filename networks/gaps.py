@@ -27,7 +27,8 @@ _STOP = {
     "left": Gaps(7.1, 3.5),
     "u-turn": Gaps(7.1, 3.5),
 }
-# More for a major road of several lanes each way, and less for a left from the stem of a T.
+# The critical gap is longer where the major road has several lanes each way, and shorter for a
+# left turn from the stem of a T.
 _MULTILANE_S = {"right": 0.7, "through": 0.0, "left": 0.4, "u-turn": 0.4}
 _STEM_S = 0.7
 

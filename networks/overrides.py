@@ -42,6 +42,7 @@ def apply_overrides(scenario: Scenario, overrides: Mapping[str, object]) -> Scen
 
 
 def check_splits_take_effect(old: Signal, new: Signal, keys: str) -> None:
+    """Refuse a new split that the barrier would undo, and warn if a maximum green overrules it."""
     stretched_s = stretched_splits_s(new)
     for was, group in zip(old.groups, new.groups, strict=False):
         place = f"{keys}: signal {new.id!r}, group {group.id!r}"
@@ -104,7 +105,8 @@ def _set_in_table(table: Section, path: str, value: object) -> Section:
     elif isinstance(value, str):
         value = _from_text(value, model, name)
     fields = {file_key(field): getattr(table, field) for field in table.model_fields_set}
-    # The speeds that stay are numbers in m/s, and must not pass for typed ones without a unit.
+    # A typed speed needs its unit. The table's other speeds are bare numbers, so they are dumped
+    # with "m/s" to pass the same check.
     typed = name.endswith("_mps") and typed_key != name
     if typed:
         fields = table.model_dump(by_alias=True, exclude_unset=True)
@@ -146,11 +148,10 @@ def _from_text(text: str, model: type[Section], name: str) -> object:
     field = model.model_fields[name]
     if field.default is None and text.lower() in ("none", "null"):
         return None
-    is_list, is_table = (get_origin(field.annotation) is kind for kind in (tuple, dict))
-    is_list |= any(get_origin(kind) is tuple for kind in get_args(field.annotation))
-    is_table |= name == "origin"
-    opens = ('"', "'", *"[" * is_list, *"{" * is_table)
-    if text.startswith(opens):
+    is_list = tuple in map(get_origin, (field.annotation, *get_args(field.annotation)))
+    is_table = get_origin(field.annotation) is dict or name == "origin"
+    opening = text[:1]
+    if opening in ('"', "'") or (is_list and opening == "[") or (is_table and opening == "{"):
         try:
             return tomllib.loads(f"value = {text}")["value"]
         except (tomllib.TOMLDecodeError, RecursionError):

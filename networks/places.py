@@ -44,7 +44,7 @@ def storage_m(network: Network, movement: ResolvedMovement) -> float:
 
 
 def _links_before(network: Network) -> dict[str, str]:
-    """Where a road is cut into links at no junction, the link before each."""
+    """The link before each link that begins at a plain bend or change of lanes, not a junction."""
     return {
         movement.departure.id: movement.approach.id
         for node, movements in network.movements_at.items()

@@ -19,7 +19,8 @@ def can_run_together(signal: Signal, groups: Collection[str]) -> bool:
 def preemptions_of(network: Network, signal: Signal) -> tuple[Preemption, ...]:
     """The signal's own, or else one for each approach, numbered from 1 in the links' order.
 
-    That dwells in the approach's through group, and in as many of its turns as can run with it.
+    Such a pre-emption dwells in the approach's through group, and in each group of its turns that
+    can be green with it.
     """
     if signal.preemptions:
         return signal.preemptions

@@ -1,5 +1,6 @@
 """A valid scenario's size, and what in it deserves a second look."""
 
+import math
 from collections.abc import Sequence
 
 from roadside.networks.capacity import MovementLoad, demand_vph
@@ -15,6 +16,7 @@ from roadside.networks.units import MPH_MPS
 _TURN_APPROACH_MPS = 25 * MPH_MPS
 # Agencies round their yellows, so only a larger shortfall is worth a warning.
 _YELLOW_TOLERANCE_S = 0.5
+# The first car of a queue stands this far before the stop line.
 _STOPS_SHORT_M = 1.0
 
 
@@ -47,7 +49,7 @@ def information(network: Network) -> list[str]:
 def warnings(
     network: Network, loads: Sequence[MovementLoad], fleet: str = "human drivers"
 ) -> list[str]:
-    """The scenario's other notes, then a line for each kind of doubt."""
+    """The scenario's other notes, then a line for each kind of likely mistake."""
     remarks = Remarks()
     for load in sorted(loads, key=lambda load: -load.volume_to_capacity):
         if load.volume_to_capacity > 1:
@@ -114,7 +116,7 @@ def _review_yellows(network: Network, signal: Signal, remarks: Remarks) -> None:
             network.movements[movement_id] for movement_id in (*group.movements, *group.permitted)
         ]
         speeds_mps = (
-            min(m.approach.speed_mps, 70 if m.turn == "through" else _TURN_APPROACH_MPS)
+            min(m.approach.speed_mps, math.inf if m.turn == "through" else _TURN_APPROACH_MPS)
             for m in movements
         )
         needed_s = yellow_needed_s(max(speeds_mps, default=0))
@@ -144,15 +146,14 @@ def _review_crosswalks(network: Network, signal: Signal, remarks: Remarks) -> No
 
 def _review_detection(network: Network, signal: Signal, used: set[str], remarks: Remarks) -> None:
     detectors = detectors_of(network, signal)
-    called = {group for detector in detectors for group in detector.groups}
-    called |= {g.id for g in signal.groups if g.recall != "none" or g.id in signal.coordinated}
+    recalled = {g.id for g in signal.groups if g.recall != "none" or g.id in signal.coordinated}
+    called = recalled.union(*(detector.groups for detector in detectors))
+    served = {m for g in signal.groups if g.id in called for m in (*g.movements, *g.permitted)}
     for group in signal.groups:
-        if group.recall != "none" or group.id in signal.coordinated:
+        if group.id in recalled:
             continue
         place = f"signal {signal.id} group {group.id}"
         own = [detector for detector in detectors if group.id in detector.groups]
-        others = (g for g in signal.groups if g.id in called)
-        served = {movement for g in others for movement in (*g.movements, *g.permitted)}
         if used.intersection((*group.movements, *group.permitted)) - served:
             remarks.add("With no detector or recall, actuated control never serves", place)
         elif own and not any(_sees_a_queue(network, detector) for detector in own):

@@ -20,8 +20,14 @@ class Span(NamedTuple):
     start_ms: int
     split_ms: int
 
+    @property
+    def end_ms(self) -> int:
+        return self.start_ms + self.split_ms
+
 
 class Needs(NamedTuple):
+    """What a group's split must hold."""
+
     min_green_ms: int
     clearance_ms: int
 
@@ -76,7 +82,7 @@ def lay_out(rings: Nested, splits_s: Mapping[str, float]) -> tuple[dict[str, Spa
 
 def timing_at(spans: Mapping[str, Span], cycle_ms: int, time_ms: int) -> tuple[str, ...]:
     """The groups that are green or clearing at a point of the cycle."""
-    return tuple(g for g, span in spans.items() if (time_ms - span.start_ms) % cycle_ms < span[1])
+    return tuple(g for g, s in spans.items() if (time_ms - s.start_ms) % cycle_ms < s.split_ms)
 
 
 def last_to_turn_green_ms(spans: Mapping[str, Span], cycle_ms: int, groups: Collection[str]) -> int:
@@ -108,12 +114,15 @@ def form_stages(
             span.split_ms - clearance_ms < needs[other].min_green_ms
             or (exact and clearance_ms > needs[other].clearance_ms + SHORTEST_STAGE_MS)
             for other, span in spans.items()
-            if (sum(span) - start_ms - split_ms) % cycle_ms == 0
+            if (span.end_ms - start_ms - split_ms) % cycle_ms == 0
             and needs[other].clearance_ms < clearance_ms
         )
 
-    cut = {g: Span(s[0], s.split_ms - SHORTEST_STAGE_MS * ends_sooner(g)) for g, s in spans.items()}
-    changes_ms = {(at - first_ms) % cycle_ms for s in cut.values() for at in (s[0], sum(s))}
+    cut = {
+        group: Span(span.start_ms, span.split_ms - SHORTEST_STAGE_MS * ends_sooner(group))
+        for group, span in spans.items()
+    }
+    changes_ms = {(at - first_ms) % cycle_ms for s in cut.values() for at in (s.start_ms, s.end_ms)}
     return [
         (timing_at(cut, cycle_ms, first_ms + start_ms), (end_ms - start_ms) / 1000)
         for start_ms, end_ms in pairwise([*sorted(changes_ms | {0}), cycle_ms])

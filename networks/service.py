@@ -13,11 +13,12 @@ from roadside.networks.network import Network
 # The delays at which levels A to E end.
 _AT_A_SIGNAL_S = (10, 20, 35, 55, 80)
 _AT_A_SIGN_S = (10, 15, 25, 35, 50)
+# The time lost in braking for a sign and in pulling away from it.
 _HALTING_S = 5.0
 
 
 def is_over_capacity(volume_to_capacity: Any) -> Any:
-    """As it is printed, so that 1.00 never fails a movement."""
+    """The ratio is rounded as reports print it, so that a printed 1.00 is never over capacity."""
     return np.round(volume_to_capacity, 2) > 1
 
 
@@ -60,5 +61,6 @@ def _yields(network: Network, movement: ResolvedMovement) -> bool:
 
 
 def _overflow_delay_s(ratio: Any, capacity_vph: Any, period_h: float, randomness: float) -> Any:
+    """The HCM's d₂. `randomness` is its 8kI: 4 at a lone pretimed signal, and 8 at a sign."""
     spread = randomness * ratio / (capacity_vph * period_h)
     return 900 * period_h * (ratio - 1 + np.sqrt((ratio - 1) ** 2 + spread))

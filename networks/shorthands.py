@@ -45,8 +45,8 @@ def _with_ratios_and_demand(scenario: Scenario) -> Scenario:
     def with_ratio(movement: Movement) -> Movement:
         if movement.volume_vph is None or movement.from_link not in totals_vph:
             return movement
-        total_vph, ways = totals_vph[movement.from_link], len(leaving[movement.from_link])
-        ratio = movement.volume_vph / total_vph if total_vph else 1 / ways
+        total_vph, turns = totals_vph[movement.from_link], len(leaving[movement.from_link])
+        ratio = movement.volume_vph / total_vph if total_vph else 1 / turns
         return movement.model_copy(update={"ratio": ratio, "volume_vph": None})
 
     extra_vph = {link: total_vph - fed_vph[link] for link, total_vph in totals_vph.items()}

@@ -33,7 +33,7 @@ def check_signal(network: Network, signal: Signal) -> None:
 
 
 def conflict_between(network: Network, first: SignalGroup, second: SignalGroup) -> str | None:
-    """The two that would meet with neither giving way, were both groups green."""
+    """The movements or crosswalk that would meet with neither giving way, if both were green."""
     for walking, driving in ((first, second), (second, first)):
         if clash := movement_against_walk(network, walking, driving):
             return f"movement {clash[0]!r} and crosswalk {clash[1]!r}"
@@ -64,7 +64,7 @@ def _check_groups(network: Network, signal: Signal) -> None:
     groups = by_id(f"{place}: group", ((group.id, group) for group in signal.groups))
     for group_id in (*signal.coordinated, *(g for r in signal.rings for b in r for g in b)):
         require(place, "group", group_id, groups)
-    lit = set()
+    grouped = set()
     for group in signal.groups:
         where = f"{place}, group {group.id!r}"
         for movement_id in (*group.movements, *group.permitted):
@@ -76,7 +76,7 @@ def _check_groups(network: Network, signal: Signal) -> None:
                 )
             if movement.given.uncontrolled:
                 raise InputError(f"{where}: movement {movement_id!r} is marked uncontrolled")
-            lit.add(movement_id)
+            grouped.add(movement_id)
         for crosswalk_id in group.crosswalks:
             require(where, "crosswalk", crosswalk_id, crosswalks_of(network))
             if (node := crosswalks_of(network)[crosswalk_id].given.node) not in signal.node_ids:
@@ -86,7 +86,7 @@ def _check_groups(network: Network, signal: Signal) -> None:
         if clash := conflict_between(network, group, group):
             raise InputError(f"{where}: {clash} conflict")
     for movement in (m for node in signal.node_ids for m in network.movements_at[node]):
-        if movement.id not in lit and not movement.given.uncontrolled:
+        if movement.id not in grouped and not movement.given.uncontrolled:
             raise InputError(
                 f"{place}: movement {movement.id!r} is in no group; add it to one, "
                 "or set uncontrolled = true"
@@ -127,11 +127,11 @@ def _check_timing(network: Network, signal: Signal, timing: str) -> None:
 
 def _check_crosswalks(network: Network, signal: Signal) -> None:
     place = f"signal {signal.id!r}"
-    lit = {crosswalk_id for group in signal.groups for crosswalk_id in group.crosswalks}
+    grouped = {crosswalk_id for group in signal.groups for crosswalk_id in group.crosswalks}
     for node in signal.node_ids:
         controlled = [m for m in network.movements_at[node] if not m.given.uncontrolled]
         for crosswalk in crosswalks_at(network, node):
-            if crosswalk.given.id not in lit and any(map(crosswalk.is_crossed_by, controlled)):
+            if crosswalk.given.id not in grouped and any(map(crosswalk.is_crossed_by, controlled)):
                 raise InputError(
                     f"{place}: crosswalk {crosswalk.given.id!r} is in no group; add it to the "
                     "crosswalks of one"

@@ -78,7 +78,7 @@ def decode(data: bytes, declared: str | None = None) -> str:
 
 
 def unicode_encoding(data: bytes) -> str | None:
-    """The encoding that a byte-order mark, or the zero bytes of unmarked UTF-16, give away."""
+    """The encoding, from a byte-order mark or from the zero bytes of unmarked UTF-16."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding

@@ -1,7 +1,6 @@
 """Roads that run through a network, as chains of movements."""
 
 import math
-from collections import defaultdict
 from collections.abc import Callable, Iterable
 
 from roadside.networks.capacity import movement_volumes_vph
@@ -11,7 +10,10 @@ from roadside.networks.scenario import Link
 
 
 def main_road(network: Network) -> list[ResolvedMovement]:
-    """The chain of through movements that carries the most traffic past signals."""
+    """The chain of through movements that carries the most traffic past signals.
+
+    Traffic at other nodes counts a thousandth, which decides in a network with no signals.
+    """
     volumes_vph = movement_volumes_vph(network)
     onward = {
         link: max(movements, key=lambda m: (m.turn == "through", volumes_vph[m.id]))
@@ -25,16 +27,14 @@ def main_road(network: Network) -> list[ResolvedMovement]:
         while link in onward and link not in road and (not road or onward[link].turn == "through"):
             road[link] = onward[link]
             link = onward[link].departure.id
-        return (
-            list(road.values()) if link in road else _before_turning_back(network, [*road.values()])
-        )
+        chain = list(road.values())
+        return chain if link in road else _before_turning_back(network, chain)
 
     def weight(road: list[ResolvedMovement]) -> float:
         return sum(volumes_vph[m.id] * (1 if m.node in network.signal_at else 1e-3) for m in road)
 
-    return max(
-        map(follow, [link for link in onward if link not in fed] or onward), key=weight, default=[]
-    )
+    starts = [link for link in onward if link not in fed] or onward
+    return max(map(follow, starts), key=weight, default=[])
 
 
 def _before_turning_back(network: Network, road: list[ResolvedMovement]) -> list[ResolvedMovement]:
@@ -71,7 +71,7 @@ def road_through(
             used.add(link_of(following).id)
         return road[1:]
 
-    before = follow(network.shared(_movements_into), lambda own: own.approach, before_m)
+    before = follow(network.shared(movements_into), lambda own: own.approach, before_m)
     after = follow(network.movements_from, lambda own: own.departure, after_m)
     return [*reversed(before), movement, *after]
 
@@ -82,8 +82,9 @@ def main_movement(movements: Iterable[ResolvedMovement]) -> ResolvedMovement | N
     return max(turns, key=lambda m: (m.turn == "through", len(m.lanes)), default=None)
 
 
-def _movements_into(network: Network) -> dict[str, list[ResolvedMovement]]:
-    feeders = defaultdict(list)
+def movements_into(network: Network) -> dict[str, list[ResolvedMovement]]:
+    """The movements that feed each link."""
+    feeders: dict[str, list[ResolvedMovement]] = {link: [] for link in network.links}
     for movement in network.movements.values():
         feeders[movement.departure.id].append(movement)
     return feeders

@@ -7,8 +7,9 @@ from roadside.networks.network import require
 from roadside.networks.rings import SHORTEST_STAGE_MS, Span, in_ms
 from roadside.networks.signals import Signal, SignalGroup
 
+# Two times this close agree. `form_stages` may end a group one shortest stage early.
 _AGREE_MS = SHORTEST_STAGE_MS + 50
-# A maximum green this near the green of its split only says the same thing again.
+# A maximum green this close to the green of its split only restates the split.
 _RESTATES_S = 0.5
 
 
@@ -62,7 +63,10 @@ def timed_by_stages(signal: Signal) -> Signal:
 
 
 def timed_by_groups(signal: Signal) -> Signal | None:
-    """The same timing, with the rings and the groups' splits as its only source, if they can be."""
+    """The same timing, with the rings and the groups' splits as its only source.
+
+    None if they cannot reproduce the stages.
+    """
     if not signal.states_its_stages:
         return signal
     if not any(signal.rings) or signal.fault_in_rings() or any(p.splits_s for p in signal.plans):
@@ -88,7 +92,7 @@ def timed_by_groups(signal: Signal) -> Signal | None:
 
 
 def without_restated_maximum(group: SignalGroup) -> SignalGroup:
-    """A group whose maximum green follows its split, if it was the same."""
+    """Drop a maximum green that equals the green of the split, so that it follows a new split."""
     green_s = (group.split_s or 0) - group.clearance_s
     if group.max_green_s and abs(group.max_green_s - green_s) <= _RESTATES_S:
         return group.model_copy(update={"max_green_s": None})

@@ -17,7 +17,7 @@ _LONG_KEY = re.compile(f"{_KEY_PART}(?:{_KEY_PART}){{{MAX_KEY_PARTS - 1}}}")
 
 
 def line_of_long_key(text: str) -> int | None:
-    """The line of a key with too many dotted parts. `tomllib` takes their square in memory."""
+    """The line of a key with too many dotted parts. `tomllib`'s memory grows as their square."""
     if not _LONG_KEY.search(text):
         return None
     bare = re.sub(_TEXT, lambda found: "x" + "\n" * found[0].count("\n"), text, flags=re.DOTALL)

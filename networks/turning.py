@@ -63,6 +63,7 @@ def _complete(
 def check_every_trip_ends(
     network: Network, place: str, turning: Turning, entries: Iterable[str]
 ) -> None:
+    """Refuse ratios under which traffic from `entries` can reach a link that leads to no exit."""
     reached = dict.fromkeys(entries)
     feeders: dict[str, list[str]] = {}
     pending, ending = list(reached), []

@@ -66,7 +66,7 @@ def parse_share(value: object) -> float:
 
 
 def parse_typed_speed(value: object) -> float:
-    """Read a speed that a person typed: a bare 45 could be mph or km/h, and is seldom m/s."""
+    """Read a speed that a person typed. It needs a unit: a bare 45 could be mph or km/h."""
     speed_mps = parse_quantity(value, "speed")
     if not str(value).strip()[-1].isalpha():
         raise ValueError(f'a speed needs its unit, as in "{value} mph" or "{value} km/h"')

@@ -70,7 +70,7 @@ def _shares_parts(scenario: Scenario, other: Scenario) -> bool:
 
 
 def _checked_network(scenario: Scenario) -> Network:
-    """It may read only `_CHECKED_PARTS` of the scenario."""
+    """Read only `_CHECKED_PARTS` here: the result is reused wherever those are equal."""
     network = Network(scenario)
     by_id("vehicle type", ((own.id, own) for own in scenario.vehicle_types))
     by_id("vehicle", ((own.id, own) for own in scenario.demand if own.id))

@@ -37,7 +37,7 @@ class Street:
 
 @dataclass(frozen=True)
 class Design:
-    """What all junctions share. As many turn into a street as out, so its volume holds.
+    """What all junctions share. As many turn into a street as out of it, so its flow is constant.
 
     A turn with no volume is not built. Without a bay, left turns have a lane of their own for the
     whole block and right turns share the kerb lane. Turns from a right bay may go on red.
@@ -138,7 +138,7 @@ def _paths(
 
 
 def _link(street: Street, start: Node, end: Node, block_m: float, design: Design | None) -> Link:
-    """A link that leads to a junction of this design, or with none out of the network."""
+    """A link to a junction of this design. With no design it leaves the network."""
 
     def bay_m(length_m: float | None, flow_vph: float) -> float | None:
         return round(min(length_m, 0.7 * block_m)) if length_m and flow_vph else None
