@@ -19,6 +19,7 @@ from roadside.networks.importers.remarks import counted
 from roadside.networks.junctions import ResolvedMovement
 from roadside.networks.network import Network
 from roadside.networks.scenario import Demand, FlowPeriod, Scenario, TurnPeriod
+from roadside.networks.through_roads import movements_into
 
 MAX_VOLUME_VPH = 20_000.0
 # What a freeway lane carries at best. More at a stop line is not an hourly count.
@@ -30,7 +31,7 @@ _BALANCED = "Volumes between intersections are balanced mid-block"
 
 @dataclass(frozen=True)
 class Background:
-    """What holds on the links that were not counted."""
+    """The ratios and the entering flows of the links that were not counted."""
 
     ratios: Mapping[str, float] = field(default_factory=dict)
     exit_ratios: Mapping[str, float] = field(default_factory=dict)
@@ -138,6 +139,7 @@ def type_shares_by_link(scenario: Scenario) -> defaultdict[str, dict[str, float]
         for demand, flow_vph in zip(demands, flows_vph, strict=True):
             for name, share in demand.types.items():
                 by_type[name] += share * flow_vph / total_vph
+        # Rounded down, so that the shares never add up to more than 1.
         return {
             name: math.floor(share * 1e6 + 1e-3) / 1e6 for name, share in by_type.items() if share
         }
@@ -145,7 +147,7 @@ def type_shares_by_link(scenario: Scenario) -> defaultdict[str, dict[str, float]
     entering = defaultdict(list)
     for demand in scenario.demand:
         entering[demand.entry_link].append(demand)
-    # What joins elsewhere turns by ratio, so it has no part of a bus line, if there is any other.
+    # Traffic that joins elsewhere turns by ratio, so routes (bus lines) count only as a fallback.
     overall = mix([demand for demand in scenario.demand if demand.link] or scenario.demand)
     return defaultdict(overall.copy, {link: mix(demands) for link, demands in entering.items()})
 
@@ -161,9 +163,7 @@ class _Balancer:
             link: 0.0 if link in counted_links else background.exit_ratios.get(link, 0.0)
             for link in network.links
         }
-        self.feeders: dict[str, list[ResolvedMovement]] = {link: [] for link in network.links}
-        for movement in network.movements.values():
-            self.feeders[movement.departure.id].append(movement)
+        self.feeders = movements_into(network)
         self._open_closed_loops()
         self.lead_ins = {
             link: self._lead_in(link) for link in network.links if link in self.counted
@@ -202,9 +202,9 @@ class _Balancer:
     def _passing(self, movement: ResolvedMovement) -> float:
         """The share of an uncounted link's traffic that takes this movement."""
         link = movement.approach.id
-        return (
-            0.0 if link in self.counted else self.ratios[movement.id] * (1 - self.exit_ratios[link])
-        )
+        if link in self.counted:
+            return 0.0
+        return self.ratios[movement.id] * (1 - self.exit_ratios[link])
 
     def _lead_in(self, link: str) -> list[str]:
         """A link and the bends before it, so that its source can sit at the start of the block."""
@@ -230,7 +230,7 @@ class _Balancer:
         self.exit_ratios |= {link: 1.0 for link in movements_from if link not in draining}
 
     def _propagation(self) -> coo_array:
-        """The matrix that turns each link's flow into what joins it from counts and entries."""
+        """I − P, with P the shares that pass from link to link: (I − P) · flows = joining flows."""
         index, movements = self.network.link_index, self.network.movements.values()
         onto = [index[movement.departure.id] for movement in movements]
         off = [index[movement.approach.id] for movement in movements]

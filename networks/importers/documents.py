@@ -11,7 +11,7 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import DefusedXMLParser, ParseError
 
 from roadside.networks.errors import InputError
-from roadside.networks.importers.large_text import PIECE_BYTES, Quota, text_pieces
+from roadside.networks.importers.large_text import PIECE_BYTES, XML_DECLARATION, Quota, text_pieces
 
 MAX_DEPTH = 20
 MAX_NUMBER = 1e12
@@ -19,7 +19,6 @@ MAX_INSIDE = 200_000
 MAX_TAG_BYTES = 16_000_000
 
 _ELEMENTS = Quota("elements", re.compile(b"<"), 6_000_000)
-_DECLARATION = re.compile(r"\s*<\?xml\s[^>]*\?>")
 
 
 @dataclass(slots=True)
@@ -99,7 +98,7 @@ class _Builder:
         self._path = path
         self._expat = self.parser.parser
         self._open: list[Element] = []
-        self._inside = self._waiting = self._at = 0
+        self._inside = self._stalled_pieces = self._at = 0
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         element = Element(
@@ -127,9 +126,11 @@ class _Builder:
 
     def feed(self, piece: str) -> None:
         self.parser.feed(piece)
-        self._waiting = 0 if self._expat.CurrentByteIndex != self._at else self._waiting + 1
+        # Expat's position stands still for as long as it buffers one unfinished tag.
+        has_moved = self._expat.CurrentByteIndex != self._at
+        self._stalled_pieces = 0 if has_moved else self._stalled_pieces + 1
         self._at = self._expat.CurrentByteIndex
-        if self._waiting * PIECE_BYTES > MAX_TAG_BYTES:
+        if self._stalled_pieces * PIECE_BYTES > MAX_TAG_BYTES:
             raise InputError(
                 f"{self._path}, line {self._expat.CurrentLineNumber}: a tag or a comment is longer "
                 f"than the limit of {MAX_TAG_BYTES / 1e6:g} MB"
@@ -141,8 +142,7 @@ def elements(path: Path, quotas: Iterable[Quota] = ()) -> Iterator[Element]:
     builder = _Builder(path)
     try:
         for number, piece in enumerate(text_pieces(path, (*quotas, _ELEMENTS))):
-            # An editor that saves in another encoding leaves the declaration as it was.
-            if number == 0 and (declaration := _DECLARATION.match(piece)):
+            if number == 0 and (declaration := XML_DECLARATION.match(piece)):
                 piece = "\n" * declaration[0].count("\n") + piece[declaration.end() :]
             builder.feed(piece)
             yield from builder.finished

@@ -1,4 +1,4 @@
-"""One way in for every format: a file is known by what it holds, whatever it is called."""
+"""Chooses the importer for a file by its content, whatever its name."""
 
 import re
 from collections.abc import Iterable

@@ -32,15 +32,17 @@ LANE_VPH = {
     "living_street": 5,
 }
 
+# A road of no known class takes the first whose speed, in m/s, it reaches.
 _BY_SPEED = (("trunk", 18), ("secondary", 9), ("residential", 0))
-_BUSIEST_RATIO = 0.6
-_TRIMS = 4
+# Flows are trimmed, in up to this many passes, until no movement's v/c is above this ratio.
+_TRIMS, _BUSIEST_RATIO = 4, 0.6
 # On a wide approach, drivers keep to the few lanes that lead to their next turn.
 _LANES_USED = 2
 # At a crossing of equal roads, this sends two thirds straight on.
 _DIRECTNESS_POWER = 4
-# A route this many times longer than the straight line comes back to where it began.
+# A route this many times as long as the straight line doubles back, and is a last resort.
 _LONGEST_DETOUR = 2.5
+# An entry's flow is routed in 4 to 20 equal parts, of about 10 vph each.
 _FEWEST_PARTS, _MOST_PARTS, _PART_VPH = 4, 20, 10
 
 
@@ -92,14 +94,13 @@ def _routes(
     if not (len(entries) and len(exits)):
         entries = exits = np.arange(len(links))
     starts_m, ends_m = (np.array([network.edges[i][end] for i in links]) for end in (0, -1))
-    pulls = np.array([sizes_vph[links[number]] for number in exits])
+    exit_sizes_vph = np.array([sizes_vph[links[number]] for number in exits])
     for entry in entries:
         previous = dijkstra(graph, indices=entry, return_predecessors=True)[1]
         straight_m = np.hypot(*(ends_m[exits] - starts_m[entry]).T)
         directness = np.minimum(straight_m / _driven_m(previous, lengths_m)[exits], 1)
-        weights = (
-            pulls * directness**_DIRECTNESS_POWER * ((previous[exits] >= 0) | (exits == entry))
-        )
+        is_reached = (previous[exits] >= 0) | (exits == entry)
+        weights = exit_sizes_vph * directness**_DIRECTNESS_POWER * is_reached
         if weights[directness * _LONGEST_DETOUR > 1].any():
             weights[directness * _LONGEST_DETOUR <= 1] = 0
         elif not weights.any():
@@ -116,7 +117,7 @@ def _routes(
 
 
 def _driven_m(previous: NDArray[np.int32], lengths_m: NDArray[np.float64]) -> NDArray[np.float64]:
-    """The length of the way to each link of a tree, in steps that double."""
+    """The length of the route to each link of a shortest-path tree, by pointer jumping."""
     driven_m, above = np.append(lengths_m, 0.0), np.append(np.maximum(previous, -1), -1)
     while (above >= 0).any():
         driven_m, above = driven_m + driven_m[above], above[above]

@@ -16,6 +16,8 @@ from roadside.networks.text import MAX_TEXT_BYTES, decode, opened, unicode_encod
 
 MAX_BYTES = 256_000_000
 PIECE_BYTES = 1_000_000
+#: Readers drop it: an editor that saves in another encoding leaves the declaration as it was.
+XML_DECLARATION = re.compile(r"\A\s*<\?xml\s[^>]*\?>")
 
 _START_BYTES = 16_000
 _GZIP_MARK = b"\x1f\x8b"
@@ -31,7 +33,7 @@ class Quota(NamedTuple):
 
 
 def first_text(path: Path) -> str:
-    """A file's first text, unpacked. The reader that it goes to reports why there is none."""
+    """The start of a file, unpacked. Empty if it cannot be read: its importer then says why."""
     try:
         with path.open("rb") as file:
             data = file.read(_START_BYTES)
@@ -43,13 +45,13 @@ def first_text(path: Path) -> str:
 
 
 def text_pieces(path: Path, quotas: Sequence[Quota] = ()) -> Iterator[str]:
-    if encoding := check_limits(path, quotas):
-        for piece in codecs.iterdecode(byte_pieces(path), encoding):
+    if encoding := _check_limits(path, quotas):
+        for piece in codecs.iterdecode(_byte_pieces(path), encoding):
             # DOS programs end a file with Ctrl-Z.
             yield piece.lstrip("\ufeff").rstrip("\x1a")
         return
     # A code page is guessed from the whole text.
-    data = b"".join(byte_pieces(path, MAX_TEXT_BYTES, "for text that is not Unicode"))
+    data = b"".join(_byte_pieces(path, MAX_TEXT_BYTES, "for text that is not Unicode"))
     declared = _ENCODING.match(data)
     try:
         text = decode(data, declared[1].decode() if declared else None)
@@ -58,12 +60,12 @@ def text_pieces(path: Path, quotas: Sequence[Quota] = ()) -> Iterator[str]:
     yield from (text[at : at + PIECE_BYTES] for at in range(0, len(text), PIECE_BYTES))
 
 
-def check_limits(path: Path, quotas: Sequence[Quota]) -> str | None:
+def _check_limits(path: Path, quotas: Sequence[Quota]) -> str | None:
     """Returns the Unicode encoding in which the whole file reads, if there is one."""
-    encoding = unicode_encoding(next(byte_pieces(path), b"")) or "utf-8"
+    encoding = unicode_encoding(next(_byte_pieces(path), b"")) or "utf-8"
     decoder, is_unicode, is_empty = codecs.getincrementaldecoder(encoding)(), True, True
     found = dict.fromkeys(quotas, 0)
-    for piece in byte_pieces(path):
+    for piece in _byte_pieces(path):
         try:
             text = decoder.decode(piece) if is_unicode else ""
         except UnicodeError:
@@ -85,8 +87,8 @@ def check_limits(path: Path, quotas: Sequence[Quota]) -> str | None:
     return encoding if is_unicode and not decoder.getstate()[0] else None
 
 
-def byte_pieces(path: Path, max_bytes: int | None = None, which: str = "") -> Iterator[bytes]:
-    """A file's bytes, unpacked if they are gzipped."""
+def _byte_pieces(path: Path, max_bytes: int | None = None, which: str = "") -> Iterator[bytes]:
+    """A file's bytes, unpacked if they are gzipped. `which` describes the limit in a refusal."""
     max_bytes = max_bytes or MAX_BYTES
     with opened(path, MAX_BYTES) as file:
         is_packed = file.peek(2).startswith(_GZIP_MARK)

@@ -1,4 +1,4 @@
-"""Formats that are not read, known by sight so that the refusal can say what to do."""
+"""Formats that are recognised but not read, so that the refusal can say what to do."""
 
 import re
 from pathlib import Path
@@ -47,7 +47,7 @@ _FORMATS = (
 
 
 def refuse_other_format(path: Path) -> None:
-    """A folder is known by any file in it."""
+    """Refuse a file in one of these formats, or a folder that holds one."""
     for file in sorted(path.glob("*"))[:_FILES_LOOKED_AT] if path.is_dir() else [path]:
         start = first_text(file)
         for known in _FORMATS:

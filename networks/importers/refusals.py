@@ -1,4 +1,4 @@
-"""Faults in the scenario that an import builds, told as faults of the file that it read."""
+"""Errors in the scenario that an import builds, reported against the file that it read."""
 
 import re
 from collections.abc import Iterator

@@ -5,12 +5,13 @@ from collections.abc import Iterable
 
 from roadside.networks.scenario import Scenario
 
-#: How a note begins that assumes and leaves out nothing.
+#: The start of a note that only says what was read.
 READ = "Read "
-#: How a note begins that tells of a scenario which differs much from the files.
+#: The start of a note about a large difference between the scenario and the files.
 WARNING = "Warning: "
 
-_SHOWN = 8
+_PLACES_SHOWN = 8
+# Losing more than this share of the vehicles is a warning.
 _MOST_LOST = 0.01
 
 
@@ -25,6 +26,7 @@ class Remarks:
         self._places.setdefault(remark, {})[place] = None
 
     def add_other_plan(self, cause: str, signal: str) -> None:
+        """Warn that a signal will not run the plan that the files give it."""
         self.add(f"{WARNING}another plan runs than the one given. {cause}", signal)
 
     def lose(self, vehicles: float, cause: str) -> None:
@@ -35,14 +37,14 @@ class Remarks:
         lines = []
         for remark, found in self._places.items():
             places = [place for place in found if place]
-            listed = ", ".join(places[:_SHOWN])
-            if len(places) > _SHOWN:
-                listed += f" and {len(places) - _SHOWN} more"
+            listed = ", ".join(places[:_PLACES_SHOWN])
+            if len(places) > _PLACES_SHOWN:
+                listed += f" and {len(places) - _PLACES_SHOWN} more"
             lines.append(f"{remark}: {listed}." if places else f"{remark}.")
         return lines
 
     def noted_in(self, scenario: Scenario, summary: Iterable[str], kept: float = 0) -> Scenario:
-        """The scenario with the account added to its notes. `kept` is set against the lost."""
+        """The scenario with the account in its notes. `kept` is the vehicles that were not lost."""
         notes = [*self._losses(kept), *scenario.notes, *summary, *self.lines()]
         notes.sort(key=lambda note: (not note.startswith(WARNING), not note.startswith(READ)))
         return scenario.model_copy(update={"notes": tuple(notes)})

@@ -27,7 +27,8 @@ _DELIMITERS = ",;\t|"
 _QUOTED = re.compile(r'"[^"]*"')
 _PLAIN = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([., '\u2019])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
-_TWO_READINGS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+# 1,200 and 1.200 could be either a decimal or a thousand.
+_AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _INVISIBLE = str.maketrans({"\ufeff": None, "\u200b": None, "−": "-"})
 
 
@@ -62,7 +63,7 @@ class Table:
     def number(self, text: str, place: str) -> float:
         """Read a number with either decimal mark, and with or without thousands separators."""
         digits = text
-        if _TWO_READINGS.fullmatch(text):
+        if _AMBIGUOUS.fullmatch(text):
             mark = text[-4]
             if self._decimal_mark is None:
                 raise InputError(
@@ -81,13 +82,13 @@ class Table:
 
     @cached_property
     def _decimal_mark(self) -> str | None:
-        """The mark in the numbers that can be read one way only, or else the delimiter's."""
+        """The mark that the unambiguous numbers use. With none, a point if commas part cells."""
         marks = {
             mark
             for row in self.rows
             for cell in row.cells
             for mark in ".,"
-            if mark in cell and _PLAIN.fullmatch(cell) and not _TWO_READINGS.fullmatch(cell)
+            if mark in cell and _PLAIN.fullmatch(cell) and not _AMBIGUOUS.fullmatch(cell)
         }
         if len(marks) == 1:
             return marks.pop()
@@ -149,6 +150,7 @@ def _check_size(rows: int, cells: int) -> None:
         raise InputError(f"it has more than {MAX_ROWS:,} rows or {MAX_CELLS:,} cells")
 
 
+@lru_cache(maxsize=1024)
 def _trimmed(cell: str) -> str:
     cell = " ".join(cell.translate(_INVISIBLE).split())
     # ="0700" is how exporters keep a spreadsheet from dropping the zero.

@@ -32,7 +32,7 @@ def read_moment(text: str, unit: str, place: str) -> Moment:
     rest, date = text.lower(), ""
     if dated := _DATE.match(rest):
         rest, date = _ZONE.sub("", rest[dated.end() :]), dated[1]
-    parts = [_one(part, unit) for part in _RANGE.split(rest)]
+    parts = [_read_time(part, unit) for part in _RANGE.split(rest)]
     if len(parts) > 2 or None in parts:
         raise InputError(
             f"{place}: {text[:40]!r} is not a time of day; write 07:15, or name the unit in the "
@@ -47,7 +47,7 @@ def read_moment(text: str, unit: str, place: str) -> Moment:
     return Moment(start_s, end_s, date, has_am_or_pm=ends[0].has_am_or_pm)
 
 
-def _one(text: str, unit: str) -> Moment | None:
+def _read_time(text: str, unit: str) -> Moment | None:
     if _NUMBER.fullmatch(text):
         number = float(text.replace(",", "."))
         if unit in _UNIT_S or (unit == "hour" and number <= 24):

@@ -14,6 +14,7 @@ from roadside.networks.importers.remarks import Remarks
 MAX_PERIODS = 1000
 
 _HOUR_S = 3600
+# Bare numbers are trusted as hours and minutes only if they are 5 to 60 minutes apart.
 _SHORTEST_BARE_S = 300
 
 
@@ -48,7 +49,7 @@ def timeline(readings: Mapping[str, Sequence[Reading]], remarks: Remarks) -> Tim
     if untimed:
         return Timeline(None, None, [(0, {n: own[0].flows_vph for n, own in intervals.items()})])
     clock_s = _first_start_s([interval for own in intervals.values() for interval in own])
-    shifted = {node: _from(clock_s, node, own) for node, own in intervals.items()}
+    shifted = {node: _timed_from(clock_s, node, own) for node, own in intervals.items()}
     edges_s = sorted(
         {s for own in shifted.values() for i in own for s in (i.start_s, i.start_s + i.length_s)}
     )
@@ -122,9 +123,8 @@ def _intervals(
     counted = {name for r in readings for name, count in r.vehicles.items() if count is not None}
     for reading in readings:
         moment, length_s = reading.moment or Moment(0), _length_s(reading, step_s, remarks)
-        start_s = (
-            moment.time_s - length_s * (reading.ends_interval and bool(reading.moment))
-        ) % DAY_S
+        is_end = reading.ends_interval and reading.moment is not None
+        start_s = (moment.time_s - length_s * is_end) % DAY_S
         days = flows.setdefault((start_s, length_s), defaultdict(list))
         for name, count in reading.vehicles.items():
             earlier = seen.setdefault((moment.date, start_s, name), reading)
@@ -162,7 +162,7 @@ def _first_start_s(intervals: Sequence[Interval]) -> int:
     return max(ends_s, key=lambda start_s: pauses_s[start_s])
 
 
-def _from(clock_s: int, node: str, intervals: Sequence[Interval]) -> list[Interval]:
+def _timed_from(clock_s: int, node: str, intervals: Sequence[Interval]) -> list[Interval]:
     shifted = [Interval((i.start_s - clock_s) % DAY_S, i.length_s, i.flows_vph) for i in intervals]
     shifted.sort(key=lambda interval: interval.start_s)
     for before, after in pairwise(shifted):

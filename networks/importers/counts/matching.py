@@ -17,7 +17,8 @@ from roadside.networks.network import Network
 
 # The direction of travel, anticlockwise from east.
 _COMPASS_DEG = {"EB": 0, "NE": 45, "NB": 90, "NW": 135, "WB": 180, "SW": 225, "SB": 270, "SE": 315}
-_PLAIN_DEG, _FURTHEST_DEG = 30, 65
+# An approach further than this from its direction is noted as skewed, or is not matched at all.
+_SKEWED_DEG, _FURTHEST_DEG = 30, 65
 _BETWEEN_STREETS = re.compile(r"[&@/]| and | at ", re.IGNORECASE)
 _NUMBERED = re.compile(r"(?:int|intersection|node|signal)?[ #]*0*(\d+)(?:[.,]0+)?", re.IGNORECASE)
 
@@ -25,7 +26,7 @@ _NUMBERED = re.compile(r"(?:int|intersection|node|signal)?[ #]*0*(\d+)(?:[.,]0+)
 def by_node(
     network: Network, readings: Sequence[Reading], remarks: Remarks
 ) -> dict[str, list[Reading]]:
-    """A table may cover more than the scenario does, but not only other places."""
+    """The readings at each node. Other intersections are left out, but at least one must match."""
     directory = _Directory(network)
     labels: dict[tuple[str, str], str | None] = {}
     found: dict[str, list[Reading]] = defaultdict(list)
@@ -56,6 +57,11 @@ def by_node(
 
 
 class _Directory:
+    """Finds a junction by its id, its signal's id or its streets.
+
+    `likely` are the nodes that a table probably means: those with signals, or else all junctions.
+    """
+
     def __init__(self, network: Network) -> None:
         self.junctions = dict.fromkeys(
             node for node, movements in network.movements_at.items() if movements
@@ -135,7 +141,7 @@ def _approaches(
         direction, link = directions[row], links[column]
         if (off := off_deg(direction, link)) <= _FURTHEST_DEG:
             paired[direction] = link
-            if off > _PLAIN_DEG:
+            if off > _SKEWED_DEG:
                 remarks.add(
                     "Skewed approaches took the nearest direction",
                     f"link {link} is {direction} ({off:.0f}° off)",

@@ -15,7 +15,9 @@ from roadside.networks.signals import yellow_needed_s
 
 MIN_GREEN_S, MAX_GREEN_S, ALL_RED_S = 5, 35, 2
 
+# Signals with no more road than this between them are joined.
 _QUEUE_ROOM_M = 30.0
+# A stage's green, and the further green in which the inner roads empty.
 _GREEN_S, _CLEARING_S = 20, 3
 # A longer chain of signals would need a cycle of many minutes.
 _MOST_STAGES = 8
@@ -38,7 +40,10 @@ def join_close_signals(net: Net) -> int:
 
 
 class _Roads:
-    """`inner` are the edges from one signal to a close one. `lit` is by junction."""
+    """`inner` are the edges from one signal to a close one.
+
+    `lit` has each junction's connections that a light controls.
+    """
 
     def __init__(self, net: Net) -> None:
         self.inner: set[str] = set()
@@ -70,7 +75,7 @@ class _Roads:
         return close
 
     def stages(self, lit: list[Connection]) -> list[Greens]:
-        """Each road in joins the first stage that it fits. The widest roads choose first."""
+        """Each approach joins the first stage that it has no conflict with, the widest first."""
         edges = {own.from_edge.id: own.from_edge for own in lit}
         stages: list[Greens] = []
         for edge in sorted(edges.values(), key=lambda e: (e.id in self.inner, -len(e.lanes))):
@@ -139,7 +144,8 @@ def _replace_programs(
     model = next(logic for logic in net.programs if logic.text("id") in old)
     for index, own in enumerate(lit):
         own.signal, own.signal_index = nodes[0], index
-    # One last letter offers the crossings every phase, and each takes those that are safe.
+    # Crossings share an extra link index that is always green. The SUMO importer then gives each
+    # a walk in the phases where that is safe.
     for crossing in net.crossings.values():
         if crossing.signal in old:
             crossing.signal, crossing.signal_index = nodes[0], len(lit)

@@ -29,7 +29,8 @@ _OPTIONS = {
     "tls.max-dur": MAX_GREEN_S,
     "tls.allred.time": ALL_RED_S,
     "tls.crossing-clearance.time": 0,
-    # It lays crossings only between sidewalks. Those that the map does not bear out go again.
+    # netconvert lays crossings only between sidewalks. The reader drops those that are neither at
+    # a signal nor on the map.
     "sidewalks.guess": True,
     "sidewalks.guess.min-speed": 0,
     "sidewalks.guess.max-speed": 25,

@@ -51,8 +51,8 @@ def import_osm(path: Path, vph: float | None = None) -> Scenario:
         remarks.add(f"Signals close together run as one, in {counted(joined, 'group')}")
     with faults_of(path):
         # What the SUMO reader would remark on is netconvert's doing, and not in the user's file.
-        setup, unheard = Configuration(path), Remarks()
-        scenario, _ = convert(name, setup, net, Trips(setup, 1.0, unheard), unheard)
+        setup, discarded = Configuration(path), Remarks()
+        scenario, _ = convert(name, setup, net, Trips(setup, 1.0, discarded), discarded)
         scenario = _with_mapped_crosswalks(scenario, streets)
         classes = {edge.id: _road_class(edge.road_type) for edge in net.edges.values()}
         scenario = with_guessed_demand(scenario, classes, vph)
@@ -72,7 +72,7 @@ def _road_class(road_type: str) -> str:
 
 
 def _name_junctions(net: Net) -> None:
-    """After their two largest streets, which is how a table of counts names them."""
+    """Name each after its two largest streets, as a table of counts does."""
     lanes: dict[str, Counter[str]] = defaultdict(Counter)
     for edge in net.edges.values():
         for junction in (edge.from_junction, edge.to_junction) if edge.name else ():
@@ -83,7 +83,7 @@ def _name_junctions(net: Net) -> None:
 
 
 def _with_mapped_crosswalks(scenario: Scenario, streets: Streets) -> Scenario:
-    """Those at signals stay, and of the others those that lie near a crossing of the map."""
+    """Keep the crosswalks that are at a signal, or near a crossing that the map has."""
     origin, network = scenario.origin, Network(scenario)
     if origin is None:
         raise InputError("it lies too near a pole")

@@ -9,7 +9,7 @@ from typing import Any
 from roadside.networks.errors import InputError
 from roadside.networks.extras import import_extra
 from roadside.networks.importers.guessed_demand import LANE_VPH
-from roadside.networks.importers.large_text import MAX_BYTES, Quota, text_pieces
+from roadside.networks.importers.large_text import MAX_BYTES, XML_DECLARATION, Quota, text_pieces
 from roadside.networks.text import opened
 
 MAX_STREETS = 20_000
@@ -21,7 +21,6 @@ _STREETS = Quota(
     re.compile(rf"""k=["']highway["'] +v=["'](?:{"|".join(_CLASSES)})["']""".encode()),
     MAX_STREETS,
 )
-_DECLARATION = re.compile(r"\A\s*<\?xml\s[^>]*\?>")
 _DELETED = re.compile(r"""<(?:node|way|relation)\s[^<>]*(action=["']delete["'])[^<>]*>""")
 _CLOSED = ("no", "private")
 
@@ -59,7 +58,7 @@ def extract_streets(path: Path, out: Path) -> Streets:
             if len(ways) > MAX_STREETS:
                 raise InputError(f"{path}: it has more than the limit of {MAX_STREETS:,} streets")
         wanted = {node for refs in ways.values() for node in refs}
-        # An editor gives new objects negative ids, which the quick filter cannot hold.
+        # An editor gives new objects negative ids, which osmium's `IdFilter` cannot hold.
         quick = [osmium.filter.IdFilter(wanted)] if min(wanted, default=0) >= 0 else []
         for node in each(osmium.osm.NODE, *quick):
             if node.id in wanted and node.location.valid():
@@ -79,7 +78,8 @@ def extract_streets(path: Path, out: Path) -> Streets:
         for number, (place_deg, tags) in sorted(nodes.items()):
             writer.add_node(parts.Node(id=number, location=place_deg, tags=tags))
         for number, refs in sorted(ways.items()):
-            writer.add_way(parts.Way(id=number, nodes=refs, tags=_marked(streets.tags[number])))
+            tags = _with_outer_turns(streets.tags[number])
+            writer.add_way(parts.Way(id=number, nodes=refs, tags=tags))
         for number, (members, tags) in sorted(restrictions.items()):
             writer.add_relation(parts.Relation(id=number, members=members, tags=tags))
     streets.place_deg = sorted(place_deg for place_deg, _ in nodes.values())[len(nodes) // 2]
@@ -91,7 +91,7 @@ def extract_streets(path: Path, out: Path) -> Streets:
     return streets
 
 
-def _marked(tags: dict[str, str]) -> dict[str, str]:
+def _with_outer_turns(tags: dict[str, str]) -> dict[str, str]:
     """An outer lane with no arrow may turn, where netconvert would let it only go straight on."""
     marked = dict(tags)
     for key in tags.keys() & {"turn:lanes", "turn:lanes:forward", "turn:lanes:backward"}:
@@ -117,7 +117,7 @@ def _as_osmium_reads_it(path: Path, folder: Path) -> Any:
         rest = ""
         for piece in text_pieces(path, [_STREETS]):
             whole, mark, rest = (rest + piece).rpartition(">")
-            text.write(_DELETED.sub(_hidden, _DECLARATION.sub("", whole + mark)))
+            text.write(_DELETED.sub(_hidden, XML_DECLARATION.sub("", whole + mark)))
         text.write(rest)
     return osmium.io.File(str(plain), "osm")
 

@@ -14,7 +14,7 @@ _NUMBER_START = re.compile(r"\W*\d")
 
 @dataclass(frozen=True)
 class Line:
-    """A row that knows where it stands, for the sake of error messages."""
+    """A row with its file, which error messages name."""
 
     path: Path
     table: Table

@@ -1,4 +1,4 @@
-"""Links and movements, with the lanes that PointQ does without."""
+"""Links and movements, with lanes derived for them: PointQ has none."""
 
 import math
 
@@ -15,10 +15,13 @@ from roadside.networks.scenario import Demand, Link, Movement, Node, Scenario, T
 from roadside.networks.units import MPH_MPS
 
 _LANE_VPH = 1800.0
-# A bay holds twice what arrives in two minutes, and leaves some of its link for changing lanes.
-_SHORTEST_BAY_M, _BAY_H, _CAR_M, _BAY_SHARE = 60.0, 4 / 60, 6.5, 0.6
+# A bay holds four minutes of arrivals, at 6.5 m a car.
+_BAY_H, _CAR_M = 4 / 60, 6.5
+# It takes at most 60% of its link, so that the rest is free for changing lanes.
+_SHORTEST_BAY_M, _BAY_SHARE = 60.0, 0.6
 _NO_LIMIT_VEH = 1_000_000
 _USUAL_MPS, _FAST_MPS = 30 * MPH_MPS, 55 * MPH_MPS
+# Links within 10° of each other are the two directions of one road, and are set 0.5° apart.
 _ONE_ROAD_RAD, _APART_RAD = math.radians(10), math.radians(0.5)
 
 

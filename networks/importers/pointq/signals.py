@@ -1,4 +1,4 @@
-"""Signals from PointQ's stages, with the clearances and right of way that it does without."""
+"""Signals from PointQ's stages, with derived clearances and right of way: PointQ has neither."""
 
 from itertools import combinations
 

@@ -78,7 +78,7 @@ def read_configuration(path: Path, remarks: Remarks) -> Configuration:
 def _files(configuration: Path, option: Element | None) -> list[Path]:
     names = [name.strip() for name in re.split("[,;]", option.text("value"))] if option else []
     if len(names) == 1 and not _file(configuration, names[0]).exists():
-        parts = names[0].split()  # older versions part the names with spaces
+        parts = names[0].split()  # older versions separate the names with spaces
         names = parts if _file(configuration, parts[0]).is_file() else names
     return [_file(configuration, name) for name in names if name]
 

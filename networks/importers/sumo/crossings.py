@@ -19,7 +19,7 @@ _YELLOW_S = 3.0
 
 
 class Crossings:
-    """`network` has the roads. `people_vph` is by crossing."""
+    """A net's crossings as crosswalks. `network` needs no signals. `people_vph` is by crossing."""
 
     def __init__(
         self,
@@ -59,8 +59,8 @@ class Crossings:
             if program.is_nema:
                 found, walk_s = self._phase_for(own, signal, program, greens), _USUAL_WALK_S
             else:
-                shares_s = _green_in_stages_s(signal, program, greens, begin_s)
-                found, walk_s = self._stages_for(own, signal, shares_s), sum(shares_s)
+                walks_s = _green_in_stages_s(signal, program, greens, begin_s)
+                found, walk_s = self._stages_for(own, signal, walks_s), sum(walks_s)
             if not own.flow_vph:  # a long walk would only keep the cycle from being shortened
                 walk_s = min(walk_s, _USUAL_WALK_S)
             if found and (timed := self._timed(own, *found, walk_s)):
@@ -84,19 +84,19 @@ class Crossings:
         return None
 
     def _stages_for(
-        self, own: Crosswalk, signal: Signal, shares_s: list[float]
+        self, own: Crosswalk, signal: Signal, walks_s: list[float]
     ) -> tuple[Signal, SignalGroup] | None:
         """The group of the safe stages in which SUMO shows green. It is added if there is none."""
         stages, count = signal.stages, len(signal.stages)
         safe = [
             index
             for index, stage in enumerate(stages)
-            if shares_s[index] > 0
+            if walks_s[index] > 0
             and is_safe_walk(self._network, own, (g for g in signal.groups if g.id in stage.groups))
         ]
         if not safe:
             return None
-        run = [max(safe, key=shares_s.__getitem__)]
+        run = [max(safe, key=walks_s.__getitem__)]
         while (run[-1] + 1) % count in safe and len(run) < count - 1:
             run.append((run[-1] + 1) % count)
         for group in signal.groups:
@@ -114,9 +114,8 @@ class Crossings:
             stage.model_copy(update={"groups": (*stage.groups, group.id)}) if i in run else stage
             for i, stage in enumerate(stages)
         )
-        return signal.model_copy(
-            update={"groups": (*signal.groups, group), "stages": stages}
-        ), group
+        signal = signal.model_copy(update={"groups": (*signal.groups, group), "stages": stages})
+        return signal, group
 
     def _timed(
         self, own: Crosswalk, signal: Signal, group: SignalGroup, walk_s: float
@@ -141,19 +140,19 @@ class Crossings:
 def _green_in_stages_s(
     signal: Signal, program: Program, greens: list[bool], begin_s: float
 ) -> list[float]:
-    """For how long, in each stage, the phases that have `greens` show."""
+    """The seconds of each stage in which SUMO shows the crossing green. `greens` is by phase."""
     first_s = 0.0 if program.offset_s is None else program.offset_s - begin_s
     phase_s = list(accumulate((p.duration_ms / 1000 for p in program.phases), initial=0.0))
     cycle_s = phase_s[-1]
     start_s = (signal.offset_s - first_s) % cycle_s
-    shares_s = []
+    walks_s = []
     for stage in signal.stages:
         end_s = start_s + stage.split_s
         overlaps_s = (
-            min(end_s, phase_s[index + 1] + turn_s) - max(start_s, phase_s[index] + turn_s)
+            min(end_s, phase_s[index + 1] + wrap_s) - max(start_s, phase_s[index] + wrap_s)
             for index, is_green in enumerate(greens)
-            for turn_s in (0, cycle_s) * is_green
+            for wrap_s in (0, cycle_s) * is_green
         )
-        shares_s.append(round(sum(max(overlap_s, 0) for overlap_s in overlaps_s), 2))
+        walks_s.append(round(sum(max(overlap_s, 0) for overlap_s in overlaps_s), 2))
         start_s = end_s
-    return shares_s
+    return walks_s

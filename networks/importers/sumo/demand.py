@@ -57,6 +57,8 @@ class _Service(NamedTuple):
 
 
 class _Party(NamedTuple):
+    """Travellers with their route. `time_s` is its free-flow time, with the dwells."""
+
     service: _Service
     time_s: float
     travellers: Travellers
@@ -135,7 +137,7 @@ def _parties(trips: Trips, roads: Roads, remarks: Remarks) -> list[_Party]:
             continue
         if itinerary.complete and len(whole) != len(itinerary.stops):
             remarks.add("Gaps in routes were filled with the quickest way", name)
-        for part in _apart(travellers) if "random" in itinerary.ends else [travellers]:
+        for part in _split_for_draws(travellers) if "random" in itinerary.ends else [travellers]:
             route, ends = _between_ends(roads, whole, itinerary.ends, draws)
             found = (_bus_stop(trips, roads, halt, route, remarks) for halt in itinerary.halts)
             stops = tuple(dict.fromkeys(filter(None, found)))
@@ -145,8 +147,8 @@ def _parties(trips: Trips, roads: Roads, remarks: Remarks) -> list[_Party]:
     return parties
 
 
-def _apart(travellers: Travellers) -> Iterator[Travellers]:
-    """Each vehicle alone, and each flow in parts that take turns."""
+def _split_for_draws(travellers: Travellers) -> Iterator[Travellers]:
+    """Each vehicle alone, and each flow in interleaved parts, so that each draws its own ends."""
     for at_s in travellers.departures_s:
         yield Travellers(travellers.source, departures_s=[at_s])
     for flow in travellers.flows:

@@ -11,8 +11,8 @@ from roadside.networks.importers.sumo.shares import Shares, named, require_weigh
 MAX_ROUTE_EDGES = 100_000
 
 _DWELL_S = 20.0
-# The keywords that mean what Roadside does by itself.
-_AS_OURS = {
+# The keywords that ask for what Roadside does by default.
+_DEFAULT_KEYWORDS = {
     "departPos": ("base", "free", "last"),
     "arrivalPos": ("max",),
     "departSpeed": ("avg", "max", "desired", "speedLimit", "last"),
@@ -108,7 +108,7 @@ class Itineraries:
         stated = {}
         for name in (*Ends._fields, "departLane", "arrivalLane", "arrivalSpeed"):
             text = element.text(name, self._depart_speed if name == "departSpeed" else "")
-            if not text or text in _AS_OURS.get(name, ()):
+            if not text or text in _DEFAULT_KEYWORDS.get(name, ()):
                 continue
             if name not in Ends._fields or (text[0].isalpha() and not text.startswith("random")):
                 self._remarks.add(f"Not used, of <{element.tag}>", name)

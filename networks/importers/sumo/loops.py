@@ -5,7 +5,8 @@ from roadside.networks.importers.sumo.programs import Program, parameter
 from roadside.networks.network import Network
 from roadside.networks.signals import Detector, Signal
 
-_CAR_PLACE_M = 7.5
+# SUMO's default car: 5 m long, with a gap of 2.5 m.
+_CAR_SPACING_M = 7.5
 _SHORTEST_M = 0.5
 _MOST_DETECTORS = 512
 
@@ -26,11 +27,10 @@ def sumo_loops(network: Network, signal: Signal, program: Program) -> tuple[Dete
             length_m = setting("detector-length", 20.0)
         else:
             length_m = setting("detector-length", 0.0)
-            cars = min(map(min_greens_s.__getitem__, own.groups)) / (
-                setting("passing-time", 2) or 2
-            )
+            headway_s = setting("passing-time", 2) or 2
+            cars = min(min_greens_s[group] for group in own.groups) / headway_s
             setback_m = setting("detector-gap", 2.0) * network.links[own.link].speed_mps
-            setback_m = max(min(setback_m, (cars + 0.5) * _CAR_PLACE_M, link_m - 1), 0)
+            setback_m = max(min(setback_m, (cars + 0.5) * _CAR_SPACING_M, link_m - 1), 0)
         length_m = min(max(length_m, _SHORTEST_M), 200)
         place = {"setback_m": round(setback_m, 1), "length_m": length_m}
         loops.append(own.model_copy(update=place))

@@ -59,7 +59,7 @@ class Nema:
         # Our offset is where the last coordinated phase turns green. SUMO's is where the first
         # does, or for a Type 170 controller where the split of the first ends.
         points_ms = [
-            sum(spans[g]) if is_type_170 else spans[g].start_ms for g in signal.coordinated
+            spans[g].end_ms if is_type_170 else spans[g].start_ms for g in signal.coordinated
         ]
         ours_ms = last_to_turn_green_ms(spans, laid_out_ms, signal.coordinated)
         return signal.model_copy(update={"offset_s": (ours_ms - min(points_ms)) / 1000})

@@ -185,7 +185,9 @@ class _Reader:
             leaving[connection.from_edge.lanes[connection.from_lane].id].append(connection)
         for element in self._junctions:
             lanes = element.text("incLanes", "").split()
-            _rank(element, [connection for lane in lanes for connection in leaving[lane]])
+            _read_right_of_way(
+                element, [connection for lane in lanes for connection in leaving[lane]]
+            )
         return self.net
 
     def _take_edge(self, element: Element) -> None:
@@ -250,7 +252,7 @@ class _Reader:
             before, after = edges[element.text("from")], edges[element.text("to")]
             if before.to_junction != after.from_junction:
                 raise element.error(f"edges {before.id!r} and {after.id!r} do not meet")
-            signal_index = element.index("linkIndex", -1) if "tl" in element else -1
+            signal_index = element.index("linkIndex", least=-1) if "tl" in element else -1
             connection = Connection(
                 before,
                 after,
@@ -276,11 +278,8 @@ class _Reader:
             self.net.footways.append((before, after))
         if crossing := self.net.crossings.get(after):
             crossing.state = element.text("state", "M")
-            if "tl" in element and element.index("linkIndex", -1) >= 0:
-                crossing.signal, crossing.signal_index = (
-                    element.text("tl"),
-                    element.index("linkIndex"),
-                )
+            if "tl" in element and (index := element.index("linkIndex", least=-1)) >= 0:
+                crossing.signal, crossing.signal_index = element.text("tl"), index
 
     def _lane_at(self, element: Element, end: str) -> Lane:
         edge_id, index = element.text(end), element.index(f"{end}Lane")
@@ -293,7 +292,7 @@ class _Reader:
         return lanes[index]
 
 
-def _rank(junction: Element, connections: list[Connection]) -> None:
+def _read_right_of_way(junction: Element, connections: list[Connection]) -> None:
     """A request's `response` has a 1, counted from the right, for each connection to wait for."""
     for request in junction.all("request"):
         index, response = request.index("index"), request.text("response")

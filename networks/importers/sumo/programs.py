@@ -136,8 +136,11 @@ def _in_order(logic: Element, remarks: Remarks) -> list[Element]:
 
 def ms(element: Element, name: str, default_ms: int | None = None) -> int:
     """A time in milliseconds. Where it may be left out, SUMO also writes -1 for that."""
-    time_s = element.time_s(name, *(() if default_ms is None else (-1.0, -1.0)))
-    return default_ms or 0 if time_s < 0 else min(round(1000 * time_s), LONGEST_MS)
+    if default_ms is None:
+        time_s = element.time_s(name)
+    elif (time_s := element.time_s(name, default=-1.0, least=-1.0)) < 0:
+        return default_ms
+    return min(round(1000 * time_s), LONGEST_MS)
 
 
 def _phase(phase: Element) -> Phase:

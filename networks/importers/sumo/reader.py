@@ -14,7 +14,7 @@ from roadside.networks.importers.sumo.footways import people_crossing
 from roadside.networks.importers.sumo.net import Net, read_net
 from roadside.networks.importers.sumo.programs import read_program
 from roadside.networks.importers.sumo.projection import place_on_earth
-from roadside.networks.importers.sumo.roads import CAR, Roads
+from roadside.networks.importers.sumo.roads import PASSENGER, Roads
 from roadside.networks.importers.sumo.schedules import running_logics
 from roadside.networks.importers.sumo.signals import Signals
 from roadside.networks.importers.sumo.trips import Trips
@@ -86,16 +86,16 @@ def convert(
         scenario = with_time_to_clear(scenario, remarks)
     types = resolve_types(scenario.drivers, scenario.vehicle_types)
     if any(types[name].request != "none" for own in routed.demand for name in own.types):
-        # SUMO's own programs grant neither.
-        granted = Control(priority=False, preemption=False)
-        scenario = scenario.model_copy(update={"control": granted})
+        # SUMO's signals grant neither priority nor pre-emption.
+        control = Control(priority=False, preemption=False)
+        scenario = scenario.model_copy(update={"control": control})
     return scenario, routed.begin_s
 
 
 def _mean_speed_mps(net: Net) -> float:
-    """The speed limit of the lanes for cars, by their length."""
+    """The mean speed limit of the lanes for cars, weighted by their length."""
     lanes = [lane for edge in net.edges.values() for lane in edge.lanes]
-    lanes = [lane for lane in lanes if lane.permissions.admits(CAR)] or lanes
+    lanes = [lane for lane in lanes if lane.permissions.admits(PASSENGER)] or lanes
     return max(fmean([own.speed_mps for own in lanes], [own.length_m + 0.1 for own in lanes]), 0.5)
 
 

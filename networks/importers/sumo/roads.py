@@ -11,7 +11,8 @@ from roadside.networks.importers.remarks import Remarks, counted
 from roadside.networks.importers.sumo.net import Connection, Edge, Net, Point
 from roadside.networks.scenario import Link, Movement, Node, Turn
 
-CAR = "passenger"
+#: SUMO's vehicle class of a car.
+PASSENGER = "passenger"
 
 _MAX_LANES = 10
 _SHORTEST_M = 0.1
@@ -32,7 +33,7 @@ class Roads:
         self._remarks = remarks
         self._lanes: dict[str, list[int]] = {}
         for edge in net.edges.values():
-            for admitted in ((CAR,), classes):
+            for admitted in ((PASSENGER,), classes):
                 lanes = [
                     index
                     for index, lane in enumerate(edge.lanes)
@@ -48,12 +49,12 @@ class Roads:
         self.connections: dict[Pair, list[Connection]] = {}
         by_pair: dict[Pair, list[Connection]] = defaultdict(list)
         for connection in net.connections:
-            if users := {name for name in (CAR, *classes) if connection.admits(name)}:
+            if users := {name for name in (PASSENGER, *classes) if connection.admits(name)}:
                 by_pair[pair_of(connection)].append(connection)
                 self.admitted[pair_of(connection)] |= users
         self._leaving: dict[str, list[Connection]] = defaultdict(list)
         for pair, connections in by_pair.items():
-            self.connections[pair] = [c for c in connections if c.admits(CAR)] or connections
+            self.connections[pair] = [c for c in connections if c.admits(PASSENGER)] or connections
             self._leaving[pair[0]] += self.connections[pair]
         self._has_inner_lanes = any(connection.via for connection in net.connections)
         self.links = {edge: self._link(net.edges[edge]) for edge in self._lanes}
@@ -115,6 +116,7 @@ class Roads:
         return min(max(speed_mps, 0.5), 70)
 
     def _inner_edge(self, edge: Edge) -> list[Point]:
+        """A link's shape: the side of its innermost lane that is away from the kerb."""
         lane = edge.lanes[self._lanes[edge.id][-1]]
         points = [complex(*point) for point in lane.shape_m]
         points = [point for point, _ in groupby(points)]

@@ -21,7 +21,7 @@ _PRECEDENCE = ("u-turn", "left", "right", "through")
 
 
 class Signals:
-    """Takes from `roads` the movements that never get a green, so make it before routing."""
+    """Removes from `roads` the movements that never get a green, so create it before routing."""
 
     def __init__(self, roads: Roads, programs: Mapping[str, Program], remarks: Remarks) -> None:
         self._programs, self._remarks = programs, remarks
@@ -124,9 +124,8 @@ class Signals:
 
         def minor_first(pair: tuple[str, str]) -> list[str]:
             def rank(movement: ResolvedMovement) -> tuple[bool, int]:
-                return yields[movement.id].keys().isdisjoint(pair), _PRECEDENCE.index(
-                    movement.right_hand_turn
-                )
+                has_priority = yields[movement.id].keys().isdisjoint(pair)
+                return has_priority, _PRECEDENCE.index(movement.right_hand_turn)
 
             return sorted(pair, key=lambda movement_id: rank(movements[movement_id]))
 
@@ -164,7 +163,7 @@ def _may_lead(
 
 
 def _mean_wait_s(program: Program, letters: str) -> float:
-    """Of a lone vehicle that comes at any time, as if the cycle had one red."""
+    """The mean wait of a lone vehicle, red² / (2 × cycle), as if the cycle had one red."""
     times_ms = [phase.duration_ms for phase in program.phases]
     red_ms = sum(ms for ms, letter in zip(times_ms, letters, strict=True) if letter in "ry")
     return red_ms**2 / (2000 * sum(times_ms))

@@ -24,6 +24,7 @@ _MAX_CLEARANCE_MS = 30_000
 _LONGEST_ALL_RED_MS = 6000
 _MIN_GREEN_MS, _LONGEST_MIN_GREEN_MS = 5000, 600_000
 _SHORTEST_GREEN_MS = 1000
+# A green that starts as others turn yellow starts this much sooner, to begin a stage.
 _LEAD_MS = 100
 
 
@@ -165,7 +166,7 @@ class Planner:
         return _Green(green.start_ms, green.length_ms - taken_ms, max(red_ms + taken_ms, 1))
 
     def _changes(self, greens: list[_Green]) -> tuple[int, list[_Change]]:
-        """A quiet moment of the cycle, and the changes with their times from it."""
+        """The point at which the cycle is cut open, and the changes, timed from that point."""
         cycle_ms = self._cycle_ms
         events: dict[tuple[int, bool], list[_Green]] = defaultdict(list)
         for green in greens:

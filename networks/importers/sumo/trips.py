@@ -3,7 +3,6 @@
 import random
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
-from itertools import chain
 from pathlib import Path
 
 from roadside.networks.errors import InputError
@@ -31,6 +30,7 @@ _DEFAULT_CLASSES = {
     "DEFAULT_BIKETYPE": "bicycle",
     "DEFAULT_RAILTYPE": "rail",
 }
+# A denser flow is listed vehicle by vehicle.
 _DENSEST_VPH = 36_000.0
 _SIGNAL_TAGS = ("tlLogic", "WAUT", "wautJunction")
 # SUMO reads an element wherever it stands, so a file may have one of these as its root.
@@ -86,11 +86,12 @@ class Trips:
             raise InputError(f"{path}: it is not a route file: it starts with <{root.tag}>")
         if root.tag in _ROOTS:
             root.children = list(stream)
-        for element in chain([root] * (root.tag in _ROOTS), stream):
+            stream = iter([root])
+        for element in stream:
             self._take(element, None)
 
     def finish(self) -> None:
-        """Take those whose type or route was defined after them, in another file perhaps."""
+        """Read the vehicles whose type or route was defined after them, in any file."""
         for element, interval in self._waiting:
             if missing := self._undefined(element):
                 raise element.error(f"there is no {missing}; is a route file missing?")
@@ -163,10 +164,8 @@ class Trips:
             element.attributes = self._stated_types[model].attributes | element.attributes
         shares = [(self.vehicle_types.define(element), element.number("probability", 1.0))]
         if is_new:
-            self._types[element.text("id")], self._stated_types[element.text("id")] = (
-                shares,
-                element,
-            )
+            self._types[element.text("id")] = shares
+            self._stated_types[element.text("id")] = element
         return shares
 
     def _take_people(self, element: Element, interval: Element | None) -> None:
@@ -199,6 +198,7 @@ class Trips:
         else:
             kind = self._draw(types)
             scale = self._scale * kind.scale
+            # The fraction carries over, so that a scale of 0.5 keeps every second vehicle.
             copies, self._owed[scale] = divmod(self._owed[scale] + scale + 1e-9, 1)
             self._count(element, copies)
             for _ in range(int(copies)):
@@ -236,7 +236,7 @@ class Trips:
 
     @property
     def classes(self) -> set[str]:
-        """Those of the vehicles that are simulated."""
+        """The vehicle classes that the files use and Roadside simulates."""
         return {kind.vehicle_class for kind, _ in self.travellers}.intersection(CLASSES)
 
     def _draw(self, shares: Shares[Choice]) -> Choice:

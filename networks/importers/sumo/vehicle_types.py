@@ -58,7 +58,7 @@ _MOST_TYPES = 900
 
 
 class Kind(NamedTuple):
-    """What a vehicle of one vType is, for its route and its demand. `scale` multiplies that."""
+    """What routing and demand need to know of a vType. `scale` multiplies its demand."""
 
     vehicle_class: str
     length_m: float
@@ -97,7 +97,7 @@ class VehicleTypes:
         return Kind(name, own.length_m or 0, self._ids[own], scale)
 
     def fleet(self, vehicles: Mapping[str, float]) -> Fleet:
-        """By each type's number of `vehicles`, the commonest plain car becomes the `drivers`."""
+        """The commonest plain car becomes the `drivers`. `vehicles` is the number of each type."""
         used = {own: type_id for own, type_id in self._ids.items() if type_id in vehicles}
         plain = [own for own in used if _is_plain_car(own)]
         drivers = Drivers()

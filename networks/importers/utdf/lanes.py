@@ -69,7 +69,7 @@ def lane_groups(records: Records, direction: str) -> list[LaneGroup]:
             _share(group, group.own_lanes[0], groups[:index][::-1])
     for group in groups:
         if group.volume_vph and not group.lanes and count:
-            # Counted, so it happens: from the nearest lane on its side.
+            # A turn with a volume but no lane uses the nearest lane on its side.
             lane = min(group.own_lanes.start, count - 1)
             group.lanes, group.lane_is_assumed = {lane}, True
             group.host = next(other for other in groups if lane in other.own_lanes)
@@ -90,7 +90,7 @@ def _share(host: LaneGroup, lane: int, neighbours: list[LaneGroup]) -> None:
 def bays(
     records: Records, groups: list[LaneGroup], unit_m: float, link_m: float
 ) -> tuple[Bay, Bay]:
-    """The right and left bays. One as long as its link is a full lane, and one lane always is."""
+    """The right and left bays. One as long as its link is a full lane, and a link keeps one."""
     spare = groups[-1].own_lanes.stop - 1
     found = []
     for turns in (("right",), ("left", "u-turn")):

@@ -21,7 +21,7 @@ _MAX_PEOPLE = 20_000
 def with_pedestrians(
     signal: Signal, roads: Roads, network: Network, timing: Timing, remarks: Remarks
 ) -> tuple[list[Crosswalk], tuple[SignalGroup, ...]]:
-    """A phase with a walk crosses the leg on the right of its traffic, or with no traffic, all."""
+    """A phase's walk crosses the leg on the right of its traffic. An exclusive one crosses all."""
     crosswalks: dict[str, Crosswalk] = {}
     groups = []
     for group in signal.groups:
@@ -58,7 +58,7 @@ def remark_on_uncrossed(roads: Roads, scenario: Scenario, remarks: Remarks) -> N
 
 
 def _legs(signal: Signal, group: SignalGroup, network: Network) -> list[tuple[str, str]]:
-    """Each as its junction, and the node at its other end."""
+    """The legs that a group's walk crosses, each as its junction and the node at its far end."""
     neighbours = {
         node: sorted({n for m in network.movements_at[node] for n in _ends(m)})
         for node in signal.node_ids
@@ -84,7 +84,7 @@ def _ends(movement: ResolvedMovement) -> tuple[str, str]:
 
 
 def _crosswalk(roads: Roads, network: Network, node: str, other: str) -> Crosswalk:
-    """`Peds` are those who are in the way of a turn, so on the leg that it enters."""
+    """A turn's `Peds` are the people who conflict with it, so they cross the leg that it enters."""
     flows_vph = [0.0]
     for movement in network.movements_at[node]:
         is_onto = movement.departure.to_node == other and movement.turn != "through"

@@ -15,14 +15,18 @@ from roadside.networks.network import Network
 from roadside.networks.scenario import Movement
 from roadside.networks.signals import Overlap
 
+# Synchro's phase number for a movement that is under no light.
 _FREE = "-1"
-_CHANNELS = dict(enumerate(["none", "yield", "free", "stop", "signal"]))
+_CHANNELS = ("none", "yield", "free", "stop", "signal")
 _FIRST_TO_YIELD = ["u-turn", "right", "left", "through"]
 
 
 @dataclass
 class Service:
-    """The phases in which one movement goes. With none, it is under no light."""
+    """The phases in which one movement goes. With none, it is under no light.
+
+    They are `borrowed` if the file gives them only to a neighbouring lane group.
+    """
 
     movement: ResolvedMovement
     protected: set[str] = field(default_factory=set)
@@ -79,9 +83,8 @@ def overlaps(served: Mapping[str, Service], network: Network) -> tuple[Overlap, 
     for key, own in served.items():
         for kind, phases in (("movements", own.protected), ("permitted", own.permitted)):
             if len(phases) > 1:
-                shared.setdefault(tuple(sorted(phases, key=int)), {}).setdefault(kind, []).append(
-                    key
-                )
+                parents = tuple(sorted(phases, key=int))
+                shared.setdefault(parents, {}).setdefault(kind, []).append(key)
         beside = [served[m.id] for m in network.movements_from[own.movement.approach.id]]
         through = {p for other in beside if other.movement.turn == "through" for p in other.phases}
         if own.movement.turn == "left" and len(own.protected) == len(own.permitted) == 1:
@@ -145,12 +148,12 @@ def _settle(
     if any(phase in own.permitted and own.filters_through(foe) for (own, phase), foe in pairs):
         return
 
-    def standing(pair: tuple[tuple[Service, str], Service]) -> tuple[bool, bool, bool, int]:
+    def priority(pair: tuple[tuple[Service, str], Service]) -> tuple[bool, bool, bool, int]:
         (own, phase), foe = pair
         turn = _FIRST_TO_YIELD.index(own.movement.turn)
         return not own.filters_through(foe), phase in own.protected, not own.borrowed, turn
 
-    (own, phase), foe = min(pairs, key=standing)
+    (own, phase), foe = min(pairs, key=priority)
     if not (own.borrowed and own.filters_through(foe)):
         remarks.add("Movements that meet another on green give way to it", own.movement.id)
     own.protected.discard(phase)

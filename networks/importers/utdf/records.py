@@ -1,7 +1,7 @@
 """The sections of a UTDF file, indexed by intersection, record and column."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import TypeVar
 
@@ -72,10 +72,10 @@ class Records:
         return int(value)
 
     def code(
-        self, record: str, column: str, meanings: Mapping[int, Meaning], default: int | None = None
+        self, record: str, column: str, meanings: Sequence[Meaning], default: int | None = None
     ) -> Meaning:
-        """What a coded value means. Codes run from 0 without gaps."""
-        return meanings[self.whole(record, column, default, (0, max(meanings)))]
+        """What a coded value means. Codes count from 0."""
+        return meanings[self.whole(record, column, default, (0, len(meanings) - 1))]
 
     def flag(self, record: str, column: str = "DATA", default: int | None = None) -> bool:
         words = {"true": True, "yes": True, "false": False, "no": False}

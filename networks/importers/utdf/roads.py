@@ -15,8 +15,8 @@ from roadside.networks.scenario import Link, Movement, Node, Scenario
 
 Sign = Literal["none", "stop", "yield"]
 
-NODE_KINDS = dict(enumerate(["signal", "external", "bend", "unsignalised", "roundabout"]))
-_SIGNS: dict[int, Sign] = {0: "none", 1: "stop", 2: "yield", 3: "yield"}
+NODE_KINDS = ("signal", "external", "bend", "unsignalised", "roundabout")
+_SIGNS: tuple[Sign, ...] = ("none", "stop", "yield", "yield")
 _CURVE_POINTS = 13
 
 
@@ -95,16 +95,13 @@ class Roads:
         )
         name = records.text("Node", "DESCRIPTION")
         if not name and node_id in self.utdf.lanes:
-            streets = (self.utdf.links[node_id].text("Name", movement) for movement in DIRECTIONS)
+            streets = (self.utdf.links[node_id].text("Name", column) for column in DIRECTIONS)
             name = " & ".join(dict.fromkeys(filter(None, streets)))
         return Node(id=node_id, x_m=x_m, y_m=y_m, name=name)
 
     def _links(self) -> dict[str, Link]:
         """Lay every road out at full width first, to learn how much its junctions take."""
-        drafts = []
-        for approach in self.approaches.values():
-            if link := self._draft(approach):
-                drafts.append(link)
+        drafts = [link for link in map(self._draft, self.approaches.values()) if link]
         if not drafts:
             raise InputError("[Links] holds no road with lanes")
         draft = Scenario(format=1, nodes=tuple(self.nodes.values()), links=tuple(drafts))

@@ -64,11 +64,11 @@ def build_signal(
         offset_s=timing.offset_s,
         groups=tuple(_group(phase, timing, served) for phase in phases),
         stages=timing.stages,
-        rings=tuple(tuple(tuple(p.id for p in part) for part in ring) for ring in timing.rings),
+        rings=timing.rings,
         coordinated=tuple(p.id for p in timing.reference) if control == "coordinated" else (),
     )
-    groups = {group.id: _fitted(signal, group, timing, remarks) for group in signal.groups}
-    signal = signal.model_copy(update={"groups": tuple(groups.values())})
+    fitted = tuple(_fitted(signal, group, timing, remarks) for group in signal.groups)
+    signal = signal.model_copy(update={"groups": fitted})
     crosswalks, walking = with_pedestrians(signal, roads, network, timing, remarks)
     groups = {group.id: group for group in walking}
     for group in groups.values():

@@ -9,14 +9,21 @@ from dataclasses import dataclass
 from roadside.networks.errors import InputError
 from roadside.networks.importers.remarks import Remarks
 from roadside.networks.importers.utdf.records import Records
-from roadside.networks.rings import Needs, Span, form_stages, last_to_turn_green_ms, timing_at
+from roadside.networks.rings import (
+    Needs,
+    Span,
+    form_stages,
+    last_to_turn_green_ms,
+    lay_out,
+    timing_at,
+)
 from roadside.networks.signals import Stage
 
-RECALLS = dict(enumerate(["none", "min", "pedestrian", "max", "rest in walk"]))
+RECALLS = ("none", "min", "pedestrian", "max", "rest in walk")
 
 _PHASE_COLUMN = re.compile(r"D[1-9]\d?")
-_CONTROL_TYPES = dict(enumerate(["pretimed", "actuated", "semi-actuated", "coordinated"]))
-_REFERENCES = dict(enumerate(["last green", "yellow", "red", "first green", "don't walk"]))
+_CONTROL_TYPES = ("pretimed", "actuated", "semi-actuated", "coordinated")
+_REFERENCES = ("last green", "yellow", "red", "first green", "don't walk")
 
 
 @dataclass
@@ -54,13 +61,14 @@ class Timing:
         if not phases:
             raise InputError(f"{records.place('MaxGreen')}: no phase has one")
         self.phases = sorted(phases, key=lambda p: (p.barrier, p.ring, p.position))
-        self.rings = [
-            [
-                [p for p in self.phases if (p.ring, p.barrier) == (ring, barrier)]
+        self.rings = tuple(
+            tuple(
+                tuple(p.id for p in self.phases if (p.ring, p.barrier) == (ring, barrier))
                 for barrier in sorted({p.barrier for p in phases})
-            ]
+            )
             for ring in sorted({p.ring for p in phases})
-        ]
+        )
+        # 206 stands for phases 2 and 6.
         named = divmod(plan.whole("Reference Phase", default=0), 100)
         self.reference = [p for p in self.phases if int(p.id) in named]
         if not self.reference:
@@ -92,7 +100,7 @@ class Timing:
 
     def _phase(self, column: str) -> Phase:
         records, number = self.records, int(column[1:])
-        # Without a BRP record, the standard dual ring.
+        # BRP's digits are the barrier, the ring and the position. Without it, NEMA's dual ring.
         standard = 100 * ((number - 1) // 2 % 2 + 1) + 10 * ((number + 3) // 4) + 2 - number % 2
         code = records.whole("BRP", column, standard if number <= 8 else None, (111, 999))
         yellow = _tenths(records.number("Yellow", column, within=(0.1, 30)))
@@ -123,20 +131,13 @@ class Timing:
             phase.start = (phase.start + shift) % self.cycle
 
     def _lay_out_rings(self) -> None:
-        """Phases follow one another, and a ring's last one holds until the barrier."""
-        time = 0
-        for barrier in zip(*self.rings, strict=True):
-            end = time + max(sum(phase.split for phase in ring) for ring in barrier)
-            for ring in filter(None, barrier):
-                start = time
-                for phase in ring:
-                    phase.start, start = start, start + phase.split
-                ring[-1].split += end - start
-            time = end
-        if time != self.cycle:
+        spans, cycle_ms = lay_out(self.rings, {p.id: p.split / 10 for p in self.phases})
+        for phase in self.phases:
+            phase.start, phase.split = (time_ms // 100 for time_ms in spans[phase.id])
+        if cycle_ms != 100 * self.cycle:
             raise InputError(
                 f"{self.plan.place('Cycle Length')}: it is {self.cycle / 10:g} s, "
-                f"but the splits add up to {time / 10:g} s"
+                f"but the splits add up to {cycle_ms / 1000:g} s"
             )
 
     def _reference_point(self) -> int:

@@ -7,7 +7,7 @@ from roadside.networks.importers.tables import squash
 from roadside.networks.importers.utdf.lanes import DIRECTIONS, TURNS
 from roadside.networks.importers.utdf.records import Records, Utdf
 
-# By what is lost when one of the record's values is not zero.
+# For each record, what is lost if any of its values is not zero.
 _NOT_MODELLED = {
     "Bicycles": "bicycles",
     "BusStops": "bus stops",
@@ -56,12 +56,10 @@ def remark_on_unused(utdf: Utdf, remarks: Remarks) -> None:
         remarks.add("Left out other records", name[:40])
     for node, records in utdf.lanes.items():
         for column in records.filled("Volume"):
-            if column not in _MOVEMENTS and records.text("Volume", column) != "0":
+            if column not in _MOVEMENTS and (volume := records.text("Volume", column)) != "0":
                 remarks.add("Left out volumes in columns that name no movement", f"{node} {column}")
-                volume = records.text("Volume", column)
-                remarks.lose(
-                    int(volume[:9]) if volume.isdecimal() else 0, "in columns that name no movement"
-                )
+                vehicles = int(volume[:9]) if volume.isdecimal() else 0
+                remarks.lose(vehicles, "in columns that name no movement")
 
 
 def _has_values(records: Records, record: str) -> bool:
