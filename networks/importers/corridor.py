@@ -15,12 +15,14 @@ from roadside.networks.importers.remarks import counted
 from roadside.networks.junctions import ResolvedMovement
 from roadside.networks.network import Network, require
 from roadside.networks.scenario import Crosswalk, Demand, FlowPeriod, Scenario, TurnPeriod
+from roadside.networks.through_roads import movements_into
 from roadside.networks.turning import turnings
 from roadside.networks.validation import validate
 
 # Approaches are followed back through bends and lane changes until they are this long.
 _APPROACH_M = 200.0
 _MAX_PERIODS = 200
+# Listed departures enter the corridor as a flow for each quarter of an hour.
 _BIN_S = 900
 
 
@@ -128,9 +130,7 @@ def _lead_ins(
     network: Network, inside: set[str], movements: list[ResolvedMovement]
 ) -> Iterator[ResolvedMovement]:
     """The movements that only lengthen an approach, so that its queue has room."""
-    feeders: dict[str, list[ResolvedMovement]] = defaultdict(list)
-    for movement in network.movements.values():
-        feeders[movement.departure.id].append(movement)
+    feeders = movements_into(network)
     signalled = inside.union(*(signal.node_ids for signal in network.scenario.signals))
     exits = {movement.departure.id for movement in movements}
     for link in {movement.approach.id: movement.approach for movement in movements}.values():
@@ -164,17 +164,20 @@ def _own_demand(
     listed: dict[object, tuple[Demand, list[float]]] = {}
     for demand in network.scenario.demand:
         if not demand.route:
-            kept += [demand] * (demand.link in approaches)
+            if demand.link in approaches:
+                kept.append(demand)
             continue
+        name = demand.id
         for within, group in groupby(
             network.route_movements(demand.route), lambda m: m.id in movements
         ):
             if within:
                 stretch = list(group)
                 route = (stretch[0].approach.id, *(movement.departure.id for movement in stretch))
-                own = _stretch_of(demand, route)
+                # Each stretch becomes a vehicle of its own, and only the first can have the name.
+                own, name = _stretch_of(demand, route, name), None
                 if own.departures_s:
-                    alike = own.model_dump_json(exclude={"id", "departures_s"})
+                    alike = own.model_dump_json(exclude={"departures_s"})
                     listed.setdefault(alike, (own, []))[1].extend(own.departures_s)
                 else:
                     kept.append(own)
@@ -184,8 +187,8 @@ def _own_demand(
     ]
 
 
-def _stretch_of(demand: Demand, route: tuple[str, ...]) -> Demand:
-    changes: dict[str, object] = {"route": route}
+def _stretch_of(demand: Demand, route: tuple[str, ...], name: str | None) -> Demand:
+    changes: dict[str, object] = {"id": name, "route": route}
     if route[0] != demand.route[0]:
         changes |= {"entry_position_m": 0.0, "entry_speed_mps": None}
     if route[-1] != demand.route[-1]:

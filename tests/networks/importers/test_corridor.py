@@ -4,10 +4,9 @@ import roadside
 from roadside.networks.capacity import movement_volumes_vph
 from roadside.networks.errors import InputError
 from roadside.networks.importers.corridor import cut_corridor
-from roadside.networks.importers.formats import import_network
 from roadside.networks.loading import load_scenario
 from roadside.networks.validation import validate
-from support.data import public_data
+from support.imported import imported
 
 
 def assert_volumes_kept(whole, cut):
@@ -45,7 +44,7 @@ def test_demand_and_ratios_that_vary_in_time_still_do():
     [("sumo/ingolstadt7", ["gneJ207", "gneJ260"]), ("sumo/cologne8", ["252017285", "32319828"])],
 )
 def test_routes_through_a_city_are_cut_and_run(source, nodes):
-    whole = import_network(public_data(source))
+    whole = imported(source)
     cut = cut_corridor(whole, nodes)
     assert len(cut.links) < len(whole.links)
     assert_volumes_kept(whole, cut)
@@ -78,3 +77,30 @@ def test_vehicle_types_stops_and_crosswalks_are_kept_where_they_lie():
     assert inflow.types == pytest.approx({"truck": 0.1})
     assert cut.crosswalks == whole.crosswalks
     assert cut_corridor(whole, ["4"]).crosswalks == ()
+
+
+def test_named_vehicles_on_one_route_keep_their_names(tmp_path):
+    route = ["W1-1", "1-2", "2-3", "3-4"]
+    demand = [
+        {"id": "ambulance", "route": route, "departures": [10]},
+        {"id": "probe", "route": route, "departures": [20]},
+        {"route": route, "departures": [30, 40]},
+    ]
+    cut = cut_corridor(load_scenario("corridor", {"demand": demand}), ["2"])
+    assert [(own.id, own.departures_s) for own in cut.demand] == [
+        ("ambulance", (10,)),
+        ("probe", (20,)),
+        (None, (30, 40)),
+    ]
+    roadside.save_scenario(cut, tmp_path / "cut.toml")
+    assert load_scenario(tmp_path / "cut.toml") == cut
+
+
+def test_a_named_vehicle_that_passes_twice_has_its_name_the_first_time():
+    route = ["W1-1", "1-2", "2-4", "4-3", "3-1", "1-N1"]
+    demand = [{"id": "probe", "route": route, "departures": [10]}]
+    cut = cut_corridor(load_scenario("grid:2x2", {"demand": demand}), ["1"])
+    assert [(own.id, own.route) for own in cut.demand] == [
+        ("probe", ("W1-1", "1-2")),
+        (None, ("3-1", "1-N1")),
+    ]
