@@ -1,1 +1,1 @@
-"""SAE J2735 SPaT, MAP and BSM as UPER, and a gateway between them and a run."""
+"""SAE J2735 SPaT, MAP, BSM, SRM and SSM as UPER, and a gateway between them and a run."""

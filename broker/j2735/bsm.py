@@ -1,5 +1,6 @@
 """The core of a BasicSafetyMessage, which UPER lays out as a fixed run of bit fields."""
 
+import math
 from typing import Any, NamedTuple
 
 from roadside.broker.codec import MalformedError
@@ -50,11 +51,11 @@ _FIELDS = (
 )
 # The extension bit, and one bit each for whether `partII` and `regional` follow the core.
 _PREAMBLE_BITS = 3
-_CORE_BYTES = -(-(_PREAMBLE_BITS + sum(field.bits for field in _FIELDS)) // 8)
+_CORE_BYTES = math.ceil((_PREAMBLE_BITS + sum(field.bits for field in _FIELDS)) / 8)
 
 
 def has_more_than_core(body: bytes) -> bool:
-    return bool(body[0] >> 8 - _PREAMBLE_BITS)
+    return bool(body[0] >> (8 - _PREAMBLE_BITS))
 
 
 def decode_bsm(body: bytes) -> dict[str, Any]:
@@ -86,7 +87,7 @@ def encode_bsm(message: dict[str, Any]) -> bytes:
         elif isinstance(value, tuple):
             value = value[0]
         left -= field.bits
-        packed |= _checked(field, value) - field.lowest << left
+        packed |= (_checked(field, value) - field.lowest) << left
     return packed.to_bytes(_CORE_BYTES)
 
 

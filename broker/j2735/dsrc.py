@@ -1,4 +1,4 @@
-"""The bodies of all but the BSM, through pycrate's ETSI modules, corrected to J2735."""
+"""UPER for every message but the BSM, by pycrate's ETSI modules with J2735's ranges."""
 
 import threading
 from functools import cache
@@ -18,6 +18,7 @@ def load() -> Any:
     dsrc = import_extra("pycrate_asn1dir.ITS_IS", "j2735").DSRC
     # It would print a line to standard output for each extension that it does not know.
     import_extra("pycrate_asn1rt.asnobj", "j2735").ASN1Obj._SILENT = True
+    # ETSI's TimeMark ends at 36001, and J2735's at 36111.
     for name, field in dsrc.TimeChangeDetails.get_internals()["cont"].items():
         if name.endswith("Time"):
             field.get_const()["val"].root[0].ub = timemark.UNKNOWN

@@ -1,4 +1,4 @@
-"""A process beside the emulator that says its messages again in J2735, and hears a device's."""
+"""A process beside the emulator that republishes its messages in J2735, and reads a device's."""
 
 import re
 import time
@@ -42,7 +42,7 @@ from roadside.broker.topics import ROOT, Topics, escape
 from roadside.networks.errors import InputError
 
 _SENT = ("spat", "map", "bsm", "srm", "ssm")
-#: `{run}` and `{id}` stand for the run's and the intersection's ids. "device" is what is heard.
+#: `{run}` and `{id}` stand for the run's and the intersection's ids. Devices publish on "device".
 DEFAULT_TOPICS = {kind: f"{ROOT}/{{run}}/j2735/{{id}}/{kind}" for kind in (*_SENT, "device")}
 _MAP_EVERY_S = 1.0
 
@@ -119,7 +119,7 @@ class Gateway:
         return self._templates[kind].replace("{id}", escape(name))
 
     def _is_topic_of(self, kind: str, topic: str) -> bool:
-        """At any intersection."""
+        """Whether `topic` is of this kind, at any intersection."""
         pattern = re.escape(self._templates[kind]).replace(re.escape("{id}"), "[^/]+")
         return bool(re.fullmatch(pattern, topic))
 
@@ -154,7 +154,7 @@ class Gateway:
             return command.model_copy(update={"answers": list(answers.values())})
         return command
 
-    # The client's connection calls what follows.
+    # The methods below handle the packets that the client receives.
 
     def _on_device(self, packet: Packet) -> None:
         if not self._is_topic_of("device", packet.topic):
@@ -193,7 +193,7 @@ class Gateway:
             return
         try:
             self._forward(name, decode(MODELS[kind], packet.payload))
-        except (ValueError, LookupError, OverflowError) as error:  # Also a MAP at odds with itself.
+        except (ValueError, LookupError, OverflowError) as error:  # Also an inconsistent MAP.
             self._refuse(packet, error)
 
     def _refuse(self, packet: Packet, error: Exception) -> None:

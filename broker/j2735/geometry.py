@@ -11,12 +11,15 @@ from roadside.broker.j2735.signal_groups import SignalGroups
 from roadside.broker.messages import IntersectionMap, MapLane, MapMovement, Point
 from roadside.networks.geometry import LANE_WIDTH_M, on_earth_deg
 
+SPEED_UNIT_MPS = 0.02
+
+# The largest offset of a node-XY6, and the most nodes of a lane.
 _MAX_OFFSET_M, _MAX_NODES = 327.0, 63
 _MAX_APPROACH = 15
-_SPEED_UNIT_MPS, _NO_SPEED = 0.02, 8191
+_NO_SPEED = 8191
 # Bits of AllowedManeuvers, of which the first is the highest of 12.
 _STRAIGHT, _LEFT, _RIGHT, _U_TURN, _LEFT_ON_RED, _RIGHT_ON_RED, _, _, _YIELD = (
-    1 << 11 - bit for bit in range(9)
+    1 << (11 - bit) for bit in range(9)
 )
 _TURNS = {"through": _STRAIGHT, "left": _LEFT, "right": _RIGHT, "u-turn": _U_TURN}
 
@@ -31,6 +34,7 @@ class Origin(NamedTuple):
     elevation_m: float = 0.0
 
     def locate(self, x_m: float, y_m: float) -> dict[str, int]:
+        """In tenths of a microdegree, with the longitude wrapped into (-180°, 180°]."""
         north_deg, east_deg = on_earth_deg(self.latitude_deg, self.longitude_deg, x_m, y_m)
         east = 1_800_000_000 - (1_800_000_000 - round(east_deg * 1e7)) % 3_600_000_000
         return {"lat": round(north_deg * 1e7), "long": east}
@@ -56,7 +60,7 @@ def intersection_geometry(
     lane_ids = lane_ids_of(intersection)
     lane_set = [_lane(intersection, groups, lane, lane_ids) for lane in lanes]
     for lane_id, (name, crosswalk) in enumerate(intersection.crosswalks.items(), len(lanes) + 1):
-        # It has no pavement to lead to, so it carries its signal group on a connection to itself.
+        # The MAP has no sidewalks, so a crosswalk's signal group is on a connection to itself.
         across = {"lane": lane_id, "maneuver": (_STRAIGHT, 12)}
         lane_set.append(
             {
@@ -121,7 +125,7 @@ def _attributes(directions: int, lane_type: tuple[str, tuple[int, int]]) -> dict
 
 
 def _speed_limits(speed_mps: float | None) -> list[dict[str, Any]]:
-    speed = round(speed_mps / _SPEED_UNIT_MPS) if speed_mps else _NO_SPEED
+    speed = round(speed_mps / SPEED_UNIT_MPS) if speed_mps else _NO_SPEED
     return [{"type": "vehicleMaxSpeed", "speed": speed}]
 
 

@@ -11,7 +11,7 @@ from roadside.broker.codec import MalformedError
 from roadside.broker.device import number_in
 from roadside.broker.j2735.geometry import approach_of, lane_ids_of
 from roadside.broker.j2735.signal_groups import reference_id
-from roadside.broker.j2735.timemark import minute_of_year
+from roadside.broker.j2735.timemark import MINUTE_MS, minute_of_year
 from roadside.broker.messages import (
     IntersectionMap,
     MapMovement,
@@ -28,7 +28,8 @@ _STATES: dict[str, RequestState] = {
     **dict.fromkeys(("granted", "watchOtherTraffic"), "granted"),
     **dict.fromkeys(("rejected", "maxPresence", "reserviceLocked"), "refused"),
 }
-_NO_MINUTE, _MINUTE_MS = 527_040, 60_000
+# MinuteOfTheYear's value for unknown.
+_NO_MINUTE = 527_040
 _VEHICLES_KEPT = 1000
 # A later arrival is sent as this far ahead, which any signal refuses just the same.
 _FURTHEST_S = 6 * 3600.0
@@ -73,7 +74,7 @@ class RequestTranslator:
                 "outBoundLane": outbound,
             },
             "minute": minute_of_year(arrival_ms),
-            "second": arrival_ms % _MINUTE_MS,
+            "second": arrival_ms % MINUTE_MS,
         }
         return _stamp(start_ms + round(1000 * time_s), requester.sequence) | {
             "requests": [package],
@@ -81,10 +82,8 @@ class RequestTranslator:
         }
 
     def ssm(self, status: RequestStatus, start_ms: int) -> dict[str, Any]:
-        unknown = _Requester(_entity_id(status.vehicle), 1, 0)
-        own = self._from_devices.get(status.vehicle) or self._requesters.get(
-            status.vehicle, unknown
-        )
+        known = self._from_devices.get(status.vehicle) or self._requesters.get(status.vehicle)
+        own = known or _Requester(_entity_id(status.vehicle), 1, 0)
         self._ssm_count = count = (self._ssm_count + 1) % 128
         inbound, outbound = self._lanes(status.movement)
         package = {
@@ -127,7 +126,7 @@ class RequestTranslator:
                         yield RequestAnswer(vehicle=vehicle, status=state, cause=cause)
 
     def _lanes(self, movement_id: str) -> list[tuple[str, int]]:
-        """Lane 0 is J2735's for one that is unknown."""
+        """A movement's inbound and outbound lane. In J2735, lane 0 means unknown."""
         if (movement := self._movements.get(movement_id)) is None:
             return [("lane", 0), ("lane", 0)]
         from_lane, to_lane = movement.connections[0]
@@ -135,11 +134,10 @@ class RequestTranslator:
         return [("lane", self._lane_ids[end]) for end in ends]
 
     def _movement(self, inbound: tuple[str, int], outbound: tuple[str, int] | None) -> MapMovement:
-        """Of several that fit, the one that goes straight on."""
-        starts = self._named(inbound, inbound=True)
-        ends = (
-            outbound and outbound[1] and {link for link, _ in self._named(outbound, inbound=False)}
-        )
+        """The movement between two lanes or approaches. Of several, the through movement."""
+        starts, ends = self._lanes_at(inbound, inbound=True), set()
+        if outbound and outbound[1]:
+            ends = {link for link, _ in self._lanes_at(outbound, inbound=False)}
         fitting = [
             movement
             for movement in self._map.movements
@@ -151,7 +149,8 @@ class RequestTranslator:
             raise MalformedError(f"no movement leads from {inbound[0]} {inbound[1]}{onto}")
         return min(fitting, key=lambda movement: movement.turn != "through")
 
-    def _named(self, point: tuple[str, int], *, inbound: bool) -> set[tuple[str, int]]:
+    def _lanes_at(self, point: tuple[str, int], *, inbound: bool) -> set[tuple[str, int]]:
+        """The lanes of an IntersectionAccessPoint, each as its link and number."""
         how, number = point
         lanes = {
             (lane.link, lane.lane)
@@ -166,20 +165,21 @@ class RequestTranslator:
 
 
 def _stamp(utc_ms: int, sequence: int) -> dict[str, Any]:
-    second = utc_ms % _MINUTE_MS
+    second = utc_ms % MINUTE_MS
     return {"timeStamp": minute_of_year(utc_ms), "second": second, "sequenceNumber": sequence}
 
 
 def _ahead_s(srm: Any, package: Any) -> float:
-    if max(srm["second"], package.get("second", _MINUTE_MS)) >= _MINUTE_MS:
+    """The time from an SRM's stamp to the arrival that it asks for. 0 if either is unknown."""
+    if max(srm["second"], package.get("second", MINUTE_MS)) >= MINUTE_MS:
         return 0.0
     ahead_ms = package["second"] - srm["second"]
     now, then = srm.get("timeStamp", _NO_MINUTE), package.get("minute", _NO_MINUTE)
     if _NO_MINUTE in (now, then):
-        return float(ahead_ms % _MINUTE_MS / 1000)
-    # A year is whole days, so this holds across its end.
+        return float(ahead_ms % MINUTE_MS / 1000)
+    # Within 12 hours either way. A year is whole days, so this also holds across New Year.
     minutes = (then - now + 720) % 1440 - 720
-    return float(max(minutes * _MINUTE_MS + ahead_ms, 0) / 1000)
+    return float(max(minutes * MINUTE_MS + ahead_ms, 0) / 1000)
 
 
 def _entity_id(vehicle: str) -> tuple[str, bytes]:

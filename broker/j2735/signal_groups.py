@@ -16,7 +16,7 @@ _FREE_NUMBERS = (*range(101, 255), *range(1, 101))
 
 
 class Heads(NamedTuple):
-    """The groups and overlaps that protect a connection, and that permit it. Or its walks."""
+    """The groups and overlaps that protect or permit a connection. A crosswalk has `walks`."""
 
     protecting: tuple[str, ...] = ()
     permitting: tuple[str, ...] = ()
@@ -63,13 +63,13 @@ class SignalGroups:
                 self.heads[number] = protected.pop()
             else:
                 self.heads[number] = Heads((group,)) if protected else Heads((), (group,))
-            if len(self.heads[number].protecting) > 1:  # the number must still tell of its group
+            if len(self.heads[number].protecting) > 1:  # else it would not show this group alone
                 self.heads[number] = Heads((group,))
-        twins = [h for group in intersection.groups if (h := Heads((), (group,))) in own.values()]
+        permissive = [h for g in intersection.groups if (h := Heads((), (g,))) in own.values()]
         walks = {name: Heads(walks=tuple(c.groups)) for name, c in intersection.crosswalks.items()}
         numbers = {Heads(): ALWAYS_GREEN} | {heads: number for number, heads in self.heads.items()}
         free = (number for number in _FREE_NUMBERS if number not in self.heads)
-        for heads in (*twins, *own.values(), *walks.values()):
+        for heads in (*permissive, *own.values(), *walks.values()):
             if heads not in numbers:
                 if (number := next(free, 0)) == 0:
                     raise MalformedError("it needs more than J2735's 254 signal groups")

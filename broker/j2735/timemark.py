@@ -3,10 +3,10 @@
 from datetime import UTC, datetime
 
 UNKNOWN = 36111
-HOUR_MS = 3_600_000
-# A mark this little behind the reader's clock is a late message, not one about the next hour.
-_LATE_MS = 60_000
-#: The furthest ahead that `seconds_until` reads a mark as meant.
+MINUTE_MS, HOUR_MS = 60_000, 3_600_000
+# A mark up to a minute behind the reader's clock has just passed. It is not in the next hour.
+_LATE_MS = MINUTE_MS
+#: The furthest ahead that a mark can lie, for `seconds_until` to read it as in the future.
 HORIZON_MS = HOUR_MS - _LATE_MS - 100
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from roadside.broker.codec import MalformedError, encode
 from roadside.broker.j2735 import timemark
-from roadside.broker.j2735.geometry import Origin, intersection_geometry
+from roadside.broker.j2735.geometry import SPEED_UNIT_MPS, Origin, intersection_geometry
 from roadside.broker.j2735.signal_groups import (
     Heads,
     SignalGroups,
@@ -29,7 +29,7 @@ from roadside.broker.messages import (
 _Shown = GroupState | OverlapState | WalkState
 
 # Bits of the intersection's status, of which the first is the highest of 16.
-_FAILURE_FLASH, _NO_VALID_SPAT = 1 << 15 - 2, 1 << 15 - 13
+_FAILURE_FLASH, _NO_VALID_SPAT = 1 << (15 - 2), 1 << (15 - 13)
 # In falling right of way. The first that any head of a signal group shows is the group's state.
 _EVENTS = (
     "protected-Movement-Allowed",
@@ -79,10 +79,7 @@ class Translator:
         self._map, self._origin = intersection, origin or Origin(*intersection.origin or (0, 0))
         self._groups = SignalGroups(intersection)
         self._revision = binascii.crc32(encode(intersection)) % 128
-        self._header = {
-            "id": reference_id(intersection.id),
-            "revision": self._revision,
-        }
+        self._header = {"id": reference_id(intersection.id), "revision": self._revision}
         self._counts: dict[int, int] = {}
 
     def map_data(self) -> dict[str, Any]:
@@ -105,7 +102,7 @@ class Translator:
             **self._header,
             "status": (_FAILURE_FLASH * flashing, 16),
             "moy": minute,
-            "timeStamp": now_ms % 60_000,
+            "timeStamp": now_ms % timemark.MINUTE_MS,
             "states": states,
         }
         return {"timeStamp": minute, "intersections": [state]}
@@ -116,16 +113,14 @@ class Translator:
             acceleration = min(max(round(100 * car.acceleration_mps2), -2000), 2000)
             # J2735 gives the middle of the vehicle, and the report its front.
             heading_rad, back_m = math.radians(car.heading_deg), car.length_m / 2
-            x_m, y_m = (
-                car.x_m - back_m * math.sin(heading_rad),
-                car.y_m - back_m * math.cos(heading_rad),
-            )
+            x_m = car.x_m - back_m * math.sin(heading_rad)
+            y_m = car.y_m - back_m * math.cos(heading_rad)
             core = {
                 "msgCnt": self._counts[car.id],
                 "id": (car.id % 2**32).to_bytes(4),
-                "secMark": (start_ms + round(1000 * batch.time_s)) % 60_000,
+                "secMark": (start_ms + round(1000 * batch.time_s)) % timemark.MINUTE_MS,
                 **self._origin.locate(x_m, y_m),
-                "speed": round(car.speed_mps / 0.02),
+                "speed": round(car.speed_mps / SPEED_UNIT_MPS),
                 "heading": round(car.heading_deg / 0.0125) % 28800,
                 "accelSet": {"long": acceleration, "lat": 2001, "vert": -127, "yaw": 0},
                 "size": {"width": 0, "length": round(100 * car.length_m)},
@@ -140,7 +135,7 @@ def is_in_flash(spat: Any, intersection: IntersectionMap) -> bool:
 def read_colours(spat: Any, intersection: IntersectionMap) -> dict[str, Colour]:
     """The colours that a device's SPaT gives. Groups that are dark or flashing are left out.
 
-    So are all, if the frame says that the device is in flash or that its states are not valid.
+    All are left out if the frame says that the device is in flash or that its states are not valid.
     """
     state = _state_in(spat, intersection)
     if state["status"][0] & (_FAILURE_FLASH | _NO_VALID_SPAT):
@@ -193,14 +188,13 @@ def _event(
     max_end = _mark(max_end_s, start_ms, now_ms)
     horizon = timemark.time_mark(now_ms + timemark.HORIZON_MS)
     min_end = _mark(min_end_s, start_ms, now_ms)
+    is_green_due = event == "stop-And-Remain" and min_end == max_end
     timing = {
         # A time that has passed would be read as one in the next hour.
         "startTime": timemark.UNKNOWN,
         "minEndTime": horizon if min_end == timemark.UNKNOWN else min_end,
         "maxEndTime": max_end,
-        "nextTime": max_end
-        if event == "stop-And-Remain" and min_end == max_end
-        else timemark.UNKNOWN,
+        "nextTime": max_end if is_green_due else timemark.UNKNOWN,
     }
     if event in ("stop-Then-Proceed", "dark"):
         timing = dict.fromkeys(timing, timemark.UNKNOWN)
@@ -208,7 +202,7 @@ def _event(
 
 
 def _mark(time_s: float | None, start_ms: int, now_ms: int) -> int:
-    """One that has passed is now, and one too far ahead is unknown."""
+    """The TimeMark of a time of the run. A past time becomes now, and a far one unknown."""
     if time_s is None or (at_ms := start_ms + round(1000 * time_s)) > now_ms + timemark.HORIZON_MS:
         return timemark.UNKNOWN
     return timemark.time_mark(max(at_ms, now_ms))

@@ -1,1 +1,1 @@
-"""A bridge from a run to an NTCIP 1202 signal controller."""
+"""NTCIP 1202: a bridge to a real signal controller, and SNMP agents for the emulated ones."""

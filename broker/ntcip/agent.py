@@ -20,6 +20,8 @@ READ_COMMUNITY = b"public"
 _POLL_S = 0.05
 # Bounds on the work and the reply that one datagram can ask for.
 _MAX_DATAGRAM, _MAX_BINDINGS = 8192, 128
+_REQUESTS = ("Get", "GetNext", "GetBulk", "Set")
+# The error statuses of SNMP v1, then those that v2c adds.
 _TOO_BIG, _NO_SUCH_NAME, _BAD_VALUE = 1, 2, 3
 _NO_ACCESS, _WRONG_TYPE, _WRONG_VALUE, _NO_CREATION, _NOT_WRITABLE = 6, 7, 10, 11, 17
 
@@ -41,19 +43,16 @@ class Agents:
         self._selector = selectors.DefaultSelector()
         self._sockets: list[socket.socket] = []
         for port, mib in enumerate(mibs, start=first.port):
+            address = Address(first.host, port)
             try:
-                family = socket.AF_INET6 if ":" in first.host else socket.AF_INET
-                self._sockets.append(socket.socket(family, socket.SOCK_DGRAM))
-                self._sockets[-1].bind((first.host, port))
+                own = socket.socket(address.family, socket.SOCK_DGRAM)
+                self._sockets.append(own)
+                own.bind(address)
             except (OSError, OverflowError, TypeError) as error:
                 self._close_sockets()
                 cause = getattr(error, "strerror", None) or "there is no such address"
-                raise InputError(
-                    f"NTCIP: cannot listen on {Address(first.host, port)}: {cause}"
-                ) from None
-            self._selector.register(
-                self._sockets[-1], selectors.EVENT_READ, (self._sockets[-1], mib)
-            )
+                raise InputError(f"NTCIP: cannot listen on {address}: {cause}") from None
+            self._selector.register(own, selectors.EVENT_READ, (own, mib))
         self._thread = threading.Thread(target=self._serve, name="roadside-ntcip", daemon=True)
         self._thread.start()
 
@@ -81,18 +80,11 @@ class Agents:
     def _answer(self, datagram: bytes, mib: Mib) -> bytes | None:
         api = self._api.PROTOCOL_MODULES[int(self._api.decodeMessageVersion(datagram))]
         message, _ = self._decode(datagram, asn1Spec=api.Message())
-        community, request = (
-            bytes(api.apiMessage.get_community(message)),
-            api.apiMessage.get_pdu(message),
-        )
+        community = bytes(api.apiMessage.get_community(message))
+        request = api.apiMessage.get_pdu(message)
         may_write = self._writer is not None and hmac.compare_digest(community, self._writer)
         kind = type(request).__name__.removesuffix("RequestPDU")
-        if not (may_write or community == READ_COMMUNITY) or kind not in (
-            "Get",
-            "GetNext",
-            "GetBulk",
-            "Set",
-        ):
+        if not (may_write or community == READ_COMMUNITY) or kind not in _REQUESTS:
             return None
         reply = api.apiMessage.get_response(message)
         response, is_v1 = api.apiMessage.get_pdu(reply), api is self._api.v1
@@ -146,7 +138,7 @@ def _read(api: Any, mib: Mib, oid: Oid, is_past: bool, place: int, is_v1: bool) 
 
 
 def _write(api: Any, mib: Mib, bindings: list[tuple[Oid, Any]], *, may_write: bool) -> None:
-    """All of them, or none."""
+    """Write all the bindings, or none if any is refused."""
     for place, (oid, value) in enumerate(bindings, start=1):
         if not may_write:
             raise _RefusedError(_NO_ACCESS, place)

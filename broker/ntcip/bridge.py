@@ -34,7 +34,7 @@ class Bridge:
         self._snmp, self._tscbm, self._wiring = snmp, tscbm, wiring or Wiring()
         self._troubles = Troubles(tell)
         self._inputs = InputWriter(snmp, tell)
-        # Whether the controller has each object that not all do.
+        # Whether the controller has each optional object.
         self._has: dict[str, bool] = {}
         self._client = ControllerClient(
             endpoint, run_id, self._start, intersections=[signal], tell=tell
@@ -87,7 +87,7 @@ class Bridge:
         return command.model_copy(update={"walks": walks or None, "next_groups": following or None})
 
     def _poll(self, intersection: IntersectionMap, wiring: Wiring) -> DeviceLights:
-        """In one request, so that all is of one instant."""
+        """Read the lights in one request, so that they are all of one instant."""
         phases = list(wiring.phases.values())
         colour_oids = {
             output: [
@@ -95,10 +95,9 @@ class Bridge:
             ]
             for output in wiring.outputs.values()
         }
-        extra = [
-            *objects.WALK_STATUS * bool(intersection.pedestrians),
-            *[objects.PHASE_NEXTS] * bool(intersection.overlaps),
-        ]
+        extra = list(objects.WALK_STATUS) if intersection.pedestrians else []
+        if intersection.overlaps:
+            extra.append(objects.PHASE_NEXTS)
         optional = [objects.FLASH_STATUS, *(mask_oid(c, n) for c in extra for n in phases)]
         oids = [*(oid for three in colour_oids.values() for oid in three), *self._present(optional)]
         wanted = list(dict.fromkeys(oids))

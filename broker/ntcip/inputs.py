@@ -16,7 +16,6 @@ _Values = dict[str, int]
 
 # Inputs are written again this often, for a controller that has restarted.
 _REFRESH_S = 1.0
-_LARGEST = 255
 
 
 class InputWriter:
@@ -24,7 +23,7 @@ class InputWriter:
 
     def __init__(self, snmp: SnmpClient, tell: Callable[[str], None]) -> None:
         self._snmp, self._tell = snmp, tell
-        # For each kind of input, the first of its ways that the controller has not refused.
+        # For each kind of input, the index of the first way that the controller has not refused.
         self._ways: dict[_Kind, int] = {}
         self._written: dict[_Kind, _Values] = {}
         self._written_at: dict[_Kind, float] = {}
@@ -50,7 +49,7 @@ class InputWriter:
         self._write("push buttons", [_masks(column, walks, pressed) for column in columns])
 
         # Only those that have been called: a controller need not have the others.
-        numbers = numbered([own.id for own in intersection.preemptions], _LARGEST)
+        numbers = numbered([own.id for own in intersection.preemptions], objects.MAX_NUMBER)
         states = dict.fromkeys(self._written.get("pre-emption", ()), 0)
         for name in observation.inputs.get("preemption", ()):
             states[f"{objects.PREEMPT_CONTROL}.{numbers[name]}"] = 1
@@ -61,13 +60,14 @@ class InputWriter:
             self._snmp.set(dict.fromkeys(values, 0))
 
     def _write(self, kind: _Kind, ways: list[_Values], *, is_vital: bool = False) -> None:
+        """Write by the first of the `ways` that works. Only a vital input raises if none does."""
         first = self._ways.get(kind, 0)
         for index, values in enumerate(ways[first:], start=first):
             now, before = time.monotonic(), self._written.get(kind, {})
             values = dict.fromkeys(before, 0) | values
             if not values or (values == before and now < self._written_at[kind] + _REFRESH_S):
                 return
-            # If the write fails, it is tried again at once; and it may have arrived even so.
+            # A write that fails may still have arrived, so it is recorded, and due again at once.
             self._written[kind], self._written_at[kind] = values, -_REFRESH_S
             try:
                 self._snmp.set(values)

@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 from roadside.broker.device import numbered
 from roadside.broker.messages import InputKind, IntersectionMap, PreemptionStep
 from roadside.broker.ntcip import objects
-from roadside.broker.ntcip.objects import ASC, PHASE_TABLE, bit_of, row_of
+from roadside.broker.ntcip.objects import ASC, MAX_NUMBER, PHASE_TABLE, bit_of, row_of
 from roadside.networks.rings import barrier_sides, concurrent_groups
 
 Oid = tuple[int, ...]
@@ -17,7 +17,7 @@ Value = int | bytes
 Target = InputKind | Literal["detector", "button"]
 
 _SYSTEM = "1.3.6.1.2.1.1"
-_LARGEST = 255
+_MAX_TEXT_BYTES = 255
 # As in a real controller, there are this many channels, whether or not they are wired.
 _FEWEST_PHASES, _FEWEST_DETECTORS = 16, 64
 _FREE_PATTERN, _FLASH_PATTERN = 254, 255
@@ -28,6 +28,8 @@ _PREEMPT_STATES: dict[PreemptionStep, int] = {
     "preempt-dwell": 6,
     "exit": 8,
 }
+# The states that light the red, the yellow and the green output.
+_LAMPS = (("red", "flash"), ("yellow", "flashing-yellow"), ("green",))
 # Bits of a phase's options.
 _ENABLED, _MIN_RECALL, _MAX_RECALL, _PEDESTRIAN_RECALL = 1, 1 << 6, 1 << 7, 1 << 8
 _DUAL_ENTRY, _NO_SIMULTANEOUS_GAP = 1 << 10, 1 << 11
@@ -69,9 +71,9 @@ class Mib:
         self._values: dict[Oid, int] = {}
         self._bits: dict[Oid, tuple[Target, dict[str, int]]] = {}
         self._map = intersection
-        self._phases = numbered(intersection.groups, _LARGEST)
+        self._phases = numbered(intersection.groups, MAX_NUMBER)
         self._add(f"{_SYSTEM}.1.0", b"Roadside, an emulated NTCIP 1202 controller")
-        self._add(f"{_SYSTEM}.5.0", intersection.id.encode()[:_LARGEST])
+        self._add(f"{_SYSTEM}.5.0", intersection.id.encode()[:_MAX_TEXT_BYTES])
         self._add_phases()
         self._add_detectors()
         self._add_overlaps()
@@ -103,9 +105,8 @@ class Mib:
         if Write("force-off", group, True) in self.writes:
             return
         number = self._phases[group]
-        self._values[_oid(objects.mask_oid(objects.CONTROLS["force-off"], number))] &= ~bit_of(
-            number
-        )
+        oid = _oid(objects.mask_oid(objects.CONTROLS["force-off"], number))
+        self._values[oid] &= ~bit_of(number)
 
     def _add(self, name: str, value: Value | Callable[[], Value]) -> None:
         self._readers[_oid(name)] = value if callable(value) else lambda: value
@@ -136,7 +137,7 @@ class Mib:
     ) -> None:
         for row in range(1, _rows(numbers) + 1):
             bits = {name: bit for name, bit in _bits_in(numbers, row).items() if name in wired}
-            self._bits[self._add_setting(f"{column}.{row}", _LARGEST)] = target, bits
+            self._bits[self._add_setting(f"{column}.{row}", MAX_NUMBER)] = target, bits
 
     def _add_phases(self) -> None:
         phases, walks = self._phases, self._map.pedestrians
@@ -144,10 +145,10 @@ class Mib:
         groups = {number: group for group, number in phases.items()}
         for number in range(1, 8 * _rows(phases) + 1):
             row = self._phase_row(groups.get(number, self._map.groups[0]))
+            if number not in groups:  # an unused phase reads as zeros and empty strings
+                row = {place: type(value)() for place, value in row.items()}
             for place, value in row.items():
-                self._add(
-                    f"{PHASE_TABLE}.{place}.{number}", value if number in groups else type(value)()
-                )
+                self._add(f"{PHASE_TABLE}.{place}.{number}", value)
             self._add(f"{PHASE_TABLE}.1.{number}", number)
         for table in (objects.PHASE_ONS, objects.CONTROLS["hold"]):
             self._add_rows(f"{ASC}.1.3.0", table, phases)
@@ -185,7 +186,7 @@ class Mib:
             17: 10 * (own.passage_s if own.min_gap_s is None else own.min_gap_s),
         }
         return {
-            **{column: min(math.ceil(round(a, 6)), _LARGEST) for column, a in amounts.items()},
+            **{column: min(math.ceil(round(a, 6)), MAX_NUMBER) for column, a in amounts.items()},
             21: options,
             22: rings[0] if rings else 1,
             23: bytes(sorted(self._phases[other] for one, other in pairs if one == group)),
@@ -193,15 +194,14 @@ class Mib:
 
     def _add_detectors(self) -> None:
         ids = [detector.id for detector in self._map.detectors]
-        loops = {name: n for name, n in numbered(ids, _LARGEST).items() if n <= _LARGEST}
+        loops = {name: n for name, n in numbered(ids, MAX_NUMBER).items() if n <= MAX_NUMBER}
         channels = loops | {"": _FEWEST_DETECTORS}  # no detector's id is empty
-        self._add(f"{ASC}.2.1.0", min(8 * _rows(channels), _LARGEST))
+        self._add(f"{ASC}.2.1.0", min(8 * _rows(channels), MAX_NUMBER))
         for detector in (d for d in self._map.detectors if d.id in loops):
             number = loops[detector.id]
             self._add(f"{ASC}.2.2.1.1.{number}", number)
-            self._add(
-                f"{ASC}.2.2.1.4.{number}", next(map(self._phases.get, detector.groups), 0) or 0
-            )
+            call_phase = self._phases.get(detector.groups[0], 0) if detector.groups else 0
+            self._add(f"{ASC}.2.2.1.4.{number}", call_phase)
         self._add_rows(f"{ASC}.2.3.0", objects.DETECTOR_STATUS, channels)
         self._add_status(objects.DETECTOR_STATUS, channels, lambda status: status.detectors)
         self._add_control(objects.VEHICLE_ACTUATION, "detector", channels, loops)
@@ -212,7 +212,7 @@ class Mib:
         )
 
     def _add_overlaps(self) -> None:
-        overlaps = numbered(list(self._map.overlaps), _LARGEST, letters=True)
+        overlaps = numbered(list(self._map.overlaps), MAX_NUMBER, letters=True)
         self._add(f"{ASC}.9.1.0", 8 * _rows(overlaps))
         for name, number in overlaps.items():
             parents = sorted(self._phases[group] for group in self._map.overlaps[name].parents)
@@ -229,7 +229,7 @@ class Mib:
             step = self.status.preemptions[name]
             return _PREEMPT_STATES.get(step, _CALLED) if step else _CALLED
 
-        numbers = numbered([own.id for own in self._map.preemptions], _LARGEST)
+        numbers = numbered([own.id for own in self._map.preemptions], MAX_NUMBER)
         self._add(f"{ASC}.6.1.0", max(numbers.values(), default=0))
         for name, number in numbers.items():
             self._add(f"{ASC}.6.2.1.1.{number}", number)
@@ -248,10 +248,6 @@ class Mib:
         self._add_setting(objects.BACKUP_TIME, 65535)
         self._add(objects.FLASH_STATUS, flash)
         self._add(objects.PATTERN_STATUS, pattern)
-
-
-# What lights the red, the yellow and the green output.
-_LAMPS = (("red", "flash"), ("yellow", "flashing-yellow"), ("green",))
 
 
 def _oid(name: str) -> Oid:

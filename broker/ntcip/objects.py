@@ -10,6 +10,10 @@ from roadside.broker.messages import Colour, InputKind, Walk
 
 Shown = TypeVar("Shown")
 
+#: The highest number of a phase, a detector or a pre-emption, and the largest one-byte value.
+MAX_NUMBER = 255
+
+#: The root of the objects of an actuated signal controller.
 ASC = "1.3.6.1.4.1.1206.4.2.1"
 PHASE_TABLE, PHASE_STATUS, PHASE_CONTROL = f"{ASC}.1.2.1", f"{ASC}.1.4.1", f"{ASC}.1.5.1"
 OVERLAP_STATUS = f"{ASC}.9.4.1"

@@ -16,7 +16,7 @@ from roadside.networks.extras import import_extra
 
 COMMUNITY_VARIABLE = "ROADSIDE_SNMP_COMMUNITY"
 SNMP_PORT = 161
-# A lost datagram costs this long, well within the 0.3 s that the conflict monitor forgives.
+# A request is sent again after this long, well within the conflict monitor's tolerance of 0.3 s.
 _REPEAT_S = 0.1
 # noSuchName of v1; noCreation and notWritable of v2c.
 _LACKS_IT = (2, 11, 17)
@@ -33,6 +33,10 @@ class MissingObjectError(DeviceError):
 class Address(NamedTuple):
     host: str
     port: int
+
+    @property
+    def family(self) -> socket.AddressFamily:
+        return socket.AF_INET6 if ":" in self.host else socket.AF_INET
 
     def __str__(self) -> str:
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"

@@ -1,4 +1,4 @@
-"""TSCBM: the lights, as a controller broadcasts them over UDP ten times a second."""
+"""The Traffic Signal Controller Broadcast Message: the lights, over UDP ten times a second."""
 
 import socket
 import struct
@@ -46,19 +46,19 @@ def decode_tscbm(data: bytes) -> Tscbm:
 
 
 def _lights(data: bytes) -> DeviceLights:
-    """A flashing yellow is an arrow: its turn goes by the group that permits it."""
+    """A flashing yellow arrow reads as red: its turn goes in the green of the permitting group."""
     colours, flashing = {}, set()
     for kind in ("phase", "overlap"):
         masks = struct.unpack_from(">3H", data, _MASKS_AT[kind])
         [flashes] = struct.unpack_from(">H", data, _FLASHING_AT[kind])
         for number in range(1, OUTPUTS + 1):
-            output, bit = Output(kind, number), 1 << number - 1
+            output, bit = Output(kind, number), 1 << (number - 1)
             if colour := shown_in(COLOURS, masks, bit):
                 colours[output] = "red" if flashes & bit and colour == "yellow" else colour
                 if flashes & bit and colour == "red" and kind == "phase":
                     flashing.add(output)
     masks = struct.unpack_from(">3H", data, _WALKS_AT)
-    walks = {n: w for n in range(1, OUTPUTS + 1) if (w := shown_in(WALKS, masks, 1 << n - 1))}
+    walks = {n: w for n in range(1, OUTPUTS + 1) if (w := shown_in(WALKS, masks, 1 << (n - 1)))}
     is_steady = any(colour != "red" for colour in colours.values())
     in_flash = bool(data[_STATUS_AT] & _IN_FLASH or (flashing and not is_steady))
     return DeviceLights(colours, walks or None, in_flash=in_flash)
@@ -70,10 +70,9 @@ class TscbmListener:
     def __init__(self, address: Address, sender_ip: str) -> None:
         self._address, self._sender_ip = address, sender_ip
         self._newest: tuple[float, Tscbm] | None = None
-        self._instead = ""
+        self._refusal = ""
         self._closing = threading.Event()
-        family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
-        self._socket = socket.socket(family, socket.SOCK_DGRAM)
+        self._socket = socket.socket(address.family, socket.SOCK_DGRAM)
         try:
             self._socket.bind(address)
         except OSError as error:
@@ -88,7 +87,7 @@ class TscbmListener:
         if newest is None or time.monotonic() - newest[0] > STALE_S:
             raise DeviceError(
                 f"no TSCBM from {self._sender_ip} on {self._address} for {STALE_S:g} s"
-                f"{self._instead}"
+                f"{self._refusal}"
             )
         return newest[1].lights
 
@@ -103,8 +102,8 @@ class TscbmListener:
                 data, (sender_ip, *_) = self._socket.recvfrom(65_535)
                 if sender_ip != self._sender_ip:
                     raise MalformedError(f"it came from {sender_ip}")
-                self._newest, self._instead = (time.monotonic(), decode_tscbm(data)), ""
+                self._newest, self._refusal = (time.monotonic(), decode_tscbm(data)), ""
             except TimeoutError:
                 pass
             except MalformedError as error:
-                self._instead = f" (a datagram was refused: {error})"
+                self._refusal = f" (a datagram was refused: {error})"

@@ -6,11 +6,10 @@ from typing import Self, TypeVar
 
 from roadside.broker.device import OVERLAP_LETTERS, number_in
 from roadside.broker.messages import IntersectionMap
-from roadside.broker.ntcip.objects import Output
+from roadside.broker.ntcip.objects import MAX_NUMBER, Output
 from roadside.networks.errors import InputError
 
 T = TypeVar("T")
-_HIGHEST = 255
 
 
 @dataclass(frozen=True)
@@ -47,7 +46,7 @@ class Wiring:
 
 
 def _output(text: str) -> Output | None:
-    if number := number_in(text, 1, _HIGHEST):
+    if number := number_in(text, 1, MAX_NUMBER):
         return Output("phase", number)
     if text in OVERLAP_LETTERS:
         return Output("overlap", OVERLAP_LETTERS.index(text) + 1)
@@ -55,7 +54,7 @@ def _output(text: str) -> Output | None:
 
 
 def _input(text: str) -> int | None:
-    return number_in(text, 1, _HIGHEST)
+    return number_in(text, 1, MAX_NUMBER)
 
 
 def _pairs(texts: Iterable[str], option: str) -> dict[str, str]:
