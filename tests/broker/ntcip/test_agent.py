@@ -191,7 +191,7 @@ def test_one_runs_agent_drives_the_signal_of_another(served, tmp_path):
     quiet = {"crosswalks.*.flow": 0, "signals.1.coordinated": []}
     with (
         served(path, demand=0, overrides=quiet, step_s=0.2) as cabinet,
-        remote_model(path, duration_s=300, step_s=0.2, record=True) as street,
+        remote_model(path, duration_s=200, step_s=0.2, record=True) as street,
         closing(SnmpClient(Address("127.0.0.1", cabinet.port), WRITER, timeout_s=30)) as snmp,
     ):
         bridge = Bridge(parse_endpoint(street.bus.address), "default", "1", snmp, tell=told.append)
@@ -203,12 +203,10 @@ def test_one_runs_agent_drives_the_signal_of_another(served, tmp_path):
                 assert signal.states == cabinet.signal.states
                 assert signal.cabinet.walks.states == cabinet.signal.cabinet.walks.states
                 assert signal.cabinet.overlaps.states == cabinet.signal.cabinet.overlaps.states
-                signal.set_input("preemption", "3", 150 <= street.time_s < 190)
-                if street.time_s == 189:
-                    assert {g for g, shown in signal.states.items() if shown == "green"} == {
-                        "3",
-                        "8",
-                    }
+                signal.set_input("preemption", "3", 90 <= street.time_s < 130)
+                if street.time_s == 129:
+                    dwelling = {g for g, shown in signal.states.items() if shown == "green"}
+    assert dwelling == {"3", "8"}
     assert listed(street, "violation") == listed(street, "fallback") == []
     assert street.summary()["pedestrians"]["served"] >= 5
     assert street.engine.counts["served"].min() > 0

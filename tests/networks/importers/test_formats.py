@@ -3,7 +3,7 @@ import pytest
 from roadside.networks.errors import InputError
 from roadside.networks.importers.formats import import_network
 from roadside.networks.loading import load_scenario
-from support.data import public_data
+from support.imported import imported
 from support.scenarios import MAIN_STREET
 from support.sumo import generate
 from support.synchro import ELM_STREET
@@ -21,7 +21,7 @@ def test_a_file_is_known_by_what_it_holds(tmp_path):
 
 
 def test_a_pointq_folder_is_known():
-    assert len(import_network(public_data("pointq/huntington")).signals) > 10
+    assert len(imported("pointq/huntington").signals) > 10
 
 
 def test_counts_replace_the_demand_of_a_cut(tmp_path):

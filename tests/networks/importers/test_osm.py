@@ -2,7 +2,6 @@
 
 import gzip
 import json
-from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -18,15 +17,15 @@ from roadside.networks.errors import InputError
 from roadside.networks.geometry import on_earth_deg
 from roadside.networks.validation import validate
 from support.data import public_data
+from support.imported import imported as imported_file
 from support.roads import assert_safe
 from support.sumo import account
 
 MAPS = ["leeds", "tempe_light_rail"]
 
 
-@cache
 def imported(name):
-    return import_network(public_data(f"osm/{name}.osm.gz"))
+    return imported_file(f"osm/{name}.osm.gz")
 
 
 def crossroads(latitude=40.0, longitude=-100.0, main="", sign=1):

@@ -9,6 +9,7 @@ from roadside.networks.capacity import demand_vph, movement_volumes_vph
 from roadside.networks.importers.pointq import import_pointq
 from roadside.networks.validation import validate
 from support.data import public_data
+from support.imported import imported
 
 LINKS, SERVICES = "fi_id_all_network_link_id_orig_dest.txt", "fi_id_all_phases_max_queue.txt"
 DEMAND, RATIOS = "fi_demand_param_entry_link.txt", "fi_mrp.txt"
@@ -34,7 +35,7 @@ def town(tmp_path, name=None, old="", new="", encode=str.encode):
 
 @pytest.fixture(scope="module")
 def huntington():
-    return import_pointq(public_data("pointq/huntington"))
+    return imported("pointq/huntington")
 
 
 def test_huntington_has_the_papers_size(huntington, tmp_path):

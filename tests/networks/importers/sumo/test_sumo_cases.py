@@ -47,7 +47,8 @@ def greens_s(scenario, movement):
 )
 def test_as_many_trips_finish_as_in_sumo_and_take_as_long(tmp_path, name, within):
     theirs_s = [float(trip.get("duration")) for trip in sumo_trips(case(name), tmp_path)]
-    ours = [run(import_network(case(name)), bus="memory", seed=s).summary for s in range(1, 6)]
+    scenario = import_network(case(name))
+    ours = [run(scenario, bus="memory", seed=seed).summary for seed in range(1, 6)]
     finished = mean(own["vehicles"]["finished"] for own in ours)
     assert finished == pytest.approx(len(theirs_s), rel=within)
     assert mean(own["mean_travel_time_s"] for own in ours) == pytest.approx(

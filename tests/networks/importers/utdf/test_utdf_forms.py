@@ -20,14 +20,19 @@ def read(tmp_path_factory):
     return read
 
 
+@pytest.fixture(scope="module")
+def plain(read):
+    return read(ELM_STREET.encode())
+
+
 @pytest.mark.parametrize("form", SAVED_FORMS)
-def test_a_saved_form_gives_the_same_scenario(read, form):
-    assert read(SAVED_FORMS[form](ELM_STREET)) == read(ELM_STREET.encode())
+def test_a_saved_form_gives_the_same_scenario(read, plain, form):
+    assert read(SAVED_FORMS[form](ELM_STREET)) == plain
 
 
 @pytest.mark.parametrize("case", [str.lower, str.upper])
-def test_letter_case_changes_only_names(read, case):
-    plain, cased = read(ELM_STREET.encode()), read(case(ELM_STREET).encode())
+def test_letter_case_changes_only_names(read, plain, case):
+    cased = read(case(ELM_STREET).encode())
     for part in ("movements", "demand", "signals", "notes"):
         assert getattr(cased, part) == getattr(plain, part)
 
