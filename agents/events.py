@@ -16,7 +16,7 @@ _SORTS_LISTED = 20
 
 
 class RunEvents:
-    """Refusals are sorted by the words before their colon, so a flood of one hides no other."""
+    """Refusals are grouped by the words before their colon, so a flood of one hides no other."""
 
     def __init__(self) -> None:
         self._counts = dict.fromkeys(_KINDS, 0)

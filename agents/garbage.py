@@ -10,7 +10,7 @@ from types import ModuleType
 
 @contextmanager
 def no_collections() -> Iterator[None]:
-    """For building what will last: each pass would look through all of it, and free nothing."""
+    """Turn the collector off while building a model: it would scan much, and free nothing."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:
@@ -34,7 +34,7 @@ def import_quickly(name: str) -> ModuleType:
 
 @contextmanager
 def short_collections() -> Iterator[None]:
-    """Hide what exists from the garbage collector: a pass over the libraries takes two ticks."""
+    """Hide what exists from the collector: a scan of the libraries would stall a run for 0.2 s."""
     if gc.get_freeze_count():
         yield
         return

@@ -20,6 +20,7 @@ from roadside.broker.messages import (
     Edge,
     Event,
     InputKind,
+    IntersectionMap,
     Message,
     Observation,
     Report,
@@ -29,6 +30,7 @@ from roadside.broker.repeats import repeat
 from roadside.controllers.cabinet.lights import Lights, States
 from roadside.controllers.equipment import Equipment
 from roadside.controllers.steps import NEVER
+from roadside.controllers.strategies.base import Controller
 from roadside.controllers.strategies.calls import consult
 from roadside.controllers.strategies.stand_in import StageController
 from roadside.controllers.supervisor import Supervisor
@@ -40,7 +42,18 @@ _BSM_BATCHES_KEPT = 60
 
 
 class Intersection(mesa.Agent):  # type: ignore[misc]
-    """One signal. An `external` one has no `controller`, and obeys a remote one's `answers`."""
+    """One signal as a Mesa agent. `model.intersections` holds them by id."""
+
+    #: The signal's id in the scenario.
+    id: str
+    #: Its MAP: the groups, stages, lanes, movements and timing.
+    map: IntersectionMap
+    #: What decides for it. None if a program does so over MQTT.
+    controller: Controller | None
+    #: What its SPaT asks of platoons.
+    advice: Advice
+    #: Its last 200 refusals, violations, fall-backs and takeovers.
+    events: deque[Event]
 
     def __init__(
         self, model: mesa.Model, context: Context, index: int, equipment: Equipment
@@ -51,8 +64,9 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
         self.map, self.controller, self.cabinet = equipment
         self.id, self.index, self.external = self.map.id, index, self.controller is None
         self.supervisor = Supervisor(self.cabinet, scenario.control.timeout_s, self._report)
+        #: The commands of a remote controller that are still to be obeyed.
         self.answers: list[Command] = []
-        self.events: deque[Event] = deque(maxlen=_EVENTS_KEPT)
+        self.events = deque(maxlen=_EVENTS_KEPT)
         self._latest: dict[Kind, Message] = {}
         #: For each kind that is broadcast: makes the message that was left out, if one was.
         self.left_out: dict[Kind, Callable[[Intersection], Message | None]] = {}

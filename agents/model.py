@@ -19,9 +19,10 @@ from roadside.agents.intersection import Intersection
 from roadside.agents.keywords import parse_options
 from roadside.agents.measures import MEASURES, evaluate
 from roadside.agents.mesa_time import MesaClock, OwnAgents
-from roadside.agents.options import Options
+from roadside.agents.options import Options, RunOptions
 from roadside.agents.setup import ScenarioSource
 from roadside.agents.vehicle import Vehicle
+from roadside.broker.bus import Bus
 from roadside.broker.messages import Edge
 from roadside.controllers.cabinet.changes import Change
 from roadside.networks.errors import RoadsideError
@@ -41,6 +42,14 @@ class RoadsideModel(mesa.Model):  # type: ignore[misc]
     """
 
     running: bool
+    #: The signals, by id.
+    intersections: dict[str, Intersection]
+    #: The run options, with their defaults filled in. Read them by key or as attributes.
+    options: RunOptions
+    #: The message bus. `bus.address` is the broker's URL, or None on the memory bus.
+    bus: Bus
+    #: Mesa's collector. At each `step()` it takes the time, throughput, delay and queues so far.
+    datacollector: Any
 
     def __init__(
         self,
@@ -86,7 +95,7 @@ class RoadsideModel(mesa.Model):  # type: ignore[misc]
         self._figures: dict[str, Any] = {}
         reporters = {name: lambda model, name=name: model._figures[name] for name in _COLLECTED}
         self._collector = mesa.DataCollector({"time_s": "time_s", **reporters})
-        self.datacollector: Any = getattr(self, "datacollector", self._collector)
+        self.datacollector = getattr(self, "datacollector", self._collector)
 
     def __enter__(self) -> Self:
         return self
@@ -96,6 +105,7 @@ class RoadsideModel(mesa.Model):  # type: ignore[misc]
 
     @property
     def time_s(self) -> float:
+        """The simulated time since the start of the run."""
         return self._clock.time_s
 
     @property
@@ -104,6 +114,7 @@ class RoadsideModel(mesa.Model):  # type: ignore[misc]
         return self._clock.step == self._end_step
 
     def step(self) -> None:
+        """Run for one simulated second."""
         self.advance_to(self.time_s + 1)
 
     def advance_to(self, time_s: float) -> None:

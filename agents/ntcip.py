@@ -24,7 +24,7 @@ class _Site:
         self.plan, self.is_free = 1, True
         self.preemption: tuple[str, PreemptionStep] | None = None
         self.written_s = 0.0
-        # What was turned on in the last tick, and off again before it took effect.
+        # The ends of pulses shorter than a tick, held over so that each pulse lasts one.
         self.deferred: list[Write] = []
         self.forced_off: set[str] = set()
         signal.on_report = self.hear

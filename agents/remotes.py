@@ -12,7 +12,7 @@ _SUSPECTED_FOR = 20
 
 
 class Remote(ABC):
-    """It is *attended* while the run waits for its program's answers."""
+    """A signal or a vehicle. It is *attended* while the run waits for its program's answers."""
 
     #: The kinds of message that its program reads, and sends.
     kinds: ClassVar[tuple[str, str]]
@@ -23,7 +23,7 @@ class Remote(ABC):
         #: Whether a lockstep run would wait for it for as long as it takes.
         self.is_awaited = True
         self.answered_s: float | None = None
-        # Lockstep: a program that keeps timing out is waited for ever more seldom.
+        # In lockstep, when next to wait for a program that has timed out. The pause grows fourfold.
         self.retry_s = 0.0
         self.timeouts_in_a_row = self.late = 0
 

@@ -22,7 +22,7 @@ from roadside.broker.packets import FrameSplitter, Packet
 from roadside.networks.errors import RoadsideError
 
 _FIRST_RETRY_S, _LAST_RETRY_S = 0.05, 1.0
-# The longest that a wait blocks, and that the socket is left alone.
+# One wait on the socket blocks for at most this long. The keeper serves it after as long unused.
 _TURN_S = 0.05
 _WRITE_AGAIN_S = 0.001
 _READ_BYTES = 2**16

@@ -22,9 +22,10 @@ _EQUATOR_RADIUS_M, _ECCENTRICITY_SQUARED = 6_378_137.0, 0.00669437999014
 def on_earth_deg(latitude_deg: float, longitude_deg: float, x_m: Any, y_m: Any) -> tuple[Any, Any]:
     """The latitude and longitude of points on the plane that is tangent at an origin."""
     latitude = math.radians(latitude_deg)
-    flattening = 1 - _ECCENTRICITY_SQUARED * math.sin(latitude) ** 2
-    east_radius_m = _EQUATOR_RADIUS_M / math.sqrt(flattening)
-    north_radius_m = east_radius_m * (1 - _ECCENTRICITY_SQUARED) / flattening
+    # The radii of curvature of the WGS 84 ellipsoid.
+    w_squared = 1 - _ECCENTRICITY_SQUARED * math.sin(latitude) ** 2
+    east_radius_m = _EQUATOR_RADIUS_M / math.sqrt(w_squared)
+    north_radius_m = east_radius_m * (1 - _ECCENTRICITY_SQUARED) / w_squared
     north_rad, east_rad = y_m / north_radius_m, x_m / east_radius_m / math.cos(latitude)
     return latitude_deg + north_rad * (180 / math.pi), longitude_deg + east_rad * (180 / math.pi)
 

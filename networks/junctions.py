@@ -37,7 +37,7 @@ Port = tuple[float, int, str, int]
 
 
 def as_right_hand(turn: Turn, drive_on: Side) -> Turn:
-    """The turn's like in right-hand traffic: "left" crosses the oncoming lanes."""
+    """The same turn in right-hand traffic, where "left" crosses the oncoming lanes."""
     return turn if drive_on == "right" else _MIRRORED.get(turn, turn)
 
 

@@ -14,7 +14,6 @@ from pydantic import ValidationError
 from roadside.networks.atomic import open_atomic
 from roadside.networks.builtin.catalogue import NAMES, builtin_scenario, is_builtin
 from roadside.networks.errors import InputError
-from roadside.networks.faults import first_fault, item_name
 from roadside.networks.overrides import apply_overrides
 from roadside.networks.scenario import Scenario
 from roadside.networks.section import Section
@@ -28,6 +27,7 @@ from roadside.networks.toml_lines import (
     line_of_long_key,
 )
 from roadside.networks.validation import validate
+from roadside.networks.validation_errors import first_fault, item_name
 from roadside.networks.writing import to_toml
 
 FORMAT = 1

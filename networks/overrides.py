@@ -9,7 +9,6 @@ from typing import get_args, get_origin
 from pydantic import ValidationError
 
 from roadside.networks.errors import InputError
-from roadside.networks.faults import first_fault, keys_of, unknown_key
 from roadside.networks.network import require
 from roadside.networks.scenario import Movement, Scenario
 from roadside.networks.section import Section, file_key
@@ -20,6 +19,7 @@ from roadside.networks.timing import (
     timed_by_stages,
     without_restated_maximum,
 )
+from roadside.networks.validation_errors import first_fault, keys_of, unknown_key
 
 _GROUP_SPLIT = re.compile(r"\bgroups\..+\.split(_s)?$")
 

@@ -14,6 +14,9 @@ RED, STOP, YELLOW, PERMITTED, PROTECTED = range(5)
 HUMAN, ACC, CACC = range(3)
 KIND_NAMES = ("human", "acc", "cacc")
 
+# It is gridlock when the first vehicle of a lane has stood for this long.
+GRIDLOCK_S = 300.0
+
 
 class Trip:
     """A vehicle's record. Times that have not come are NaN, and `last_link` is where it is."""
@@ -51,27 +54,27 @@ class DetectorEdge:
 
 
 class MovementCount:
-    """Totals since the start of the run, but for the first three.
-
-    A vehicle is queued from when it first has to wait on a link until it crosses the stop line.
-    `upstream_queue` is those queued for a signal's movement on earlier links of its road.
-    `reach_m` is the furthest back that the queue has stood since the reader last set it to 0.
-    The last six sum, over lanes and greens, the headways of queued vehicles from the fifth on.
-    Then, for queues that nothing held up, the same, and the time that the first four took.
-    """
+    """A vehicle is queued from when it first has to wait on a link until it crosses the line."""
 
     queue: int
+    # Those queued for a signal's movement on earlier links of its road.
     upstream_queue: int
+    # The furthest back that the queue has stood since the reader last set this to 0.
     reach_m: float
+
+    # The rest are totals since the start of the run.
     served: int
     delay_s: float
     stops: int
     green_s: float
     queued_s: float
+    # The count and the sum of the headways of queued vehicles, from the fifth of a green on.
     headways: int
     headways_s: float
+    # The same for queues that no other traffic held up.
     free_headways: int
     free_headways_s: float
+    # How many such queues there were, and the time that their first four vehicles took.
     startups: int
     startups_s: float
 

@@ -7,7 +7,7 @@ from pydantic import ValidationError
 
 from roadside.networks.errors import InputError
 from roadside.networks.fault_script import ScriptedFault
-from roadside.networks.faults import first_fault
+from roadside.networks.validation_errors import first_fault
 from roadside.viz.comparison import Comparison
 from roadside.viz.download import scenario_file
 from roadside.viz.panels import PageState

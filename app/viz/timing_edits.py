@@ -11,7 +11,6 @@ from pydantic import Field, ValidationError
 
 from roadside.experiments.optimiser.phasing import Phasing, Timing
 from roadside.networks.errors import InputError
-from roadside.networks.faults import first_fault
 from roadside.networks.network import Network, require
 from roadside.networks.overrides import check_splits_take_effect
 from roadside.networks.scenario import Scenario
@@ -19,6 +18,7 @@ from roadside.networks.section import Section
 from roadside.networks.signals import Signal
 from roadside.networks.units import MAX_DURATION_S
 from roadside.networks.validation import validate
+from roadside.networks.validation_errors import first_fault
 
 # Cycles that differ by no more than this are the same.
 _SAME_S = 0.05

@@ -49,7 +49,7 @@ class Followers:
             self._time_walk(group, walk_at)
 
     def end_walks(self, now: int, wanted: Collection[str]) -> None:
-        """End the walks that a controller has ended, and those that have lost what held them on."""
+        """End the walks that a controller has ended, and the untimed ones that may not rest."""
         walks, active = self.walks, self._groups.active
         for group in walks.states:
             if self.set_walks is not None:

@@ -11,7 +11,7 @@ class ConflictMonitor:
 
     It does not look at the lights, which lag the commands after a hand-over through no fault of
     the controller. Intervals short by no more than `tolerance_s` pass; the cabinet makes them up.
-    With a tolerance, an interval that began in a gap between commands has the benefit of the gap.
+    With a tolerance, a change after a gap in the commands may be dated back into that gap.
     """
 
     def __init__(self, intersection: IntersectionMap, tolerance_s: float = 0.0) -> None:

@@ -18,7 +18,7 @@ _LEAST_SPARE = 0.4
 _GOES_ON_S = 2.5
 # The queue has gone once the stop-bar loops have been empty for this long.
 _GAP_S = 1.2
-# How far ahead it looks, how soon a vehicle counts as part of a queue, and as a call.
+# It looks 12 s ahead. A vehicle due within 6 s is part of a queue, and one within 8 s is a call.
 _HORIZON_S, _CLOSE_S, _CALLING_S = 12, 6.0, 8.0
 
 

@@ -19,13 +19,13 @@ _BLIND_S, _SILENT_S = 3.0, 60.0
 # It decides this long after each second, when that second's BSMs have come.
 _AFTER_BSMS_S = 0.1
 _SHORTEST_HOLD_S = 0.5
-# Tuned: a green lasts at most this many maximum greens, and a longer one also delays those that
-# arrive at red within this many reds.
+# Both are tuned. A green lasts at most 1.5 times its maximum green. Holding it is taken to delay
+# those who wait at red, and as many more as arrive there in 2 red times.
 _LONGEST_GREEN, _ARRIVALS_DELAYED = 1.5, 2.0
 
 
 class Platoon(Actuated):
-    """With no BSMs it is the actuated controller. So it is while the cabinet has an input on."""
+    """With no BSMs, or while the cabinet has an input on, it acts as the actuated controller."""
 
     reads_bsms = True
 
@@ -64,7 +64,7 @@ class Platoon(Actuated):
                     inputs["call"].append(phase.id)
             elif rivals := tuple(p for p in self._layout.rivals[phase] if p.waits_since <= now):
                 opposed.setdefault(rivals, []).append(phase)
-            else:  # or a call that comes now would end it unjudged
+            else:  # else a new call would end it before its worth is weighed
                 inputs["hold"].append(phase.id)
         for rivals, greens in opposed.items():
             since = max(min(p.waits_since for p in rivals), *(phase.began for phase in greens))

@@ -16,7 +16,7 @@ _HELD_S = 1.0
 
 
 class _PressureController(StageController):
-    """Pressures and waits."""
+    """What all kinds of max pressure share: each stage's pressure, and how long queues wait."""
 
     answers = ("preemption",)
     keeps_cycle = False

@@ -9,7 +9,14 @@ from numpy.typing import NDArray
 from roadside.networks.network import Network
 from roadside.networks.scenario import Demand
 from roadside.traffic.arrivals import Arrival
-from roadside.traffic.engine import DetectorEdge, MovementCount, PedestrianTrip, Totals, Trip
+from roadside.traffic.engine import (
+    GRIDLOCK_S,
+    DetectorEdge,
+    MovementCount,
+    PedestrianTrip,
+    Totals,
+    Trip,
+)
 from roadside.traffic.micro import state, step
 from roadside.traffic.micro.fleet import list_bodies, list_demands, list_usages
 from roadside.traffic.micro.layout import Layout
@@ -18,8 +25,6 @@ from roadside.traffic.micro.pointers import by_reference
 from roadside.traffic.micro.poses import Poses
 from roadside.traffic.routes import build_routes, route_of
 from roadside.traffic.tables import NONE, Row, Table, table
-
-GRIDLOCK_S = 300.0
 
 
 def _own(shared: Table[Row]) -> Table[Row]:

@@ -9,7 +9,7 @@ from roadside.traffic.jit import inlined, kernel
 from roadside.traffic.micro import laws
 from roadside.traffic.micro.state import CHOICES, Vehicle, World
 
-# The share of weak brakes that is still comfortable.
+# Comfortable braking is at most this share of the hardest, which matters for trucks and buses.
 _COMFORT = 0.6
 # The most by which a brisk driver exceeds the acceleration of the type.
 _BRISKEST = 1.25
@@ -50,11 +50,11 @@ def equip(world: World, car: Vehicle, arrival: Arrival) -> None:
         car.speed_factor += rules.speed_spread * _bell(car.key, 0)
         car.speed_factor *= body.speed_factor or rules.speed_factor
         # One trait: a driver who keeps a long gap also reacts late and pulls away gently.
-        leisure = max(1 + rules.time_gap_spread * _skewed(car.key, 1), 0.0)
+        slowness = max(1 + rules.time_gap_spread * _skewed(car.key, 1), 0.0)
         time_gap_s = body.time_gap_s or rules.human_time_gap_s
-        car.own_time_gap_s = max(time_gap_s * leisure, _SHORTEST_GAP_S)
-        car.reaction_s *= leisure
-        car.max_mps2 /= max(math.sqrt(leisure), 1 / _BRISKEST)
+        car.own_time_gap_s = max(time_gap_s * slowness, _SHORTEST_GAP_S)
+        car.reaction_s *= slowness
+        car.max_mps2 /= max(math.sqrt(slowness), 1 / _BRISKEST)
     car.closing_mps2 = laws.idm_closing_mps2(car.max_mps2)
     draw, choice = chance.uniform(car.key, chance.EQUIPMENT, _PLATOON_GAP), 0
     while choice < CHOICES - 1 and draw >= rules.cacc_gap_shares[choice]:

@@ -35,7 +35,7 @@ def exit_has_room(world: World, car: Vehicle, leg: int, ticket: int) -> bool:
 
 @inlined
 def _room_m(world: World, index: int, car: Vehicle, ticket: int, must_halt: bool) -> float:
-    """What is left of a lane once all have closed up behind the first who is not getting on."""
+    """The free length of a lane once its traffic has closed up behind the last vehicle to stand."""
     lane = world.segments[index]
     gap_m, line_m = car.own_standstill_gap_m, lane.length_m - STOP_SHORT_M
     taken_m, one_is_held = _inbound(world, lane, car, ticket)

@@ -24,7 +24,7 @@ _STALLED_S = 4.0
 _CROSSING_M, _CAR_MPS2 = 10.0, 2.0
 # At a stop sign, a driver goes along with the oncoming one who set off no longer ago than this.
 _GOING_ALONG_S = 1.5
-# Two turners wait inside, and the second closes up to get over the stop line.
+# At most two turners wait inside a junction. They stand 0.6 m apart, so that both pass the line.
 _MOST_INSIDE, _CLOSED_UP_M = 2, 0.6
 # A waiting turner whose tail is this far beyond the stop line is clear of the lane's other paths.
 _CLEAR_OF_LANE_M = 6.0

@@ -12,10 +12,14 @@ from roadside.traffic.micro.state import PLAN, Segment, Vehicle, World
 from roadside.traffic.tables import NONE
 
 _LEAST_GAP_M = 0.6
+# The time gap that a driver accepts to reach a turn, wants for a change by choice, and leaves when
+# letting another in.
 _NEEDED_GAP_S, _CHOSEN_GAP_S, _OFFERED_GAP_S = 0.5, 1.0, 0.8
+# Nobody is asked to let another in who would have to brake harder than this.
 _YIELDING_MPS2 = 2.0
 # A driver who is not let in for this much green turns from the lane that they are in.
 _GIVE_UP_S = 10.0
+# A change by choice is considered every 2 s.
 _GLANCES_PER_CHOICE = 4
 
 
@@ -117,7 +121,8 @@ def _head_for_turn(world: World, car: Vehicle, lane: Segment, offset: int) -> No
             car.merge_behind = behind
         behind = follower.behind
     at_the_line = car.speed_mps == 0 and car.ahead == NONE and lane.length_m - car.position_m < 10
-    if at_the_line and world.movements[car.movements[car.leg % PLAN]].light != RED:
+    movement = car.movements[car.leg % PLAN]
+    if at_the_line and movement >= 0 and world.movements[movement].light != RED:
         car.wrong_lane_s += world.rules.steps_per_glance * world.rules.step_s
         if car.wrong_lane_s > _GIVE_UP_S:
             plan_connectors(world, car, True)

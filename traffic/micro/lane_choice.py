@@ -11,7 +11,7 @@ from roadside.traffic.tables import NONE
 # What a driver reckons with for each vehicle ahead, for one that must find a gap, and for one that
 # waits at red in a lane that could otherwise move.
 _HEADWAY_S, _GAP_WAIT_S, _RED_WAIT_S = 2.0, 8.0, 30.0
-# A change must save this much, and one that is left for a standing queue costs that much.
+# A change must save 3 s. One that would have to be made later, in a standing queue, costs 60 s.
 _WORTH_A_CHANGE_S, _CHANGE_IN_QUEUE_S = 3.0, 60.0
 # A signal beyond a link this short already decides the lane.
 _NEAR_M = 250.0

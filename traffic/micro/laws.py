@@ -10,7 +10,7 @@ import numpy as np
 from roadside.traffic.jit import formula
 
 UNLIMITED = 1e9
-# A stop is planned from EASY braking on, and settles a little above 2 m/s².
+# A driver begins to slow when a stop would take easy braking, and then brakes at just over 2 m/s².
 EASY_BRAKING_MPS2 = 1.5
 COMFORTABLE_BRAKING_MPS2 = 3.0
 FIRM_BRAKING_MPS2 = 4.5

@@ -21,10 +21,11 @@ from roadside.traffic.tables import NONE
 QUEUED_BELOW_MPS = 2.0
 _STOPPED_BELOW_MPS = 0.5
 _CREEPING_MPS = 0.1
+# A queue counts for a signal that lies at most this far beyond the end of its link.
 _QUEUE_REACH_M = 150.0
 # The envelope overrules a law when it takes off more than this.
 _OVERRULED_MPS2 = 0.5
-# Saturation flow is measured from the next queued vehicle on, as in the Highway Capacity Manual.
+# Saturation flow is measured from the fifth queued vehicle on, as in the Highway Capacity Manual.
 STARTING_VEHICLES = 4
 
 

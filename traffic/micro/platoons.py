@@ -10,8 +10,9 @@ from roadside.traffic.micro.radio import has_spat, hear_beacon
 from roadside.traffic.micro.state import BY_LIGHT, Vehicle, World
 from roadside.traffic.tables import NONE
 
+# A vehicle joins within this distance plus this time gap.
 _JOIN_M, _JOIN_S = 10.0, 2.0
-# A member may fall back further than a newcomer must close up, so that neither dithers.
+# A member stays within this many times that, so that none joins and leaves by turns at the limit.
 _STAY = 1.5
 # Where platoons do not persist, they form in the queue, or this near to the stop line.
 _FORMING_M = 100.0

@@ -12,7 +12,7 @@ from roadside.traffic.tables import NONE, Table
 # SPaT comes at least once a second, so this survives two losses in a row.
 SPAT_LIFE_S = 3.5
 _BEACONS_PER_S = 10
-# The draws of the stream for requests: two for each step, after the one that bursts use.
+# Draw 0 of the REQUEST stream sets when a vehicle's bursts of loss begin. Each step has two more.
 _BURST_PHASE = 0
 
 

@@ -30,7 +30,8 @@ Plan = Annotated[NDArray[np.int32], (np.int32, (PLAN,))]
 History = Annotated[NDArray[np.float32], (np.float32, (HISTORY,))]
 Choices = Annotated[NDArray[np.float64], (np.float64, (CHOICES,))]
 
-# Why a vehicle may not cross the next stop line. BY_CAUTION: its turn to look has not come yet.
+# Why a vehicle may not cross the next stop line. BY_CAUTION: it is still too far off to look for a
+# gap, or the one ahead has yet to go.
 FREE, BY_CAUTION, BY_LIGHT, BY_TRAFFIC, BY_LANE, BY_BUS_STOP = range(6)
 # What a vehicle has been told to keep to, in place of its law.
 NO_COMMAND, SPEED, ACCELERATION = range(3)
@@ -39,7 +40,10 @@ NO_GAP_YET = 2**62
 
 
 class Vehicle:
-    """What every step reads comes first. A row of 512 bytes would crowd a few sets of the cache."""
+    """The fields that every step reads come first, so that they share few cache lines.
+
+    Do not let a row come to exactly 512 bytes: rows would then compete for the same cache sets.
+    """
 
     position_m: float
     speed_mps: float
@@ -63,13 +67,16 @@ class Vehicle:
     released_leg: Count
     held: int
     bus_stop_leg: int
+    # Whether it stands right behind a standing vehicle, so that a step can pass over it.
     resting: bool
     queued: bool
     stopped: bool
     overlapping: bool
     connected: bool
+    # Whether its lane merges with another of equal right.
     may_zip: bool
     waits_inside: bool
+    # Whether a scripted fault makes it brake its hardest, to a stop.
     stops_dead: bool
     dwelling: bool
     commanded: Annotated[int, np.int8]

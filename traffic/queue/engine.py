@@ -26,12 +26,17 @@ from numpy.typing import NDArray
 
 from roadside.networks.network import Network
 from roadside.traffic.arrivals import Arrival
-from roadside.traffic.engine import DetectorEdge, MovementCount, PedestrianTrip, Totals, Trip
+from roadside.traffic.engine import (
+    GRIDLOCK_S,
+    DetectorEdge,
+    MovementCount,
+    PedestrianTrip,
+    Totals,
+    Trip,
+)
 from roadside.traffic.queue import events
 from roadside.traffic.queue.state import GATE, QUEUE, build_state
 from roadside.traffic.tables import NONE, Table, table
-
-_GRIDLOCK_S = 300.0
 
 
 class QueueEngine:
@@ -130,7 +135,7 @@ class QueueEngine:
         if not full.any():
             return []
         links = state.lines["link"][: len(state.servers)]
-        still = state.clock[0].now_s - state.servers["moved_s"] >= _GRIDLOCK_S
+        still = state.clock[0].now_s - state.servers["moved_s"] >= GRIDLOCK_S
         stuck = still & (state.counts["queue"] > 0) & (full[links] | full[state.servers["to_link"]])
         return sorted(set(links[stuck].tolist()))
 

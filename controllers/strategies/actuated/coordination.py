@@ -25,7 +25,7 @@ _MOST_ADDED, _MOST_SUBTRACTED = 0.2, 0.17
 class Slot(NamedTuple):
     """A green of the plan, in seconds on the local clock, in any one cycle.
 
-    `opens_s` is for a phase that can run beside the coordinated ones, and so has no yield to await.
+    `opens_s` is when the window opens, for a phase that can run beside the coordinated ones.
     """
 
     start_s: float

@@ -1,7 +1,7 @@
 """Pre-emption: entry, dwell and exit. Times are in steps.
 
-Entry cuts walks short, but no minimum green or clearance. A pre-emption is *locked out* while a
-call that the one before made wait has waited for the signal's maximum.
+Entry cuts walks short, but no minimum green or clearance. If one pre-emption has kept a call
+waiting for `control.max_wait`, the next is *locked out* until that call has been served.
 """
 
 from collections.abc import Collection

@@ -1,7 +1,4 @@
-"""Pydantic's validation errors, each as one line that uses the keys of the scenario file.
-
-The faults that a scenario scripts for a run are in `fault_script.py`.
-"""
+"""Pydantic's validation errors, each as one line that uses the keys of the scenario file."""
 
 import difflib
 from collections.abc import Iterable, Mapping
