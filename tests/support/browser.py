@@ -13,7 +13,7 @@ import signal
 import subprocess
 import sys
 import tempfile
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from playwright.sync_api import expect, sync_playwright
@@ -34,7 +34,27 @@ def chromium():
     if path is None:
         unavailable("chromium is not installed")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=["--disable-gpu"])
+        yield Browser(playwright.chromium.launch(executable_path=path, args=["--disable-gpu"]))
+
+
+class Browser:
+    """Lends pages again once their tabs close: a first load costs several times a later one."""
+
+    def __init__(self, chromium):
+        self._chromium = chromium
+        self._spare = {False: [], True: []}
+
+    @contextmanager
+    def page(self, records_texts):
+        if spare := self._spare[records_texts]:
+            page = spare.pop()
+        else:
+            page = self._chromium.new_page()
+            page.set_default_timeout(1000 * TIMEOUT_S)
+            page.add_init_script(RECORD_TEXTS if records_texts else "")
+        yield page
+        page.goto("about:blank")  # as a user leaves: the page gets to tell the server
+        spare.append(page)
 
 
 class Server:
@@ -86,17 +106,20 @@ class Tab:
     `start` does to the page what it takes to bring up the dashboard.
     """
 
-    def __init__(
-        self, browser, url, width=1280, height=720, start=None, records_texts=False, **options
-    ):
+    def __init__(self, browser, url, width=1280, height=720, start=None, records_texts=False):
         self.errors, self.urls = [], []
-        self.page = page = browser.new_page(viewport={"width": width, "height": height}, **options)
-        page.set_default_timeout(1000 * TIMEOUT_S)
-        page.on("console", lambda said: said.type == "error" and self.errors.append(said.text))
-        page.on("pageerror", lambda error: self.errors.append(str(error)))
-        page.on("request", lambda request: self.urls.append(request.url))
-        page.on("websocket", lambda socket: self.urls.append(socket.url))
-        page.add_init_script(RECORD_TEXTS if records_texts else "")
+        self._closing = ExitStack()
+        self.page = page = self._closing.enter_context(browser.page(records_texts))
+        page.set_viewport_size({"width": width, "height": height})
+        listeners = {
+            "console": lambda said: said.type == "error" and self.errors.append(said.text),
+            "pageerror": lambda error: self.errors.append(str(error)),
+            "request": lambda request: self.urls.append(request.url),
+            "websocket": lambda socket: self.urls.append(socket.url),
+        }
+        for event, listener in listeners.items():
+            page.on(event, listener)
+            self._closing.callback(page.remove_listener, event, listener)
         page.goto(url)
         if start:
             start(page)
@@ -138,9 +161,8 @@ class Tab:
                 return before["time"]
 
     def close(self):
-        """As a user does: the page gets to say goodbye."""
-        self.page.goto("about:blank")
-        self.page.context.close()
+        """It may be called twice."""
+        self._closing.close()
 
 
 _STATE = """(judge) => {

@@ -55,6 +55,7 @@ def test_two_cities_at_a_glance_and_close_up(browser, tmp_path):
                 arrows += 1
                 assert max(across.stop - across.start, down.stop - down.start) < 1.5 * scale
         assert arrows > 12 and tab.errors == []
+        tab.close()
 
 
 def test_an_outside_vehicle_is_marked_and_followed(browser, tmp_path):
@@ -80,6 +81,7 @@ def test_an_outside_vehicle_is_marked_and_followed(browser, tmp_path):
         tab.page.get_by_label("Kind of message").select_option("vehicle-command")
         expect(tab.page.locator(".rs-message-list")).to_contain_text('"speed_mps":5.0')
         assert tab.errors == [] and tab.page.locator("img[src=x]").count() == 0
+        tab.close()
 
 
 def test_the_view_plays_and_takes_a_fault_in_jupyter_lab(browser, tmp_path):

@@ -56,8 +56,7 @@ def open_tab(browser, server):
 
     yield open_tab
     for tab in tabs:
-        if not tab.page.is_closed():
-            tab.close()
+        tab.close()
     if server.process.poll() is None:
         wait_until(lambda: not connections(server), "the closed tabs' runs to end")
     assert "Traceback" not in server.output
