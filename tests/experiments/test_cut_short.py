@@ -49,18 +49,18 @@ def test_a_partial_run_never_replaces_a_whole_one(tmp_path, at_s):
 
 
 @pytest.mark.parametrize(
-    "command", [["run", "crossing"], ["sweep", "crossing", "--seeds", "1", "--cacc", "0,1"]]
+    "command", ["run crossing", "sweep crossing --seeds 1 --cacc 0,1 --workers 0"]
 )
-def test_a_full_disk_names_the_file_and_leaves_the_earlier_results_together(tmp_path, command):
-    def roadside_(*more, **how):
-        words = [sys.executable, "-m", "roadside", *command, "--duration", "100", *more]
-        return subprocess.run([*words, "--out", tmp_path], capture_output=True, text=True, **how)
-
-    assert roadside_().returncode == 0
+def test_a_full_disk_names_the_file_and_leaves_the_earlier_results_together(cli, tmp_path, command):
+    words = [*command.split(), "--duration", "100", "--out", tmp_path]
+    assert not cli(*words)[0]
     before = files(tmp_path)
     limit = (30_000, 30_000)  # only the report is larger
-    full = roadside_(
-        "--seed", "2", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, limit)
+    full = subprocess.run(
+        [sys.executable, "-m", "roadside", *words, "--seed", "2"],
+        capture_output=True,
+        text=True,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, limit),
     )
     assert full.returncode == 1
     assert f"File too large: '{tmp_path / 'report.html'}'" in full.stderr

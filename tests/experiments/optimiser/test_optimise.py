@@ -19,10 +19,23 @@ LOPSIDED = roadside.load_scenario(
 )
 
 
+@pytest.fixture(scope="module")
+def records():
+    """A task always gives the same record, so searches that ask for the same runs share them."""
+    return {}
+
+
 @pytest.fixture(autouse=True)
-def made(monkeypatch):
+def made(monkeypatch, records):
     tasks, execute = [], local.execute
-    monkeypatch.setattr(local, "execute", lambda *given: tasks.append(given[0]) or execute(*given))
+
+    def execute_once(task, timeout_s):
+        tasks.append(task)
+        if (key := (task.key, task.by_movement)) not in records:
+            records[key] = execute(task, timeout_s)
+        return records[key]
+
+    monkeypatch.setattr(local, "execute", execute_once)
     monkeypatch.setattr(trials, "time", SimpleNamespace(monotonic=lambda: float(len(tasks))))
     return tasks
 

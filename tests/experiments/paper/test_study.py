@@ -20,7 +20,8 @@ REFERENCE = {
 
 
 def test_huntington_meets_the_reference_table_and_bears_out_the_predictions():
-    found = reproduce_paper(import_pointq(public_data("pointq/huntington")), seeds=1)
+    huntington = import_pointq(public_data("pointq/huntington"))
+    found = reproduce_paper(huntington, seeds=1, duration_s=3600)  # its queues have settled by then
     table = found.tables["table1"]
     for control, sums in REFERENCE.items():
         own = table[table["control"] == control]["queue_sum"]
@@ -90,10 +91,11 @@ def test_a_cycle_that_cannot_be_shortened_is_named_and_the_rest_is_run(tmp_path)
             ),
         }
     )
-    scenario = scenario.model_copy(update={"signals": (signal,)})
+    scenario = scenario.model_copy(update={"signals": (signal,), "credit": "Counts by the city"})
     found = reproduce_paper(scenario, seeds=1, duration_s=120, out=tmp_path)
     assert found.differences[-1].startswith("Not run: Fixed time, cycle cut to 2/3 (signal '1'")
     assert found.tables["shorter_cycle"]["ratio"].isna().tolist() == [False] * 6 + [True] * 2
+    assert "Counts by the city" in (tmp_path / "report.html").read_text("utf-8")
 
 
 @pytest.mark.parametrize(

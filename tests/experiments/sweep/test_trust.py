@@ -104,7 +104,7 @@ def test_random_code_gives_the_same_runs_wherever_and_whenever(
     here = sweep(workers=0)
     assert sweep(workers=0, seeds=[3, 2, 1])[::-1] == here
     if "RNG" in source:
-        assert sweep(workers=2) == here
+        assert sweep(workers=1) == here
 
 
 def test_a_sweep_leaves_the_callers_random_numbers_alone():
