@@ -15,7 +15,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
-from numba.core.caching import FunctionCache
+from numba.core import caching
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -42,39 +42,44 @@ def formula(function: Function) -> Function:
 def entry_point(function: Function) -> Function:
     """Compile a function that Python calls, and keep the machine code between runs."""
     dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
-    folder = _cache_folder(Path(function.__code__.co_filename).parent)
-    default = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(folder)
-    try:
-        with suppress(RuntimeError):  # Numba found no folder that it can write to
-            dispatcher._cache = _Cache(function)
-    finally:
-        numba.config.CACHE_DIR = default
+    with suppress(RuntimeError):  # the cache's folder cannot be written to
+        dispatcher._cache = _Cache(function)
     return cast(Function, dispatcher)
-
-
-class _Cache(FunctionCache):  # type: ignore[misc]
-    """Numba's own first sets up its compiler, which takes 0.4 s and which loading does not need."""
-
-    def load_overload(self, signature: Any, target_context: Any) -> Any:
-        with self._guard_against_spurious_io_errors():
-            return self._load_overload(signature, target_context)
 
 
 def is_compiled(entry: Callable[..., Any]) -> bool:
     """Whether an entry point can start without compiling."""
     dispatcher = cast(Any, entry)
-    if dispatcher.signatures:
-        return True
-    folder, code = dispatcher.stats.cache_path, dispatcher.py_func.__code__
-    saved = Path(folder).glob(f"*.{code.co_name}-*.nbc") if folder else ()
-    written_s = Path(code.co_filename).stat().st_mtime  # a reinstall makes Numba compile again
-    return any(file.stat().st_mtime >= written_s for file in saved)
+    folder, name = dispatcher.stats.cache_path, dispatcher.py_func.__name__
+    return bool(dispatcher.signatures or (folder and any(Path(folder).glob(f"*.{name}-*.nbc"))))
+
+
+class _Locator(caching.InTreeCacheLocator):  # type: ignore[misc]
+    """Finds code by the text of its source, so that every install of one version shares it."""
+
+    def get_cache_path(self) -> str:
+        return str(_cache_folder(Path(self._py_file).parent))
+
+    def get_source_stamp(self) -> None:
+        """None is needed: any change to the source gives another folder."""
+
+
+class _Storage(caching.CompileResultCacheImpl):  # type: ignore[misc]
+    _locator_classes = (_Locator,)
+
+
+class _Cache(caching.FunctionCache):  # type: ignore[misc]
+    _impl_class = _Storage
+
+    def load_overload(self, signature: Any, target_context: Any) -> Any:
+        """Numba's own first sets up the compiler, which takes 0.4 s and is not needed to load."""
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, target_context)
 
 
 @cache
 def _cache_folder(package: Path) -> Path:
-    # Numba notices a change only in the entry point's own file, so the folder names all the rest.
+    # Numba would notice a change only in the entry point's own file, so this hashes them all.
     digest = hashlib.sha256(f"{numba.__version__} {sys.version}".encode())
     digest.update(bytes(bool(numba.config.BOUNDSCHECK)))
     for source in sorted({*Path(__file__).parent.glob("*.py"), *package.glob("*.py")}):

@@ -27,9 +27,7 @@ def extended(tmp_path_factory):
     package = folder / "site" / "roadside"
     shutil.copytree(ROOT / "app", package)
     for layer in LAYERS:
-        # The editable install supplies the kernels, so that they need not be compiled again.
-        if layer != "traffic":
-            shutil.copytree(ROOT / layer, package / layer)
+        shutil.copytree(ROOT / layer, package / layer)
     examples = EXAMPLE.findall((ROOT / "docs" / "architecture.md").read_text())
     assert [file for file, *_ in examples] == ["agents/options.py", "agents/measures.py"]
     for file, anchor, added in examples:
