@@ -1,6 +1,7 @@
 """SUMO and Roadside in turn, on the same network, demand, 0.1 s step and single core.
 
-Roadside runs on both buses, and SUMO at its default step of 1 s too.
+Roadside runs on both buses, and SUMO at its default step of 1 s too. The cases with a controller
+need `pip install libsumo`, in the version of `eclipse-sumo`.
 
 python benchmarks/against_sumo.py [--quick] [--only TEXT]
 """
@@ -9,6 +10,8 @@ import os
 import re
 import sys
 import tempfile
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -67,36 +70,27 @@ CASES = (
 _HEADERS = (
     "Case",
     "Vehicles",
-    "Loop ratio",
     "SUMO (s)",
-    "Default bus (s)",
-    "Ratio",
-    "Memory bus (s)",
-    "Ratio",
+    *("Default bus (s)", "Ratio", "Loop ratio"),
+    *("Memory bus (s)", "Ratio", "Loop ratio"),
     "SUMO at 1 s (s)",
     "Peak memory (MB)",
 )
+_SUMO_FLAGS = ("--no-step-log", "--no-warnings", "--xml-validation=never", "--verbose")
+_SUMO_LIBRARIES = {"max-pressure": "libsumo", "remote": "traci"}
+_RUN_ONCE_ABOVE_S = 30
 
 
 def time_sumo(case: Case, configuration: Path, scenario: Path, step_s: float) -> Speed:
-    """Max pressure needs TraCI. That time counts in the loop only against a remote controller."""
-    command: list[object] = [SUMO_HOME / "bin" / "sumo", "-c", configuration]
-    command += [
-        "--step-length",
-        step_s,
-        "--no-step-log",
-        "--no-warnings",
-        "--duration-log.statistics",
-    ]
-    if case.control in ("max-pressure", "remote"):
-        command[:0] = [sys.executable, Path(__file__).with_name("sumo_pressure.py"), scenario]
-    process = timed(*command, environment={"SUMO_HOME": str(SUMO_HOME)})
+    """SUMO has no max pressure, so Roadside's drives it. That time counts, as it does in ours."""
+    command: list[object] = [SUMO_HOME / "bin" / "sumo", "-c", configuration, *_SUMO_FLAGS]
+    if library := _SUMO_LIBRARIES.get(case.control):
+        driver = Path(__file__).with_name("sumo_pressure.py")
+        command[:0] = [sys.executable, driver, library, scenario]
+    process = timed(*command, "--step-length", step_s, environment={"SUMO_HOME": str(SUMO_HOME)})
     report = process.output.partition("Performance:")[2].partition("Vehicles:")[0]
     figures = {name: float(value) for name, value in re.findall(r" (\S+): ([\d.]+)", report)}
-    loop_s = figures["Duration"]
-    if case.control == "max-pressure":
-        loop_s -= figures["TraCI-Duration"]
-    return Speed(figures["UPS"] * figures["Duration"], loop_s, process)
+    return Speed(figures["UPS"] * figures["Duration"], figures["Duration"], process)
 
 
 def time_roadside(case: Case, scenario: Path, bus: str) -> Speed:
@@ -111,8 +105,20 @@ def time_roadside(case: Case, scenario: Path, bus: str) -> Speed:
     return Speed(process.json["vehicle_updates"], process.json["wall_s"], process)
 
 
-def measure(case: Case, files: Files, folder: Path) -> tuple[str, ...]:
-    """Each pair of figures is SUMO's, then Roadside's."""
+def take_turns(runners: dict[str, Callable[[], Speed]], rounds: int) -> dict[str, Speed]:
+    """The median run of each. Turns let a noisy machine slow them alike."""
+    runs: dict[str, list[Speed]] = {name: [] for name in runners}
+    for _ in range(rounds):
+        for name, runner in runners.items():
+            if not runs[name] or runs[name][0].process.wall_s < _RUN_ONCE_ABOVE_S:
+                runs[name].append(runner())
+    return {
+        name: sorted(own, key=lambda speed: speed.process.wall_s)[len(own) // 2]
+        for name, own in runs.items()
+    }
+
+
+def measure(case: Case, files: Files, folder: Path, rounds: int) -> tuple[str, ...]:
     if case.control == "actuated":
         files = sumo_networks.with_actuation(files, folder)
     configuration, scenario = folder / "case.sumocfg", folder / "case.toml"
@@ -121,28 +127,40 @@ def measure(case: Case, files: Files, folder: Path) -> tuple[str, ...]:
     if case.cacc:
         files = sumo_networks.with_half_cacc(files, folder)
         sumo_networks.write_configuration(files, case.duration_s, configuration)
-    theirs, coarse = (time_sumo(case, configuration, scenario, step_s) for step_s in (0.1, 1))
-    ours = time_roadside(case, scenario, "mqtt")
-    both = theirs, ours
+    runners: dict[str, Callable[[], Speed]] = {
+        "mqtt": partial(time_roadside, case, scenario, "mqtt"),
+        "sumo": partial(time_sumo, case, configuration, scenario, 0.1),
+        "memory": partial(time_roadside, case, scenario, "memory"),
+        "sumo at 1 s": partial(time_sumo, case, configuration, scenario, 1),
+    }
+    if case.control == "remote":
+        del runners["memory"]
+    speeds = take_turns(runners, rounds)
+    theirs = speeds["sumo"]
+    both = theirs, speeds["mqtt"]
 
-    def against_sumo(speed: Speed) -> tuple[str, str]:
-        return f"{speed.process.wall_s:.1f}", f"{theirs.process.wall_s / speed.process.wall_s:.1f}"
+    def against_sumo(bus: str) -> tuple[str, str, str]:
+        if not (ours := speeds.get(bus)):
+            return "", "", ""
+        return (
+            f"{ours.process.wall_s:.1f}",
+            f"{theirs.process.wall_s / ours.process.wall_s:.1f}",
+            f"{ours.updates_per_s / theirs.updates_per_s:.1f}",
+        )
 
-    is_remote = case.control == "remote"
     return (
         str(case),
         " / ".join(f"{speed.updates / case.duration_s / 10:,.0f}" for speed in both),
-        f"{ours.updates_per_s / theirs.updates_per_s:.1f}",
         f"{theirs.process.wall_s:.1f}",
-        *against_sumo(ours),
-        *(("", "") if is_remote else against_sumo(time_roadside(case, scenario, "memory"))),
-        f"{coarse.process.wall_s:.1f}",
+        *against_sumo("mqtt"),
+        *against_sumo("memory"),
+        f"{speeds['sumo at 1 s'].process.wall_s:.1f}",
         " / ".join(f"{speed.process.peak_mb:.0f}" for speed in both),
     )
 
 
 def main() -> None:
-    given = case_parser(__doc__, "60 s of each case").parse_args()
+    given = case_parser(__doc__, "60 s of each case, once").parse_args()
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     compile_engine()
@@ -151,8 +169,8 @@ def main() -> None:
         sized = case._replace(duration_s=60) if given.quick else case
         with tempfile.TemporaryDirectory() as folder:
             files = sumo_networks.base_files(case.network, Path(folder), sized.duration_s)
-            row = measure(sized, files, Path(folder)) if files else (str(case), "no test data")
-        print_row(row)
+            row = files and measure(sized, files, Path(folder), 1 if given.quick else 3)
+        print_row(row or (str(case), "no test data"))
 
 
 if __name__ == "__main__":

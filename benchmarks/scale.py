@@ -1,80 +1,109 @@
-"""Start-up, large networks, long runs and the embedded broker, each in a process of its own.
+"""Start-up, and what ten times the signals, the duration or the demand cost.
 
 python benchmarks/scale.py [--quick]
 """
 
 import argparse
+import sys
 import tempfile
 import time
+from contextlib import ExitStack
 from pathlib import Path
 from statistics import median
+from typing import Any, NamedTuple
 
 import sumo_networks
-from processes import ROADSIDE, compile_engine, timed
+from processes import ROADSIDE, compile_engine, print_header, print_row, timed
 
 _RUN = (*ROADSIDE, "run", "--json")
+_SHORTEST_RUN = (*_RUN, "crossing", "--duration", 1)
+_FLEETS: dict[str, dict[str, Any]] = {
+    "humans, fixed": {},
+    "50% CACC, max-pressure": {"cacc": 0.5, "control": "max-pressure"},
+}
+_TURNS = 30
 
 
-def start_up() -> None:
-    print(f"--help: {median(timed(*ROADSIDE, '--help').wall_s for _ in range(5)):.2f} s")
+class Size(NamedTuple):
+    scenario: str
+    duration_s: float
+    demand: float = 1
+
+
+def start_up(rounds: int) -> None:
+    """The commands take turns, so that a noisy machine slows them alike."""
+    python = (sys.executable, "-c")
+    commands = {
+        "`roadside --help`": (*ROADSIDE, "--help"),
+        "`python -c 'import mesa, numba'`": (*python, "import mesa, numba"),
+        "The same without the garbage collector": (
+            *python,
+            "import gc; gc.disable(); import mesa, numba; gc.freeze()",
+        ),
+        "`roadside run crossing --duration 1`": _SHORTEST_RUN,
+        "The same on the memory bus": (*_SHORTEST_RUN, "--bus", "memory"),
+    }
+    turns = [[timed(*command).wall_s for command in commands.values()] for _ in range(rounds)]
+    print_header(("Command", "Time (s)"))
+    for name, times_s in zip(commands, zip(*turns, strict=True), strict=True):
+        print_row((name, f"{median(times_s):.2f}"))
     with tempfile.TemporaryDirectory() as cache:
-        command = (*_RUN, "crossing", "--bus", "memory", "--duration", 1)
-        for name in ("First run, compiling", "Next run"):
-            wall_s = timed(*command, environment={"ROADSIDE_CACHE_DIR": cache}).wall_s
-            print(f"{name}: {wall_s:.1f} s")
+        first = timed(*_SHORTEST_RUN, environment={"ROADSIDE_CACHE_DIR": cache})
+    print_row(("The first run, which compiles the engine", f"{first.wall_s:.0f}"))
 
 
-def arterial(duration_s: float) -> None:
-    for options in ("--bus mqtt", "--bus mqtt --cacc 1 --demand 2", "--bus memory --demand 2"):
-        done = timed(*_RUN, "arterial", "--duration", duration_s, *options.split())
-        speed = duration_s / done.json["wall_s"]
-        print(f"arterial {options}: {speed:.0f} times real time, {done.peak_mb:.0f} MB")
+def import_grid(name: str, folder: Path, duration_s: float) -> str:
+    files = sumo_networks.base_files(name, folder, duration_s)
+    assert files
+    source = sumo_networks.write_configuration(files, duration_s, folder / f"{name}.sumocfg")
+    timed(*ROADSIDE, "import", source, "-o", folder / f"{name}.toml")
+    return str(folder / f"{name}.toml")
 
 
-def building(side: int) -> None:
+def vehicles_and_memory_mb(size: Size, options: dict[str, Any]) -> tuple[int, float]:
+    flags = [f"--{name}={value}" for name, value in options.items()]
+    done = timed(
+        *_RUN, size.scenario, "--duration", size.duration_s, "--demand", size.demand, *flags
+    )
+    return done.json["vehicles"]["generated"], done.peak_mb
+
+
+def update_times_ns(sizes: tuple[Size, Size], options: dict[str, Any]) -> list[float]:
+    """Both runs go on by turns, so that a noisy machine slows them alike."""
     from roadside import RoadsideModel  # late: a child's peak memory counts ours
 
-    RoadsideModel("crossing", bus="memory").step()  # loads the engine
-    for name in ("first", "again"):
-        started_s = time.perf_counter()
-        with RoadsideModel(f"grid:{side}x{side}", bus="memory", cacc=0.5):
-            each_ms = 1000 * (time.perf_counter() - started_s) / side**2
-        print(f"Building grid:{side}x{side}, {name}: {each_ms:.1f} ms a signal")
+    with ExitStack() as stack:
+        models = [
+            stack.enter_context(RoadsideModel(name, duration_s=end_s, demand=demand, **options))
+            for name, end_s, demand in sizes
+        ]
+        spent_s = [0.0, 0.0]
+        for turn in range(1, _TURNS + 1):
+            for index, model in enumerate(models):
+                started_s = time.perf_counter()
+                model.advance_to(sizes[index].duration_s * turn / _TURNS)
+                spent_s[index] += time.perf_counter() - started_s
+        updates = [model.summary()["vehicle_updates"] for model in models]
+    return [1e9 * seconds / count for seconds, count in zip(spent_s, updates, strict=True)]
 
 
-def long_run(hours: float) -> None:
-    for duration_h in (1, hours):
-        done = timed(*_RUN, "arterial", "--bus", "memory", "--duration", 3600 * duration_h)
-        finished = done.json["vehicles"]["finished"]
-        print(f"arterial for {duration_h:g} h: {finished:,} finished trips, {done.peak_mb:.0f} MB")
-
-
-def large_network(rounds: int) -> None:
-    """The two grids take turns once both are full, so that a noisy machine slows them alike."""
-    from roadside import RoadsideModel, import_network  # late: a child's peak memory counts ours
-
-    models, fill_s, round_s = [], 900, 30
-    for name in ("grid4", "grid13"):
-        with tempfile.TemporaryDirectory() as scratch:
-            folder, duration_s = Path(scratch), fill_s + rounds * round_s
-            files = sumo_networks.base_files(name, folder, duration_s)
-            assert files
-            path = sumo_networks.write_configuration(files, duration_s, folder / "grid.sumocfg")
-            models.append(RoadsideModel(import_network(path), bus="memory"))
-        models[-1].advance_to(fill_s)
-    spent_s, updates = [0.0, 0.0], [-model.summary()["vehicle_updates"] for model in models]
-    for _ in range(rounds):
-        for index, model in enumerate(models):
-            started_s = time.perf_counter()
-            model.advance_to(model.time_s + round_s)
-            spent_s[index] += time.perf_counter() - started_s
-    each_ns = []
-    for model, seconds, before in zip(models, spent_s, updates, strict=True):
-        made = model.summary()["vehicle_updates"] + before
-        each_ns.append(1e9 * seconds / made)
-        size = f"{len(model.intersections)} signals, {made / rounds / round_s / 10:,.0f} vehicles"
-        print(f"{size}: {each_ns[-1]:.0f} ns a vehicle update")
-    print(f"Growth in time per update: {each_ns[1] / each_ns[0]:.2f} times")
+def tenfold(duration_s: float, folder: Path) -> None:
+    small, large = (import_grid(name, folder, duration_s) for name in ("grid4", "grid13"))
+    arterial = Size("arterial", duration_s)
+    pairs = {
+        "16 to 169 signals": (Size(small, duration_s), Size(large, duration_s)),
+        "Duration": (arterial, arterial._replace(duration_s=10 * duration_s)),
+        "Demand, 0.1 to 1": (arterial._replace(demand=0.1), arterial),
+        "Demand, 1 to 10": (arterial, arterial._replace(demand=10)),
+    }
+    cases = [(name, fleet) for name in pairs for fleet in _FLEETS]
+    loads = [[vehicles_and_memory_mb(s, _FLEETS[fleet]) for s in pairs[n]] for n, fleet in cases]
+    print(f"\nThe shortest run takes {timed(*_SHORTEST_RUN).peak_mb:.0f} MB.\n")
+    print_header(("Tenfold", "Run", "One update (ns)", "Ratio", "Vehicles", "Peak memory (MB)"))
+    for (name, fleet), ((few, few_mb), (many, many_mb)) in zip(cases, loads, strict=True):
+        before_ns, after_ns = update_times_ns(pairs[name], _FLEETS[fleet])
+        times = f"{before_ns:.0f} to {after_ns:.0f}", f"{after_ns / before_ns:.2f}"
+        print_row((name, fleet, *times, f"{few:,} to {many:,}", f"{few_mb:.0f} to {many_mb:.0f}"))
 
 
 def main() -> None:
@@ -82,11 +111,9 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true", help="short runs, to see that it works")
     quick = parser.parse_args().quick
     compile_engine()
-    start_up()
-    arterial(60 if quick else 3600)
-    long_run(2 if quick else 24)
-    building(4 if quick else 20)
-    large_network(2 if quick else 30)
+    start_up(1 if quick else 9)
+    with tempfile.TemporaryDirectory() as folder:
+        tenfold(60 if quick else 1800, Path(folder))
 
 
 if __name__ == "__main__":

@@ -1,14 +1,14 @@
-"""Roadside's max-pressure controller and cabinet, driving SUMO's signals through TraCI.
+"""Roadside's max-pressure controller and cabinet, driving SUMO's signals.
 
-python benchmarks/sumo_pressure.py SCENARIO.toml SUMO_COMMAND...
+python benchmarks/sumo_pressure.py libsumo|traci SCENARIO.toml SUMO_COMMAND...
+
+libsumo runs SUMO in this process. traci talks to it in another, over a socket.
 """
 
+import importlib
 import math
 import sys
 from collections import Counter
-
-import traci
-from traci.constants import LAST_STEP_VEHICLE_HALTING_NUMBER as HALTING
 
 from roadside.broker.messages import Observation
 from roadside.controllers.cabinet.lights import Lights
@@ -19,6 +19,9 @@ from roadside.networks.signals import Signal
 
 # SUMO's letter for each of Roadside's lights, from red to protected.
 _LETTERS = "rsygG"
+
+traci = importlib.import_module(sys.argv[1])
+HALTING = traci.constants.LAST_STEP_VEHICLE_HALTING_NUMBER
 
 
 class Junction:
@@ -72,8 +75,8 @@ class Junction:
 
 
 def main() -> None:
-    network = Network(load_scenario(sys.argv[1]))
-    traci.start(sys.argv[2:])
+    network = Network(load_scenario(sys.argv[2]))
+    traci.start(sys.argv[3:])
     junctions = [Junction(network, signal) for signal in network.scenario.signals]
     begin_s, time_s, end_s = traci.simulation.getTime(), 0.0, network.scenario.duration_s
     while time_s < end_s:
