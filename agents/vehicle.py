@@ -17,7 +17,7 @@ from roadside.traffic.tables import NONE
 
 
 class HeardSpat(NamedTuple):
-    """The last SPaT that a vehicle heard. An unknown time is inf; a green that showed, -inf."""
+    """What `Vehicle.spat` returns."""
 
     heard_s: float
     movement: str
@@ -26,11 +26,7 @@ class HeardSpat(NamedTuple):
 
 
 class Vehicle(mesa.Agent):  # type: ignore[misc]
-    """A vehicle on the network. `id` is the one in BSMs and trip records.
-
-    `type` is its body, `kind` its automation, and `connected` whether it has a radio. `name` is
-    its demand's `id`, if that has one. A subclass's `step()` is called once a second.
-    """
+    """A vehicle on the network. A subclass's `step()` is called once a second."""
 
     def __init__(
         self,
@@ -43,11 +39,17 @@ class Vehicle(mesa.Agent):  # type: ignore[misc]
         """One that was added, and still waits to enter, has an id and no slot."""
         super().__init__(model)
         self._scenario, self._engine, self._slot = network.scenario, engine, slot
+        #: Its number in BSMs and trip records.
         self.id = vehicle_id if slot is None else int(engine.world.vehicles[slot].id)
         arrival, demands = engine.arrivals[self.id], network.scenario.demand
         equipped = arrival if slot is None else engine.world.vehicles[slot]
-        self.kind, self.connected = KIND_NAMES[equipped.kind], bool(equipped.connected)
+        #: Its automation: "human", "acc" or "cacc".
+        self.kind = KIND_NAMES[equipped.kind]
+        #: Whether it has a radio.
+        self.connected = bool(equipped.connected)
+        #: Its vehicle type, such as "car" or "bus".
         self.type = list(network.vehicle_types)[arrival.type]
+        #: Its demand's `id`, if that has one.
         self.name = demands[arrival.demand].id if arrival.demand < len(demands) else None
         # What it is told while it waits to enter.
         self._command_to_come: tuple[int, float] = NO_COMMAND, 0.0
@@ -89,6 +91,7 @@ class Vehicle(mesa.Agent):  # type: ignore[misc]
 
     @property
     def on_road(self) -> bool:
+        """False before it enters and after it leaves. Its motion then raises `LookupError`."""
         return self._slot is not None and bool(
             self._engine.world.vehicles[self._slot].id == self.id
         )
@@ -119,10 +122,12 @@ class Vehicle(mesa.Agent):  # type: ignore[misc]
 
     @property
     def speed_mps(self) -> float:
+        """Its speed now."""
         return float(self._row.speed_mps)
 
     @property
     def acceleration_mps2(self) -> float:
+        """Over the last step. Negative while it slows."""
         return float(self._row.acceleration_mps2)
 
     @property
@@ -143,6 +148,7 @@ class Vehicle(mesa.Agent):  # type: ignore[misc]
 
     @property
     def xy_m(self) -> tuple[float, float]:
+        """Its front bumper, in the coordinates of the scenario's nodes."""
         x_m, y_m, _ = self._engine.poses.of(self._row.segment, self._row.position_m)
         return x_m, y_m
 
@@ -159,6 +165,10 @@ class Vehicle(mesa.Agent):  # type: ignore[misc]
 
     @property
     def spat(self) -> HeardSpat | None:
+        """The last SPaT that it heard: `heard_s`, `movement`, `green_start_s` and `green_end_s`.
+
+        A time that is unknown is inf, and the start of a green that already showed is -inf.
+        """
         row = self._row
         if row.spat_movement == NONE:
             return None

@@ -186,25 +186,42 @@ class LaterPlan(Message):
 class IntersectionMap(Message):
     """MAP: all that a controller or a vehicle needs to know of an intersection. Retained."""
 
+    #: The signal's id.
     id: str
+    #: The x and y of the junction's centre.
     centre_m: Point
+    #: The run's time step. The cabinet rounds its times up to whole steps.
     step_s: float
+    #: The ids of the signal groups. A group is a NEMA phase.
     groups: list[str]
+    #: The groups that are green in each stage, in the plan's order.
     stages: list[list[str]]
+    #: The pairs of groups that may not show green or yellow together.
     conflicts: list[tuple[str, str]]
+    #: By group: `min_green_s`, `yellow_s` and `red_clearance_s`.
     clearances: dict[str, Clearance]
+    #: The lanes into and out of the junction, with their geometry.
     lanes: list[MapLane]
+    #: Each has an `id`, a `from_link`, a `to_link`, a `turn`, and the groups that give it green:
+    #: `protected` and `permitted`.
     movements: list[MapMovement]
+    #: Each has an `id`, a place on a `link`, and the `groups` that it calls.
     detectors: list[MapDetector]
+    #: The scenario's timing: splits, offset, rings, and the settings for actuated control.
     plan: Plan
+    #: The side of the road that traffic keeps to.
     drive_on: Side = "right"
     #: The latitude and longitude, in degrees, and the elevation in metres, of x = y = 0.
     origin: tuple[float, float, float] | None = None
+    #: By id: the lights that are green with any of their `parents`.
     overlaps: dict[str, MapOverlap] = {}
+    #: By id: the `groups` that give each a walk, and the `movements` that cross it.
     crosswalks: dict[str, MapCrosswalk] = {}
+    #: The timing of the walk, for each group that has one.
     pedestrians: dict[str, PedestrianTiming] = {}
+    #: The plans that follow `plan`, each from its `start_s`.
     later_plans: list[LaterPlan] = []
-    #: The first listed outranks the rest.
+    #: The groups and times of each pre-emption. The first listed outranks the rest.
     preemptions: list[MapPreemption] = []
 
     def heads_of(self, movement: MapMovement) -> tuple[list[str], list[str]]:
@@ -270,7 +287,9 @@ class WalkState(Message):
 class Advice(Message):
     """What the intersection asks of platoons."""
 
+    #: The cruising speed of ACC and CACC vehicles that hear it, if it is below the limit.
     speed_mps: float | None = None
+    #: The most vehicles in a platoon. Left out, the run's own limit holds.
     max_platoon_size: int | None = None
 
 
@@ -348,27 +367,34 @@ class Edge(Message):
 
 
 class Observation(Message):
-    """All that a controller sees. `edges` are those since the observation before.
+    """All that a controller sees."""
 
-    `queues` holds the vehicles queued for each movement. `downstream` holds, for each movement,
-    the queues on the link that it feeds, weighted by their turn ratios. `inputs` holds the
-    cabinet's inputs that are on. A push button's call stays on until its walk begins.
-
-    `bsms` are those heard since the observation before, for a controller that reads them.
-    `requests` are those that stand behind the inputs for priority and pre-emption.
-    """
-
+    #: Its number, which a remote controller repeats in its command.
     seq: int
+    #: The simulated time.
     time_s: float
+    #: What each group shows.
     groups: dict[str, Indication]
+    #: Whether each detector is on.
     detectors: dict[str, bool]
+    #: The detectors' changes since the observation before: `detector`, `on` and `time_s`.
     edges: list[Edge]
+    #: The vehicles queued, by movement. With `control.queues = "bsm"`, an estimate from BSMs, which
+    #: also give the connected share and the turn ratios.
     queues: dict[str, float]
+    #: By movement, the queues on the link that it feeds, weighted by their turn ratios.
     downstream: dict[str, float]
+    #: What each overlap shows.
     overlaps: dict[str, OverlapIndication] = Field(default_factory=dict)
+    #: What each group's pedestrian signals show.
     walks: dict[str, WalkIndication] = Field(default_factory=dict)
+    #: The cabinet's inputs that are on, such as `{"pedestrian-call": ["4"]}`. A push button's call
+    #: stays on until its walk begins.
     inputs: dict[InputKind, list[str]] = Field(default_factory=dict)
+    #: With `reads_bsms`: the batches heard since the observation before, up to 60.
     bsms: list[BsmBatch] = Field(default_factory=list)
+    #: The requests for priority or pre-emption of vehicles that arrive within 30 s: `vehicle`,
+    #: `kind`, `movement`, and `arrival_s` as a time of the run.
     requests: list[Request] = Field(default_factory=list)
 
 
@@ -387,41 +413,50 @@ class Report(Message):
 
 
 class Command(Message):
-    """The answer to observation `seq`: a stage to serve, or the colour of each group.
-
-    `wake_s` is the time of the run at which the controller next wants an observation (left out:
-    one second on). With `wake_on`, one comes sooner if an input changes or a listed detector
-    turns on.
-    `next_stage` promises the stage that it will ask for then, so that SPaT can announce it.
-    `later_stages` promises those after that, each with the time at which it will ask.
-    With `groups`, `green_starts_s` promises when groups will turn green.
-    `terminations` says why groups lose their green with this command, for the event log.
-
-    With `groups`, `walks` sets the pedestrian signals, and `next_groups` keeps an overlap green
-    into its next parent. Without `walks` the cabinet serves the calls. With `stage`, each "walk"
-    is a call for the green that begins. `flash` asks for flash, until a command without it.
-
-    `reads_bsms` asks for BSMs in the next observation. `advice` goes out in SPaT until the next.
-    `answers` take the place of the cabinet's own answers to requests.
-    """
+    """The answer to an observation: a stage to serve, or the colour of each group."""
 
     model_config = ConfigDict(extra="forbid")
 
+    #: That of the observation. A `Controller` can leave it out.
     seq: int = Field(default=0, ge=0, strict=True)
+    #: The index of a stage to serve. The cabinet times the clearances.
     stage: int | None = Field(default=None, ge=0, strict=True)
+    #: In place of `stage`: `green`, `yellow` or `red` by group. Those left out are red. The
+    #: controller times the clearances.
     groups: dict[str, Colour] | None = None
+    #: The time of the run at which to send the next observation, not a delay. Left out: one second
+    #: on. Fewer observations make a faster run.
     wake_s: float | None = None
+    #: The stage that will be asked for at `wake_s`, so that SPaT can announce the end of green.
     next_stage: int | None = Field(default=None, ge=0, strict=True)
+    #: `gap-out`, `max-out` or `force-off` for the groups that lose their green with this command,
+    #: for the event log.
     terminations: dict[str, Termination] | None = None
+    #: With `groups`: `walk`, `clearance` or `dont-walk` by group. Left out, the cabinet serves the
+    #: calls. With `stage`: each `walk` is a call for the green that begins.
     walks: dict[str, Walk] | None = None
+    #: With `groups`: those that will follow the present clearance, so that an overlap can stay
+    #: green.
     next_groups: list[str] | None = None
+    #: Detectors that bring the next observation as soon as they turn on. With a list, even an empty
+    #: one, so does a change of `inputs`.
     wake_on: list[str] | None = None
+    #: Plans, coordination, pre-emption and priority, each as a `kind` and an `id`, for the event
+    #: log. The command's JSON Schema lists the kinds.
     reports: list[Report] | None = None
+    #: Puts the signal in flash, until a command without it.
     flash: bool | None = None
+    #: The `(time_s, stage)` of those that will be asked for after `next_stage`, so that SPaT can
+    #: announce every end.
     later_stages: list[tuple[float, NonNegativeInt]] | None = None
+    #: With `groups`: when those at red will turn green, for SPaT.
     green_starts_s: dict[str, float] | None = None
+    #: Over MQTT: asks for `bsms` in the next observation.
     reads_bsms: bool | None = None
+    #: Goes out in SPaT until a command gives another.
     advice: Advice | None = None
+    #: Each a `vehicle`, a `status` (`granted`, `waiting` or `refused`) and a `cause` if any, in
+    #: place of the cabinet's own answers to requests.
     answers: list[RequestAnswer] | None = None
 
     @model_validator(mode="after")

@@ -9,14 +9,15 @@ from roadside.broker.messages import Command, IntersectionMap, Observation
 class Controller(ABC):
     """Decides who gets green at one intersection, from its MAP and its observations alone."""
 
-    # Turn one off to save time. Observations then leave out `detectors` and `edges`, or `queues`
-    # and `downstream`.
+    #: Turn it off to save time. Observations then leave out `detectors` and `edges`.
     reads_detectors: ClassVar[bool] = True
+    #: Turn it off to save time. Observations then leave out `queues` and `downstream`.
     reads_queues: ClassVar[bool] = True
-    # Turn this on for `bsms`.
+    #: Turn it on for observations to hold `bsms`.
     reads_bsms: ClassVar[bool] = False
 
     def __init__(self, intersection: IntersectionMap) -> None:
+        #: The MAP of the signal that this instance runs.
         self.intersection = intersection
 
     @classmethod

@@ -14,11 +14,15 @@ _LONG_STAGE_S, _LONG_QUEUE = 60.0, 10.0
 
 
 class Situation(NamedTuple):
-    """`stage` is the one that was last asked for, and `stage_s` how long ago it first was."""
+    """What a policy's features and an environment's reward are computed from."""
 
+    #: The signal's MAP.
     intersection: IntersectionMap
+    #: What the signal sees now.
     observation: Observation
+    #: The stage that was last asked for. The lights may still be changing to it.
     stage: int
+    #: How long ago that stage was first asked for.
     stage_s: float
 
 
@@ -37,6 +41,7 @@ class Policy(Controller):
     The environments are built on this class, so a policy meets here what it met there.
     """
 
+    #: The simulated time from one decision to the next.
     decision_s: ClassVar[float] = 5.0
 
     def __init__(self, intersection: IntersectionMap) -> None:
@@ -44,6 +49,7 @@ class Policy(Controller):
         self._stage, self._since_s = 0, 0.0
 
     def observe(self, situation: Situation) -> Any:
+        """The features for `act`. By default those of `signal_env`."""
         return default_features(situation)
 
     @abstractmethod
@@ -51,10 +57,12 @@ class Policy(Controller):
         """The index of the stage to ask for."""
 
     def situation(self, observation: Observation) -> Situation:
+        """What `observe` is given for this observation."""
         stage_s = observation.time_s - self._since_s
         return Situation(self.intersection, observation, self._stage, stage_s)
 
     def decide(self, observation: Observation) -> Command:
+        """Ask for the stage that `act` picks, and for the next observation in `decision_s`."""
         features = self.observe(self.situation(observation))
         stage = int(self.act(np.array(features, np.float32, ndmin=1)))
         if stage != self._stage:

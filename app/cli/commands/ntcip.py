@@ -23,7 +23,9 @@ def command(
     community_file: Annotated[
         Path | None, typer.Option(help="Holds the community. Default: $ROADSIDE_SNMP_COMMUNITY.")
     ] = None,
-    snmp_version: Annotated[str, typer.Option(metavar="1|2c")] = "1",
+    snmp_version: Annotated[
+        str, typer.Option(metavar="1|2c", help="The version of SNMP that the device speaks.")
+    ] = "1",
     tscbm: Annotated[
         str | None,
         typer.Option(
