@@ -38,7 +38,7 @@ def command(
 
     With --cacc or --acc, the fleet's saturation flow is first measured on one lane.
     """
-    from roadside.cli.display import print_json, print_table, say
+    from roadside.cli.display import print_json, say
     from roadside.networks.review import describe, information, overview, warnings
 
     factor = _factor(options.pop("demand", None))
@@ -54,16 +54,33 @@ def command(
     if len(rows) > _ROWS and not every:
         rows = sorted(rows, key=lambda row: -row["volume_to_capacity"])[:_ROWS]
         say(f"The {_ROWS} fullest movements (--all lists every one):")
-    if rows:
-        cells = [
-            ["–" if row[key] is None else format(row[key], spec) for key, spec in _COLUMNS.values()]
-            for row in rows
-        ]
-        print_table(cells, list(_COLUMNS), right=range(2, 7))
+    if any(">" in row["movement"] for row in rows):
+        _print_by_junction(rows)
+    elif rows:
+        _print_rows(rows)
     for note in notes:
         say(f"note: {note}")
     for warning in found:
         say(f"warning: {warning}", "yellow")
+
+
+def _print_by_junction(rows: list[dict[str, Any]]) -> None:
+    """An id such as `-4369#1>4222#0` only joins those of two links, and tells a reader nothing."""
+    from roadside.cli.display import say
+
+    for node, junction in {row["node"]: row["junction"] for row in rows}.items():
+        say(f"At {junction}:", "bold")
+        _print_rows([row | {"movement": row["approach"]} for row in rows if row["node"] == node])
+
+
+def _print_rows(rows: list[dict[str, Any]]) -> None:
+    from roadside.cli.display import print_table
+
+    cells = [
+        ["–" if row[key] is None else format(row[key], spec) for key, spec in _COLUMNS.values()]
+        for row in rows
+    ]
+    print_table(cells, list(_COLUMNS), right=range(2, 7))
 
 
 def _loads(
@@ -87,12 +104,15 @@ def _loads(
 
 
 def _row(network: "Network", load: "MovementLoad") -> dict[str, Any]:
+    from roadside.networks.places import approach_name, junction_name
     from roadside.networks.service import control_delay_s, is_over_capacity, level_of_service
 
     delay_s, is_over = control_delay_s(network, load), is_over_capacity(load.volume_to_capacity)
     return {
         "movement": load.movement.id,
         "node": load.movement.node,
+        "junction": junction_name(network, load.movement.node),
+        "approach": approach_name(load.movement),
         "turn": load.movement.turn,
         "lanes": len(load.movement.lanes),
         "volume_vph": round(load.volume_vph, 1),

@@ -45,6 +45,17 @@ def test_the_table_shows_a_files_text_as_text(tmp_path):
     assert "[red]loud[/red]  [2J" in printed
 
 
+def test_movements_with_no_name_are_listed_by_junction_and_approach(tmp_path):
+    unnamed = ('id = "NBT", ', ""), ('"NBT"', '"south>north"')
+    path = write(tmp_path, *unnamed, ('id = "south"', 'id = "south"\nname = "Oak"'))
+    printed = check(path).stdout
+    assert "At Oak & 1:" in printed
+    assert "Northbound Oak" in printed
+    assert "south>north" not in printed
+    row = json.loads(check(path, "--json").stdout)["volume_to_capacity"][2]
+    assert (row["movement"], row["approach"]) == ("south>north", "Northbound Oak")
+
+
 def test_a_large_table_is_cut_unless_all_is_asked_for():
     assert check("arterial").stdout.count("through") == 40
     assert check("arterial", "--all").stdout.count("through") == 64
