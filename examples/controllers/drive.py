@@ -17,8 +17,7 @@ def choose_speed(state: Any) -> float:
     if radar := state["radar"]:
         squares.append(radar["speed_mps"] ** 2 + 2 * (radar["gap_m"] - 3 - 1.2 * speed))
     if (line := state["stop_line"]) and not (state["spat"] and state["spat"]["green"]):
-        can_stop = speed**2 <= 6 * line["distance_m"]  # at 3 m/s²
-        if can_stop:
+        if speed**2 <= 6 * line["distance_m"]:  # it can still stop, at 3 m/s²
             squares.append(2 * (line["distance_m"] - 3))
     return float(max(min(squares), 0) ** 0.5)
 
