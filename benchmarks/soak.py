@@ -31,11 +31,10 @@ _IMPORTED = {
     "Bullhead City": "utdf/bullhead.csv",
 }
 # Each seed takes the next. Random towns are small, but have the most kinds of conflict.
-_TURNS = (*3 * ("arterial", "town", "town", "grid:4x4", "town", "town", "corridor"), *_IMPORTED)
-_CONTROLS = {"fixed": 10, "max-pressure": 5, "actuated": 2, "mp4": 2, "platoon": 1}
+_TURNS = (*3 * ("arterial", "town", "grid:4x4", "town", "corridor", "town"), *_IMPORTED)
+_CONTROLS = ("fixed", "fixed", "max-pressure", "mp4", "actuated", "platoon")
 _FLEETS = ((0, 0), (0, 0), (1, 0), (0, 1), (0.25, 0), (0.5, 0), (0.4, 0.3))
 _FAULTS = ("collisions", "red_light_entries", "conflicting_greens", "lost")
-_BATCH = 2 * len(_TURNS)
 
 
 class Outcome(NamedTuple):
@@ -58,23 +57,29 @@ def draw_run(seed: int) -> tuple[str, Any, dict[str, Any]]:
         "seed": seed,
         "cacc": cacc,
         "acc": acc,
-        "connected": rng.choice([0, 0, 0.5]),
         "preset": rng.choice(["paper", "field", "commercial", "hcm"]),
-        "control": rng.choices(list(_CONTROLS), list(_CONTROLS.values()))[0],
         "loss": rng.choice([0, 0, 0.1, 0.5]),
         "step_s": rng.choice([0.1, 0.2]),
-        "demand": rng.choice([0.7, 1, 1, 1.3, 2]),
+        "connected": rng.choice([0, 0, 0.5]),
+        "control": rng.choice(_CONTROLS),
+        "demand": rng.choice([0.7, 1, 2, 3]),
+        "duration_s": 600,
     }
     if family in _IMPORTED and (scenario := imported(family)):
-        return family, scenario, options
+        return family, scenario, options | {"duration_s": 1200}
     if family == "town" or family in _IMPORTED:
         return "town", random_town(seed), options
-    overrides = {
-        "demand.*.types.truck": rng.choice([0, 0.1]),
-        "demand.*.types.bus": rng.choice([0, 0, 0, 0.005]),
-        "platoons.green_speed": rng.random() < 0.2,
-    }
-    return family, family, options | {"duration_s": 3600, "overrides": overrides}
+    overrides = {"demand.*.types.truck": rng.choice([0, 0.1])}
+    if family != "corridor" and rng.random() < 0.7:
+        # Most of the distance comes from long runs that flow, since a queue covers none.
+        control, demand = rng.choice(_CONTROLS[:3]), rng.choice([0.8, 1])
+        options |= {"control": control, "demand": demand * (1 + cacc / 2), "connected": 0}
+        options |= {"duration_s": 3 * 3600, "step_s": 0.2}
+        overrides |= {} if family == "arterial" else {"spacing": rng.choice([400, 800])}
+        return f"{family}, 3 h", family, options | {"overrides": overrides}
+    overrides["demand.*.types.bus"] = rng.choice([0, 0.01])
+    overrides["platoons.green_speed"] = rng.random() < 0.3
+    return f"{family}, 10 min", family, options | {"overrides": overrides}
 
 
 def count_lost(model: roadside.RoadsideModel, trips: Any) -> int:
@@ -120,19 +125,20 @@ def main() -> None:
     compile_engine()
     totals: dict[str, Counter[str]] = defaultdict(Counter)
     everything: Counter[str] = Counter()
-    seed = given.seed
+    seeds = range(given.seed, given.seed + (len(_TURNS) if given.quick else 100_000))
     with Pool(given.workers, logging.disable, (logging.WARNING,)) as pool:
-        while everything["km"] < (1 if given.quick else given.km):
-            for outcome in pool.imap(run_one, range(seed, seed + _BATCH)):
-                totals[outcome.family].update(outcome.figures)
-                everything.update(outcome.figures)
-                if faults := {name: count for name in _FAULTS if (count := outcome.figures[name])}:
-                    print(f"{outcome.description}: {faults}", file=sys.stderr)
-            seed += _BATCH
-            print(f"{everything['km']:,.0f} km after seed {seed - 1}", file=sys.stderr)
+        for outcome in pool.imap(run_one, seeds):
+            totals[outcome.family].update(outcome.figures)
+            everything.update(outcome.figures)
+            if faults := {name: count for name in _FAULTS if (count := outcome.figures[name])}:
+                print(f"{outcome.description}: {faults}", file=sys.stderr)
+            if everything["runs"] % len(_TURNS) == 0:
+                print(f"{everything['km']:,.0f} km so far", file=sys.stderr)
+            if everything["km"] >= given.km:
+                break
     columns = ("runs", "km", "vehicles", "pedestrians", "gridlocked", *_FAULTS)
     print_header(("Scenario", *(name.replace("_", " ").capitalize() for name in columns)))
-    for family, sums in (*totals.items(), ("All", everything)):
+    for family, sums in (*sorted(totals.items()), ("All", everything)):
         print_row((family, *(f"{sums[name]:,.0f}" for name in columns)))
     sys.exit(any(everything[name] for name in _FAULTS))
 
