@@ -5,13 +5,25 @@ from typing import Any
 import solara
 import solara.lab
 from mesa.visualization import SolaraViz
+from solara.server.kernel_context import without_context
 
 from roadside.viz.controls import Controls, Playback, View
+from roadside.viz.session import Session
 from roadside.viz.tabs import Tabs
 from roadside.viz.widget import web_file
 
 #: Set by the server before the first page is asked for.
 tabs: Tabs | None = None
+
+
+def open_session(query: str) -> Session:
+    """Solara ties a new thread to the tab that made it, and cannot start one once that has closed.
+
+    A session may still be connecting to the broker then, so its threads belong to no tab.
+    """
+    assert tabs, "start the page with `roadside serve`"
+    with without_context():
+        return tabs.open(query)
 
 
 def _set_theme() -> None:
@@ -26,9 +38,8 @@ def _Dashboard(model: Playback) -> Any:
 
 @solara.component  # type: ignore[untyped-decorator]
 def Page() -> None:
-    assert tabs, "start the page with `roadside serve`"
-    query, open_tab = solara.use_router().search or "", tabs.open
-    session = solara.use_memo(lambda: open_tab(query), [])
+    query = solara.use_router().search or ""
+    session = solara.use_memo(lambda: open_session(query), [])
     model = solara.use_memo(lambda: Playback(session, restart=False), [])
 
     solara.use_effect(lambda: session.close, [])  # what an effect returns runs when the tab closes
