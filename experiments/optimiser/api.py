@@ -116,7 +116,10 @@ def optimise(
             write_report(draft / report_of(path).name, retiming, old, found.scenario, unit)
             publish(draft, path.parent)
     if not found.generations:
-        message = "A budget of %g s left no time to refine the plan from theory. It took %.0f s."
+        message = (
+            "A budget of %g s left no time to refine the plan from theory. It took %.0f s. "
+            "Give a larger budget to search further."
+        )
         logging.getLogger("roadside").warning(message, budget_s, trials.spent_s)
     return retiming
 
