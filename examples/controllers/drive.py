@@ -16,9 +16,9 @@ def choose_speed(state: Any) -> float:
     squares, speed = [state["speed_limit_mps"] ** 2], state["speed_mps"]
     if radar := state["radar"]:
         squares.append(radar["speed_mps"] ** 2 + 2 * (radar["gap_m"] - 3 - 1.2 * speed))
-    if (line := state["stop_line"]) and not (state["spat"] and state["spat"]["green"]):
-        if speed**2 <= 6 * line["distance_m"]:  # it can still stop, at 3 m/s²
-            squares.append(2 * (line["distance_m"] - 3))
+    line, is_green = state["stop_line"], state["spat"] and state["spat"]["green"]
+    if line and not is_green and speed**2 <= 6 * line["distance_m"]:  # it can stop, at 3 m/s²
+        squares.append(2 * (line["distance_m"] - 3))
     return float(max(min(squares), 0) ** 0.5)
 
 
