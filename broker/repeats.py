@@ -5,7 +5,7 @@ from roadside.broker.messages import Message, Spat
 
 
 def repeat(spat: Spat, time_s: float) -> Spat:
-    """The same at a later time. It shares its parts, as `model_copy` would at thrice the cost."""
+    """The same at a later time. It shares its parts, as `model_copy` does more slowly."""
     copy, set_ = Spat.__new__(Spat), object.__setattr__
     set_(copy, "__dict__", {**spat.__dict__, "time_s": time_s})
     set_(copy, "__pydantic_fields_set__", spat.__pydantic_fields_set__)

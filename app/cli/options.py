@@ -7,7 +7,6 @@ from typing import Annotated, Any
 
 import typer
 
-from roadside.agents.garbage import import_quickly
 from roadside.agents.options import OPTIONS, Option
 from roadside.networks.errors import InputError
 
@@ -63,7 +62,6 @@ def with_run_options(name: str) -> Callable[[Command], Command]:
             typed = {key: value for key in taken if (value := values.pop(key)) not in (None, False)}
             if "overrides" in typed:
                 typed["overrides"] = overrides(typed["overrides"])
-            import_quickly("roadside.experiments.run")
             command(**values, options=typed)
 
         parameters = []

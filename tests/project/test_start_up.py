@@ -23,6 +23,14 @@ def test_a_compiled_engine_runs_without_numbas_compiler_or_the_libraries_for_rep
     assert {"numba.np.arraymath", "matplotlib", "solara"}.isdisjoint(loaded)
 
 
+def test_checking_a_scenario_loads_neither_mesa_nor_numba():
+    command = [sys.executable, "-X", "importtime", "-m", "roadside", "check", "crossing"]
+    imports = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    loaded = {line.rpartition("|")[2].strip() for line in imports.splitlines()}
+    assert "pydantic" in loaded
+    assert {"mesa", "numba"}.isdisjoint(loaded)
+
+
 def test_a_cache_that_cannot_be_written_only_costs_a_compilation(tmp_path):
     (tmp_path / "file").touch()
     (tmp_path / "kernels.py").write_text(

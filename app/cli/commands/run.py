@@ -4,6 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
+from roadside.agents.garbage import import_quickly
 from roadside.cli import options as flags
 
 
@@ -21,6 +22,7 @@ def command(
     as_json: flags.Json = False,
 ) -> None:
     """Run one scenario, and show its throughput, delay and queues."""
+    import_quickly("roadside.experiments.run")
     from roadside.cli.display import print_json, print_table, say
     from roadside.cli.running import run_with_progress
     from roadside.experiments.run import Interrupted
