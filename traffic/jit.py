@@ -15,6 +15,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
+from llvmlite import binding as llvm
 from numba.core import caching
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -40,7 +41,7 @@ def formula(function: Function) -> Function:
 
 
 def entry_point(function: Function) -> Function:
-    """Compile a function that Python calls, and keep the machine code between runs."""
+    """Compile a function that only Python calls, and keep the machine code between runs."""
     dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
     with suppress(RuntimeError):  # the cache's folder cannot be written to
         dispatcher._cache = _Cache(function)
@@ -66,6 +67,15 @@ class _Locator(caching.InTreeCacheLocator):  # type: ignore[misc]
 
 class _Storage(caching.CompileResultCacheImpl):  # type: ignore[misc]
     _locator_classes = (_Locator,)
+
+    def reduce(self, compiled: Any) -> Any:
+        """Beside the machine code Numba keeps LLVM's, for kernels that call this one. None does,
+        and it takes 60 ms to parse, so only the name that Numba looks up in it is kept.
+        """
+        (library, kind, (machine_code, _)), *rest = super().reduce(compiled)
+        name = compiled.fndesc.llvm_cpython_wrapper_name
+        outline = llvm.parse_assembly(f'define linkonce_odr void @"{name}"() {{ unreachable }}')
+        return (library, kind, (machine_code, outline.as_bitcode())), *rest
 
 
 class _Cache(caching.FunctionCache):  # type: ignore[misc]
