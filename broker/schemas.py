@@ -14,6 +14,7 @@ from roadside.broker.bus import COMMAND_KINDS
 from roadside.broker.codec import MODELS
 from roadside.broker.messages import Message, Status
 from roadside.broker.topics import ROOT, path_of
+from roadside.networks import source
 from roadside.networks.atomic import open_atomic
 
 _MODELS: dict[str, type[Message]] = {"status": Status, **MODELS}
@@ -43,6 +44,11 @@ class _Draft7(GenerateJsonSchema):
 
     def model_schema(self, schema: Any) -> dict[str, Any]:
         described = super().model_schema(schema)
+        for name, member in source.members(schema["cls"]).items():
+            if member.meaning and (field := described["properties"].get(name)):
+                if "$ref" in field:  # draft 7 ignores what stands beside a reference
+                    field["allOf"] = [{"$ref": field.pop("$ref")}]
+                field["description"] = member.meaning
         if schema["cls"] in _ONE_OF:
             # On the wire `seq` is needed, and a validator in the model demands one of the two.
             del described["properties"]["seq"]["default"]

@@ -26,6 +26,12 @@ def test_the_published_schemas_are_current():
     assert on_disk == documents(), "run: python -m roadside.broker.schemas docs/schemas"
 
 
+@pytest.mark.parametrize("kind", ["command", "observation"])
+def test_each_field_that_a_controller_meets_is_explained(kind):
+    fields = published(f"{kind}.schema.json")["properties"]
+    assert [name for name, field in fields.items() if not field.get("description")] == []
+
+
 def test_what_a_run_sends_is_valid_by_the_schemas_and_by_asyncapi(mosquitto, cli):
     with Peer(mosquitto.url, "#") as peer:
         options = "--cacc 1 --duration 120 --warmup 0 --json"
