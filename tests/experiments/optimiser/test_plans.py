@@ -57,6 +57,20 @@ def test_every_plan_keeps_minimum_greens_walks_clearances_and_its_range_of_cycle
     assert roadside.load_scenario(tmp_path / "new.toml").signals == new.signals
 
 
+def test_a_short_red_clearance_still_leaves_two_seconds_after_flashing_dont_walk(tmp_path):
+    old = roadside.load_scenario(sheet_file(tmp_path), {"signals.*.groups.*.red_clearance": 0.5})
+    plans, generator = plans_of(old, (30, 60)), np.random.default_rng(1)
+    size, plan_at = plans.around(next(iter(plans.from_theory().values()))())
+    buffers_s = []
+    for _ in range(10):
+        new = plans.scenario(plan_at(30 * generator.standard_normal(size)))
+        network, (signal,) = validate(new), new.signals
+        for group in (group for group in signal.groups if group.crosswalks):
+            walking_s = group.walk_s + pedestrian_clearance_s(network, group)
+            buffers_s.append(min(signal.greens_s(group.id)) + group.clearance_s - walking_s)
+    assert 2 - 1e-6 <= min(buffers_s) < 3
+
+
 def test_theory_shares_green_nearly_as_webster_does():
     overrides = {f"movements.{name}.volume": 300 for name in ("NB", "SB")}
     plans = plans_of(roadside.load_scenario(scenario_of(Case(900, 45)), overrides), (90, 90))
