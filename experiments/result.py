@@ -37,12 +37,13 @@ VERSION = version("roadside-emulator")
 class Result:
     """The figures and tables of one run, as `run` returns them.
 
-    `summary` is the dict that `roadside run --json` prints: the measures, such as `mean_delay_s`,
-    and the run options under `settings`. The tables are pandas DataFrames, in SI units.
+    The tables are pandas DataFrames, in SI units.
     """
 
     def __init__(self, model: RoadsideModel, wall_s: float, units: LengthUnit = "m") -> None:
         recorder = model.recorder
+        #: What `roadside run --json` prints: the measures, such as `mean_delay_s`, and the run
+        #: options under `settings`.
         self.summary: dict[str, Any] = {
             "format": RESULT_FORMAT,
             "version": VERSION,

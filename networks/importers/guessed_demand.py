@@ -60,7 +60,8 @@ def with_guessed_demand(
     entries = counted(len({route[0] for route in flows_vph}), "road")
     remarks.add(
         f"The demand is a guess: {scale * sum(flows_vph.values()):,.0f} vph of cars enter on "
-        f"{entries}, by their size, and take the quickest way across. Give --vph or --counts"
+        f"{entries}, by their size, and take the quickest way across. "
+        "To set it, import with --vph or --counts"
     )
     return remarks.noted_in(scenario, ())
 
