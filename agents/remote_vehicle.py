@@ -165,7 +165,7 @@ class RemoteVehicle(Remote):
             return None
         return HeardTiming(
             heard_s=round(row.spat_s, 3),
-            green=row.green_start_s == -math.inf,
+            green=bool(row.green_start_s == -math.inf),
             green_start_s=row.green_start_s if math.isfinite(row.green_start_s) else None,
             green_end_s=row.green_end_s if math.isfinite(row.green_end_s) else None,
             advice=Advice(
