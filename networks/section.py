@@ -21,7 +21,7 @@ class Section(BaseModel):
 
     model_config = ConfigDict(
         frozen=True,
-        defer_build=True,  # a run builds only the validators that it uses
+        defer_build=True,  # a run builds only the validators that it uses; thread-safe from 2.14
         extra="forbid",
         allow_inf_nan=False,
         coerce_numbers_to_str=True,
