@@ -16,7 +16,7 @@ import sumo_networks
 from processes import ROADSIDE, compile_engine, print_header, print_row, timed
 
 _RUN = (*ROADSIDE, "run", "--json")
-_SHORTEST_RUN = (*_RUN, "crossing", "--duration", 1)
+_SHORTEST_RUN = (*ROADSIDE, "run", "crossing", "--duration", 1)
 _FLEETS: dict[str, dict[str, Any]] = {
     "humans, fixed": {},
     "50% CACC, max-pressure": {"cacc": 0.5, "control": "max-pressure"},
