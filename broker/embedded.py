@@ -77,7 +77,7 @@ class EmbeddedBroker:
                 f"listening on {host or 'every address'} lets other machines command the signals, "
                 f"so it needs a login: set {USERNAME_VARIABLE} and {PASSWORD_VARIABLE}"
             )
-        self._clients: dict[asyncio.Task[None], asyncio.StreamWriter] = {}
+        self._clients: dict[asyncio.Task[None], asyncio.Transport] = {}
         #: How many connections there have been, those that have ended included.
         self.clients_so_far = 0
         self._login = login
@@ -100,7 +100,9 @@ class EmbeddedBroker:
         self._broker = Router()
         await self._broker.start()
         try:
-            self._server = await asyncio.start_server(self._accept, host, port, ssl=tls)
+            self._server = await asyncio.get_running_loop().create_server(
+                lambda: PacketReader(self._accept), host, port, ssl=tls
+            )
         except (OSError, OverflowError, UnicodeError) as error:
             await self._broker.shutdown()
             code = getattr(error, "errno", None) or 0
@@ -108,14 +110,13 @@ class EmbeddedBroker:
             raise RoadsideError(f"the broker cannot listen on {host}:{port}: {cause}") from None
         return int(self._server.sockets[0].getsockname()[1])
 
-    def _accept(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        task = asyncio.create_task(self._serve(reader, writer))
-        self._clients[task] = writer
+    def _accept(self, packets: PacketReader, replies: BoundedWriter) -> None:
+        task = asyncio.create_task(self._serve(packets, replies))
+        self._clients[task] = replies.transport
         self.clients_so_far += 1
         task.add_done_callback(self._clients.pop)
 
-    async def _serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        packets, replies = PacketReader(reader), BoundedWriter(writer)
+    async def _serve(self, packets: PacketReader, replies: BoundedWriter) -> None:
         try:
             hello = await asyncio.wait_for(packets.peek(), _HELLO_S)
             if self._login is None or await _admits(self._login, hello):
@@ -129,15 +130,15 @@ class EmbeddedBroker:
 
     async def _stop(self) -> None:
         self._server.close()
-        writers = list(self._clients.values())
-        for writer in writers:
-            writer.close()
+        transports = list(self._clients.values())
+        for transport in transports:
+            transport.close()
         with suppress(TimeoutError, OSError):
             async with asyncio.timeout(_SHUTDOWN_S):
                 await asyncio.gather(*self._clients, return_exceptions=True)
                 await self._broker.shutdown()
-        for writer in writers:
-            writer.transport.abort()
+        for transport in transports:
+            transport.abort()
 
     def close(self) -> None:
         if self._closed:

@@ -40,13 +40,25 @@ def _head(topic_bytes: int, payload_bytes: int, retain: bool) -> bytes:
 
 def from_frame(frame: bytes) -> Packet:
     """Read a plain PUBLISH, or raise ValueError."""
+    start, end = _topic_span(frame)
+    if end > len(frame):
+        raise ValueError("the topic is longer than its packet")
+    return Packet(frame[start:end].decode(), frame[end:], frame[0] & _RETAIN == _RETAIN)
+
+
+def unretained_topic(frame: bytes) -> bytes:
+    """The topic of a plain PUBLISH that is not to be retained. Empty for any other frame."""
+    if not frame or frame[0] != _PUBLISH:
+        return b""
+    start, end = _topic_span(frame)
+    return frame[start:end] if end <= len(frame) else b""
+
+
+def _topic_span(frame: bytes) -> tuple[int, int]:
     start = 2
     while frame[start - 1] & 0x80:
         start += 1
-    end = start + 2 + int.from_bytes(frame[start : start + 2])
-    if end > len(frame):
-        raise ValueError("the topic is longer than its packet")
-    return Packet(frame[start + 2 : end].decode(), frame[end:], frame[0] & _RETAIN == _RETAIN)
+    return start + 2, start + 2 + int.from_bytes(frame[start : start + 2])
 
 
 class FrameSplitter:

@@ -11,7 +11,7 @@ from typing import Any
 
 from amqtt.broker import Broker
 
-from roadside.broker.packets import Packet, to_frame
+from roadside.broker.packets import Packet, to_frame, unretained_topic
 from roadside.broker.streams import BoundedWriter, PacketReader
 
 # MQTT lets a client stay silent for one and a half times its keep-alive.
@@ -26,7 +26,7 @@ class Router(Broker):  # type: ignore[misc]
         super().__init__({"listeners": {"default": {"type": "external"}}, "plugins": {}})
         self._writers: dict[str, BoundedWriter] = {}
         # For each topic, its subscribers' sessions with the QoS that each was granted.
-        self._subscribers: dict[str, list[tuple[Any, int]]] = {}
+        self._subscribers: dict[bytes, list[tuple[Any, int]]] = {}
         self._deliveries: set[asyncio.Task[Any]] = set()
 
     async def _authenticate(self, *_: Any) -> bool:
@@ -35,7 +35,7 @@ class Router(Broker):  # type: ignore[misc]
     async def _handle_client_session(
         self, reader: PacketReader, writer: BoundedWriter, session: Any, handler: Any, *rest: Any
     ) -> None:
-        reader.on_publish = partial(self._publish, session, qos=0)
+        reader.forward, reader.on_publish = self._forward, partial(self._publish, session, qos=0)
         # amqtt notices a silent client, but does nothing about it.
         reader.max_silence_s, session.keep_alive = _KEEPALIVE_GRACE * session.keep_alive or None, 0
         try:
@@ -87,25 +87,28 @@ class Router(Broker):  # type: ignore[misc]
         """A last will."""
         await self._publish(session, Packet(topic, bytes(data or b"")), force_qos or 0)
 
+    def _forward(self, frame: bytes) -> bool:
+        """Most of the traffic is at QoS 0 on a topic seen before, and goes on as it came."""
+        subscribers = self._subscribers.get(unretained_topic(frame))
+        for session, _ in subscribers or ():
+            self._write(session, frame)
+        return subscribers is not None
+
     async def _publish(self, sender: Any, packet: Packet, qos: int) -> bool:
         """Returns False if nobody may publish on that topic."""
         topic = packet.topic
-        if topic not in self._subscribers:
+        if (subscribers := self._subscribers.get(topic.encode())) is None:
             if not topic or topic[0] == "$" or {"+", "#", "\0"} & set(topic):
                 return False
-            self._find_subscribers(topic)
-        subscribers = self._subscribers[topic]
+            subscribers = self._find_subscribers(topic)
         if packet.retain:
             await self.retain_message(sender, topic, packet.payload, qos)
             packet = packet._replace(retain=False)
         for session, granted in subscribers:
-            if qos and granted:
-                await self._deliver(session, packet, min(qos, granted))
-            else:
-                self._write(session, packet)
+            await self._deliver(session, packet, min(qos, granted))
         return True
 
-    def _find_subscribers(self, topic: str) -> None:
+    def _find_subscribers(self, topic: str) -> list[tuple[Any, int]]:
         """A client whose filters overlap gets one copy, at the highest QoS among them."""
         best: dict[str, tuple[Any, int]] = {}
         for topic_filter, subscribers in self.subscriptions.items():
@@ -115,16 +118,16 @@ class Router(Broker):  # type: ignore[misc]
                         best[session.client_id] = session, granted
         if len(self._subscribers) >= _MAX_REMEMBERED_TOPICS:
             self._subscribers.clear()
-        self._subscribers[topic] = list(best.values())
+        found = self._subscribers[topic.encode()] = list(best.values())
+        return found
 
-    def _write(self, session: Any, packet: Packet) -> None:
-        """Deliver at QoS 0, which is most of the traffic and needs no coroutine."""
+    def _write(self, session: Any, frame: bytes) -> None:
         if writer := self._writers.get(session.client_id):
-            writer.write(to_frame(packet))
+            writer.write(frame)
 
     async def _deliver(self, session: Any, packet: Packet, qos: int) -> None:
         if qos == 0:
-            self._write(session, packet)
+            self._write(session, to_frame(packet))
         elif session.transitions.is_connected():
             sending = self._get_handler(session).mqtt_publish(*packet[:2], qos, packet.retain)
             delivery = asyncio.create_task(sending)

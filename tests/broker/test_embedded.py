@@ -1,3 +1,4 @@
+import random
 import signal
 import socket
 import subprocess
@@ -9,8 +10,11 @@ import pytest
 from roadside.broker import embedded, routing, streams
 from roadside.broker.embedded import EmbeddedBroker
 from roadside.broker.endpoint import Login
+from roadside.broker.packets import DISCONNECT, Packet, to_frame
 from support.bus import Peer
 from support.mosquitto import make_certificate, program, wait_until
+
+CONNECT = b"\x10\x0d\0\4MQTT\4\2\0\0\0\1a"
 
 
 @pytest.fixture
@@ -22,6 +26,13 @@ def server():
 def publisher(url, *options):
     address = ["-h", "127.0.0.1", "-p", url.rpartition(":")[2]]
     return [program("mosquitto_pub"), *address, *options]
+
+
+def bare_client(server):
+    client = socket.create_connection(("127.0.0.1", server.endpoint.port), timeout=60)
+    client.sendall(CONNECT)
+    assert client.recv(4) == b"\x20\2\0\0"
+    return client
 
 
 def topics_that_reach_a_newcomer(server):
@@ -45,14 +56,37 @@ def test_amqtt_still_needs_the_guard_on_retained_messages(server, monkeypatch):
 
 @pytest.mark.parametrize("count", [1, 200])
 def test_a_client_that_publishes_and_leaves_at_once_loses_nothing(server, count):
-    connect, disconnect = b"\x10\x0d\0\4MQTT\4\2\0\0\0\1a", b"\xe0\0"
     payloads = [bytes([n]) for n in range(count)]
     with Peer(server.url, "t") as peer:
-        with socket.create_connection(("127.0.0.1", server.endpoint.port), timeout=60) as hasty:
-            hasty.sendall(connect)
-            assert hasty.recv(4) == b"\x20\2\0\0"
-            hasty.sendall(b"".join(b"\x30\4\0\1t" + p for p in payloads) + disconnect)
+        with bare_client(server) as hasty:
+            hasty.sendall(b"".join(b"\x30\4\0\1t" + p for p in payloads) + DISCONNECT)
         assert peer.wait_for("t", count) == payloads
+
+
+def test_forwarded_messages_never_overtake_those_that_amqtt_handles(server):
+    draw = random.Random(1)
+    with Peer(server.url, "#") as peer, bare_client(server) as client:
+        for n in range(1, 601):
+            topic = draw.choice([b"a", b"a", b"b", b"%d" % n])
+            # Plain, retained, or at QoS 1 with a packet id.
+            first = draw.choice([0x30, 0x30, 0x31, 0x32])
+            packet_id = n.to_bytes(2) if first == 0x32 else b""
+            body = b"\0%c%b%b%d" % (len(topic), topic, packet_id, n)
+            client.sendall(bytes([first, len(body)]) + body)
+            if draw.random() < 0.2:
+                wait_until(lambda n=n: len(peer.messages) == n)
+        wait_until(lambda: len(peer.messages) == 600)
+        assert [int(message.payload) for message in peer.messages] == list(range(1, 601))
+
+
+def test_a_client_that_sends_faster_than_the_broker_acts_is_held_back(server, monkeypatch):
+    monkeypatch.setattr(streams, "_TURNS_A_PACKET", 10**9)
+    monkeypatch.setattr(embedded, "_SHUTDOWN_S", 0.1)
+    with (
+        socket.create_connection(("127.0.0.1", server.endpoint.port), timeout=1) as hasty,
+        pytest.raises(TimeoutError),
+    ):
+        hasty.sendall(CONNECT + to_frame(Packet("t", b"x" * 100_000)) * 500)
 
 
 def test_a_packet_above_the_limit_ends_only_its_own_connection(server):
