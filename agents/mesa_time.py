@@ -54,7 +54,8 @@ class MesaClock:
             yield
             return
         self._offset_s = model.time - time_s
-        model._default_schedule.stop()
+        stepping = model._default_schedule
+        getattr(stepping, "cancel", stepping.stop)()  # From 3.5.4, `stop` gives a warning.
         try:
             yield
         finally:
