@@ -26,6 +26,7 @@ from roadside.broker.messages import (
     Report,
     Spat,
 )
+from roadside.broker.repeats import repeat
 from roadside.controllers.cabinet.lights import Lights, States
 from roadside.controllers.equipment import Equipment
 from roadside.controllers.steps import NEVER
@@ -215,7 +216,7 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
     def spat(self) -> Spat:
         time_s, groups, last = self._clock.time_s, self.cabinet.timing(), self._last_spat
         if last and groups is self._last_timing and self.advice is last.advice:
-            return last.model_copy(update={"time_s": time_s})
+            return repeat(last, time_s)
         overlaps, walks = self.cabinet.follower_timing()
         spat = Spat(
             time_s=time_s, groups=groups, advice=self.advice, overlaps=overlaps, walks=walks

@@ -1,11 +1,21 @@
-"""SPaT goes out every second, and most say what the last did. Those are sent cheaply."""
+"""SPaT goes out every second, and most say what the last did. Those are made and sent cheaply."""
 
 from roadside.broker.codec import encode
 from roadside.broker.messages import Message, Spat
 
 
+def repeat(spat: Spat, time_s: float) -> Spat:
+    """The same at a later time. It shares its parts, as `model_copy` does more slowly."""
+    copy, set_ = Spat.__new__(Spat), object.__setattr__
+    set_(copy, "__dict__", {**spat.__dict__, "time_s": time_s})
+    set_(copy, "__pydantic_fields_set__", spat.__pydantic_fields_set__)
+    set_(copy, "__pydantic_extra__", None)
+    set_(copy, "__pydantic_private__", None)
+    return copy
+
+
 def is_repeat(spat: Spat, before: Spat) -> bool:
-    """Whether they share all their parts, as a copy does. Comparing by value would cost more."""
+    """Whether they share all their parts. Comparing by value would cost more than it saves."""
     return (
         spat.groups is before.groups
         and spat.advice is before.advice

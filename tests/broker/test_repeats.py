@@ -3,9 +3,9 @@
 import pytest
 
 from roadside import RoadsideModel
-from roadside.broker.codec import encode
+from roadside.broker.codec import decode, encode
 from roadside.broker.messages import Advice, Spat
-from roadside.broker.repeats import Encoder, is_repeat
+from roadside.broker.repeats import Encoder, is_repeat, repeat
 from support.timing_sheet import sheet_file
 
 
@@ -53,8 +53,9 @@ def test_every_spat_of_a_run_has_the_bytes_that_it_would_have_had(scenario, opti
     assert repeats > 50 or "advisor" in options
 
 
-def test_a_later_copy_is_a_repeat_and_a_changed_copy_is_not():
+def test_a_repeat_is_an_ordinary_message_and_a_changed_copy_is_no_repeat():
     _, spat = spats_of("crossing")[0]
-    later = spat.model_copy(update={"time_s": 86_400.1})
-    assert is_repeat(later, spat)
+    later = repeat(spat, 86_400.1)
+    assert decode(Spat, encode(later)) == later == spat.model_copy(update={"time_s": 86_400.1})
+    assert spat.time_s == 0
     assert not is_repeat(later.model_copy(update={"advice": Advice(speed_mps=5)}), spat)
