@@ -78,7 +78,7 @@ _HEADERS = (
 )
 _SUMO_FLAGS = ("--no-step-log", "--no-warnings", "--xml-validation=never", "--verbose")
 _SUMO_LIBRARIES = {"max-pressure": "libsumo", "remote": "traci"}
-_RUN_ONCE_ABOVE_S = 30
+_RUN_ONCE_ABOVE_S = 100
 
 
 def time_sumo(case: Case, configuration: Path, scenario: Path, step_s: float) -> Speed:
