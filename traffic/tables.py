@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 Row = TypeVar("Row")
 Row_co = TypeVar("Row_co", covariant=True)
 
+CACHE_LINE_BYTES = 64
 NONE = -1
 Key = Annotated[int, np.int64]
 
@@ -38,9 +39,15 @@ def dtype_of(row: type) -> np.dtype[Any]:
     return np.dtype((np.record, np.dtype(fields, align=True)))
 
 
+def zero_rows(size: int, dtype: np.dtype[Any]) -> NDArray[Any]:
+    """As `np.zeros`, but the first row starts on a cache line."""
+    memory = np.zeros(size * dtype.itemsize + CACHE_LINE_BYTES, np.uint8)
+    return np.ndarray(size, dtype, memory, -memory.ctypes.data % CACHE_LINE_BYTES)
+
+
 def table(row: type[Row], size: int, **columns: Any) -> Table[Row]:
     """A table of zeros, but for the columns given."""
-    rows: NDArray[Any] = np.zeros(size, dtype_of(cast(type, row)))
+    rows: NDArray[Any] = zero_rows(size, dtype_of(cast(type, row)))
     for name, values in columns.items():
         rows[name] = values
     return cast(Table[Row], rows)

@@ -37,10 +37,10 @@ def decide_all(world: World) -> None:
     last = world.clock.slots - 1
     for slot in range(last + 1):
         # The rows outgrow the processor's cache, and a leader's may lie anywhere.
-        prefetch(world.vehicles, slot + 6, 256)
-        soon = world.vehicles[min(slot + 2, last)]
+        prefetch(world.vehicles, slot + 10, 320)
+        soon = world.vehicles[min(slot + 4, last)]
         prefetch(world.vehicles, soon.leader, 128)
-        prefetch(world.segments, soon.segment, 64)
+        prefetch(world.segments, soon.segment, 128)
         car = world.vehicles[slot]
         if car.segment == NONE:
             continue

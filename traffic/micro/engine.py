@@ -24,7 +24,7 @@ from roadside.traffic.micro.meters import Meter
 from roadside.traffic.micro.pointers import by_reference
 from roadside.traffic.micro.poses import Poses
 from roadside.traffic.routes import build_routes, route_of
-from roadside.traffic.tables import NONE, Row, Table, table
+from roadside.traffic.tables import NONE, Row, Table, table, zero_rows
 
 
 def _own(shared: Table[Row]) -> Table[Row]:
@@ -32,7 +32,7 @@ def _own(shared: Table[Row]) -> Table[Row]:
 
 
 def _grown(rows: Any, size: int) -> Any:
-    grown = np.zeros(size, rows.dtype)
+    grown = zero_rows(size, rows.dtype)
     grown[: len(rows)] = rows
     return grown
 

@@ -7,7 +7,7 @@ from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
 
-_CACHE_LINE_BYTES = 64
+from roadside.traffic.tables import CACHE_LINE_BYTES
 
 
 def _call(typing_context: Any, address: Any, numbers: Any) -> Any:
@@ -26,7 +26,7 @@ def _prefetch(typing_context: Any, rows: Any, index: Any, size: Any) -> Any:
         row = context.cast(builder, arguments[1], index, types.intp)
         row_offset = builder.mul(row, row.type(rows.array.dtype.size))
         start = builder.gep(builder.extract_value(arguments[0], 0), [row_offset])
-        for offset in range(0, size.literal_value, _CACHE_LINE_BYTES):
+        for offset in range(0, size.literal_value, CACHE_LINE_BYTES):
             line = builder.gep(start, [cgutils.int32_t(offset)])
             builder.call(function, [line, *map(cgutils.int32_t, (0, 3, 1))])  # read, keep, data
 

@@ -4,6 +4,7 @@ from roadside.traffic.engine import RED
 from roadside.traffic.jit import inlined, kernel
 from roadside.traffic.micro import laws
 from roadside.traffic.micro.claims import claimant, past_line_m
+from roadside.traffic.micro.intrinsics import prefetch
 from roadside.traffic.micro.lane_choice import has_reason_to_look, is_better_lane, may_use
 from roadside.traffic.micro.paths import lanes_to, plan_connectors
 from roadside.traffic.micro.platoons import leave
@@ -29,6 +30,7 @@ def change_lanes(world: World) -> None:
     period = world.rules.steps_per_glance
     glance = world.clock.step // period
     for slot in range(world.clock.step % period, world.clock.slots, period):
+        prefetch(world.vehicles, slot + 6 * period, 448)
         car = world.vehicles[slot]
         car.merge_behind = NONE
         if car.segment == NONE or car.claimed_leg > car.leg or car.dwelling:

@@ -18,7 +18,7 @@ def move_all(world: World) -> None:
     """All move before any changes segment, so that positions on a segment compare."""
     passing = 0
     for slot in range(world.clock.slots):
-        prefetch(world.vehicles, slot + 12, 128)
+        prefetch(world.vehicles, slot + 24, 128)
         car = world.vehicles[slot]
         if car.segment != NONE and not car.resting:
             _integrate(world, car)

@@ -2,6 +2,7 @@
 
 from roadside.traffic.fuel import IDLING, SLOWING_MPS2, operating_mode
 from roadside.traffic.jit import inlined, kernel
+from roadside.traffic.micro.intrinsics import prefetch
 from roadside.traffic.micro.measuring import QUEUED_BELOW_MPS
 from roadside.traffic.micro.state import PLAN, Vehicle, World
 from roadside.traffic.tables import NONE
@@ -13,6 +14,7 @@ _QUEUE_GAP_M = 30.0
 @kernel
 def sample_all(world: World) -> None:
     for slot in range(world.clock.slots):
+        prefetch(world.vehicles, slot + 12, 128)
         car = world.vehicles[slot]
         if car.segment != NONE:
             _note_mode(world, car)

@@ -42,7 +42,8 @@ NO_GAP_YET = 2**62
 class Vehicle:
     """The fields that every step reads come first, so that they share few cache lines.
 
-    Do not let a row come to exactly 512 bytes: rows would then compete for the same cache sets.
+    `padding` makes a row a whole number of lines, so that this holds for every row. The number is
+    odd, or rows would compete for the same cache sets.
     """
 
     position_m: float
@@ -145,6 +146,7 @@ class Vehicle:
     overruled: bool
     # Whether it is in the share that a user's own agents drive.
     has_own_agent: bool
+    padding: Annotated[bytes, (np.uint8, 32)]
 
 
 class Contact:
