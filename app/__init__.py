@@ -28,8 +28,8 @@ if TYPE_CHECKING:
     from roadside.networks.errors import RoadsideError as RoadsideError
     from roadside.networks.importers.formats import import_network as import_network
     from roadside.networks.loading import load_scenario as load_scenario
-    from roadside.networks.loading import save_scenario as save_scenario
     from roadside.networks.scenario import Scenario as Scenario
+    from roadside.networks.writing import save_scenario as save_scenario
     from roadside.viz.notebook import watch as watch
 
 # Each name is imported when it is first used, so that `roadside --help` loads none of them.
@@ -57,7 +57,7 @@ _HOMES = {
     "run": "experiments.run",
     "run_async": "experiments.run",
     "saturation": "experiments.saturation",
-    "save_scenario": "networks.loading",
+    "save_scenario": "networks.writing",
     "signal_env": "experiments.learning.api",
     "summarise": "experiments.sweep.summary",
     "sweep": "experiments.sweep.api",

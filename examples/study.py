@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 
 import roadside
 from roadside.experiments.report import charts
+from roadside.networks.outputs import Output
 
 
 class Study:
@@ -22,12 +23,14 @@ class Study:
         parser.add_argument("--out", type=Path, default=Path("results"), help="default: results")
         parser.add_argument("--workers", type=int, help="processes; default: one a core")
         parser.add_argument("--quick", action="store_true", help="a few short runs, to try it")
+        parser.add_argument("--force", action="store_true", help="replace edited or other files")
         if network:
             parser.add_argument("--network", default=network, help=f"default: {network}")
         given = parser.parse_args()
         self.name, self.folder, self.quick = name, given.out / name, given.quick
         self.network, self._workers = getattr(given, "network", network), given.workers
-        self.folder.mkdir(parents=True, exist_ok=True)
+        self._force, self._plot = given.force, f"findings-{name}.png"
+        self._output = Output(self.folder, "study", [self._plot], force=given.force)
 
     def sweep(self, part: str, scenario: Any, **options: Any) -> pd.DataFrame:
         return roadside.sweep(scenario, **self._where(part), **options)
@@ -41,7 +44,7 @@ class Study:
 
     def table(self, name: str, table: pd.DataFrame) -> None:
         """Write a table, and show it without the columns that compare with a baseline."""
-        table.to_csv(self.folder / f"{name}.csv", index=False)
+        self._output.write({f"{name}.csv": table.to_csv(index=False)})
         shown = [c for c in table if not str(c).startswith(("baseline", "runs", "flagged"))]
         print(table[shown].to_string(index=False, float_format="{:.2f}".format), end="\n\n")
 
@@ -50,11 +53,14 @@ class Study:
         with charts.styled():
             figure = charts.new_figure(height_in)
             yield figure.subplots(1, count, sharey=share_y)
-            figure.savefig(path := self.folder / f"findings-{self.name}.png", dpi=90)
-        print(f"Plot: {path}")
+            with self._output.draft() as draft:
+                figure.savefig(draft / self._plot, dpi=90)
+                self._output.publish(draft)
+        print(f"Plot: {self.folder / self._plot}")
 
     def _where(self, part: str) -> dict[str, Any]:
-        return {"out": None if self.quick else self.folder / part, "workers": self._workers}
+        out = None if self.quick else self.folder / part
+        return {"out": out, "workers": self._workers, "force": self._force}
 
 
 def ratio_to(runs: pd.DataFrame, measure: str, within: list[str], **baseline: Any) -> pd.Series:

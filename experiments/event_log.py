@@ -23,6 +23,8 @@ _Event = tuple[float, int, int]
 # Simulated time has no date. Noon, because ATSPM tools filter by the time of day.
 RUN_START = datetime(2000, 1, 3, 12)
 
+LOG_FILES = ("events.csv", "detectors.csv", "event_ids.csv")
+
 _LARGEST_DEVICE, _LARGEST_PARAMETER = 2**31 - 1, 2**15 - 1
 # How long a press of a button, or a vehicle at the stop line, keeps its channel on.
 _PULSE_S = 0.2

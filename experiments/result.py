@@ -26,12 +26,14 @@ from roadside.experiments.report.notebook import notebook_html
 from roadside.experiments.report.spreadsheet import open_csv, write_csv
 from roadside.experiments.summary_text import cautions, describe, figure_rows
 from roadside.networks.atomic import open_atomic
+from roadside.networks.outputs import Output
 from roadside.networks.units import LengthUnit
 from roadside.traffic.arrivals import vehicle_names
 from roadside.traffic.engine import KIND_NAMES, Trip
 
 RESULT_FORMAT = 1
 VERSION = version("roadside-emulator")
+RESULT_FILES = ("summary.json", "trips.csv", *(f"{level}.csv" for level in KEYS))
 
 
 class Result:
@@ -109,19 +111,15 @@ class Result:
         """
         return grouped(self.movements, "intersections")
 
-    def write(self, folder: str | Path) -> None:
+    def write(self, folder: str | Path, *, force: bool = False) -> None:
         """Write `summary.json` to `folder`, and each table but `series` as a CSV file.
 
-        The summary is written last. For the report and the controller log too, give `run` an `out`.
+        `force` is as in `run`. For the report and the controller log too, give `run` an `out`.
         """
-        folder = Path(folder)
-        with open_csv(folder / "trips.csv", [*Trip.__annotations__, "type", "name"]) as write:
-            for chunk in self._trip_chunks():
-                write(chunk.round(3))
-        for level in KEYS:
-            write_csv(folder / f"{level}.csv", getattr(self, level).round(3))
-        with open_atomic(folder / "summary.json") as file:
-            file.write(json.dumps(self.summary, indent=2) + "\n")
+        output = Output(folder, "run", RESULT_FILES, force=force)
+        with output.draft() as draft:
+            write_result(self, draft)
+            output.publish(draft, outdated=["summary.json"])
 
     def _trip_chunks(self) -> Iterator[pd.DataFrame]:
         links, kinds = np.array(list(self._network.links), object), np.array(KIND_NAMES, object)
@@ -134,6 +132,16 @@ class Result:
                 type=types[self._types[records["id"]]],
                 name=pd.Series(records["id"]).map(self._names).astype(object),
             )
+
+
+def write_result(result: Result, draft: Path) -> None:
+    with open_csv(draft / "trips.csv", [*Trip.__annotations__, "type", "name"]) as write:
+        for chunk in result._trip_chunks():
+            write(chunk.round(3))
+    for level in KEYS:
+        write_csv(draft / f"{level}.csv", getattr(result, level).round(3))
+    with open_atomic(draft / "summary.json") as file:
+        file.write(json.dumps(result.summary, indent=2) + "\n")
 
 
 def movement_figures(result: Result) -> Columns:

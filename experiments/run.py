@@ -2,11 +2,11 @@
 
 import asyncio
 import json
-import signal
+import multiprocessing
 import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, nullcontext
+from collections.abc import Callable
+from contextlib import ExitStack, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Unpack
@@ -16,10 +16,12 @@ from roadside.agents.keywords import shows_options
 from roadside.agents.model import RoadsideModel
 from roadside.agents.options import Options
 from roadside.agents.setup import ScenarioSource
-from roadside.experiments.result import Result
+from roadside.experiments.event_log import LOG_FILES, open_event_log
+from roadside.experiments.result import RESULT_FILES, Result, write_result
+from roadside.experiments.stopping import stoppable
 from roadside.experiments.time_space import TimeSpace
-from roadside.networks.atomic import draft_folder, publish
 from roadside.networks.errors import InputError
+from roadside.networks.outputs import Output
 from roadside.networks.units import LengthUnit, length_unit
 
 Watcher = Callable[[RoadsideModel], None]
@@ -31,7 +33,7 @@ _TRAJECTORIES = "trajectories.parquet"
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C in a run. `result` is the run so far, and `folder` where it was written, if at all."""
+    """Ctrl-C or SIGTERM. `result` is the run so far, and `folder` where it went, if anywhere."""
 
     def __init__(self, result: Result, folder: Path | None) -> None:
         super().__init__()
@@ -46,6 +48,7 @@ def run(
     watch: Watcher | None = None,
     units: str = "m",
     trajectories: bool = False,
+    force: bool = False,
     **options: Unpack[Options[str]],
 ) -> Result:
     """Run a scenario to its end, and return its `Result`.
@@ -56,22 +59,27 @@ def run(
       simulated seconds, or every second in real time.
     - `units`: "m" or "ft", for the report and a notebook's tables.
     - `trajectories`: also write every vehicle at every second to `out`, as GeoParquet.
+    - `force`: replace files in `out` even if they are edited, or are not from this kind of command.
 
-    The other keywords are the run options, such as `cacc=0.5`. Ctrl-C writes the run so far to
-    `out`, and raises a `KeyboardInterrupt` whose `result` holds it.
+    The other keywords are the run options, such as `cacc=0.5`. Ctrl-C or SIGTERM writes the run so
+    far to `out`, and raises a `KeyboardInterrupt` whose `result` holds it.
     """
     unit = length_unit(units)
     if trajectories and out is None:
         raise InputError("trajectories: they go to a file, so give out, a folder for the results")
     if trajectories and options.get("engine") == "queue":
         raise InputError("trajectories: vehicles have no positions on the queue engine")
-    folder = None if out is None else output_folder(out)
-    with RoadsideModel(scenario, record=folder is not None, **options) as model:
+    names = ["report.html", *RESULT_FILES, *LOG_FILES, *([_TRAJECTORIES] if trajectories else [])]
+    output = None if out is None else Output(out, "run", names, force=force)
+    # A pool ends its workers with SIGTERM, so a worker with nothing to save lets itself be ended.
+    sigterm = output is not None or multiprocessing.parent_process() is None
+    with RoadsideModel(scenario, record=output is not None, **options) as model:
         loop = _RunLoop(model, [watch] if watch else [], unit)
-        if folder is None:
-            result = loop.to_end()
-        else:
-            result, folder = _run_into(folder, loop, trajectories)
+        with stoppable(loop.stop, sigterm=sigterm):
+            if output is None:
+                result, folder = loop.to_end(), None
+            else:
+                result, folder = _run_into(output, loop, trajectories)
     if loop.was_interrupted:
         raise Interrupted(result, folder)
     return result
@@ -85,6 +93,7 @@ async def run_async(
     watch: Watcher | None = None,
     units: str = "m",
     trajectories: bool = False,
+    force: bool = False,
     **options: Unpack[Options[str]],
 ) -> Result:
     """Await `run`, which works in a thread of its own. It has the same arguments and `Result`.
@@ -109,6 +118,7 @@ async def run_async(
             watch=watch_or_stop,
             units=units,
             trajectories=trajectories,
+            force=force,
             **options,
         )
     finally:
@@ -116,16 +126,6 @@ async def run_async(
         # A run that waits for a controller or for the wall clock does not see the flag.
         if started and started[0].running:
             await asyncio.shield(asyncio.to_thread(started[0].close))
-
-
-def output_folder(out: str | Path) -> Path:
-    """Make a folder for results now, so that a bad path does not cost a finished run."""
-    try:
-        Path(out).mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
-        raise InputError(f"{out}: cannot be the output folder: {cause}") from None
-    return Path(out)
 
 
 @dataclass
@@ -142,14 +142,23 @@ class _RunLoop:
     def to_end(self) -> Result:
         model, started_s = self.model, time.perf_counter()
         collections = short_collections() if model.pacer or model.bus.address else nullcontext()
-        with collections, self._stopping_on_ctrl_c():
-            while True:
-                for watch in self.watchers:
-                    watch(model)
-                if not model.running:
-                    break
-                self._advance_to(model.time_s + (1 if model.pacer else _WATCH_EVERY_S))
+        try:
+            with collections:
+                while True:
+                    for watch in self.watchers:
+                        watch(model)
+                    if not model.running:
+                        break
+                    self._advance_to(model.time_s + (1 if model.pacer else _WATCH_EVERY_S))
+        except KeyboardInterrupt:  # a second Ctrl-C, which interrupts code that hangs
+            self.was_interrupted = True
+            model.close()
         return Result(model, time.perf_counter() - started_s, self.units)
+
+    def stop(self) -> None:
+        """End the run between two steps."""
+        self.was_interrupted = True
+        threading.Thread(target=self.model.close, daemon=True).start()
 
     def _advance_to(self, until_s: float) -> None:
         model = self.model
@@ -160,38 +169,13 @@ class _RunLoop:
                 sample()
         model.advance_to(until_s)
 
-    @contextmanager
-    def _stopping_on_ctrl_c(self) -> Iterator[None]:
-        """The first Ctrl-C ends the run between two steps. A second interrupts code that hangs."""
 
-        def stop(*_: object) -> None:
-            self.was_interrupted = True
-            signal.signal(signal.SIGINT, signal.default_int_handler)
-            threading.Thread(target=self.model.close, daemon=True).start()
-
-        is_ours = (
-            threading.current_thread() is threading.main_thread()
-            and signal.getsignal(signal.SIGINT) is signal.default_int_handler
-        )
-        if is_ours:
-            signal.signal(signal.SIGINT, stop)
-        try:
-            yield
-        except KeyboardInterrupt:
-            self.was_interrupted = True
-            self.model.close()
-        finally:
-            if is_ours:
-                signal.signal(signal.SIGINT, signal.default_int_handler)
-
-
-def _run_into(folder: Path, loop: _RunLoop, trajectories: bool) -> tuple[Result, Path]:
+def _run_into(output: Output, loop: _RunLoop, trajectories: bool) -> tuple[Result, Path]:
     """Run, and write the result files. Also returns the folder that they went to.
 
-    That is `partial/` for a run that was stopped, if `folder` already holds a complete one.
+    That is `partial/` for a run that was stopped, if the folder already holds a complete one.
     """
     # Matplotlib and Arrow are slow to import, and most runs write no file.
-    from roadside.experiments.event_log import open_event_log
     from roadside.experiments.run_report import write_run_report
 
     model, diagram = loop.model, None
@@ -200,7 +184,7 @@ def _run_into(folder: Path, loop: _RunLoop, trajectories: bool) -> tuple[Result,
         diagram = TimeSpace(model, _DIAGRAM_S)
         loop.samplers.append((scenario.duration_s - _DIAGRAM_S, diagram.sample))
     maps = [intersection.map for intersection in model.intersections.values()]
-    with draft_folder(folder) as draft:
+    with output.draft() as draft:
         with ExitStack() as files:
             write = files.enter_context(open_event_log(draft, maps, crossings=is_micro))
             loop.watchers.append(lambda model: write(*model.take_log()))
@@ -210,12 +194,11 @@ def _run_into(folder: Path, loop: _RunLoop, trajectories: bool) -> tuple[Result,
                 sample = files.enter_context(open_trajectories(draft / _TRAJECTORIES, model))
                 loop.samplers.append((0, sample))
             result = loop.to_end()
-        result.write(draft)
+        write_result(result, draft)
         write_run_report(draft / "report.html", result, scenario, diagram, loop.units)
-        if result.summary["partial"] and _holds_a_whole_run(folder):
-            folder /= "partial"
-        publish(draft, folder, ["summary.json", _TRAJECTORIES])
-    return result, folder
+        below = "partial" if result.summary["partial"] and _holds_a_whole_run(output.folder) else ""
+        output.publish(draft, outdated=["summary.json", _TRAJECTORIES], below=below)
+    return result, output.folder / below
 
 
 def _holds_a_whole_run(folder: Path) -> bool:

@@ -34,6 +34,7 @@ def saturation(
     cycles: int = 30,
     out: str | Path | None = None,
     watch: Watcher | None = None,
+    force: bool = False,
     **options: Unpack[Options[str]],
 ) -> dict[str, Any]:
     """Measure one lane's saturation flow, from the fifth queued vehicle on, as in the field.
@@ -42,7 +43,7 @@ def saturation(
     - `green_s`: the length of each green, from 5 to 300 s. Its queue never runs out.
     - `cycles`: the number of greens to measure.
     - `out`: a folder for the result files of the fleet's run.
-    - `watch`: as in `run`.
+    - `watch` and `force`: as in `run`.
 
     The other keywords are run options, such as `cacc`, `acc`, `preset`, `loss` and `seed`.
 
@@ -53,7 +54,7 @@ def saturation(
     speed_mps, green_s = _checked(speed, green_s, cycles)
     scenario = queue_at_signal(speed_mps, green_s, cycles)
     options = {"bus": "memory", **options}
-    result = human = run(scenario, out=out, watch=watch, **options)
+    result = human = run(scenario, out=out, watch=watch, force=force, **options)
     settings = result.summary["settings"]
     if settings["cacc"] or settings["acc"]:
         options |= {"cacc": 0, "acc": 0}

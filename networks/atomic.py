@@ -1,10 +1,9 @@
-"""Atomic writes: a file, or a set of files, is written as a draft and then moved into place."""
+"""Atomic writes: a file is written as a draft and then moved into place."""
 
 import io
 import os
-import shutil
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO, TextIO
@@ -36,7 +35,7 @@ class _Draft(io.FileIO):
 def open_atomic_bytes(path: Path) -> Iterator[BinaryIO]:
     """Write a file that replaces `path` only if the block ends without an error."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    draft = _draft_of(path)
+    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.tmp")
     try:
         with io.BufferedWriter(_Draft(draft, path)) as file:
             yield file
@@ -56,35 +55,3 @@ def open_atomic(path: Path) -> Iterator[TextIO]:
         text = io.TextIOWrapper(file, encoding="utf-8", newline="")
         yield text
         text.detach()
-
-
-@contextmanager
-def draft_folder(folder: Path) -> Iterator[Path]:
-    """A hidden folder in which to write a set of files for `publish`. It is then deleted."""
-    draft = _draft_of(folder / "results")
-    try:
-        draft.mkdir(parents=True)
-        yield draft
-    except OSError as error:
-        if error.filename is not None and Path(error.filename).parent == draft:
-            error.filename = str(folder / Path(error.filename).name)
-        raise
-    finally:
-        shutil.rmtree(draft, ignore_errors=True)
-
-
-def publish(draft: Path, folder: Path, outdated: Sequence[str] = ()) -> None:
-    """Move a set of files into place. `outdated` are old ones that must not stay beside them."""
-    names = sorted(file.name for file in draft.iterdir())
-    folder.mkdir(exist_ok=True)
-    for name in (*outdated, *names):
-        if (folder / name).is_dir():
-            raise IsADirectoryError(f"{folder / name}: it is a folder, and cannot be replaced")
-    for name in outdated:
-        (folder / name).unlink(missing_ok=True)
-    for name in names:
-        (draft / name).replace(folder / name)
-
-
-def _draft_of(path: Path) -> Path:
-    return path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.tmp")

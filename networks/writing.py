@@ -1,14 +1,40 @@
 """A scenario as TOML that a person can read: one line for each node, link or movement."""
 
 from functools import lru_cache
+from pathlib import Path
 from typing import Any
 
 import tomli_w
 
+from roadside.networks.errors import InputError
+from roadside.networks.outputs import Output
 from roadside.networks.scenario import Scenario
+from roadside.networks.text import MAX_TEXT_BYTES
 from roadside.networks.units import KMH_MPS, MPH_MPS
 
 _LINE = 100
+
+
+def save_scenario(scenario: Scenario, path: str | Path, *, force: bool = False) -> None:
+    """Write a TOML file that `load_scenario` reads back as an equal scenario.
+
+    `force` replaces a file even if `save_scenario` did not write it, or it has been changed since.
+    """
+    path = Path(path)
+    text = loadable_toml(scenario, path)
+    if not (path.is_file() and path.read_bytes() == text.encode()):
+        Output(path.parent, "save_scenario", [path.name], force=force).write({path.name: text})
+
+
+def loadable_toml(scenario: Scenario, path: Path) -> str:
+    """The text for the file `path`. One that would be too large to load is refused."""
+    text = to_toml(scenario)
+    if len(text.encode()) > MAX_TEXT_BYTES:
+        raise InputError(
+            f"{path}: it would be larger than the limit of {MAX_TEXT_BYTES / 1e6:g} MB; "
+            "cut out a corridor, or shorten the period"
+        )
+    return text
 
 
 def to_toml(scenario: Scenario) -> str:

@@ -1,8 +1,6 @@
 """What the commands that run beside the emulator, as MQTT clients, have in common."""
 
-import signal
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, suppress
 from typing import Annotated
 
 import typer
@@ -21,12 +19,6 @@ def tell(line: str) -> None:
     say(line, stderr=True)
 
 
-@contextmanager
-def until_stopped() -> Iterator[None]:
+def until_stopped() -> AbstractContextManager[None]:
     """Ctrl-C and SIGTERM end the block, in good order."""
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        with suppress(KeyboardInterrupt):
-            yield
-    finally:
-        signal.signal(signal.SIGTERM, before)
+    return suppress(KeyboardInterrupt)

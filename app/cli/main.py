@@ -11,6 +11,8 @@ from typing import Annotated
 import typer
 
 from roadside.cli import commands
+from roadside.cli.options import INTERRUPTED, TERMINATED
+from roadside.experiments.stopping import stoppable
 from roadside.networks.errors import InputError, RoadsideError
 
 
@@ -45,8 +47,13 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal may lack the letters of a name
         sys.stdout.reconfigure(errors="backslashreplace")
     atexit.register(gc.freeze)  # or Python looks through all that was imported as it exits
-    try:
-        build_app("".join(sys.argv[1:2]))(prog_name="roadside")
-    except (RoadsideError, OSError) as error:
-        print(f"roadside: {' '.join(str(error).splitlines())}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, InputError) else 1)
+    with stoppable() as stopper:
+        try:
+            build_app("".join(sys.argv[1:2]))(prog_name="roadside")
+        except (RoadsideError, OSError) as error:
+            print(f"roadside: {' '.join(str(error).splitlines())}", file=sys.stderr)
+            sys.exit(2 if isinstance(error, InputError) else 1)
+        except (KeyboardInterrupt, SystemExit) as ended:
+            if isinstance(ended, SystemExit) and ended.code != INTERRUPTED:
+                raise
+            sys.exit(INTERRUPTED if stopper.terminated_s is None else TERMINATED)

@@ -12,8 +12,9 @@ from roadside.networks.errors import InputError
 
 Command = Callable[..., None]
 
-#: The exit status after Ctrl-C.
+#: The exit status after Ctrl-C. `main` makes it `TERMINATED` if the cause was SIGTERM.
 INTERRUPTED = 130
+TERMINATED = 143
 
 
 def _flag(option: Option) -> Any:
@@ -35,6 +36,9 @@ ScenarioName = Annotated[
 ]
 Out = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Write the results and a report here.")
+]
+Force = Annotated[
+    bool, typer.Option("--force", help="Replace files that are edited, or not from this command.")
 ]
 Units = Annotated[str, typer.Option(metavar="m|ft", help="Lengths in the report: metres or feet.")]
 Workers = Annotated[int | None, typer.Option(metavar="N", help="Processes. Default: one a core.")]

@@ -18,19 +18,19 @@ from roadside.experiments.optimiser.search import Found, search
 from roadside.experiments.optimiser.trials import Trials
 from roadside.experiments.performance import KEYS, places_of
 from roadside.experiments.result import VERSION
-from roadside.experiments.run import output_folder
 from roadside.experiments.saturation import fleet_gains
 from roadside.experiments.statistics import estimate
 from roadside.experiments.sweep.grid import build_grid
 from roadside.experiments.sweep.runner import Runner, as_frame
-from roadside.networks.atomic import draft_folder, publish
+from roadside.networks.atomic import open_atomic
 from roadside.networks.capacity import MovementLoad, movement_loads
 from roadside.networks.errors import InputError, RoadsideError
-from roadside.networks.loading import save_scenario
 from roadside.networks.network import Network
+from roadside.networks.outputs import Output
 from roadside.networks.scenario import Scenario
 from roadside.networks.units import length_unit, parse_quantity
 from roadside.networks.validation import with_cycles_scaled
+from roadside.networks.writing import loadable_toml
 
 # The search's seeds start this far above those of the final comparison, so none is in both.
 _SEARCH_SEEDS = 1_000_000
@@ -54,6 +54,7 @@ def optimise(
     timeout_s: float | None = None,
     units: str = "m",
     progress: Callable[[float, float], None] | None = None,
+    force: bool = False,
     **options: Unpack[Options[str]],
 ) -> Retiming:
     """Search for the cycles, splits, offsets and lead-lag orders with the least mean delay.
@@ -68,6 +69,7 @@ def optimise(
     - `seeds`: on how many seeds, none used in the search, the best plan is compared with the old
       one. By default 4 to 10, as the budget allows.
     - `progress`: called with the seconds spent and the budget.
+    - `force`: replace files even if they are edited, are not from `optimise`, or are its input.
     - `workers`, `scheduler`, `timeout_s` and `units`: as in `sweep`.
 
     Returns a `Retiming`. Its `scenario` has the new timing if that cut delay by more than the 95%
@@ -80,7 +82,13 @@ def optimise(
         name = next(iter(grid.axes), "seed")
         raise InputError(f"{name}: a plan is made for one value, not for several")
     task, first_seed = grid.settings[0].task, grid.seeds[0]
-    path = None if out is None else _output_file(Path(out))
+    path = Path(out or "")
+    saved = f"{path.stem}.search.json"
+    output = None
+    if out is not None:
+        names = [path.name, report_of(path).name, saved]
+        inputs = [] if isinstance(scenario, Scenario) else [str(grid.fixed["scenario"])]
+        output = Output(path.parent, "optimise", names, force=force, inputs=inputs)
     task.compile()
     old, checked = task.scenario.unpack(), parse_options(task.run_options())
 
@@ -96,8 +104,7 @@ def optimise(
         return budget_s - _REPORT_S - 1.1 * fresh_seeds() * (trials.old_run_s + trials.run_s)
 
     with Runner(None, workers, scheduler, show_progress, timeout_s) as runner:
-        saved = None if path is None else path.with_name(f"{path.stem}.search.json")
-        trials = Trials(runner, task, f"{task.key} {cycles_s[0]} {cycles_s[1]}", saved)
+        trials = Trials(runner, task, f"{task.key} {cycles_s[0]} {cycles_s[1]}", output, saved)
         network = prepare_network(old, checked)
         plans = Plans(with_cycles_scaled(old), network, _loads(network, checked), cycles_s)
         found = search(plans, trials, first_seed + _SEARCH_SEEDS, runner.at_once, until_s)
@@ -107,14 +114,15 @@ def optimise(
     retiming.summary["settings"] = task.identity()["settings"] | {
         "overrides": plain(task.overrides)
     }
-    if path:
+    if output:
         # Matplotlib is slow to import.
         from roadside.experiments.optimiser.report import write_report
 
-        with draft_folder(path.parent) as draft:
-            save_scenario(retiming.scenario, draft / path.name)
+        with output.draft() as draft:
+            with open_atomic(draft / path.name) as file:
+                file.write(loadable_toml(retiming.scenario, path))
             write_report(draft / report_of(path).name, retiming, old, found.scenario, unit)
-            publish(draft, path.parent)
+            output.publish(draft)
     if not found.generations:
         message = (
             "A budget of %g s left no time to refine the plan from theory. It took %.0f s. "
@@ -125,7 +133,7 @@ def optimise(
 
 
 def report_of(out: Path) -> Path:
-    return out.with_name(f"{out.stem}.report.html")
+    return out.parent / f"{out.stem}.report.html"
 
 
 def _checked(budget: float | str, cycles_s: Any, seeds: object) -> float:
@@ -144,14 +152,6 @@ def _checked(budget: float | str, cycles_s: Any, seeds: object) -> float:
     if seeds is not None and not (isinstance(seeds, int) and 2 <= seeds <= 1000):
         raise InputError(f"seeds: {seeds!r} is not a count from 2 to 1,000")
     return budget_s
-
-
-def _output_file(path: Path) -> Path:
-    """Check the path now, so that a bad one does not cost a finished search."""
-    if path.is_dir():
-        raise InputError(f"{path}: it is a folder; name a file, such as retimed.toml")
-    output_folder(path.parent)
-    return path
 
 
 def _loads(network: Network, options: RunOptions) -> dict[str, MovementLoad]:

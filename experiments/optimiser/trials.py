@@ -6,14 +6,13 @@ import math
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
 from statistics import fmean
 
 from roadside.experiments.sweep.grid import Setting
 from roadside.experiments.sweep.runner import Row, Runner
 from roadside.experiments.sweep.task import PackedScenario, Task
-from roadside.networks.atomic import open_atomic
 from roadside.networks.errors import RoadsideError
+from roadside.networks.outputs import Output
 from roadside.networks.scenario import Scenario
 
 SEARCH_FORMAT = 1
@@ -27,8 +26,12 @@ Candidates = Mapping[str, Callable[[], Scenario]]
 class Trials:
     """A trial is one plan on one seed. The search is deterministic, so only delays are saved."""
 
-    def __init__(self, runner: Runner, task: Task, key: str, path: Path | None) -> None:
-        self._runner, self._task, self._key, self._path = runner, task, key, path
+    def __init__(
+        self, runner: Runner, task: Task, key: str, output: Output | None, name: str
+    ) -> None:
+        """The search is saved as the file `name` of `output`."""
+        self._runner, self._task, self._key = runner, task, key
+        self._output, self._name = output, name
         self._delays_s: dict[str, float | None] = {}
         self._began_s = time.monotonic()
         #: The plan that is being refined, once it is chosen.
@@ -81,28 +84,26 @@ class Trials:
         return [Setting(labels, task.with_options(seed=seed)) for seed in seeds]
 
     def _save(self) -> None:
-        if self._path:
+        if self._output:
             state = {"format": SEARCH_FORMAT, "key": self._key, "start": self.start}
             times = {"times_s": [self.spent_s, self.run_s, self.old_run_s]}
-            with open_atomic(self._path) as file:
-                json.dump(state | times | {"delays_s": self._delays_s}, file, indent=0)
+            text = json.dumps(state | times | {"delays_s": self._delays_s}, indent=0)
+            self._output.write({self._name: text})
 
     def _resume(self) -> None:
-        if not (self._path and self._path.exists()):
+        if not (self._output and (path := self._output.folder / self._name).exists()):
             return
         log = logging.getLogger("roadside")
         try:
-            saved = json.loads(self._path.read_bytes())
+            saved = json.loads(path.read_bytes())
             if (saved["format"], saved["key"]) != (SEARCH_FORMAT, self._key):
-                log.warning(
-                    "%s is of other settings or code, so the search starts again.", self._path
-                )
+                log.warning("%s is of other settings or code, so the search starts again.", path)
                 return
             spent_s, run_s, old_run_s = map(_seconds, saved["times_s"])
             delays_s = {name: _seconds(s) for name, s in saved["delays_s"].items() if s is not None}
             self.start = str(saved["start"])
         except _DAMAGE:
-            log.warning("%s is damaged, so the search starts again.", self._path)
+            log.warning("%s is damaged, so the search starts again.", path)
             return
         self._delays_s |= delays_s
         self._began_s, self.run_s, self.old_run_s = self._began_s - spent_s, run_s, old_run_s

@@ -13,15 +13,19 @@ from roadside.experiments.paper.report import build_page
 from roadside.experiments.paper.runs import Progress, run_cases
 from roadside.experiments.paper.verdicts import Verdict, verdicts
 from roadside.experiments.report.spreadsheet import write_csv
-from roadside.experiments.run import output_folder
 from roadside.networks.capacity import movement_volumes_vph
 from roadside.networks.errors import InputError
 from roadside.networks.loading import load_scenario
+from roadside.networks.outputs import Output
 from roadside.networks.scenario import Scenario
 from roadside.networks.validation import validate
 
 _MAX_SEEDS, _MAX_WORKERS = 100, 256
 _SHORTEST_S = 60.0
+_TABLES = (
+    *("table1", "table2", "table3", "shorter_cycle", "storage_example", "finite_storage"),
+    *("models", "queues", "runs"),
+)
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,7 @@ def reproduce_paper(
     workers: int = 1,
     out: str | Path | None = None,
     progress: Progress | None = None,
+    force: bool = False,
 ) -> Reproduction:
     """Repeat the case study of Lioris, Pedarsani, Tascikaraoglu and Varaiya, on the queue engine.
 
@@ -54,6 +59,7 @@ def reproduce_paper(
       `if __name__ == "__main__":` guard.
     - `out`: a folder for `report.html` and the CSV files.
     - `progress`: called with the number of runs done and their total.
+    - `force`: replace files in `out` even if they are edited, or are not from this kind of command.
 
     Returns a `Reproduction`: `verdicts` on the paper's three predictions, `differences` from the
     paper as sentences, and `tables`, a dict of DataFrames.
@@ -62,7 +68,8 @@ def reproduce_paper(
         if not (isinstance(count, int) and 1 <= count <= most):
             raise InputError(f"{name}: it must be a whole number from 1 to {most}, not {count!r}")
     scenario = _prepared(load_scenario(network), duration_s)
-    folder = None if out is None else output_folder(out)
+    names = ["report.html", *(f"{name}.csv" for name in _TABLES)]
+    output = None if out is None else Output(out, "paper", names, force=force)
     runs = run_cases(scenario, seeds, workers, progress)
     sheets = {
         "table1": tables.table_1(runs),
@@ -76,10 +83,13 @@ def reproduce_paper(
     frames = {name: sheet.frame() for name, sheet in sheets.items()}
     frames |= {"queues": tables.queues_over_time(runs), "runs": tables.every_run(runs)}
     found = Reproduction(verdicts(runs), differences(runs), frames)
-    if folder is not None:
-        for name, frame in frames.items():
-            write_csv(folder / f"{name}.csv", frame.round(6))
-        build_page(runs, sheets, found.verdicts, found.differences).write(folder / "report.html")
+    if output:
+        page = build_page(runs, sheets, found.verdicts, found.differences)
+        with output.draft() as draft:
+            for name, frame in frames.items():
+                write_csv(draft / f"{name}.csv", frame.round(6))
+            page.write(draft / "report.html")
+            output.publish(draft)
     return found
 
 

@@ -18,9 +18,13 @@ from roadside.experiments.sweep.places import by_place
 from roadside.experiments.sweep.runner import Progress, Row, Runner, as_frame
 from roadside.experiments.sweep.summary import choose_baseline, summarise
 from roadside.experiments.sweep.wording import cautions
-from roadside.networks.atomic import draft_folder, publish
 from roadside.networks.errors import InputError, RoadsideError
+from roadside.networks.outputs import Output
 from roadside.networks.units import LengthUnit, length_unit
+
+_ALWAYS_WRITTEN = ("report.html", "summary.csv", "runs.csv")
+_BY_PLACE = tuple(f"{level}.csv" for level in KEYS)
+_CAPACITIES = "capacities.csv"
 
 
 @shows_options
@@ -36,6 +40,7 @@ def sweep(
     progress: Progress | None = None,
     timeout_s: float | None = None,
     units: str = "m",
+    force: bool = False,
     **options: Unpack[Options[Iterable[Any]]],
 ) -> pd.DataFrame:
     """Run every combination of some options with each seed. Returns a DataFrame, a row a run.
@@ -54,14 +59,17 @@ def sweep(
     - `progress`: called with the number of runs done and their total.
     - `timeout_s`: a run fails if its simulated time stands still for this long (120 s by default).
     - `units`: "m" or "ft", for the report.
+    - `force`: replace files in `out` even if they are edited, or are not from this kind of command.
     """
     grid, unit = build_grid(scenario, options, cases, seeds), length_unit(units)
     baseline = choose_baseline(grid.axes, baseline)
-    with Runner(out, workers, scheduler, progress, timeout_s) as runner:
+    names = [*_ALWAYS_WRITTEN, *_BY_PLACE]
+    output = None if out is None else Output(out, "sweep", names, force=force)
+    with Runner(output, workers, scheduler, progress, timeout_s) as runner:
         runs = as_frame(
             _with_infeasible(grid, runner.rows(_with_seeds(grid, by_movement=out is not None)))
         )
-    return _finish(runner, grid, baseline, runs, {"runs": runs}, unit)
+    return _finish(runner, output, grid, baseline, runs, {"runs": runs}, unit)
 
 
 @shows_options
@@ -78,6 +86,7 @@ def find_capacity(
     progress: Progress | None = None,
     timeout_s: float | None = None,
     units: str = "m",
+    force: bool = False,
     **options: Unpack[Options[Iterable[Any]]],
 ) -> pd.DataFrame:
     """Find the highest demand that a network serves without growing queues, by bisection.
@@ -94,11 +103,13 @@ def find_capacity(
     if "demand" in grid.axes:
         raise InputError("demand: a capacity search varies it; give one value to start from")
     baseline = choose_baseline(grid.axes, baseline)
-    with Runner(out, workers, scheduler, progress, timeout_s) as runner:
+    names = [*_ALWAYS_WRITTEN, _CAPACITIES]
+    output = None if out is None else Output(out, "capacity search", names, force=force)
+    with Runner(output, workers, scheduler, progress, timeout_s) as runner:
         searches, probes = search(runner, _with_seeds(grid, by_movement=False), tolerance)
     capacities = as_frame(_with_infeasible(grid, searches))
     tables = {"runs": as_frame(probes), "capacities": capacities}
-    return _finish(runner, grid, baseline, capacities, tables, unit)
+    return _finish(runner, output, grid, baseline, capacities, tables, unit)
 
 
 def _with_seeds(grid: Grid, *, by_movement: bool) -> list[Setting]:
@@ -125,31 +136,32 @@ def _with_infeasible(grid: Grid, rows: list[Row]) -> list[Row]:
 
 def _finish(
     runner: Runner,
+    output: Output | None,
     grid: Grid,
     baseline: Mapping[str, Any],
     results: pd.DataFrame,
     tables: dict[str, pd.DataFrame],
     units: LengthUnit,
 ) -> pd.DataFrame:
-    if runner.folder:
+    if output:
         # Matplotlib is slow to import, and a sweep without a folder has no report.
         from roadside.experiments.sweep.report import write_report
 
         summary = summarise(results, baseline)
         places = by_place(grid, baseline, runner.movements) if runner.movements else {}
-        with draft_folder(runner.folder) as draft:
+        with output.draft() as draft:
             for name, table in (tables | {"summary": summary} | places).items():
                 write_csv(draft / f"{name}.csv", table.round(3) if name in places else table)
             write_report(draft / "report.html", grid, results, summary, places, units)
-            publish(draft, runner.folder, [f"{name}.csv" for name in (*KEYS, "capacities")])
+            output.publish(draft, outdated=[*_BY_PLACE, _CAPACITIES])
     if results["status"].isin(["failed", "infeasible"]).all():
         first = results["error"][results["status"] == "failed"].iloc[0]
         raise RoadsideError(f"every run failed; the first: {first}")
     log = logging.getLogger("roadside")
     for caution in cautions(results):
         log.warning("%s", caution)
-    if unrelated := runner.unrelated():
+    if output and (unrelated := runner.unrelated()):
         message = "%s also holds %d runs with other settings or code. They are in no table."
-        log.warning(message, runner.folder, unrelated)
+        log.warning(message, output.folder, unrelated)
     results.attrs |= {"made": runner.made, "resumed": runner.resumed}
     return results

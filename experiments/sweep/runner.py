@@ -1,7 +1,6 @@
 """Gets the results of tasks: from disk where they were saved, or else from workers."""
 
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -9,7 +8,6 @@ import pandas as pd
 
 from roadside.agents.options import OPTIONS
 from roadside.experiments.performance import Columns
-from roadside.experiments.run import output_folder
 from roadside.experiments.sweep.cluster import ClusterWorkers
 from roadside.experiments.sweep.grid import Setting
 from roadside.experiments.sweep.local import LocalWorkers, usable_cores
@@ -17,6 +15,7 @@ from roadside.experiments.sweep.store import FIGURES, Store
 from roadside.experiments.sweep.task import Record, Task
 from roadside.experiments.sweep.watchdog import DEFAULT_TIMEOUT_S
 from roadside.networks.errors import InputError
+from roadside.networks.outputs import Output
 
 Progress = Callable[[int, int], None]
 Row = dict[str, Any]
@@ -30,7 +29,7 @@ class Runner:
 
     def __init__(
         self,
-        out: str | Path | None,
+        output: Output | None,
         workers: int | None,
         scheduler: Any,
         progress: Progress | None,
@@ -44,8 +43,7 @@ class Runner:
         timeout_s = DEFAULT_TIMEOUT_S if timeout_s is None else timeout_s
         if not (isinstance(timeout_s, int | float) and timeout_s > 0):
             raise InputError(f"timeout: {timeout_s!r} is not a number of seconds above 0")
-        self.folder = None if out is None else output_folder(out)
-        self._store = None if self.folder is None else Store(self.folder)
+        self._store = None if output is None else Store(output)
         self._workers = (
             LocalWorkers(count, timeout_s)
             if scheduler is None

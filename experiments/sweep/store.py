@@ -2,13 +2,15 @@
 
 import json
 import logging
+import uuid
 from pathlib import Path
 
 from roadside.agents.measures import with_role
 from roadside.experiments.performance import MEASURED
 from roadside.experiments.sweep.task import Record, Task
-from roadside.networks.atomic import open_atomic
-from roadside.networks.loading import save_scenario
+from roadside.networks.atomic import naming, open_atomic
+from roadside.networks.outputs import Output
+from roadside.networks.writing import loadable_toml
 
 #: The measures in a sweep's table.
 FIGURES = tuple(with_role("mean", "safety", "column"))
@@ -17,8 +19,9 @@ FIGURES = tuple(with_role("mean", "safety", "column"))
 class Store:
     """`runs/KEY.json` holds a run, and `scenarios/HASH.toml` the scenario that it names."""
 
-    def __init__(self, folder: Path) -> None:
-        self._runs, self._scenarios = folder / "runs", folder / "scenarios"
+    def __init__(self, output: Output) -> None:
+        self._output = output
+        self._runs, self._scenarios = output.folder / "runs", output.folder / "scenarios"
         self._runs.mkdir(exist_ok=True)
 
     def keys(self) -> set[str]:
@@ -39,15 +42,24 @@ class Store:
             return None
         except (ValueError, LookupError, TypeError, RecursionError):
             pass
-        logging.getLogger("roadside").warning("%s is damaged, so that run is repeated.", path)
+        kept = path.rename(path.with_suffix(f".{uuid.uuid4().hex[:8]}.damaged"))
+        message = "%s is damaged, so that run is repeated. The file is kept as %s."
+        logging.getLogger("roadside").warning(message, path, kept.name)
         return None
 
     def save(self, task: Task, record: Record) -> None:
         scenario = self._scenarios / f"{task.scenario.hash}.toml"
         if not scenario.exists():
-            save_scenario(task.scenario.unpack(), scenario)
-        with open_atomic(self._runs / f"{task.key}.json") as file:
-            file.write(json.dumps(record, indent=2) + "\n")
+            self._scenarios.mkdir(exist_ok=True)
+            self._write(scenario, loadable_toml(task.scenario.unpack(), scenario))
+        self._write(self._runs / f"{task.key}.json", json.dumps(record, indent=2) + "\n")
+
+    def _write(self, path: Path, text: str) -> None:
+        """The names are hashes, so no file of a user's has one, and no manifest is needed."""
+        with self._output.draft() as draft, naming(path):
+            with open_atomic(draft / path.name) as file:
+                file.write(text)
+            (draft / path.name).replace(path)
 
 
 def _is_whole(record: Record, task: Task) -> bool:

@@ -126,4 +126,4 @@ def test_queues_from_bsms_with_no_connected_vehicle_get_a_warning(caplog):
 def test_a_result_is_written_to_a_folder_that_is_given_as_text(tmp_path):
     run(engine="queue", duration_s=60).write(str(tmp_path / "new"))
     tables = {"trips", "movements", "approaches", "intersections"}
-    assert {path.stem for path in (tmp_path / "new").iterdir()} == {"summary", *tables}
+    assert {path.stem for path in (tmp_path / "new").glob("[!.]*")} == {"summary", *tables}

@@ -12,6 +12,7 @@ _SOURCE_HELP = (
     "An OpenStreetMap .osm or .pbf, a SUMO .sumocfg or .net.xml, a Synchro UTDF .csv, "
     "a PointQ folder, or a Roadside file or built-in name."
 )
+_OTHER_FORMATS = (".xml", ".gz", ".osm", ".pbf", ".sumocfg", ".csv", ".xlsx")
 
 
 def command(
@@ -34,25 +35,26 @@ def command(
         float | None,
         typer.Option(metavar="N", help="Vehicles an hour in all, where the demand is guessed."),
     ] = None,
+    force: options.Force = False,
 ) -> None:
     """Make a scenario from a map, or from another program's files."""
     from roadside.cli.display import print_json, say
     from roadside.networks.importers.formats import import_network
     from roadside.networks.importers.remarks import WARNING
-    from roadside.networks.loading import save_scenario
+    from roadside.networks.outputs import Output
     from roadside.networks.review import describe, overview
     from roadside.networks.validation import validate
+    from roadside.networks.writing import loadable_toml
 
     files = [*(routes or ()), *(more_routes or ())]
-    if out.suffix.lower() in (".xml", ".gz", ".osm", ".pbf", ".sumocfg", ".csv", ".xlsx") or any(
-        out.exists() and Path(file).exists() and out.samefile(file)
-        for file in (source, *files, *filter(None, [counts]))
-    ):
-        raise InputError(f"-o {out}: it could overwrite an input; name a new .toml file")
+    if out.suffix.lower() in _OTHER_FORMATS and not force:
+        raise InputError(f"{out}: a scenario is TOML; name a .toml file, or give --force")
+    inputs = [source, *files, *filter(None, [counts])]
+    output = Output(out.parent, "import", [out.name], force=force, inputs=inputs)
     scenario = import_network(
         source, routes=files, counts=counts, nodes=() if nodes is None else nodes, vph=vph
     )
-    save_scenario(scenario, out)
+    output.write({out.name: loadable_toml(scenario, out)})
     network = validate(scenario)
     if as_json:
         print_json({"file": str(out), **overview(network), "notes": scenario.notes})

@@ -35,6 +35,7 @@ def command(
     scheduler: flags.Scheduler = None,
     timeout: flags.Timeout = None,
     units: flags.Units = "m",
+    force: flags.Force = False,
     as_json: flags.Json = False,
 ) -> None:
     """Retime the signals for a fleet and a demand: cycles, splits, offsets, and lead or lag.
@@ -46,7 +47,7 @@ def command(
     from roadside.experiments.optimiser.retiming import before_and_after, cautions, verdict
 
     options |= {"budget_s": budget, "cycles_s": _cycles_s(cycles), "seeds": seeds, "units": units}
-    options |= {"workers": workers, "scheduler": scheduler, "timeout_s": timeout}
+    options |= {"workers": workers, "scheduler": scheduler, "timeout_s": timeout, "force": force}
     try:
         with late_progress_bar(scenario) as progress, redirect_stdout(sys.stderr):
             retiming = optimise(scenario, out=out, progress=progress, **options)

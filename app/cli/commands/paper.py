@@ -22,6 +22,7 @@ def command(
     workers: Annotated[
         int | None, typer.Option(metavar="N", help="Processes. Default: one a core, up to 8.")
     ] = None,
+    force: flags.Force = False,
     as_json: flags.Json = False,
 ) -> None:
     """Run the paper's case study, and set our figures beside its own."""
@@ -37,6 +38,7 @@ def command(
             workers=min(usable_cores(), 8) if workers is None else workers,
             out=out,
             progress=show,
+            force=force,
         )
     if as_json:
         verdicts = [verdict._asdict() for verdict in found.verdicts]

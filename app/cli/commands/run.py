@@ -19,6 +19,7 @@ def command(
         bool,
         typer.Option("--trajectories", help="With --out: write every vehicle at every second."),
     ] = False,
+    force: flags.Force = False,
     as_json: flags.Json = False,
 ) -> None:
     """Run one scenario, and show its throughput, delay and queues."""
@@ -28,7 +29,7 @@ def command(
     from roadside.experiments.run import Interrupted
     from roadside.experiments.summary_text import cautions, describe, figure_rows
 
-    options |= {"units": units, "trajectories": trajectories}
+    options |= {"units": units, "trajectories": trajectories, "force": force}
     stopped = None
     try:
         result = run_with_progress(scenario, scenario, name_broker=True, out=out, **options)

@@ -40,6 +40,7 @@ def command(
     scheduler: flags.Scheduler = None,
     timeout: flags.Timeout = None,
     units: flags.Units = "m",
+    force: flags.Force = False,
     as_json: flags.Json = False,
 ) -> None:
     """Run every combination of the options' values, and report means with 95% intervals.
@@ -51,7 +52,7 @@ def command(
 
     compared = _baseline(baseline or [])
     options |= {"seeds": seeds, "baseline": compared, "workers": workers, "scheduler": scheduler}
-    options |= {"timeout_s": timeout, "units": units}
+    options |= {"timeout_s": timeout, "units": units, "force": force}
     try:
         with late_progress_bar(scenario) as progress, redirect_stdout(sys.stderr):
             study = find_capacity if capacity else sweep

@@ -1,7 +1,6 @@
 """A scenario from an OpenStreetMap file."""
 
 import re
-import tempfile
 from collections import Counter, defaultdict
 from pathlib import Path
 
@@ -24,6 +23,7 @@ from roadside.networks.importers.sumo.reader import convert
 from roadside.networks.importers.sumo.trips import Trips
 from roadside.networks.network import Network
 from roadside.networks.scenario import Scenario
+from roadside.networks.temporary import temporary_folder
 from roadside.networks.validation import validate
 
 CREDIT = "Map data © OpenStreetMap contributors, ODbL (openstreetmap.org/copyright)."
@@ -40,8 +40,8 @@ def import_osm(path: Path, vph: float | None = None) -> Scenario:
     """A valid scenario whose notes say what was read, guessed and left out."""
     remarks = Remarks()
     name = re.sub(r"(\.osm)?(\.xml)?(\.gz|\.pbf)?$", "", path.name, count=1, flags=re.IGNORECASE)
-    with tempfile.TemporaryDirectory(prefix="roadside-") as folder:
-        extract, built = Path(folder, "streets.osm"), Path(folder, "streets.net.xml")
+    with temporary_folder() as folder:
+        extract, built = folder / "streets.osm", folder / "streets.net.xml"
         streets = extract_streets(path, extract)
         with faults_of(path):
             netconvert(extract, built, drives_on_left(streets))

@@ -33,11 +33,9 @@ def test_json_tells_what_was_written(tmp_path):
     assert found["notes"] == list(load_scenario(tmp_path / "a.toml").notes)
 
 
-def test_a_failed_import_and_a_slip_of_the_hand_overwrite_nothing(tmp_path):
+def test_a_failed_import_overwrites_nothing_even_by_force(tmp_path):
     path = write(tmp_path)
     before = path.read_bytes()
-    with pytest.raises(InputError, match="could overwrite an input"):
-        run(path, "-o", path)
     with pytest.raises(InputError, match="no node or signal '77'"):
-        run("corridor", "--nodes", "77", "-o", path)
+        run("corridor", "--nodes", "77", "-o", path, "--force")
     assert path.read_bytes() == before

@@ -19,7 +19,7 @@ def test_json_is_alone_on_standard_output(cli, tmp_path):
     assert summary.keys() >= RUN_KEYS
     assert (summary["duration_s"], summary["settings"]["cacc"]) == (120, 0.5)
     assert "mqtt://127.0.0.1:" in err
-    written = {path.name for path in tmp_path.iterdir()}
+    written = {path.name for path in tmp_path.glob("[!.]*")}
     assert written >= {"summary.json", "trips.csv", "movements.csv", "events.csv", "report.html"}
 
 

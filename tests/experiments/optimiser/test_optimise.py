@@ -85,7 +85,7 @@ def test_a_search_that_is_cut_off_resumes_to_the_same_plan(tmp_path, made, caplo
     unbroken = roadside.optimise(LOPSIDED, **options)
     with pytest.raises(KeyboardInterrupt):
         roadside.optimise(LOPSIDED, out=tmp_path / "a.toml", progress=stop, **options)
-    assert [path.name for path in tmp_path.iterdir()] == ["a.search.json"]
+    assert [path.name for path in tmp_path.glob("[!.]*")] == ["a.search.json"]
     resumed = roadside.optimise(LOPSIDED, out=tmp_path / "a.toml", **options)
     assert resumed.summary["resumed"] > 45
     assert resumed.scenario == unbroken.scenario

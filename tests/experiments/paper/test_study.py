@@ -92,10 +92,17 @@ def test_a_cycle_that_cannot_be_shortened_is_named_and_the_rest_is_run(tmp_path)
         }
     )
     scenario = scenario.model_copy(update={"signals": (signal,), "credit": "Counts by the city"})
-    found = reproduce_paper(scenario, seeds=1, duration_s=120, out=tmp_path)
+    (tmp_path / "table1.csv").write_text("mine")
+    found = reproduce_paper(scenario, seeds=1, duration_s=120, out=tmp_path, force=True)
     assert found.differences[-1].startswith("Not run: Fixed time, cycle cut to 2/3 (signal '1'")
     assert found.tables["shorter_cycle"]["ratio"].isna().tolist() == [False] * 6 + [True] * 2
     assert "Counts by the city" in (tmp_path / "report.html").read_text("utf-8")
+
+    for path in (written := list(tmp_path.glob("[!.]*"))):
+        path.write_text("mine")
+    with pytest.raises(InputError, match="has been changed") as refused:
+        reproduce_paper(scenario, out=tmp_path, progress=pytest.fail)
+    assert all(path.name in str(refused.value) for path in written)
 
 
 @pytest.mark.parametrize(

@@ -100,11 +100,12 @@ def test_changed_settings_are_never_mixed_with_old_results(tmp_path, no_report, 
 def test_a_damaged_run_is_repeated(tmp_path, no_report, caplog, damage):
     first = roadside.sweep("crossing", out=tmp_path, **SMALL)
     saved = tmp_path / "runs" / f"{first['run'][0]}.json"
-    saved.write_text(damage(saved.read_text()))
+    saved.write_text(damaged := damage(saved.read_text()))
     second = roadside.sweep("crossing", out=tmp_path, **SMALL)
     assert second.attrs == {"made": 1, "resumed": 1}
     assert list(second["digest"]) == list(first["digest"])
     assert "is damaged" in caplog.text
+    assert [path.read_text() for path in tmp_path.glob("runs/*.damaged")] == [damaged]
 
 
 def test_a_failed_run_loses_no_other_and_is_tried_again(tmp_path, no_report, caplog):

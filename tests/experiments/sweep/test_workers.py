@@ -137,7 +137,7 @@ def is_running(process):
         return False
 
 
-@pytest.mark.parametrize("ending", ["SIGKILL", "Ctrl-C"])
+@pytest.mark.parametrize("ending", ["SIGKILL", "SIGINT", "SIGTERM"])
 def test_a_sweep_cut_off_halfway_leaves_no_worker_and_resumes(tmp_path, monkeypatch, ending):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "mine.py").write_text(CONTROLLERS)
@@ -152,8 +152,8 @@ def test_a_sweep_cut_off_halfway_leaves_no_worker_and_resumes(tmp_path, monkeypa
         if ending == "SIGKILL":
             parent.kill()
         else:
-            os.killpg(parent.pid, signal.SIGINT)  # a terminal signals the whole group
-            assert parent.wait() == 130
+            os.killpg(parent.pid, signal.Signals[ending])  # a terminal signals the whole group
+            assert parent.wait() == 128 + signal.Signals[ending]
             assert "Traceback" not in (said := parent.stderr.read())
             assert "the same command resumes" in said
         assert len(workers) >= 2

@@ -1,0 +1,56 @@
+"""Temporary folders. One that a killed process left is deleted by the next process that looks."""
+
+import os
+import re
+import shutil
+import tempfile
+import time
+import uuid
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
+from pathlib import Path
+
+# Release 0.2.0 left its drafts under the second name.
+_NAME = re.compile(r"\.(roadside|results)\.[0-9a-f]{8}\.tmp")
+_LOCK = "lock"
+# A process gets this long between making its folder and locking it.
+_TO_LOCK_S = 60
+
+
+def locked(path: Path, *, wait: bool = True) -> AbstractContextManager[object]:
+    """A lock that ends with its process. Without `wait`, a held one raises `TimeoutError`."""
+    from filelock import FileLock  # slow to import, and most commands write no file
+
+    return FileLock(path, timeout=-1 if wait else 0)
+
+
+@contextmanager
+def temporary_folder(parent: Path | None = None) -> Iterator[Path]:
+    """An empty folder, hidden in `parent` or in the system's temporary folder, for one block."""
+    remove_abandoned(parent)
+    root = Path(parent or tempfile.gettempdir(), f".roadside.{uuid.uuid4().hex[:8]}.tmp")
+    root.mkdir(mode=0o700)
+    try:
+        with locked(root / _LOCK):
+            (root / "files").mkdir()
+            yield root / "files"
+    finally:
+        shutil.rmtree(root, ignore_errors=True)
+
+
+def remove_abandoned(parent: Path | None = None) -> None:
+    """Delete the temporary folders in `parent`, or in the system's, that no process has locked."""
+    with suppress(OSError), os.scandir(parent or tempfile.gettempdir()) as entries:
+        for entry in entries:
+            if _NAME.fullmatch(entry.name) and entry.is_dir(follow_symlinks=False):
+                with suppress(OSError):  # it is in use, or another user's
+                    _remove_unless_locked(Path(entry))
+
+
+def _remove_unless_locked(root: Path) -> None:
+    is_young = time.time() - root.stat().st_mtime < _TO_LOCK_S
+    if is_young and all(path.name == _LOCK for path in root.iterdir()):
+        return
+    with locked(root / _LOCK, wait=False):
+        pass  # an owner never locks its folder a second time
+    shutil.rmtree(root)
