@@ -1,6 +1,7 @@
 """What a release offered keeps working, and what it stored still opens.
 
 Each folder beside this file records one release. Add one for a release, and never edit one.
+A scenario that a release stored just as an earlier one did is kept only once.
 """
 
 import inspect
@@ -72,13 +73,22 @@ def test_the_imports_that_the_docs_showed_still_work(release):
     assert {line.split()[-1] for line in code.splitlines()} <= names.keys()
 
 
-def test_results_keep_every_key_and_column(release, tmp_path):
-    summary = roadside.run("crossing", cacc=0.5, duration_s=120, out=tmp_path).summary
-    stored = json.loads((tmp_path / "summary.json").read_text())
+@pytest.fixture(scope="module")
+def results(tmp_path_factory):
+    """A folder with a run's files and a sweep's, and the run's summary."""
+    folder = tmp_path_factory.mktemp("results")
+    roadside.sweep(
+        "crossing", cacc=[0, 1], duration_s=120, seeds=2, workers=0, out=folder / "sweep"
+    )
+    return folder, roadside.run("crossing", cacc=0.5, duration_s=120, out=folder / "run").summary
+
+
+def test_results_keep_every_key_and_column(release, results):
+    folder, summary = results
+    stored = json.loads((folder / "run" / "summary.json").read_text())
     assert set(offered(release, "summary.")) - (dotted_keys(summary) & dotted_keys(stored)) == set()
-    roadside.sweep("crossing", cacc=[0, 1], duration_s=120, seeds=2, workers=0, out=tmp_path)
     columns = {
-        f"{path.name} {column}" for path in tmp_path.glob("*.csv") for column in pd.read_csv(path)
+        f"{path.name} {column}" for path in folder.glob("*/*.csv") for column in pd.read_csv(path)
     }
     assert set(offered(release, "column ")) - columns == set()
 
@@ -104,7 +114,7 @@ def test_a_signal_shows_its_latest_messages_though_nobody_listens():
 
 
 @pytest.mark.parametrize("embedded", [True, False])
-def test_a_subscriber_to_everything_hears_the_released_topics_and_keys(release, embedded, tmp_path):
+def test_a_subscriber_to_everything_hears_the_released_topics_and_keys(embedded, tmp_path):
     with Mosquitto(tmp_path) as broker:
         model = remote_model(cacc=1, duration_s=30, broker=None if embedded else broker.url)
         address = model.bus.address
@@ -120,7 +130,7 @@ def test_a_subscriber_to_everything_hears_the_released_topics_and_keys(release, 
         if not message.topic.endswith("/command")
         for key in json.loads(message.payload)
     }
-    promised = set((release / "topics.txt").read_text().splitlines())
+    promised = {line for own in RELEASES for line in (own / "topics.txt").read_text().splitlines()}
     assert promised - heard == set()
 
 
@@ -171,7 +181,12 @@ def test_a_stored_sweep_is_summarised(release):
 def test_a_sweep_leaves_the_runs_that_a_release_stored_in_its_folder(release, tmp_path, caplog):
     shutil.copytree(release / "sweep", tmp_path, dirs_exist_ok=True)
     before = {path: path.read_bytes() for path in tmp_path.glob("*/*")}
-    roadside.sweep("crossing", duration_s=60, seed=2, seeds=1, workers=0, out=tmp_path)
+    options = {"duration_s": 60, "seed": 2, "seeds": 1, "workers": 0, "out": tmp_path}
+    shutil.copy(release / "runs.csv", tmp_path)
+    with pytest.raises(roadside.InputError, match=r"runs\.csv: Roadside has no record.*--force"):
+        roadside.sweep("crossing", **options)
+    (tmp_path / "runs.csv").unlink()  # as in a sweep that was stopped
+    roadside.sweep("crossing", **options)
     assert {path: path.read_bytes() for path in before} == before
     assert "also holds 1 runs" in caplog.text
     (scenario,) = (release / "sweep" / "scenarios").iterdir()
