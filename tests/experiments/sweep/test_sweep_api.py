@@ -165,8 +165,8 @@ def test_capacity_is_saturation_flow_times_the_green_ratio(tmp_path):
     assert list(pd.read_csv(tmp_path / "summary.csv")["capacity_vph_diff"] > 2000) == [False, True]
 
 
-def test_a_sweep_and_a_search_can_share_a_folder(tmp_path, no_report, caplog):
-    options = SMALL | {"seeds": 1, "out": tmp_path}
+def test_a_sweep_and_a_search_share_a_folder_and_its_runs_by_force(tmp_path, no_report, caplog):
+    options = SMALL | {"seeds": 1, "out": tmp_path, "force": True}
     roadside.sweep("crossing", demand=2, **options)
     assert roadside.find_capacity("crossing", tolerance=1, **options).attrs["resumed"] == 1
     assert not (tmp_path / "movements.csv").exists()
