@@ -45,7 +45,8 @@ class Output:
         self.folder, self._kind, self._force = Path(folder), kind, force
         self._inputs = list(inputs)
         self._check(self.folder, names)
-        remove_abandoned(self.folder)
+        with temporary_folder(self.folder):
+            pass  # a folder that cannot be written must not cost the finished work
         remove_abandoned()
 
     @contextmanager

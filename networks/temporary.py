@@ -10,6 +10,8 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 
+from roadside.networks.atomic import naming
+
 # Release 0.2.0 left its drafts under the second name.
 _NAME = re.compile(r"\.(roadside|results)\.[0-9a-f]{8}\.tmp")
 _LOCK = "lock"
@@ -29,7 +31,8 @@ def temporary_folder(parent: Path | None = None) -> Iterator[Path]:
     """An empty folder, hidden in `parent` or in the system's temporary folder, for one block."""
     remove_abandoned(parent)
     root = Path(parent or tempfile.gettempdir(), f".roadside.{uuid.uuid4().hex[:8]}.tmp")
-    root.mkdir(mode=0o700)
+    with naming(root.parent):
+        root.mkdir(mode=0o700)
     try:
         with locked(root / _LOCK):
             (root / "files").mkdir()

@@ -1,5 +1,6 @@
 """The rule on replacing files. `tests/app/cli/test_overwriting.py` tries it on each command."""
 
+import errno
 import os
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -32,6 +33,17 @@ def test_a_file_that_was_replaced_by_force_is_protected_if_it_is_put_back(tmp_pa
     (tmp_path / "a").write_text("mine")
     with pytest.raises(InputError, match="has been changed"):
         write(tmp_path, {"a": "new"})
+
+
+def test_a_folder_that_cannot_be_written_is_named_before_the_work(tmp_path, monkeypatch):
+    def mkdir(path, *_, **__):  # permissions would not stop root
+        if path.parent == tmp_path:
+            raise PermissionError(errno.EACCES, "Permission denied", str(path))
+
+    monkeypatch.setattr(Path, "mkdir", mkdir)
+    with pytest.raises(PermissionError) as refused:
+        Output(tmp_path, "run", ["a"], force=False)
+    assert refused.value.filename == str(tmp_path)
 
 
 def test_a_folder_that_is_moved_keeps_its_record(tmp_path):
