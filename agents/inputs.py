@@ -24,7 +24,7 @@ class Inputs:
     def switch(
         self, kind: InputKind, name: str, on: bool, step: int, *, for_request: bool = False
     ) -> bool:
-        """Returns whether that changed it."""
+        """Returns whether that changed what a controller observes."""
         intersection = self._cabinet.intersection
         place = f"signal {intersection.id!r}"
         require(place, "input", kind, get_args(InputKind))
@@ -34,16 +34,22 @@ class Inputs:
             require(place, "group with crosswalks", name, intersection.pedestrians)
         else:
             require(place, "group", name, intersection.groups)
+        by_request = self.preemptions_by_request()
         (self._switched.add if on else self._switched.discard)((kind, name, for_request))
         on = on or (kind, name, not for_request) in self._switched
         if (name in self.on.get(kind, ())) == on:
-            return False
+            return self.preemptions_by_request() != by_request
         names = sorted({name}.symmetric_difference(self.on.pop(kind, ())))
         if names:
             self.on[kind] = names
         if kind in ("hold", "omit", "pedestrian-omit", "preemption", "priority"):
             self._cabinet.note(step, name, cast(InputChange, f"{kind}-{'on' if on else 'off'}"))
         return True
+
+    def preemptions_by_request(self) -> list[str]:
+        """The pre-emptions that are on for a request, and not switched on directly."""
+        names = self.on.get("preemption", ())
+        return [name for name in names if ("preemption", name, False) not in self._switched]
 
     def observed(self) -> dict[InputKind, list[str]]:
         """A pedestrian call counts until its walk begins, however short the press."""

@@ -152,6 +152,7 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
             inputs=self.inputs.observed(),
             bsms=list(self._bsms),
             requests=self.requests.observed(),
+            preemptions_by_request=self.inputs.preemptions_by_request(),
         )
 
     def set_input(self, kind: InputKind, name: str, on: bool = True) -> None:

@@ -94,10 +94,14 @@ class MapCrosswalk(Message):
 
 
 class PedestrianTiming(Message):
-    """A group's pedestrian phase. The green lasts until `green_s` after the start of the walk.
+    """A group's pedestrian phase. A conflicting green waits for 3 s after its clearance.
+
+    The cabinet and the fixed plan show the walk for `cut_walk_s`, if the plan has no time for
+    `walk_s`, and hold the green until `green_s` after the walk's start. Actuated control shows it
+    for `walk_s`, and lets `overrun_s` of the clearance run into the yellow.
 
     The MAP raises the group's minimum green and recall to cover a walk, for controllers that know
-    nothing of pedestrians. The last two fields are the group's own.
+    nothing of pedestrians. The two `vehicle_` fields are the group's own.
     """
 
     walk_s: float
@@ -109,10 +113,16 @@ class PedestrianTiming(Message):
     fits: bool
     vehicle_min_green_s: float
     vehicle_recall: Recall
+    cut_walk_s: float | None = None
+    overrun_s: float = 0.0
 
 
 class MapPreemption(Message):
-    """`groups` dwell in green, after `entry_groups` and before `exit_groups`."""
+    """`groups` dwell in green, after `entry_groups` and before `exit_groups`.
+
+    A request by radio is held to `max_dwell_s`, and can be locked out. The input is held to
+    `max_dwell_s` only with `limits_input`, and can be locked out only with `lock_out`.
+    """
 
     id: str
     groups: list[str]
@@ -122,6 +132,8 @@ class MapPreemption(Message):
     min_dwell_s: float
     max_dwell_s: float
     exit_groups: list[str]
+    limits_input: bool = False
+    lock_out: bool = False
 
 
 class MapDetector(Message):
@@ -396,6 +408,8 @@ class Observation(Message):
     #: The requests for priority or pre-emption of vehicles that arrive within 30 s: `vehicle`,
     #: `kind`, `movement`, and `arrival_s` as a time of the run.
     requests: list[Request] = Field(default_factory=list)
+    #: The pre-emptions in `inputs` that are on only because a vehicle requests them.
+    preemptions_by_request: list[str] = Field(default_factory=list)
 
 
 #: Gives a signal's advice to platoons.

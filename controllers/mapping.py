@@ -16,14 +16,16 @@ from roadside.broker.messages import (
     PedestrianTiming,
     Plan,
 )
-from roadside.networks.crosswalks import crosswalks_of, pedestrian_clearance_s
+from roadside.networks.crosswalks import crosswalks_of, pedestrian_clearance_s, planned_walk
 from roadside.networks.detectors import detectors_of
 from roadside.networks.junctions import ResolvedMovement
 from roadside.networks.network import Network
 from roadside.networks.preemptions import preemptions_of
 from roadside.networks.signal_checks import conflicting_groups
-from roadside.networks.signals import Signal, SignalGroup
+from roadside.networks.signals import Preemption, Signal, SignalGroup
 from roadside.networks.timing import disagreement, later_timings, timed_by_stages
+
+_REQUEST_MAX_DWELL_S = 120.0
 
 
 def build_map(network: Network, signal: Signal, step_s: float) -> IntersectionMap:
@@ -55,7 +57,7 @@ def build_map(network: Network, signal: Signal, step_s: float) -> IntersectionMa
             LaterPlan(start_s=plan.start_s, stages=_stages(timing), plan=_plan(network, timing))
             for plan, timing in zip(signal.plans, later, strict=True)
         ],
-        preemptions=[MapPreemption(**vars(own)) for own in preemptions_of(network, signal)],
+        preemptions=[_preemption(own) for own in preemptions_of(network, signal)],
     )
 
 
@@ -80,24 +82,32 @@ def _plan(network: Network, signal: Signal) -> Plan:
 
 def _walk(network: Network, group: SignalGroup, timings: list[Signal]) -> PedestrianTiming:
     clearance_s = pedestrian_clearance_s(network, group)
-    needed_s = group.walk_s + clearance_s
-    # A plan may let the clearance run on into the yellow.
-    planned_s = min(green_s for timing in timings for green_s in timing.greens_s(group.id))
+    planned = planned_walk(network, group, timings)
     return PedestrianTiming(
         walk_s=group.walk_s,
         clearance_s=clearance_s,
         leading_interval_s=group.leading_interval_s,
-        green_s=min(needed_s, max(planned_s, needed_s - group.yellow_s)),
+        green_s=planned.green_s,
         recall=group.pedestrian_recall,
-        fits=all(needed_s <= timing.walk_room_s(group) + 1e-6 for timing in timings),
+        fits=planned.fits,
         vehicle_min_green_s=group.min_green_s,
         vehicle_recall=group.recall,
+        cut_walk_s=planned.walk_s if planned.walk_s < group.walk_s else None,
+        overrun_s=min(max(group.walk_overrun_s(actuated=True), 0), clearance_s),
     )
 
 
 def _clearance(group: SignalGroup, walk: PedestrianTiming | None) -> Clearance:
     least_s = max(group.leading_interval_s + group.min_green_s, walk.green_s if walk else 0)
     return Clearance.model_validate(vars(group) | {"min_green_s": least_s})
+
+
+def _preemption(own: Preemption) -> MapPreemption:
+    limit = {
+        "max_dwell_s": own.max_dwell_s or max(_REQUEST_MAX_DWELL_S, own.min_dwell_s),
+        "limits_input": own.max_dwell_s is not None,
+    }
+    return MapPreemption.model_validate(vars(own) | limit)
 
 
 def _overlaps(signal: Signal) -> dict[str, MapOverlap]:

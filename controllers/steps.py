@@ -3,6 +3,7 @@
 import math
 
 from roadside.broker.messages import IntersectionMap
+from roadside.networks.signals import WALK_BUFFER_S
 
 # Steps beyond the end, and before the start, of any run.
 NEVER = 2**53
@@ -20,17 +21,23 @@ class Steps:
         self.min_green = {g: self.at_least(t.min_green_s) for g, t in times.items()}
         walks = intersection.pedestrians
         self.min_green |= {g: self.at_least(t.vehicle_min_green_s) for g, t in walks.items()}
-        self.walk = {g: self.at_least(t.walk_s) for g, t in walks.items()}
+        #: As the plan times it.
+        self.walk = {g: self.at_least(t.cut_walk_s or t.walk_s) for g, t in walks.items()}
         self.walk_clearance = {g: self.at_least(t.clearance_s) for g, t in walks.items()}
         self.leading = {g: self.at_least(t.leading_interval_s) for g, t in walks.items()}
-        #: How much of a pedestrian clearance may run on into the yellow.
-        self.overrun = {
-            g: max(self.walk[g] + self.walk_clearance[g] - self.at_least(t.green_s), 0)
-            for g, t in walks.items()
-        }
         self.yellow = {g: self.at_least(t.yellow_s) for g, t in times.items()}
         self.red_clearance = {g: self.at_least(t.red_clearance_s) for g, t in times.items()}
         self.clearance = {g: self.yellow[g] + self.red_clearance[g] for g in times}
+        self.walk_buffer = self.at_least(WALK_BUFFER_S)
+        #: How much of a pedestrian clearance the plan lets run on into the yellow.
+        self.overrun = {
+            g: self.buffered(g, self.walk[g] + self.walk_clearance[g] - self.at_least(t.green_s))
+            for g, t in walks.items()
+        }
+
+    def buffered(self, group: str, overrun: int) -> int:
+        """As much of an overrun as leaves the buffer. Below 0, the green outlasts the clearance."""
+        return min(max(overrun, 0), self.clearance[group] - self.walk_buffer)
 
     def at(self, time_s: float) -> int:
         """The step of a time that lies on the grid."""

@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Callable
+from typing import get_args
 
-from roadside.broker.messages import Command, Event, Observation
+from roadside.broker.messages import Command, Event, Observation, PreemptionStep, Report
 from roadside.controllers.cabinet.cabinet import Cabinet
 from roadside.controllers.strategies.fixed import FixedTime
 
@@ -16,7 +17,8 @@ _ROUNDING_S = 1e-6
 class Supervisor:
     """Passes commands to the cabinet, and brings in the scenario's fixed plan when they fail.
 
-    After a violation the plan runs for a whole cycle before the controller may take over.
+    After a violation the plan runs for a whole cycle before the controller may take over. The plan
+    also finishes any pre-emption that it serves.
     """
 
     def __init__(self, cabinet: Cabinet, timeout_s: float, report: Callable[[Event], None]) -> None:
@@ -28,6 +30,8 @@ class Supervisor:
         self._refused_since_s: float | None = None
         self._all_red_since_s: float | None = None
         self._was_asked_to_flash = False
+        # The latest step of a pre-emption, as the controller or the plan has reported it.
+        self._preemption = Report(kind="resume")
 
     @property
     def on_plan(self) -> bool:
@@ -48,6 +52,8 @@ class Supervisor:
             self._plan, self.plan_wake_s, self._was_asked_to_flash = None, math.inf, True
             self._report(Event(time_s=time_s, kind="fallback", cause="the controller is in flash"))
             return True
+        elif self._plan is not None and self._preemption.kind != "resume":
+            return False
         if self._plan is not None:  # the plan's commands are not the controller's past
             self._cabinet.forget_commands(time_s)
         events = self._cabinet.apply(command, time_s)
@@ -56,6 +62,7 @@ class Supervisor:
                 self._handle(event)
             return False
         self._refused_since_s = None
+        self._follow_preemption(command)
         if self._plan is not None:
             self._plan, self.plan_wake_s = None, math.inf
             self._report(Event(time_s=time_s, kind="takeover", cause="the controller is in charge"))
@@ -67,6 +74,10 @@ class Supervisor:
             cause += ": the signal stays in flash"
         elif self._plan is None:
             self._plan, self.plan_wake_s = FixedTime(self._cabinet.intersection), time_s
+            if self._preemption.kind == "preempt-dwell":
+                self._plan.dwelling = self._preemption.id
+            self._preemption = Report(kind="resume")
+            self._cabinet.forget_commands(time_s)
             cause += ": the fixed plan takes over"
         else:
             return
@@ -79,6 +90,7 @@ class Supervisor:
             # Without `next_stage`: SPaT must not promise what a takeover could undo.
             self._cabinet.apply(command.model_copy(update={"next_stage": None}), observation.time_s)
             self.plan_wake_s = command.wake_s or math.inf
+            self._follow_preemption(command)
 
     def wake_plan(self, time_s: float) -> None:
         """An input has changed, which the plan answers as any fixed-time signal does."""
@@ -91,8 +103,14 @@ class Supervisor:
 
     def reset(self, time_s: float, cause: str) -> None:
         self._cabinet.leave_flash(time_s)
+        self._preemption = Report(kind="resume")
         self._all_red_since_s, self._was_asked_to_flash = None, False
         self._report(Event(time_s=time_s, kind="takeover", cause=f"out of flash: {cause}"))
+
+    def _follow_preemption(self, command: Command) -> None:
+        for report in command.reports or ():
+            if report.kind in get_args(PreemptionStep):
+                self._preemption = report
 
     def _handle(self, event: Event) -> None:
         time_s, cabinet = event.time_s, self._cabinet

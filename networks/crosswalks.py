@@ -13,12 +13,13 @@ from roadside.networks.geometry import LANE_WIDTH_M
 from roadside.networks.junctions import ResolvedMovement
 from roadside.networks.network import Network, by_id, require
 from roadside.networks.scenario import Crosswalk
-from roadside.networks.signals import SignalGroup
+from roadside.networks.signals import Signal, SignalGroup
 from roadside.networks.units import FOOT_M
 
 # The MUTCD times a pedestrian clearance for 3.5 ft/s.
 DESIGN_WALKING_MPS = 3.5 * FOOT_M
 _SAME_ROAD_RAD = math.radians(60)
+_SHORTEST_CUT_WALK_S = 1.0
 
 
 class CrossedLane(NamedTuple):
@@ -28,6 +29,14 @@ class CrossedLane(NamedTuple):
     lane: int
     inbound: bool
     from_m: float
+
+
+class PlannedWalk(NamedTuple):
+    """A walk as fixed plans time it. The green lasts until `green_s` after the walk's start."""
+
+    walk_s: float
+    green_s: float
+    fits: bool
 
 
 @dataclass(frozen=True)
@@ -65,6 +74,19 @@ def pedestrian_clearance_s(network: Network, group: SignalGroup) -> float:
     if group.pedestrian_clearance_s is not None:
         return group.pedestrian_clearance_s
     return math.ceil(time_to_cross_s(network, group))
+
+
+def planned_walk(network: Network, group: SignalGroup, timings: Iterable[Signal]) -> PlannedWalk:
+    """A walk that fits the shortest green and its yellow is cut to leave the buffer too."""
+    planned_s = min(green_s for timing in timings for green_s in timing.greens_s(group.id))
+    walk_s, clearance_s = group.walk_s, pedestrian_clearance_s(network, group)
+    overrun_s = group.walk_overrun_s(actuated=False)
+    room_s = round(planned_s + overrun_s - clearance_s, 6)
+    if walk_s + clearance_s <= planned_s + group.yellow_s + 1e-6:
+        walk_s = min(walk_s, max(room_s, _SHORTEST_CUT_WALK_S))
+    needed_s = walk_s + clearance_s
+    green_s = max(min(needed_s, planned_s), needed_s - overrun_s)
+    return PlannedWalk(walk_s, green_s, fits=walk_s <= room_s + 1e-6)
 
 
 def time_to_cross_s(network: Network, group: SignalGroup) -> float:

@@ -4,11 +4,11 @@ import math
 from collections.abc import Sequence
 
 from roadside.networks.capacity import MovementLoad, demand_vph
-from roadside.networks.crosswalks import pedestrian_clearance_s, time_to_cross_s
+from roadside.networks.crosswalks import pedestrian_clearance_s, planned_walk, time_to_cross_s
 from roadside.networks.detectors import detectors_of
 from roadside.networks.importers.remarks import READ, Remarks, counted
 from roadside.networks.network import Network
-from roadside.networks.signals import Detector, Signal, yellow_needed_s
+from roadside.networks.signals import WALK_BUFFER_S, Detector, Signal, yellow_needed_s
 from roadside.networks.timing import disagreement, later_timings, stretched_splits_s
 from roadside.networks.units import MPH_MPS
 
@@ -131,7 +131,16 @@ def _review_yellows(network: Network, signal: Signal, remarks: Remarks) -> None:
 def _review_crosswalks(network: Network, signal: Signal, remarks: Remarks) -> None:
     for group in (group for group in signal.groups if group.crosswalks):
         given_s, needed_s = pedestrian_clearance_s(network, group), time_to_cross_s(network, group)
-        if group.walk_s + given_s > signal.walk_room_s(group) + 1e-6:
+        timings, walk_s = [signal, *later_timings(signal)], group.walk_s
+        if not signal.is_actuated:
+            walk_s = planned_walk(network, group, timings).walk_s
+        if walk_s < group.walk_s - 1e-6:
+            remarks.add(
+                f"A walk is cut, to leave {WALK_BUFFER_S:g} s of steady don't walk before a "
+                "conflicting green",
+                f"signal {signal.id} group {group.id} ({group.walk_s:g} to {walk_s:g} s)",
+            )
+        if walk_s + given_s > min(timing.walk_room_s(group) for timing in timings) + 1e-6:
             remarks.add(
                 "A walk and its clearance overrun the split, at the cost of the groups that follow",
                 f"signal {signal.id} group {group.id}",

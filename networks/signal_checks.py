@@ -118,7 +118,8 @@ def _check_timing(network: Network, signal: Signal, timing: str) -> None:
         # An actuated controller serves a walk only on call, and then overruns the split.
         if group.crosswalks and signal.control != "actuated":
             clearance_s = pedestrian_clearance_s(network, group)
-            if group.walk_s + clearance_s > (room_s := signal.walk_room_s(group)) + 1e-6:
+            room_s = min(greens_s) + group.yellow_s
+            if group.walk_s + clearance_s > room_s + 1e-6:
                 raise InputError(
                     f"{place}: its walk of {group.walk_s:g} s and pedestrian clearance of "
                     f"{clearance_s:g} s do not fit its {room_s:.3g} s of green and yellow"

@@ -23,6 +23,9 @@ Transition = Literal["shortway", "add", "dwell"]
 Split = Annotated[Seconds, Field(gt=0, le=MAX_DURATION_S)]
 Interval = Annotated[Seconds, Field(ge=0, le=600)]
 
+#: The least steady don't walk before a conflicting green (MUTCD 2009, figure 4E-2).
+WALK_BUFFER_S = 3.0
+
 # NEMA's phases of the main street. With none coordinated, the offset refers to these.
 _MAIN_STREET = ("2", "6")
 
@@ -74,10 +77,14 @@ class SignalGroup(Section):
     #: The crosswalks of its pedestrian phase. Each has a push button.
     crosswalks: tuple[Id, ...] = ()
     #: The walk. With the pedestrian clearance it must fit the group's green and yellow, unless the
-    #: signal's `control` is `"actuated"`.
+    #: signal's `control` is `"actuated"`. A fixed plan may cut it, to leave
+    #: [the buffer](controllers.md#the-pedestrian-buffer).
     walk_s: Seconds = Field(default=7.0, gt=0, le=3600)
     #: The flashing don't walk. Default: the longest crosswalk at 3.5 ft/s.
     pedestrian_clearance_s: Interval | None = None
+    #: Whether actuated control lets the pedestrian clearance run on into the yellow, as far as
+    #: [the buffer](controllers.md#the-pedestrian-buffer) allows.
+    clearance_in_yellow: bool = False
     #: Whether every green has a walk, without a call.
     pedestrian_recall: bool = False
     #: How long before the green the walk starts.
@@ -98,6 +105,14 @@ class SignalGroup(Section):
     @property
     def clearance_s(self) -> float:
         return self.yellow_s + self.red_clearance_s
+
+    def walk_overrun_s(self, *, actuated: bool) -> float:
+        """The most by which its pedestrian clearance may outlast its green.
+
+        It is negative where the yellow and the red are shorter than the buffer.
+        """
+        allowed_s = 0.0 if actuated and not self.clearance_in_yellow else self.yellow_s
+        return min(allowed_s, self.clearance_s - WALK_BUFFER_S)
 
 
 class Stage(Section):
@@ -156,14 +171,17 @@ class Preemption(Section):
     entry_green_s: Interval = 10.0
     #: The shortest dwell.
     min_dwell_s: Interval = 5.0
-    #: The longest dwell.
-    max_dwell_s: Split = 120.0
+    #: The longest dwell. Default: no limit for the input, and 120 s for a request by radio.
+    max_dwell_s: Split | None = None
+    #: Whether its input is locked out after an earlier pre-emption, as a request by radio always
+    #: is, while a call has waited for `control.max_wait`.
+    lock_out: bool = False
     #: The groups that get green after the dwell. Default: the next in the rings.
     exit_groups: tuple[Id, ...] = ()
 
     @model_validator(mode="after")
     def _has_time_to_dwell(self) -> Self:
-        if self.min_dwell_s > self.max_dwell_s:
+        if self.max_dwell_s is not None and self.min_dwell_s > self.max_dwell_s:
             raise ValueError(f"min_dwell is above the max_dwell of {self.max_dwell_s:g} s")
         return self
 
@@ -291,6 +309,11 @@ class Signal(Section):
         return self.nodes or (self.id,)
 
     @property
+    def is_actuated(self) -> bool:
+        """`platoon` steers the actuated controller."""
+        return self.control in ("actuated", "platoon")
+
+    @property
     def cycle_s(self) -> float:
         return sum(stage.split_s for stage in self.stages)
 
@@ -325,8 +348,8 @@ class Signal(Section):
         return greens_s
 
     def walk_room_s(self, group: SignalGroup) -> float:
-        """The time that a walk and its clearance have: the shortest green, and the yellow."""
-        return min(self.greens_s(group.id)) + group.yellow_s
+        """The time that a walk and its clearance have in the plan, under the signal's control."""
+        return min(self.greens_s(group.id)) + group.walk_overrun_s(actuated=self.is_actuated)
 
     def with_cycle_scale(self, scale: float) -> "Signal":
         """Stretch splits and offsets. Clearances keep their length, as on the road."""

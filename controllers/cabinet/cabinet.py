@@ -155,7 +155,8 @@ class Cabinet:
         """Each group's state for SPaT. It is the same object for as long as nothing changes."""
         if self._timing is None:
             known = self._forecast()
-            self._timing = self.groups.timing(known.starts, known.ends)
+            walks_free_at = self._followers.walks_free_at() if self._has_followers else {}
+            self._timing = self.groups.timing(known.starts, known.ends, walks_free_at)
             if self._has_followers:
                 now = self._followers.followed_at
                 walks = self.walks.timing(now, known.walks)
@@ -287,7 +288,10 @@ class Cabinet:
 
     def _follow(self, now: int) -> None:
         may_hold = not self._promises and self._retry_at == NEVER
+        before = self.overlaps.states.copy()
         self._follow_at = self._followers.follow(now, self._wanted, may_hold=may_hold)
+        if self.overlaps.states != before:  # the log has no line for the end of a buffer
+            self._changed, self._timing = True, None
 
     def _end_green(self, group: str, now: int) -> None:
         del self.groups.active[group]
@@ -307,7 +311,7 @@ class Cabinet:
         states[group] = "green"
         # Counted from the indications alone, as a check on the timers and the monitor.
         for foe in self.groups.foes[group]:
-            if states[foe] != "red" or self.walks.clear_at.get(foe, 0) > now:
+            if states[foe] != "red" or self.walks.free_at(foe) > now:
                 self.conflicting_greens += 1
         if self.record:
             heappush(self._timers, (now + self._steps.min_green[group], _MIN_COMPLETE, group))

@@ -24,7 +24,7 @@ class Followers:
     ) -> None:
         self._steps, self._groups = steps, groups
         self.walks = Walks(intersection, steps, note)
-        self.overlaps = Overlaps(intersection, steps, note)
+        self.overlaps = Overlaps(intersection, steps, self.walks, note)
         self.set_walks: Mapping[str, Walk] | None = None
         #: The groups in whose next green a walk is asked for, and those that are to come next.
         self.asked_walks: Collection[str] = ()
@@ -33,12 +33,18 @@ class Followers:
 
     @property
     def clear_at(self) -> int:
-        return max([self.overlaps.clear_at, *self.walks.clear_at.values()])
+        return max([self.overlaps.clear_at, *map(self.walks.free_at, self.walks.states)])
 
     def clear_for(self, group: str) -> int:
         """The step from which none that conflicts with a group is clearing."""
-        walks = (self.walks.clear_at.get(foe, 0) for foe in self._groups.foes[group])
+        walks = map(self.walks.free_at, self._groups.foes[group])
         return max([self.overlaps.clear_for(group), *walks])
+
+    def walks_free_at(self) -> dict[str, int]:
+        """When each walk that can no longer be cut short lets a conflicting green begin."""
+        walks = self.walks
+        ended = (g for g, shown in walks.states.items() if shown == "clearance" or walks.is_idle(g))
+        return {group: walks.free_at(group) for group in ended}
 
     def lead(self, group: str, wanted: Collection[str]) -> None:
         """Put a leading interval before a green that is being scheduled, if it is to have one."""
@@ -68,7 +74,7 @@ class Followers:
         walks.run(now)
         walking = [group for group, shown in (self.set_walks or {}).items() if shown == "walk"]
         coming = {*groups.active, *wanted, *self.next_groups, *walking}
-        self.overlaps.follow(now, groups.states, walks.states, coming)
+        self.overlaps.follow(now, groups.states, coming)
         due = NEVER
         for group in filter(walks.is_idle, walks.states):
             foes = groups.foes[group]
@@ -81,7 +87,7 @@ class Followers:
                 else:
                     due = min(due, at)
         due = min(due, walks.run(now))
-        return min(due, self.overlaps.follow(now, groups.states, walks.states, coming))
+        return min(due, self.overlaps.follow(now, groups.states, coming))
 
     def is_called(self, group: str) -> bool:
         """Whether a walk is to come with a group's next green."""

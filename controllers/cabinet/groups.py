@@ -29,8 +29,10 @@ class Groups:
             g for g, shown in self.states.items() if shown == "green" or self.clear_at[g] > step
         ]
 
-    def timing(self, starts: Mapping[str, int], ends: Mapping[str, int]) -> dict[str, GroupState]:
-        """Given the steps at which greens are promised to start and to end."""
+    def timing(
+        self, starts: Mapping[str, int], ends: Mapping[str, int], walks_free_at: Mapping[str, int]
+    ) -> dict[str, GroupState]:
+        """Given the steps at which greens are promised to start and to end, and buffers end."""
         steps, active = self._steps, self.active
         free_at = self.clear_at.copy()
         for group, min_end in active.items():
@@ -45,6 +47,8 @@ class Groups:
                 end, certain = self.green_at[group], True
             else:
                 end = max(map(free_at.__getitem__, self.waits_for[group]))
+                if walks_free_at:
+                    end = max([end, *(walks_free_at.get(foe, 0) for foe in self.foes[group])])
                 # A start that the clearances do not allow is not passed on.
                 certain = starts.get(group, -1) >= end
                 end = starts[group] if certain else end

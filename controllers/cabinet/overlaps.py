@@ -13,11 +13,11 @@ from roadside.broker.messages import (
     MapOverlap,
     OverlapIndication,
     OverlapState,
-    WalkIndication,
     WalkState,
 )
 from roadside.controllers.cabinet.changes import ChangeKind, Note
 from roadside.controllers.cabinet.forecast import Forecast
+from roadside.controllers.cabinet.walks import Walks
 from roadside.controllers.steps import NEVER, Steps, foes_of
 
 _Interval = Literal["green", "yellow", "red", "clear"]
@@ -44,10 +44,14 @@ class _Overlap:
 
 
 class Overlaps:
-    def __init__(self, intersection: IntersectionMap, steps: Steps, note: Note) -> None:
-        self._steps, self._note = steps, note
+    def __init__(
+        self, intersection: IntersectionMap, steps: Steps, walks: Walks, note: Note
+    ) -> None:
+        self._steps, self._walks, self._note = steps, walks, note
         foes, crossed = foes_of(intersection), intersection.walks_crossed()
         self._all = {name: _Overlap(o, foes, crossed) for name, o in intersection.overlaps.items()}
+        for own in self._all.values():  # under the paper's lost time, crosswalks have no walk
+            own.crosses.intersection_update(walks.states)
         self.states: dict[str, OverlapIndication] = dict.fromkeys(self._all, "red")
 
     def clear_for(self, group: str) -> int:
@@ -61,13 +65,7 @@ class Overlaps:
     def yellow_ends(self) -> dict[str, int]:
         return {name: own.red_at for name, own in self._all.items() if own.interval == "yellow"}
 
-    def follow(
-        self,
-        now: int,
-        groups: Mapping[str, Indication],
-        walks: Mapping[str, WalkIndication],
-        coming: Collection[str],
-    ) -> int:
+    def follow(self, now: int, groups: Mapping[str, Indication], coming: Collection[str]) -> int:
         """`coming` are the groups that have or await green. Returns when more is due."""
         before, due = self.states.copy(), NEVER
         for name, own in self._all.items():
@@ -85,7 +83,10 @@ class Overlaps:
                 self._begin(name, "green", now)
             own.green_with = green or own.green_with
             due = min(due, {"yellow": own.red_at, "red": own.clear_at}.get(own.interval, NEVER))
-            shown = self.states[name] = self._indication(own, groups, walks)
+            shown = self.states[name] = self._indication(own, groups, now)
+            if shown == "flashing-yellow":
+                ends = map(self._walks.buffer_ends_at, own.crosses)
+                due = min([due, *(step for step in ends if step > now)])
             if own.arrow and (shown == "flashing-yellow") != (before[name] == "flashing-yellow"):
                 self._note(
                     now, own.arrow, "arrow-on" if shown == "flashing-yellow" else "arrow-off"
@@ -146,9 +147,8 @@ class Overlaps:
                 changes_s.append(start_s(own.arrow))
             elif state == "green":
                 changes_s += [walk.max_end_s for walk in crossed]
-            elif len(crossed) == 1 and (end_s := crossed[0].max_end_s):
-                clearance = self._steps.walk_clearance[min(own.crosses)]
-                changes_s.append(end_s + seconds(clearance) * (crossed[0].state == "walk"))
+            elif len(crossed) == 1 and (free_at := self._walks.free_at(min(own.crosses))) != NEVER:
+                changes_s.append(seconds(free_at))
             else:
                 return None
         return None if None in changes_s else min(filter(None, changes_s), default=None)
@@ -160,7 +160,7 @@ class Overlaps:
         return any(parent in coming and parent not in own.green_with for parent in own.parents)
 
     def _indication(
-        self, own: _Overlap, groups: Mapping[str, Indication], walks: Mapping[str, WalkIndication]
+        self, own: _Overlap, groups: Mapping[str, Indication], now: int
     ) -> OverlapIndication:
         if own.interval == "yellow":
             return "yellow"
@@ -168,7 +168,7 @@ class Overlaps:
             return "flash" if groups[own.parents[0]] == "flash" else "red"
         if own.arrow:
             return "green" if groups[own.arrow] == "green" else "flashing-yellow"
-        walked_on = any(walks.get(group) in ("walk", "clearance") for group in own.crosses)
+        walked_on = any(self._walks.is_crossed(group, now) for group in own.crosses)
         return "flashing-yellow" if walked_on else "green"
 
     def _begin(self, name: str, interval: _Interval, now: int) -> None:

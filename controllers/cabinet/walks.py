@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from roadside.broker.messages import IntersectionMap, Walk, WalkIndication, WalkState
 from roadside.controllers.cabinet.changes import Note
-from roadside.controllers.steps import NEVER, Steps
+from roadside.controllers.steps import LONG_AGO, NEVER, Steps
 
 
 class Walks:
@@ -23,6 +23,7 @@ class Walks:
         self.ends_at = dict.fromkeys(timings, 0)
         self.clear_at = dict.fromkeys(timings, 0)
         self._begins_at: dict[str, int] = {}
+        self._steady_since = dict.fromkeys(timings, LONG_AGO)
 
     def call(self, group: str, now: int) -> None:
         if group not in self.calls and self.states[group] not in ("walk", "dark"):
@@ -48,6 +49,15 @@ class Walks:
         """How long the pedestrians need their group's green."""
         return self.clear_at[group] - self._steps.overrun[group]
 
+    def free_at(self, group: str) -> int:
+        """When a conflicting green may begin: after the clearance, and the buffer."""
+        if group not in self.states:
+            return LONG_AGO
+        is_over = self.states[group] in ("dont-walk", "dark") and group not in self._begins_at
+        if is_over:
+            return self.buffer_ends_at(group)
+        return min(self.clear_at[group] + self._steps.walk_buffer, NEVER)
+
     def run(self, now: int) -> int:
         """Show what is due. Returns when more is."""
         due = NEVER
@@ -60,8 +70,18 @@ class Walks:
                 state = self._show(group, "clearance", now)
             if state == "clearance" and self.clear_at[group] <= now:
                 state = self._show(group, "dont-walk", now)
+                self._steady_since[group] = now
             due = min(due, self._changes_at(group))
         return due
+
+    def is_crossed(self, group: str, now: int) -> bool:
+        """Whether people may be on its crosswalks: from the walk until the end of the buffer."""
+        is_shown = self.states[group] in ("walk", "clearance")
+        return is_shown or now < self.buffer_ends_at(group)
+
+    def buffer_ends_at(self, group: str) -> int:
+        """That of the last clearance to have ended."""
+        return self._steady_since[group] + self._steps.walk_buffer
 
     def show_all(self, state: WalkIndication) -> None:
         """For flash, in which people cross as where there is no signal."""

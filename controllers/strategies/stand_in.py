@@ -44,6 +44,7 @@ class _Pretimed(Actuated):
 
 
 def _on_recall(intersection: IntersectionMap, *, keeps_cycle: bool) -> IntersectionMap:
+    steps = Steps(intersection)
     rings = intersection.plan.rings
     if any(rings):
         together = concurrent_groups(barrier_sides(rings))
@@ -59,9 +60,14 @@ def _on_recall(intersection: IntersectionMap, *, keeps_cycle: bool) -> Intersect
         }
         return plan.model_copy(update=changes)
 
-    def walking(own: PedestrianTiming) -> PedestrianTiming:
-        recall = own.recall or (keeps_cycle and own.fits)
-        return own.model_copy(update={"vehicle_recall": "max", "recall": recall})
+    def walking(group: str, own: PedestrianTiming) -> PedestrianTiming:
+        changes = {
+            "vehicle_recall": "max",
+            "recall": own.recall or (keeps_cycle and own.fits),
+            "walk_s": steps.seconds(steps.walk[group]),
+            "overrun_s": steps.seconds(steps.overrun[group]),
+        }
+        return own.model_copy(update=changes)
 
     return intersection.model_copy(
         update={
@@ -70,7 +76,7 @@ def _on_recall(intersection: IntersectionMap, *, keeps_cycle: bool) -> Intersect
                 later.model_copy(update={"plan": pretimed(later.plan, later.stages)})
                 for later in intersection.later_plans
             ],
-            "pedestrians": {g: walking(own) for g, own in intersection.pedestrians.items()},
+            "pedestrians": {g: walking(g, own) for g, own in intersection.pedestrians.items()},
         }
     )
 
@@ -91,6 +97,8 @@ class StageController(Controller):
         self._quiet_from = LONG_AGO
         self._shown: int | None = None
         self._began = 0
+        #: For one that joins a run: the pre-emption in which the controller before it dwelt.
+        self.dwelling: str | None = None
 
     @abstractmethod
     def _choose_stage(self, observation: Observation, now: int) -> Command: ...
@@ -103,6 +111,11 @@ class StageController(Controller):
         now = self._steps.at(observation.time_s)
         inputs = observation.inputs
         is_needed = bool(inputs) and not inputs.keys().isdisjoint(self.answers)
+        if self._stand_in is None and self._shown is None and now and "preemption" in inputs:
+            # It joins a run, and the stage of its own choice might lead across a train's path.
+            timed = _on_recall(self.intersection, keeps_cycle=self.keeps_cycle)
+            self._stand_in = _Pretimed(timed, self._plan_number, now)
+            self._stand_in.take_over(observation, self.dwelling)
         if self._stand_in is None:
             is_needed |= now >= self._plan_ends
             if not is_needed or not self._is_steady(observation):

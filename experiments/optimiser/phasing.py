@@ -22,8 +22,6 @@ from roadside.networks.timing import spans_in_stages, timed_by_groups, timed_by_
 
 Floats = NDArray[np.float64]
 
-# The MUTCD's least time from the end of flashing don't walk to a conflicting green (2023, 4I.06).
-_BUFFER_S = 2.0
 _CROSSING_TURNS = ("left", "u-turn")
 _MOST_REPAIRS = 20
 
@@ -116,12 +114,11 @@ class Phasing:
         return self._network.movements[movement].right_hand_turn in _CROSSING_TURNS
 
     def _green_needed_s(self, group: SignalGroup) -> float:
-        """A walk and its clearance may run into the yellow, but not into the buffer."""
         vehicles_s = group.min_green_s + group.leading_interval_s
         if not group.crosswalks:
             return vehicles_s
         walking_s = group.walk_s + pedestrian_clearance_s(self._network, group)
-        return max(vehicles_s, walking_s - min(group.yellow_s, group.clearance_s - _BUFFER_S))
+        return max(vehicles_s, walking_s - group.walk_overrun_s(actuated=self.signal.is_actuated))
 
     def _raise_to_fit(self, least_s: Floats, splits_s: Floats, signal: Signal) -> bool:
         """Raise `least_s` for each group whose green is too short. Returns whether any was."""

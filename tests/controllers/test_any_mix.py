@@ -109,7 +109,7 @@ def demands(draw):
         "arrivals": draw(st.lists(st.tuples(moment, PHASES), max_size=20)),
         "busy": draw(st.sets(PHASES)),
         "presses": draw(st.lists(st.tuples(moment, WALKING), max_size=10)),
-        "inputs": draw(st.dictionaries(requests, spells(), max_size=4)),
+        "requests": draw(st.dictionaries(requests, spells(), max_size=4)),
     }
 
 
@@ -122,7 +122,7 @@ def run(control, intersection, demand, until_s=END_S, **more):
     def queues(time_s, lights):
         return {f"m{group}": 3.0 for group in occupied(time_s, lights)}
 
-    given = {"presses": demand["presses"], "inputs": demand["inputs"]} | more
+    given = {"presses": demand["presses"], "requests": demand["requests"]} | more
     return Bench(control, intersection).run(until_s, occupied, queues, **given)
 
 
@@ -142,7 +142,9 @@ def test_every_call_is_served_and_no_clearance_is_cut(control, intersection, dem
     assert bench.cabinet.conflicting_greens == 0
 
 
-CONTROLS = st.tuples(st.sampled_from(["hold", "omit", "force-off", "call"]), PHASES)
+CONTROLS = st.tuples(st.sampled_from(["hold", "omit", "force-off", "call"]), PHASES) | st.tuples(
+    st.just("preemption"), st.sampled_from("12")
+)
 
 
 @seeded
@@ -153,7 +155,7 @@ CONTROLS = st.tuples(st.sampled_from(["hold", "omit", "force-off", "call"]), PHA
     st.dictionaries(CONTROLS, spells(), max_size=6),
 )
 def test_no_hold_omit_or_force_off_cuts_a_clearance(control, intersection, demand, controls):
-    bench = run(control, intersection, demand, 300, inputs=demand["inputs"] | controls)
+    bench = run(control, intersection, demand, 300, inputs=controls)
     assert (bench.cabinet.in_flash, bench.cabinet.conflicting_greens) == (False, 0)
 
 

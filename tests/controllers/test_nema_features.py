@@ -98,12 +98,12 @@ def test_an_overlap_clears_with_its_parent_when_the_next_is_skipped():
     assert (bench.greens("A"), bench.film.times("A", "yellow")) == ([(15, 20)], [(20, 24)])
 
 
-def test_an_overlaps_arrow_is_only_permissive_across_a_walk():
+def test_an_overlaps_arrow_is_only_permissive_across_a_walk_and_its_buffer():
     groups = MAIN | {"4": WALK}
     bench = run(
         60, {"4": [(10, 40)]}, groups, presses=[(10, "4")], detectors=loops(), **RIGHT_ARROW
     )
-    assert (bench.film.times("A", "flashing-yellow"), bench.greens("A")) == ([(15, 34)], [(34, 45)])
+    assert (bench.film.times("A", "flashing-yellow"), bench.greens("A")) == ([(15, 37)], [(37, 45)])
 
 
 ARROW = {"overlaps": [{"id": "B", "parents": ["2"], "flashing_arrow": "1"}]}

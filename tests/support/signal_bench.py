@@ -1,5 +1,6 @@
 """A four-leg NEMA junction, a test bench for its controller, and a judge of its lights."""
 
+import math
 from itertools import groupby
 
 from roadside.agents.inputs import Inputs
@@ -19,6 +20,8 @@ STAGES = [(["2", "6"], 35), (["3", "7"], 15), (["4", "8"], 25), (["1", "5"], 15)
 TERMINATIONS = ("gap-out", "max-out", "force-off")
 # Each crosswalk lies on the right of its phase's traffic.
 CROSSED_LEGS = {"2": "S", "4": "W", "6": "N", "8": "E"}
+# The MUTCD's steady don't walk before a conflicting green.
+BUFFER_S = 3
 RINGS = [[["1", "2"], ["3", "4"]], [["5", "6"], ["7", "8"]]]
 
 
@@ -171,13 +174,25 @@ class Film:
             for shown, start, end in self.spells(name):
                 after = self.frames[end][name] if end < len(self.frames) else None
                 if shown in ("walk", "clearance"):
-                    found += self._meetings(name, start, end, self._foes(group), claims)
+                    buffered = end + BUFFER_S / self.map.step_s - 1e-6
+                    found += self._meetings(name, start, buffered, self._foes(group), claims)
+                    found += self._arrows_across(group, start, buffered)
                 if shown == "walk" and after not in (None, "clearance"):
                     found.append(f"{name}: no clearance at step {end}")
                 lasted_s = (end - start) * self.map.step_s
                 if shown == "clearance" and after and lasted_s < timing.clearance_s - 1e-9:
                     found.append(f"{name}: short clearance at step {end}")
         return found
+
+    def _arrows_across(self, group, start, end):
+        walked = (own for own in self.map.crosswalks.values() if group in own.groups)
+        crossing = {movement for own in walked for movement in own.movements}
+        return [
+            f"walk {group} meets the arrow {name} after step {start}"
+            for name, overlap in self.map.overlaps.items()
+            if crossing.intersection(overlap.movements)
+            and any(frame[name] == "green" for frame in self.frames[start : math.ceil(end)])
+        ]
 
     def _faults_of_overlaps(self, claims):
         found, going = [], ("green", "flashing-yellow")
@@ -221,11 +236,13 @@ class Bench:
         observed=None,
         inputs=None,
         presses=(),
+        requests=None,
     ):
         """`occupied` maps detectors to (on, off) times, or is a function like the others.
 
         The functions take the time and the lights. `observed` overrules the controller's wake time.
         `inputs` maps (kind, name) to (on, off) times. `presses` are (time, group).
+        `requests` are as `inputs`, for vehicles that ask by radio.
         """
         wake_s, wake_on, edges = 0.0, None, []
         rack = Inputs(self.cabinet, Control())
@@ -245,8 +262,10 @@ class Bench:
                     edges.append(Edge(detector=detector, on=not on, time_s=time_s))
             waiting = queues(time_s, lights) if queues else {}
             is_news = any(edge.on and edge.detector in (wake_on or ()) for edge in edges)
-            for (kind, name), times in (inputs or {}).items():
-                is_news |= rack.switch(kind, name, any(a <= time_s < b for a, b in times), step)
+            for switched, for_request in ((inputs, False), (requests, True)):
+                for (kind, name), times in (switched or {}).items():
+                    on = any(a <= time_s < b for a, b in times)
+                    is_news |= rack.switch(kind, name, on, step, for_request=for_request)
             for group in (group for at_s, group in presses if at_s == time_s):
                 self.cabinet.call_walk(group, time_s)
                 is_news = True
@@ -262,6 +281,7 @@ class Bench:
                     downstream=downstream(time_s, lights) if downstream else {},
                     walks=self.cabinet.walks.states,
                     inputs=rack.observed(),
+                    preemptions_by_request=rack.preemptions_by_request(),
                 )
                 command = self.controller.decide(observation)
                 assert command.seq == self.decisions

@@ -46,6 +46,7 @@ class Actuated(Controller):
         if self._wake == LONG_AGO:
             self._start(observation, now)
         if is_news or now >= self._wake:
+            self._preemptor.shown = observation.groups
             self._wake = max(min(self._run(now), now + self._at_rest), now + 1)
         starts_s = {
             group: self._steps.seconds(at) for group, at in sequencer.green_starts().items()
@@ -65,7 +66,30 @@ class Actuated(Controller):
         self._reports.clear()
         return command
 
+    def take_over(self, observation: Observation, dwelling: str | None) -> None:
+        """Begin during a pre-emption, from the lights that another controller has left.
+
+        `dwelling` is the pre-emption whose dwell that controller is known to have reached.
+        """
+        now = self._wake = self._steps.at(observation.time_s)
+        self._schedule.join(self._schedule.number_at(now), now)
+        self._sequencer.start_in([], now, ())
+        # How long each light has shown is not known, so each is timed from now.
+        for phase in self._phases:
+            shown = observation.groups[phase.id]
+            if shown in ("green", "yellow"):
+                phase.begin(now)
+            if shown == "yellow":
+                phase.end(now)
+            if phase.walk and observation.walks.get(phase.id) in ("walk", "clearance"):
+                phase.walk.begin(now)
+                phase.walk.cut_walk(now)
+        self._preemptor.take_over(now, observation.inputs["preemption"], dwelling)
+
     def _start(self, observation: Observation, now: int) -> None:
+        if now and "preemption" in observation.inputs:
+            self.take_over(observation, None)
+            return
         self._schedule.join(self._schedule.number_at(now), now)
         self._sequencer.start_in(self._layout.first_stages(self._schedule.timed), now, None)
 
@@ -75,7 +99,8 @@ class Actuated(Controller):
             for phase in phases:
                 phase.advance(now)
         self._awaited = []
-        wake = preemptor.run(now, inputs.get("preemption", ()))
+        by_request = self._detection.preemptions_by_request
+        wake = preemptor.run(now, inputs.get("preemption", ()), by_request)
         is_disturbed = (
             self._runs_free
             or preemptor.active is not None
@@ -84,7 +109,7 @@ class Actuated(Controller):
         wake = min(wake, self._schedule.run(now, is_disturbed=is_disturbed))
         if preemptor.active is None:
             wake = min(wake, self._sequence(now))
-            if (inputs and preemptor.is_due(now)) or (
+            if (inputs and preemptor.entering(now)) or (
                 not is_disturbed and self._schedule.can_recover(now)
             ):
                 wake = now

@@ -39,6 +39,7 @@ class Detection:
     def __init__(self, intersection: IntersectionMap, steps: Steps) -> None:
         self.phases = {group: Phase(intersection, group, steps) for group in intersection.groups}
         self.inputs: Mapping[InputKind, list[str]] = {}
+        self.preemptions_by_request: list[str] = []
         self._steps = steps
         detectors = intersection.detectors
         self._states = {detector.id: False for detector in detectors}
@@ -77,6 +78,8 @@ class Detection:
                 self.switch(detector, on, now)
         if observation.inputs or self.inputs:
             is_news |= self._read_inputs(observation.inputs, now)
+            is_news |= observation.preemptions_by_request != self.preemptions_by_request
+            self.preemptions_by_request = observation.preemptions_by_request
         return is_news
 
     def switch(self, detector: str, on: bool, step: int) -> None:

@@ -1,21 +1,21 @@
 """A pedestrian phase under actuation. Times are in steps."""
 
-from roadside.broker.messages import Walk
+from roadside.broker.messages import PedestrianTiming, Walk
 from roadside.controllers.steps import LONG_AGO, NEVER, Steps
 
 
 class PedestrianPhase:
     """`called_at` is when the call that still waits was placed, or NEVER."""
 
-    def __init__(self, group: str, steps: Steps, *, recall: bool) -> None:
-        self._walk, self._clearance = steps.walk[group], steps.walk_clearance[group]
-        self._overrun = steps.overrun[group]
+    def __init__(self, group: str, steps: Steps, timing: PedestrianTiming) -> None:
+        self._walk, self._clearance = steps.at_least(timing.walk_s), steps.walk_clearance[group]
+        self._overrun = steps.buffered(group, steps.at_least(timing.overrun_s))
         self.leading = steps.leading[group]
         #: The green that a walk and its clearance take.
         self.needs = self._walk + self._clearance - self._overrun
-        self.recall, self.omitted = recall, False
+        self.recall, self.omitted = timing.recall, False
         self.state: Walk = "dont-walk"
-        self.called_at = LONG_AGO if recall else NEVER
+        self.called_at = LONG_AGO if timing.recall else NEVER
         self._walk_ends = self.clear_at = LONG_AGO
 
     @property

@@ -54,7 +54,7 @@ class Phase:
         self._to_reduce = steps.at_least(settings.time_to_reduce_s)
         self.max_green, self._recall = 0, "none"
         timing = intersection.pedestrians.get(group)
-        self.walk = PedestrianPhase(group, steps, recall=timing.recall) if timing else None
+        self.walk = PedestrianPhase(group, steps, timing) if timing else None
         self.stores: list[Store] = []
         #: The cabinet's inputs.
         self.held = self.omitted = self.forced_off = self.has_priority = False
@@ -95,7 +95,9 @@ class Phase:
     @property
     def clear_at(self) -> int:
         """When others may follow it."""
-        return max(self._clear_at, self.walk.clear_at) if self.walk else self._clear_at
+        if self.walk is None:
+            return self._clear_at
+        return max(self._clear_at, self.walk.clear_at + self._steps.walk_buffer)
 
     @property
     def may_return_at(self) -> int:

@@ -1,12 +1,21 @@
 """Pre-emption: entry, dwell and exit. Times are in steps.
 
-Entry cuts walks short, but no minimum green or clearance. If one pre-emption has kept a call
-waiting for `control.max_wait`, the next is *locked out* until that call has been served.
+Entry cuts walks short, but no minimum green or clearance. A pre-emption is *wired* while its input
+is switched on directly, as by a railway, and not only for a request by radio. Requests have two
+guards, which a wired input has only if the scenario asks: a maximum dwell, and the *lock-out*. If
+one pre-emption has kept a call waiting for `control.max_wait`, the next is locked out until that
+call has been served.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
-from roadside.broker.messages import IntersectionMap, MapPreemption, PreemptionStep, Report
+from roadside.broker.messages import (
+    Indication,
+    IntersectionMap,
+    MapPreemption,
+    PreemptionStep,
+    Report,
+)
 from roadside.controllers.steps import LONG_AGO, NEVER, Steps
 from roadside.controllers.strategies.actuated.layout import Layout
 from roadside.controllers.strategies.actuated.sequencer import Sequencer
@@ -28,14 +37,31 @@ class Preemptor:
         # When the present step began, if the lights have reached it.
         self._since: int | None = None
         self._has_entered = False
+        #: What the groups showed in the latest observation.
+        self.shown: Mapping[str, Indication] = {}
+        # Whether the active one has passed the lock-out, which then spares one that outranks it.
+        self._has_passed = False
         # When each input that is on will have outlasted its delay. NEVER after its maximum dwell.
         self._due_at: dict[str, int] = {}
+        self._wired: set[str] = set()
         self._ended_at = LONG_AGO
 
-    def run(self, now: int, called: Collection[str]) -> int:
+    def take_over(self, now: int, called: Collection[str], dwelling: str | None) -> None:
+        """Go on from another controller: with no delay, and with no entry green for `dwelling`."""
+        self._due_at = dict.fromkeys(called, now)
+        for own in self._all:
+            if own.id == dwelling and own.id in called:
+                self.active, self._has_entered, self._step = own, True, "entry"
+
+    def run(self, now: int, called: Collection[str], by_request: Collection[str]) -> int:
         """Do what is due. Returns when to look again. While it is `active`, it has the rings."""
         if not (called or self.active or self._due_at):
             return NEVER
+        wired = set(called).difference(by_request)
+        for name in wired - self._wired:  # a request may have used up its maximum dwell
+            if self._due_at.get(name) == NEVER:
+                del self._due_at[name]
+        self._wired = wired
         self._due_at = {
             own.id: self._due_at.get(own.id, now + self._steps.at_least(own.delay_s))
             for own in self._all
@@ -43,23 +69,30 @@ class Preemptor:
         }
         wake = NEVER
         while True:
-            first = next((own for own in self._all if self._due_at.get(own.id, NEVER) <= now), None)
-            if first and self._may_enter(first, now):
+            if first := self.entering(now):
                 self.active, self._has_entered = first, not first.entry_groups
+                self._has_passed = self._can_be_locked_out(first)
                 self._go_to(first, "entry")
             if self.active is None or (wake := self._serve(self.active, now)) > now:
                 break
             wake = NEVER
         return min([wake, *(step for step in self._due_at.values() if step > now)])
 
-    def is_due(self, now: int) -> bool:
-        """Whether one would enter now, as when the call that locked it out has been served."""
-        return any(step <= now for step in self._due_at.values()) and not self._is_locked_out(now)
+    def entering(self, now: int) -> MapPreemption | None:
+        """The first that may enter now. One that is locked out does not stand in another's way."""
+        due = (own for own in self._all if self._due_at.get(own.id, NEVER) <= now)
+        return next((own for own in due if self._may_enter(own, now)), None)
 
     def _may_enter(self, own: MapPreemption, now: int) -> bool:
         if self.active and self._step != "exit":
-            return self._all.index(own) < self._all.index(self.active)
-        return not self._is_locked_out(now)
+            if self._all.index(own) >= self._all.index(self.active):
+                return False
+            if self._has_passed:
+                return True
+        return not (self._can_be_locked_out(own) and self._is_locked_out(now))
+
+    def _can_be_locked_out(self, own: MapPreemption) -> bool:
+        return own.lock_out or own.id not in self._wired
 
     def _is_locked_out(self, now: int) -> bool:
         phases = self._layout.rivals
@@ -84,10 +117,16 @@ class Preemptor:
         if self._since is None:
             self._go_to(own, "preempt-dwell" if self._has_entered else "entry-green")
             self._since = now
+        elif not self._has_entered and self._is_held_back(groups):
+            self._since = now + 1
         if not self._has_entered:
             if (end := self._since + self._steps.at_least(own.entry_green_s)) <= now:
                 self._has_entered, self._since = True, None
+            elif self._is_held_back(groups):
+                return now + 1
             return max(end, now)
+        if own.id in self._wired and not own.limits_input:
+            return NEVER
         is_called = own.id in self._due_at
         end = self._since + self._steps.at_least(own.max_dwell_s if is_called else own.min_dwell_s)
         if end <= now:
@@ -97,6 +136,10 @@ class Preemptor:
             self._ended_at = now
             self._go_to(own, "exit")
         return max(end, now)
+
+    def _is_held_back(self, groups: Collection[str]) -> bool:
+        """The cabinet delays a green for a walk that it timed itself. That must not shorten it."""
+        return any(self.shown[group] == "red" for group in groups)
 
     def _go_to(self, own: MapPreemption, step: PreemptionStep) -> None:
         self._step, self._since = step, None

@@ -122,7 +122,7 @@ class Crossings:
     ) -> Signal | None:
         """The clearance is what a slow walker needs, as far as the plan has room for it."""
         room_s = signal.walk_room_s(group)
-        if room_s - group.yellow_s < group.min_green_s:
+        if min(signal.greens_s(group.id)) < group.min_green_s or room_s < _SHORTEST_WALK_S:
             return None
         length_m = resolve_crosswalk(self._network, own).length_m
         needed_s = max(math.ceil(length_m / DESIGN_WALKING_MPS), group.pedestrian_clearance_s or 0)

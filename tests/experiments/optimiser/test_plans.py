@@ -57,8 +57,17 @@ def test_every_plan_keeps_minimum_greens_walks_clearances_and_its_range_of_cycle
     assert roadside.load_scenario(tmp_path / "new.toml").signals == new.signals
 
 
-def test_a_short_red_clearance_still_leaves_two_seconds_after_flashing_dont_walk(tmp_path):
-    old = roadside.load_scenario(sheet_file(tmp_path), {"signals.*.groups.*.red_clearance": 0.5})
+@pytest.mark.parametrize(
+    ("control", "in_yellow", "least_s"),
+    [("fixed", False, 3), ("actuated", True, 3), ("actuated", False, 4.5)],
+)
+def test_a_plan_leaves_the_buffer_after_flashing_dont_walk(tmp_path, control, in_yellow, least_s):
+    overrides = {
+        "signals.*.control": control,
+        "signals.*.groups.*.red_clearance": 0.5,
+        "signals.*.groups.*.clearance_in_yellow": in_yellow,
+    }
+    old = roadside.load_scenario(sheet_file(tmp_path), overrides)
     plans, generator = plans_of(old, (30, 60)), np.random.default_rng(1)
     size, plan_at = plans.around(next(iter(plans.from_theory().values()))())
     buffers_s = []
@@ -68,7 +77,7 @@ def test_a_short_red_clearance_still_leaves_two_seconds_after_flashing_dont_walk
         for group in (group for group in signal.groups if group.crosswalks):
             walking_s = group.walk_s + pedestrian_clearance_s(network, group)
             buffers_s.append(min(signal.greens_s(group.id)) + group.clearance_s - walking_s)
-    assert 2 - 1e-6 <= min(buffers_s) < 3
+    assert least_s - 1e-6 <= min(buffers_s) < least_s + 1
 
 
 def test_theory_shares_green_nearly_as_webster_does():
