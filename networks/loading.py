@@ -1,4 +1,4 @@
-"""Scenarios from TOML files and built-in names, and back to files."""
+"""Scenarios from TOML files and built-in names."""
 
 import difflib
 import logging
@@ -11,13 +11,12 @@ from typing import Any, Literal, get_args, get_origin
 
 from pydantic import ValidationError
 
-from roadside.networks.atomic import open_atomic
 from roadside.networks.builtin.catalogue import NAMES, builtin_scenario, is_builtin
 from roadside.networks.errors import InputError
 from roadside.networks.overrides import apply_overrides
 from roadside.networks.scenario import Scenario
 from roadside.networks.section import Section
-from roadside.networks.text import MAX_TEXT_BYTES, read_text
+from roadside.networks.text import read_text
 from roadside.networks.timing import timing_warning
 from roadside.networks.toml_lines import (
     MAX_KEY_PARTS,
@@ -28,7 +27,7 @@ from roadside.networks.toml_lines import (
 )
 from roadside.networks.validation import validate
 from roadside.networks.validation_errors import first_fault, item_name
-from roadside.networks.writing import to_toml
+from roadside.networks.vehicles import BUILT_IN, CAR
 
 FORMAT = 1
 
@@ -40,6 +39,7 @@ _TOML_PLACE = re.compile(r"(.*) \(at (?:line (\d+), column \d+|end of document)\
 # How `validate` begins its messages: "signal '1', stage 2: ...", "link 'a' is defined twice".
 _NAMED = re.compile(r"""([a-z]+(?: period)?) (?:'([^']*)'|"([^"]*)"|(\d+))(?:[,:] )?""")
 _FOREIGN = re.compile(r"\s*(<|\[(Network|Nodes|Links|Lanes)\])")
+_KEYED_BY_ID = ("ratios", "exit_ratios", "splits", "splits_s", "types")
 _CHOICES = {
     name
     for table in Section.__subclasses__()
@@ -72,20 +72,6 @@ def load_scenario(
             raise InputError(f"with {', '.join(overrides)} set, {error}") from None
     _warn_of_timing(scenario, None if isinstance(source, Scenario) else source)
     return scenario
-
-
-def save_scenario(scenario: Scenario, path: str | Path) -> None:
-    """Write a TOML file that `load_scenario` reads back as an equal scenario."""
-    if Path(path).is_dir():
-        raise InputError(f"{path}: it is a folder; name a file, such as scenario.toml")
-    text = to_toml(scenario)
-    if len(text.encode()) > MAX_TEXT_BYTES:
-        raise InputError(
-            f"{path}: it would be larger than the limit of {MAX_TEXT_BYTES / 1e6:g} MB; "
-            "cut out a corridor, or shorten the period"
-        )
-    with open_atomic(Path(path)) as file:
-        file.write(text)
 
 
 def _warn_of_timing(scenario: Scenario, file: str | Path | None) -> None:
@@ -136,7 +122,7 @@ def _parse(path: Path, text: str) -> dict[str, Any]:
         raise InputError(f"{path}: it is empty")
     _refuse_before_parsing(path, text)
     try:
-        return _in_lower_case(tomllib.loads(text))
+        return _with_type_ids(_in_lower_case(tomllib.loads(text)))
     except RecursionError:
         raise InputError(f"{path}: its lists or tables are nested too deeply") from None
     except ValueError as error:
@@ -170,12 +156,28 @@ def _in_lower_case(table: dict[str, Any]) -> dict[str, Any]:
         key = written if written.lower() in table or written.lower() in folded else written.lower()
         if isinstance(value, str) and key in _CHOICES:
             value = value.strip().lower()
-        elif isinstance(value, dict) and not key.endswith(("ratios", "splits")):
+        elif isinstance(value, dict) and key not in _KEYED_BY_ID:
             value = _in_lower_case(value)
         elif isinstance(value, list) and dict in map(type, value):
             value = [_in_lower_case(item) if isinstance(item, dict) else item for item in value]
         folded[key] = value
     return folded
+
+
+def _with_type_ids(data: dict[str, Any]) -> dict[str, Any]:
+    """A file's own vehicle types keep their case. The built-in ones are choices, in any case."""
+
+    def tables(key: str) -> list[dict[str, Any]]:
+        listed = data.get(key)
+        return [t for t in listed if isinstance(t, dict)] if isinstance(listed, list) else []
+
+    own = {str(kind.get("id")) for kind in tables("vehicle_types")}
+    known = own | {CAR, *BUILT_IN}
+    for demand in tables("demand"):
+        if isinstance(types := demand.get("types"), dict):
+            folds = {name for name in types if name not in own and name.lower() in known - {*types}}
+            demand["types"] = {n.lower() if n in folds else n: s for n, s in types.items()}
+    return data
 
 
 def _hint(line: str) -> str:

@@ -95,7 +95,7 @@ class ResolvedType:
 
 # The truck lies between a single unit and a semi-trailer. A loaded one must stop from 60 mph in
 # 250 ft (FMVSS 121), which takes about 5 m/s².
-_BUILT_IN = {
+BUILT_IN = {
     "truck": ResolvedType(15.0, 1.0, 5.0, 100 * KMH_MPS, occupancy=1.0),
     BUS: ResolvedType(
         12.0, 1.2, 5.0, 100 * KMH_MPS, occupancy=20.0, connected=True, request="priority"
@@ -106,7 +106,7 @@ _BUILT_IN = {
 
 def resolve_types(drivers: Drivers, given: Iterable[VehicleType]) -> dict[str, ResolvedType]:
     """The car, the other built-in types, then a scenario's own. Engines number them so."""
-    types = {CAR: ResolvedType(drivers.length_m, drivers.acceleration_mps2), **_BUILT_IN}
+    types = {CAR: ResolvedType(drivers.length_m, drivers.acceleration_mps2), **BUILT_IN}
     for own in sorted(given, key=lambda own: own.id != CAR):
         values = {name: value for name, value in own if name != "id" and value is not None}
         types[own.id] = replace(types.get(own.id, types[CAR]), **values)

@@ -4,9 +4,10 @@ from hypothesis import strategies as st
 
 from roadside.networks.capacity import movement_loads
 from roadside.networks.errors import InputError
-from roadside.networks.loading import load_scenario, save_scenario
+from roadside.networks.loading import load_scenario
 from roadside.networks.review import warnings
 from roadside.networks.validation import validate
+from roadside.networks.writing import save_scenario
 from support.scenarios import ENCODINGS, MAIN_STREET, altered, write
 
 

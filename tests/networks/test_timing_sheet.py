@@ -4,9 +4,10 @@ import roadside
 from roadside.controllers.strategies.registry import BUILT_IN
 from roadside.networks.capacity import movement_volumes_vph
 from roadside.networks.errors import InputError
-from roadside.networks.loading import load_scenario, save_scenario
+from roadside.networks.loading import load_scenario
 from roadside.networks.review import warnings
 from roadside.networks.validation import validate, validate_as_run
+from roadside.networks.writing import save_scenario
 from support.imported import imported
 from support.timing_sheet import sheet_file
 

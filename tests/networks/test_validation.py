@@ -1,8 +1,9 @@
 import pytest
 
 from roadside.networks.errors import InputError
-from roadside.networks.loading import load_scenario, save_scenario
+from roadside.networks.loading import load_scenario
 from roadside.networks.validation import validate, validate_as_run
+from roadside.networks.writing import save_scenario
 from support.signal_bench import RINGS, scenario
 
 LONG_SPLIT = {"rings": RINGS, "groups": {"4": {"split_s": 40}}}

@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from roadside.networks.errors import InputError
 from roadside.networks.importers import large_text
 from roadside.networks.importers.formats import import_network
-from roadside.networks.loading import load_scenario, save_scenario
+from roadside.networks.loading import load_scenario
+from roadside.networks.writing import save_scenario
 from support.scenarios import ENCODINGS, altered
 from support.sumo import configure
 

@@ -4,7 +4,8 @@ from hypothesis import strategies as st
 
 from roadside.networks.errors import InputError
 from roadside.networks.importers.utdf.reader import import_utdf
-from roadside.networks.loading import load_scenario, save_scenario
+from roadside.networks.loading import load_scenario
+from roadside.networks.writing import save_scenario
 from support.saved_forms import SAVED_FORMS, damaged
 from support.synchro import ELM_STREET
 

@@ -6,8 +6,9 @@ from roadside.experiments.run import run
 from roadside.networks.capacity import movement_volumes_vph
 from roadside.networks.errors import InputError
 from roadside.networks.importers.utdf.reader import import_utdf, looks_like_utdf
-from roadside.networks.loading import load_scenario, save_scenario
+from roadside.networks.loading import load_scenario
 from roadside.networks.network import Network
+from roadside.networks.writing import save_scenario
 from support.synchro import ELM_STREET, edited, records
 
 
