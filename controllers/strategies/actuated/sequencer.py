@@ -15,6 +15,9 @@ from roadside.controllers.strategies.actuated.phases import Phase
 from roadside.controllers.strategies.actuated.priority import Priority
 from roadside.networks.junctions import as_right_hand
 
+# The most that a trailing stage is held without vehicles on its loops.
+_TRAILING_GREEN_S = 5.0
+
 
 class _Ring:
     """With no `green` and no `chosen` stage, it rests in red."""
@@ -26,6 +29,7 @@ class _Ring:
         self.ahead: list[Stage] = []
         self.green: Stage | None = None
         self.force_off: int | None = None
+        self.trails_until = LONG_AGO
         # Chosen when the yellow begins, and served even if its call drops.
         self.chosen: Stage | None = None
         self.clearing: Collection[Phase] = ()
@@ -42,7 +46,8 @@ class Sequencer:
         self.terminations: dict[str, Termination] = {}
         self._layout, self._reports = layout, reports
         self._phases = list(layout.rivals)
-        self._priority = Priority(intersection, Steps(intersection), layout, reports)
+        self._steps = Steps(intersection)
+        self._priority = Priority(intersection, self._steps, layout, reports)
         self._rings = [_Ring(list(ring)) for ring in zip(*layout.sides, strict=True)]
         self._sides = [[stage for ring in side for stage in ring] for side in layout.sides]
         # Ending one of these alone would show its permitted left a yellow, while the oncoming
@@ -132,6 +137,8 @@ class Sequencer:
             stages = ring.ahead if side is not None else ring.ahead + ring.behind
             following, opposed_at = self._following(ring, stages, now)
             if green := ring.green:
+                if following and coordinator is None:
+                    following = _trailing(green, stages[0], following) or following
                 self._walk_again(green, now)
                 end = self._time_green(ring, green, following, now, min(opposed_at, across_at))
                 if end is not None:
@@ -228,6 +235,7 @@ class Sequencer:
         if coordinator and green.key in coordinated:
             holds_until = coordinator.yield_point(green.key, now)
             ends += [holds_until] * (holds_until > now)
+        ends += [ring.trails_until] * (ring.trails_until > now)
         for phase in _leaving(green, following):
             if coordinator and (phase.id in coordinated or green.key in coordinated):
                 limit = coordinator.yield_point(
@@ -326,6 +334,8 @@ class Sequencer:
         ring.behind, ring.ahead = order[:position], order[position + 1 :]
         ring.green, ring.chosen, self._is_crossing = stage, None, False
         ring.force_off = self.coordinator.force_off(stage.key, now) if self.coordinator else None
+        is_trailing = all(phase.in_service for phase in stage.phases) and not self.coordinator
+        ring.trails_until = now + self._trailing_green(stage) if is_trailing else LONG_AGO
         for phase in stage.phases:
             if phase.in_service:
                 phase.termination = None
@@ -333,6 +343,17 @@ class Sequencer:
                 phase.begin(now, with_walk=self._may_walk(phase, stage, now, now))
             else:
                 phase.begin(now, with_walk=phase.id in walking)
+
+    def _trailing_green(self, stage: Stage) -> int:
+        lost = max((phase.clearance for phase in stage.phases), default=0)
+        planned = self._steps.at_least(stage.split_s) - lost
+        return min(planned, self._steps.at_least(_TRAILING_GREEN_S))
+
+
+def _trailing(green: Stage, after: Stage, following: Stage) -> Stage | None:
+    """A stage that only lets some greens run on, to empty a junction, has no call of its own."""
+    runs_on = set(after.phases) < set(green.phases)
+    return after if runs_on and _leaving(after, following) else None
 
 
 def _leaving(green: Stage | None, following: Stage | None) -> list[Phase]:
