@@ -19,13 +19,13 @@ class RunEvents:
     """Refusals are grouped by the words before their colon, so a flood of one hides no other."""
 
     def __init__(self) -> None:
-        self._counts = dict.fromkeys(_KINDS, 0)
+        self.counts = dict.fromkeys(_KINDS, 0)
         self._sorts: Counter[str] = Counter()
         self._listed: list[dict[str, Any]] = []
 
     def note(self, signal_id: str | None, event: Event, vehicle: str | None = None) -> None:
         """What concerns the whole run has neither a signal nor a vehicle."""
-        self._counts[event.kind] += 1
+        self.counts[event.kind] += 1
         sort: str = event.kind
         if sort == "refused" and (words := event.cause.partition(":")[0]):
             sort = words if words in self._sorts or len(self._sorts) < _SORTS_LISTED else sort
@@ -39,8 +39,9 @@ class RunEvents:
             last = " (more of these are only counted)" if count == logged else ""
             LOGGER.warning("%s%s", describe_event(self._listed[-1]), last)
 
-    def figures(self) -> dict[str, Any]:
-        return {"counts": dict(self._counts), "listed": list(self._listed)}
+    def figures(self, refused: int) -> dict[str, Any]:
+        """Messages that are `refused` are counted by the bus, since not each has an event."""
+        return {"counts": self.counts | {"refused": refused}, "listed": list(self._listed)}
 
 
 def place_of(listed: dict[str, Any]) -> str:

@@ -1,5 +1,6 @@
 """A cabinet's inputs: calls, holds, omits, force-offs, pre-emption and priority."""
 
+import math
 from typing import cast, get_args
 
 from roadside.broker.messages import InputKind
@@ -7,6 +8,9 @@ from roadside.controllers.cabinet.cabinet import Cabinet
 from roadside.controllers.cabinet.changes import InputChange
 from roadside.networks.network import require
 from roadside.networks.settings import Control
+
+# The inputs under which a call may rightly go unserved.
+_OVERRULING = ("hold", "omit", "pedestrian-omit", "preemption")
 
 
 class Inputs:
@@ -19,7 +23,13 @@ class Inputs:
         self._cabinet = cabinet
         self._refused = {"preemption": not control.preemption, "priority": not control.priority}
         self.on: dict[InputKind, list[str]] = {}
+        self._overruled_until_s = 0.0
         self._switched: set[tuple[InputKind, str, bool]] = set()
+
+    @property
+    def overruled_until_s(self) -> float:
+        """When the last hold, omit or pre-emption ended. Infinite while one is on."""
+        return self._overruled_until_s if self.on.keys().isdisjoint(_OVERRULING) else math.inf
 
     def switch(
         self, kind: InputKind, name: str, on: bool, step: int, *, for_request: bool = False
@@ -42,7 +52,9 @@ class Inputs:
         names = sorted({name}.symmetric_difference(self.on.pop(kind, ())))
         if names:
             self.on[kind] = names
-        if kind in ("hold", "omit", "pedestrian-omit", "preemption", "priority"):
+        if kind in _OVERRULING:
+            self._overruled_until_s = step * intersection.step_s
+        if kind in (*_OVERRULING, "priority"):
             self._cabinet.note(step, name, cast(InputChange, f"{kind}-{'on' if on else 'off'}"))
         return True
 

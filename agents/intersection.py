@@ -297,6 +297,7 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
         if obeyed:
             self._pass_on(command)
         else:
+            self._context.bus.counts.rejected += 1
             wake_s = min(wake_s, clock.time_s + 1)
         wake_s = min(max(wake_s, 0.0), self._context.network.scenario.duration_s + 1)
         self.wake_step = max(clock.step_from(wake_s), step + 1)
@@ -321,8 +322,6 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
         for command in answers:
             if self._obey(command, step):
                 counts.delivered += 1
-            else:
-                counts.rejected += 1
         if pacer:
             self.wake_step = step + pacer.tick_steps
 

@@ -60,8 +60,7 @@ def _vehicles(tally: Tally) -> dict[str, int]:
 
 
 def _mean_delay_s(tally: Tally) -> float | None:
-    delay_s = tally.sums["delay_s"] + tally.unfinished["delay_s"].sum()
-    return tally.mean(delay_s, tally.finished + len(tally.unfinished))
+    return tally.mean(tally.by_type["delay_s"].sum(), tally.by_type["arrived"].sum())
 
 
 def _used(amount: Callable[..., float], tally: Tally, only: str | None = None) -> float | None:
@@ -73,17 +72,16 @@ def _used(amount: Callable[..., float], tally: Tally, only: str | None = None) -
 
 
 def _by_type(tally: Tally) -> dict[str, dict[str, Any]]:
-    counts = tally.by_type["finished"] + tally.by_type["unfinished"]
-    delays_s = tally.by_type["delay_s"] + tally.by_type["unfinished_delay_s"]
+    finished, counts, delays_s = (tally.by_type[n] for n in ("finished", "arrived", "delay_s"))
     return {
         name: {
-            "finished": int(tally.by_type["finished"][index]),
+            "finished": int(finished[index]),
             "mean_delay_s": tally.mean(delays_s[index], counts[index]),
             "fuel_l": _used(burnt_l, tally, name),
             "co2_kg": _used(emitted_kg, tally, name),
         }
         for index, name in enumerate(tally.types)
-        if counts[index] or name == CAR
+        if counts[index] or finished[index] or name == CAR
     }
 
 
@@ -95,8 +93,7 @@ def _mean_person_delay_s(tally: Tally) -> float | None:
     if len(_by_type(tally)) == 1 and not len(tally.pedestrians):
         return None
     own, people = tally.by_type, np.array([kind.occupancy for kind in tally.types.values()])
-    delay_s = people @ (own["delay_s"] + own["unfinished_delay_s"])
-    count = people @ (own["finished"] + own["unfinished"])
+    delay_s, count = people @ own["delay_s"], people @ own["arrived"]
     return tally.mean(delay_s + tally.pedestrians["delay_s"].sum(), count + len(tally.pedestrians))
 
 
@@ -111,19 +108,22 @@ def _pedestrians(tally: Tally) -> dict[str, Any]:
 
 
 def _status(tally: Tally) -> str:
-    return "gridlock" if tally.stuck_links_s else "growing" if tally.growth.keeps_growing else "ok"
-
-
-def _gridlock(tally: Tally) -> dict[str, Any] | None:
-    stuck_s = tally.stuck_links_s
-    return {"time_s": min(stuck_s.values()), "links": list(stuck_s)} if stuck_s else None
+    trouble = tally.trouble
+    is_unsafe = any(own.value and own.value(tally) for own in with_role("safety").values())
+    if is_unsafe or trouble.control_faults:
+        return "fault"
+    if trouble.gridlock:
+        return "gridlock"
+    return "fault" if trouble.unserved_calls else "growing" if tally.growth.keeps_growing else "ok"
 
 
 MEASURES = {
     "status": Measure(
         "Status",
         "detail",
-        "`ok`, `growing` if the vehicles present keep rising beyond chance, or `gridlock`",
+        "`fault` after a violation, a flash, a fall-back, a collision or a red-light entry, or "
+        "with a call that is never served. Otherwise `gridlock`, `growing` if the vehicles present "
+        "keep rising beyond chance, or `ok`",
         _status,
     ),
     "vehicles": Measure(
@@ -144,8 +144,9 @@ MEASURES = {
     "mean_delay_s": Measure(
         "Mean delay",
         "mean",
-        "Time lost against driving alone at the driver's own desired speed. It includes the wait "
-        "to enter, and unfinished trips with their delay so far",
+        "Time lost against driving alone at the driver's own desired speed, by all who arrived. It "
+        "includes the wait to enter, and [the delay still ahead](reports.md#delay) of unfinished "
+        "trips",
         _mean_delay_s,
         unit="s",
         digits=1,
@@ -261,6 +262,12 @@ MEASURES = {
         lambda tally: tally.growth.rate_vph,
         unit="vph",
     ),
+    "overloaded": Measure(
+        "Overloaded",
+        "column",
+        "Whether queues keep growing or are locked, even if `status` is `fault`",
+        lambda tally: tally.growth.keeps_growing or bool(tally.trouble.gridlock),
+    ),
     "envelope_share": Measure(
         "Envelope share",
         "column",
@@ -287,7 +294,7 @@ MEASURES = {
         "Conflicting greens",
         "safety",
         "Over the whole run. It should be 0. The cabinets count it, on either engine",
-        lambda tally: tally.conflicting_greens,
+        lambda tally: tally.trouble.conflicting_greens,
     ),
     "wrong_lane_turns": Measure(
         "Wrong-lane turns",
@@ -298,9 +305,16 @@ MEASURES = {
     "gridlock": Measure(
         "Gridlock",
         "detail",
-        "`null`, or the links on which the first vehicle of a lane stood still for 300 s, and when "
-        "that was first seen",
-        _gridlock,
+        "`null`, or the `links` and `streets` whose traffic waits in a circle "
+        "[for good](models.md#gridlock), and the `time_s` from which it has stood",
+        lambda tally: tally.trouble.gridlock,
+    ),
+    "unserved_calls": Measure(
+        "Calls never served",
+        "detail",
+        "Each has a `signal`, a `group`, a `kind` (`vehicle` or `pedestrian`) and its `time_s`. It "
+        "has waited longer than `control.max_wait` and a cycle, with no pre-emption, hold or omit",
+        lambda tally: list(tally.trouble.unserved_calls),
     ),
     "vehicle_updates": Measure(
         "Vehicle updates",

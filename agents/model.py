@@ -21,6 +21,7 @@ from roadside.agents.measures import MEASURES, evaluate
 from roadside.agents.mesa_time import MesaClock, OwnAgents
 from roadside.agents.options import Options, RunOptions
 from roadside.agents.setup import ScenarioSource
+from roadside.agents.trouble import Trouble, find_trouble
 from roadside.agents.vehicle import Vehicle
 from roadside.broker.bus import Bus
 from roadside.broker.messages import Edge
@@ -192,7 +193,7 @@ class RoadsideModel(mesa.Model):  # type: ignore[misc]
     def summary(self) -> dict[str, Any]:
         """The figures so far."""
         scenario, signals = self.network.scenario, self.intersections.values()
-        conflicting_greens = sum(signal.cabinet.conflicting_greens for signal in signals)
+        trouble = find_trouble(self._context, signals, self.recorder.green_at_s)
         return {
             "scenario": scenario.name,
             "credit": scenario.credit,
@@ -200,10 +201,10 @@ class RoadsideModel(mesa.Model):  # type: ignore[misc]
             "preset": self.options["preset"],
             "duration_s": self.time_s,
             "warmup_s": scenario.warmup_s,
-            **evaluate(self.recorder.tally(self.time_s, conflicting_greens)),
+            **evaluate(self.recorder.tally(self.time_s, trouble)),
             "requests": self.requests.figures(),
             "messages": asdict(self.bus.counts),
-            "events": self._context.events.figures(),
+            "events": self._context.events.figures(refused=self.bus.counts.rejected),
             "in_flash": [signal.id for signal in signals if signal.cabinet.in_flash],
             "remote": self._remote_control.figures() if self._remote_control else None,
             "realtime": self.pacer.figures() if self.pacer else None,
@@ -249,7 +250,7 @@ class RoadsideModel(mesa.Model):  # type: ignore[misc]
         finally:
             self._mesa_clock.is_in_step = False
         if self.datacollector is self._collector:
-            tally = self.recorder.tally(self.time_s, 0)
+            tally = self.recorder.tally(self.time_s, Trouble())
             self._figures = {n: value(tally) for n in _COLLECTED if (value := MEASURES[n].value)}
             self._collector.collect(self)
 

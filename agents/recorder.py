@@ -12,8 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from roadside.agents.clock import Participant, next_multiple
+from roadside.agents.delays import Delays, estimate_delays
 from roadside.agents.queue_lengths import QueueLengths
 from roadside.agents.stability import Growth, queue_growth
+from roadside.agents.trouble import Trouble
 from roadside.networks.atomic import naming
 from roadside.networks.network import Network
 from roadside.networks.vehicles import ResolvedType
@@ -24,8 +26,9 @@ SERIES = ("time_s", "queue_sum", "on_network", "waiting_to_enter", "finished")
 
 # Without padding, whose bytes would get into the digest.
 _PACKED = np.dtype([(name, dtype_of(Trip)[name]) for name in Trip.__annotations__])
-_SUMMED = ("distance_m", "delay_s", "stops")
-_SAMPLE_S, _COLLECT_S = 5, 60
+_SAMPLE_S, _COLLECT_S, _HISTORY_S = 5, 60, 300
+# A movement is unserved once a vehicle has waited this long with none crossing.
+_UNSERVED_S = 300.0
 _IN_MEMORY_BYTES = 1 << 20
 _CHUNK_TRIPS = 20_000
 
@@ -55,10 +58,10 @@ class Tally:
     measured_s: float
     arrivals: int
     finished: int
-    #: Over those finished trips: `distance_m`, `delay_s`, `stops` and `travel_s`.
+    #: Over those finished trips: `stops` and `travel_s`.
     sums: dict[str, float]
-    #: For each vehicle type, in the order of `types`: `finished` and their `delay_s`, then
-    #: `unfinished` and their `unfinished_delay_s`.
+    #: For each vehicle type, in the order of `types`: the trips that `finished`, and those that
+    #: `arrived`, with their whole `delay_s`.
     by_type: dict[str, NDArray[Any]]
     types: dict[str, ResolvedType]
     #: For each type, the time in each operating mode. None on the queue engine.
@@ -71,9 +74,7 @@ class Tally:
     #: The fields of `MovementCount`, for each movement.
     counted: dict[str, NDArray[Any]]
     totals: Totals
-    conflicting_greens: int
-    #: When each link was first seen to be locked up.
-    stuck_links_s: dict[str, float]
+    trouble: Trouble
     digest: str
 
     @property
@@ -94,7 +95,11 @@ class Recorder(Participant):
         self._warm_step = round(scenario.warmup_s * steps_per_s)
         self._due_step = 0
         self.finished_trips = TripLog()
-        self._stuck_links_s: dict[str, float] = {}
+        #: When each movement last had green, to within a sample.
+        self.green_at_s = np.zeros(len(network.movements))
+        self._greens_s, self._sampled_greens_s = engine.counts["green_s"], self.green_at_s.copy()
+        links = [network.link_index[m.departure.id] for m in network.movements.values()]
+        self._to_links = np.array(links, np.intp)
         self._hash = hashlib.sha256()
         self._series = array("d")
         # Views, since a record's fields are slow to look up.
@@ -114,16 +119,15 @@ class Recorder(Participant):
         if step % sample_steps == 0:
             self._sample(time_s)
         if step % (_COLLECT_S * self._steps_per_s) == 0:
-            self._look_for_gridlock(time_s)
             self._collect_trips()
+        if step % (_HISTORY_S * self._steps_per_s) == 0 and step > self._warm_step:
+            self._history[time_s] = self._service()
         self._due_step = next_multiple(step, sample_steps)
         if step < self._warm_step:
             self._due_step = min(self._due_step, self._warm_step)
 
     def finish(self, step: int) -> None:
-        time_s = step / self._steps_per_s
-        self._sample(time_s)
-        self._look_for_gridlock(time_s)
+        self._sample(step / self._steps_per_s)
         self._collect_trips()
 
     def series(self) -> NDArray[np.float64]:
@@ -135,16 +139,36 @@ class Recorder(Participant):
         now, then = self._engine.counts, self._counts_at_start
         return {name: now[name] - then[name] for name in MovementCount.__annotations__}
 
+    def by_movement(self, time_s: float) -> dict[str, NDArray[Any]]:
+        """Those totals, the delay of all who arrived, who is unserved, and the queues' lengths."""
+        counted, delays = self.counted(), self.delays(time_s)
+        links = [self._network.link_index[m.approach.id] for m in self._network.movements.values()]
+        is_locked = np.isin(links, [*self._engine.locked_links()])
+        return {
+            **counted,
+            **self.queue_lengths.lengths_m(),
+            "arrived": delays.arrived,
+            "delay_s": delays.total_s,
+            "unserved": is_locked | (delays.stalled_s > _UNSERVED_S),
+        }
+
+    def history(self, time_s: float) -> dict[float, NDArray[np.float64]]:
+        """Every five minutes since the warm-up: each movement's vehicles served, and its green."""
+        return self._history | {time_s: self._service()}
+
+    def delays(self, time_s: float) -> Delays:
+        period_s = self._start_s, time_s
+        return estimate_delays(self._engine, self.counted(), self._to_links, period_s)
+
     def unfinished_trips(self) -> NDArray[Any]:
         return np.sort(self._engine.unfinished_trips()[:].astype(_PACKED), order="id")
 
-    def tally(self, time_s: float, conflicting_greens: int) -> Tally:
+    def tally(self, time_s: float, trouble: Trouble) -> Tally:
         self._collect_trips()
         unfinished, digest = self.unfinished_trips(), self._hash.copy()
         digest.update(unfinished.tobytes())
         arrivals_s = self._engine.arrivals["time_s"]
-        people, by_type = self._engine.pedestrian_trips()[:], dict(self._by_type)
-        by_type["unfinished"], by_type["unfinished_delay_s"] = self._count_by_type(unfinished)
+        people, ahead_s = self._engine.pedestrian_trips()[:], self.delays(time_s).ahead_s
         times_s, _, on_network, waiting, _ = self.series().T
         modes_s = self._engine.operating_modes_s()
         return Tally(
@@ -152,7 +176,7 @@ class Recorder(Participant):
             arrivals=int(np.count_nonzero((self._start_s <= arrivals_s) & (arrivals_s < time_s))),
             finished=self._finished,
             sums=dict(self._sums),
-            by_type=by_type,
+            by_type=self._with_arrivals(unfinished, ahead_s[unfinished["id"]]),
             types=self._types,
             modes_s=None if modes_s is None else modes_s - self._modes_at_start_s,
             pedestrians=people[~(people["finished_s"] < self._start_s)],
@@ -160,8 +184,7 @@ class Recorder(Participant):
             unfinished=unfinished,
             counted=self.counted(),
             totals=self._engine.totals,
-            conflicting_greens=conflicting_greens,
-            stuck_links_s=dict(self._stuck_links_s),
+            trouble=trouble,
             digest=digest.hexdigest(),
         )
 
@@ -169,31 +192,42 @@ class Recorder(Participant):
         self._start_s, self._counts_at_start = time_s, self._engine.counts[:].copy()
         self._modes_at_start_s: Any = self._engine.operating_modes_s()
         self.queue_lengths = QueueLengths(self._network, self._engine.counts["reach_m"], time_s)
-        self._finished, self._sums = 0, dict.fromkeys((*_SUMMED, "travel_s"), 0.0)
-        self._by_type = {name: np.zeros(len(self._types)) for name in ("finished", "delay_s")}
+        self._finished, self._sums = 0, {"stops": 0.0, "travel_s": 0.0}
+        self._by_type = dict.fromkeys(
+            ("finished", "arrived", "delay_s"), np.zeros(len(self._types))
+        )
+        self._history = {time_s: self._service()}
 
-    def _count_by_type(self, trips: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
-        """How many trips each type made, and the sum of their delays."""
-        types, count = self._engine.arrivals["type"][trips["id"]], len(self._types)
-        return np.bincount(types, None, count), np.bincount(types, trips["delay_s"], count)
+    def _service(self) -> NDArray[np.float64]:
+        return np.array([self._engine.counts["served"], self._greens_s])
+
+    def _with_arrivals(self, trips: NDArray[Any], ahead_s: Any = 0.0) -> dict[str, NDArray[Any]]:
+        """The sums by vehicle type, with these trips added."""
+        types = self._engine.arrivals["type"][trips["id"]]
+        is_counted = trips["generated_s"] >= self._start_s
+        more = {
+            "finished": np.isfinite(trips["finished_s"]),
+            "arrived": is_counted,
+            "delay_s": is_counted * (trips["delay_s"] + ahead_s),
+        }
+        return {
+            name: sums + np.bincount(types, more[name], len(sums))
+            for name, sums in self._by_type.items()
+        }
 
     def _sample(self, time_s: float) -> None:
         generated, entered, finished = self._counters.item()
         queued = self._queues.sum()
         self._series.extend((time_s, queued, entered - finished, generated - entered, finished))
         self.queue_lengths.sample(time_s)
-
-    def _look_for_gridlock(self, time_s: float) -> None:
-        for link in self._engine.stuck_links():
-            self._stuck_links_s.setdefault(self._scenario.links[link].id, time_s)
+        self.green_at_s[self._greens_s != self._sampled_greens_s] = time_s
+        self._sampled_greens_s[:] = self._greens_s
 
     def _collect_trips(self) -> None:
         trips = self._engine.take_trips()[:].astype(_PACKED)
         self._hash.update(trips.tobytes())
         self.finished_trips.append(trips.tobytes())
         self._finished += len(trips)
-        for name, more in zip(self._by_type, self._count_by_type(trips), strict=True):
-            self._by_type[name] = self._by_type[name] + more
-        for name in _SUMMED:
-            self._sums[name] += trips[name].sum()
+        self._by_type = self._with_arrivals(trips)
+        self._sums["stops"] += trips["stops"].sum()
         self._sums["travel_s"] += (trips["finished_s"] - trips["entered_s"]).sum()

@@ -10,13 +10,16 @@ from numpy.typing import NDArray
 
 from roadside.agents.options import RunOptions
 from roadside.agents.stability import CHANCE_DEVIATIONS
-from roadside.networks.capacity import movement_loads
+from roadside.networks.capacity import movement_loads, movement_volumes_vph, signals_by_movement
 from roadside.networks.network import Network
+from roadside.networks.peaks import Period, design_hours
 from roadside.networks.places import approach_name, is_junction, junction_name, storage_m
 from roadside.networks.service import is_over_capacity, level_of_service
 from roadside.traffic.micro.measuring import STARTING_VEHICLES
 
 Columns = Mapping[str, NDArray[Any]]
+#: By time, as `Recorder.history` gives it.
+History = Mapping[float, NDArray[np.float64]]
 
 #: The columns that say which row is which, for each table.
 KEYS = {
@@ -28,13 +31,14 @@ KEYS = {
 MEASURED = (
     *("served", "flow_vph", "mean_delay_s", "mean_queue", "saturation_flow_vph", "startup_lost_s"),
     *("demand_vph", "capacity_vph", "volume_to_capacity", "stops", "queue_95_m", "queue_max_m"),
+    *("arrived", "unserved"),
 )
 # Fewer headways than this give no usable saturation flow.
 _LEAST_HEADWAYS = 10
 
 
 def measure_movements(
-    network: Network, options: RunOptions, counted: Columns, end_s: float
+    network: Network, options: RunOptions, counted: Columns, history: History, end_s: float
 ) -> dict[str, NDArray[Any]]:
     """The figures of each movement, from the engine's counts between the warm-up and `end_s`."""
     period_s = min(network.scenario.warmup_s, end_s), end_s
@@ -43,34 +47,57 @@ def measure_movements(
     free_headway_s = _ratio(counted["free_headways_s"], counted["free_headways"])
     startup_s = _ratio(counted["startups_s"], counted["startups"])
     lost_s = startup_s - STARTING_VEHICLES * free_headway_s
-    flow_vph = _ratio(3600.0 * served, measured_s)
-    demand_vph = capacity_vph = np.full(len(served), np.nan)
+    mean_queue = _ratio(counted["queued_s"], measured_s)
+    demand_vph = capacity_vph = ratio = np.full(len(served), np.nan)
     if measured_s > 0:
-        greens = dict(zip(network.movements, counted["green_s"] / measured_s, strict=True))
+        volumes_vph = movement_volumes_vph(network, lambda _: options["demand"], period_s)
+        demand_vph = np.array([*volumes_vph.values()])
         gains = _gains(network, counted, options["gain"])
-        loads = movement_loads(
-            network, options["demand"], gains=gains, green_shares=greens, period_s=period_s
+        by_hour = np.array(
+            [
+                _capacity_and_ratio(network, options["demand"], gains, history, hour)
+                for hour in design_hours(network, period_s)
+            ]
         )
-        demand_vph = np.array([load.volume_vph for load in loads])
-        capacity_vph = np.maximum([load.capacity_vph for load in loads], flow_vph)
-    # v/c uses the served flow, unless that is short of the demand by more than chance.
-    expected = demand_vph * measured_s / 3600
-    falls_short = expected - served > CHANCE_DEVIATIONS * np.sqrt(expected)
+        capacity_vph, ratio = by_hour[by_hour[:, 1].argmax(axis=0), :, np.arange(len(served))].T
+    # With no green at all, a movement is not over capacity: it is unserved.
+    signals = signals_by_movement(network)
+    is_shut = np.array([m in signals for m in network.movements], bool)
+    is_shut &= (counted["green_s"] == 0) & (served == 0)
     return {
         "served": served,
-        "flow_vph": flow_vph,
-        "mean_delay_s": _ratio(counted["delay_s"], served),
-        "mean_queue": _ratio(counted["queued_s"], measured_s),
+        "flow_vph": _ratio(3600.0 * served, measured_s),
+        "mean_delay_s": _ratio(counted["delay_s"], counted["arrived"]),
+        "mean_queue": mean_queue,
         "saturation_flow_vph": 3600 / headway_s,
         # A negative loss means that the queue was blocked downstream, so it is not reported.
         "startup_lost_s": np.where(lost_s >= 0, lost_s, np.nan),
         "demand_vph": demand_vph,
-        "capacity_vph": capacity_vph,
-        "volume_to_capacity": _ratio(np.where(falls_short, demand_vph, flow_vph), capacity_vph),
+        "capacity_vph": np.where(is_shut, 0.0, capacity_vph),
+        "volume_to_capacity": np.where(is_shut, np.nan, ratio),
         "stops": _ratio(counted["stops"], served),
         "queue_95_m": counted["queue_95_m"],
         "queue_max_m": counted["queue_max_m"],
+        "arrived": counted["arrived"],
+        "unserved": (counted["unserved"] | ((served == 0) & (mean_queue >= 1))).astype(int),
     }
+
+
+def _capacity_and_ratio(
+    network: Network, demand: float, gains: Mapping[str, float], history: History, hour: Period
+) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Each movement's capacity and v/c in an hour."""
+    start_s = max(time_s for time_s in history if time_s <= hour[0] or time_s == min(history))
+    end_s = min(time_s for time_s in history if time_s >= hour[1])
+    served_vps, green_shares = (history[end_s] - history[start_s]) / (end_s - start_s)
+    greens = dict(zip(network.movements, green_shares, strict=True))
+    loads = movement_loads(network, demand, gains=gains, green_shares=greens, period_s=hour)
+    flow_vph, demand_vph = 3600 * served_vps, np.array([load.volume_vph for load in loads])
+    capacity_vph = np.maximum([load.capacity_vph for load in loads], flow_vph)
+    # v/c uses the served flow, unless that is short of the demand by more than chance.
+    hours = (hour[1] - hour[0]) / 3600
+    falls_short = (demand_vph - flow_vph) * hours > CHANCE_DEVIATIONS * np.sqrt(demand_vph * hours)
+    return capacity_vph, np.where(falls_short, demand_vph, flow_vph) / capacity_vph
 
 
 def places_of(network: Network) -> pd.DataFrame:
@@ -103,23 +130,24 @@ def movement_table(places: pd.DataFrame, figures: Columns) -> pd.DataFrame:
 def grouped(movements: pd.DataFrame, level: str, within: Sequence[str] = ()) -> pd.DataFrame:
     """The approaches or the intersections. Their v/c and queues are their worst movement's."""
     rows = movements[movements["junction"] != ""]
-    rows = rows.assign(**{name: rows[name] * rows["served"] for name in ("mean_delay_s", "stops")})
+    weights = {"mean_delay_s": "arrived", "stops": "served"}
+    rows = rows.assign(**{name: rows[name] * rows[weight] for name, weight in weights.items()})
     groups = rows.groupby([*within, *KEYS[level], "junction"], sort=False)
     table = groups[
-        ["served", "demand_vph", "flow_vph", "mean_delay_s", "stops", "mean_queue"]
+        ["served", "demand_vph", "flow_vph", "mean_delay_s", "stops", "mean_queue", "arrived"]
     ].sum()
-    for name in ("mean_delay_s", "stops"):
-        table[name] /= table["served"].where(table["served"] > 0)
-    worst = groups[["volume_to_capacity", "queue_95_m", "queue_max_m"]].max()
+    for name, weight in weights.items():
+        table[name] /= table[weight].where(table[weight] > 0)
+    worst = groups[["volume_to_capacity", "queue_95_m", "queue_max_m", "unserved"]].max()
     return with_levels(table.join(worst).reset_index(), by_ratio=False)
 
 
 def with_levels(table: pd.DataFrame, *, by_ratio: bool) -> pd.DataFrame:
-    """Add `los`. A place with a queue and no departure is F.
+    """Add `los`. A place with an unserved movement is F.
 
     With `by_ratio`, so is one whose v/c is above 1. The HCM applies that rule to movements only.
     """
-    is_overloaded = (table["served"] == 0) & (table["mean_queue"] >= 1)
+    is_overloaded = table["unserved"] > 0
     if by_ratio:
         is_overloaded |= is_over_capacity(table["volume_to_capacity"])
     levels = [

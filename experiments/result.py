@@ -59,7 +59,9 @@ class Result:
         self._types = model.engine.arrivals["type"].copy()
         self._names = vehicle_names(model.network, model.engine.arrivals)
         self._series = recorder.series()
-        self._counted = recorder.counted() | recorder.queue_lengths.lengths_m()
+        time_s = model.time_s
+        self._counted, self._history = recorder.by_movement(time_s), recorder.history(time_s)
+        self._ahead_s = recorder.delays(time_s).ahead_s
 
     def __repr__(self) -> str:
         shown = ("scenario", "preset", "throughput_vph", "mean_delay_s", "collisions")
@@ -131,11 +133,13 @@ class Result:
                 last_link=links[records["last_link"]],
                 type=types[self._types[records["id"]]],
                 name=pd.Series(records["id"]).map(self._names).astype(object),
+                delay_ahead_s=self._ahead_s[records["id"]],
             )
 
 
 def write_result(result: Result, draft: Path) -> None:
-    with open_csv(draft / "trips.csv", [*Trip.__annotations__, "type", "name"]) as write:
+    columns = [*Trip.__annotations__, "type", "name", "delay_ahead_s"]
+    with open_csv(draft / "trips.csv", columns) as write:
         for chunk in result._trip_chunks():
             write(chunk.round(3))
     for level in KEYS:
@@ -147,7 +151,8 @@ def write_result(result: Result, draft: Path) -> None:
 def movement_figures(result: Result) -> Columns:
     """The numeric columns of `result.movements`, without the cost of building a DataFrame."""
     end_s = result.summary["duration_s"]
-    return measure_movements(result._network, result._options, result._counted, end_s)
+    counted, history = result._counted, result._history
+    return measure_movements(result._network, result._options, counted, history, end_s)
 
 
 def saturation_flow_vph(result: Result) -> float | None:

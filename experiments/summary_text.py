@@ -136,7 +136,8 @@ def cautions(summary: Summary, movements: pd.DataFrame | None = None) -> list[st
     found = []
     if summary.get("partial"):
         found.append(f"Partial result: the run was stopped at {summary['duration_s']:g} s.")
-    found += _overload(summary)
+    if not summary["unserved_calls"] or summary["gridlock"]:  # which would explain the queues
+        found += _overload(summary)
     if movements is not None:
         over = movements[is_over_capacity(movements["volume_to_capacity"])]
         over = over.sort_values("volume_to_capacity", ascending=False, kind="stable")
@@ -165,14 +166,14 @@ def overload_signs(summary: Summary) -> list[str]:
         waiting = vehicles["waiting_to_enter"]
         signs.append(f"Demand is above capacity: {waiting:,} vehicles still wait to enter.")
     if gridlock := summary["gridlock"]:
-        links = _some(gridlock["links"])
-        signs.append(f"Gridlock: from {gridlock['time_s']:g} s, traffic stood still on {links}.")
+        streets, time_s = _some(gridlock["streets"]), gridlock["time_s"]
+        signs.append(f"Gridlock: from {time_s:.0f} s, traffic waits in a circle on {streets}.")
     return signs
 
 
 def _overload(summary: Summary) -> list[str]:
     signs = overload_signs(summary)
-    if summary["status"] == "growing":
+    if summary["overloaded"] and not summary["gridlock"]:
         signs.insert(0, f"Queues keep growing, by {summary['growth_vph']:,.0f} vehicles an hour.")
     if not signs:
         return []
@@ -187,11 +188,13 @@ def _control_cautions(summary: Summary) -> list[str]:
     events, found = summary["events"], []
     for kind, name in _EVENTS.items():
         if count := events["counts"][kind]:
-            first = next(event for event in events["listed"] if event["kind"] == kind)
-            place = place_of(first) and f"{place_of(first)} at "
-            found.append(
-                f"{name}: {count:,}. The first, {place}{first['time_s']:g} s: {first['cause']}."
-            )
+            found.append(f"{name}: {count:,}.")
+            if first := next((e for e in events["listed"] if e["kind"] == kind), None):
+                place = place_of(first) and f"{place_of(first)} at "
+                found[-1] += f" The first, {place}{first['time_s']:g} s: {first['cause']}."
+    if calls := summary["unserved_calls"]:
+        said = "{kind}s of group {group!r} at signal {signal!r} since {time_s:.0f} s"
+        found.append(f"Never served: {_some([said.format_map(call) for call in calls])}.")
     if summary["in_flash"]:
         found.append(
             f"In flash at the end: signal {_some(summary['in_flash'])}. A controller resets its "

@@ -47,6 +47,8 @@ class MovementLoad:
     #: None where no light controls it.
     cycle_s: float | None
     green_share: float
+    #: How long the volume lasts.
+    period_s: float
 
 
 def movement_volumes_vph(
@@ -93,8 +95,9 @@ def movement_loads(
     """Volume and capacity at `demand` times the flows.
 
     By movement, `gains` multiply the saturation flows of human drivers, and `green_shares` take
-    the place of the fixed plan's.
+    the place of the fixed plan's, unless they are 0.
     """
+    period_s = period_s or (0.0, network.scenario.duration_s)
     volumes_vph = movement_volumes_vph(network, lambda _: demand, period_s)
     saturations_vph = {
         name: network.saturation_flow_vph(movement) * (gains or {}).get(name, 1.0)
@@ -106,7 +109,7 @@ def movement_loads(
         for m in movements:
             signal = signals.get(m.id)
             planned = sum(stage_greens_s(signal, m.id).values()) / signal.cycle_s if signal else 1.0
-            shares[m.id] = green_shares[m.id] if signal and green_shares else planned
+            shares[m.id] = (signal and green_shares and green_shares[m.id]) or planned
             capacity_vph = _capacity_vph(network, m, signal, volumes_vph, saturations_vph)
             capacity_vph = max(capacity_vph * shares[m.id] / planned, 1.0)
             alone_vph[m.id] = capacity_vph * (1 - _HEAVY_VEHICLE_LOSS * heavy.get(m.id, 0.0))
@@ -123,6 +126,7 @@ def movement_loads(
                 group_vph / ratio if volume_vph else alone_vph[m.id],
                 signals[m.id].cycle_s if m.id in signals else None,
                 shares[m.id],
+                period_s[1] - period_s[0],
             )
     return [loads[movement_id] for movement_id in network.movements]
 

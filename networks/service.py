@@ -41,15 +41,17 @@ def signal_delay_s(
 
 
 def control_delay_s(network: Network, load: MovementLoad) -> float:
-    """Over the time that a run measures. NaN with no traffic, or with nothing to wait for."""
-    period_h = (network.scenario.duration_s - network.scenario.warmup_s) / 3600
+    """Over the load's period, as far as a run measures it. NaN with no traffic or no wait."""
+    period_h = min(load.period_s, network.scenario.duration_s - network.scenario.warmup_s) / 3600
     ratio = load.volume_to_capacity
     if not ratio or (load.cycle_s is None and not _yields(network, load.movement)):
         return math.nan
     capacity_vph = load.group_capacity_vph
     if load.cycle_s is None:
         waiting_s = 3600 / capacity_vph + _overflow_delay_s(ratio, capacity_vph, period_h, 8)
-        return float(waiting_s + _HALTING_S)
+        # At a yield sign, only those who find a queue or no gap have to halt.
+        halting_share = min(ratio, 1) if load.movement.approach.sign == "yield" else 1
+        return float(waiting_s + _HALTING_S * halting_share)
     return float(
         signal_delay_s(ratio * capacity_vph, capacity_vph, load.green_share, load.cycle_s, period_h)
     )

@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from roadside.traffic.arrivals import Arrival
+from roadside.traffic.jit import inlined
+from roadside.traffic.routes import Routes
 from roadside.traffic.tables import Table
 
 # What a movement's light shows, in rising right of way. STOP is a stop sign or a flashing red.
@@ -13,9 +15,6 @@ RED, STOP, YELLOW, PERMITTED, PROTECTED = range(5)
 
 HUMAN, ACC, CACC = range(3)
 KIND_NAMES = ("human", "acc", "cacc")
-
-# It is gridlock when the first vehicle of a lane has stood for this long.
-GRIDLOCK_S = 300.0
 
 
 class Trip:
@@ -31,6 +30,24 @@ class Trip:
     distance_m: float
     delay_s: float
     stops: int
+
+
+class Pending:
+    """A vehicle that has yet to cross the stop line of `leg`, on the network or waiting to enter.
+
+    Its delay on this approach goes to `movement`: the next one, or a signal's just beyond that.
+    """
+
+    id: int
+    leg: int
+    link: int
+    movement: int
+    # When it came to this approach, what it has lost since, and the rest of the way at free speed.
+    since_s: float
+    delay_s: float
+    to_line_s: float
+    # How long it has stood first in its lane.
+    first_s: float
 
 
 class PedestrianTrip:
@@ -61,10 +78,17 @@ class MovementCount:
     upstream_queue: int
     # The furthest back that the queue has stood since the reader last set this to 0.
     reach_m: float
+    # When the last vehicle crossed the line.
+    crossed_s: float
 
     # The rest are totals since the start of the run.
     served: int
     delay_s: float
+    # The part of those two that is of vehicles that came to the approach in the warm-up.
+    early: int
+    early_delay_s: float
+    # The time between crossings in which the next vehicle was already being delayed.
+    busy_s: float
     stops: int
     green_s: float
     queued_s: float
@@ -103,6 +127,9 @@ class Engine(Protocol):
     def totals(self) -> Totals: ...
 
     @property
+    def routes(self) -> Routes: ...
+
+    @property
     def counts(self) -> Table[MovementCount]:
         """A row for each movement, up to date when `advance` returns."""
 
@@ -132,11 +159,24 @@ class Engine(Protocol):
     def unfinished_trips(self) -> Table[Trip]:
         """Vehicles on the network or waiting to enter, with their delay so far."""
 
+    def pending(self) -> Table[Pending]:
+        """The vehicles that have a stop line ahead."""
+
     def pedestrian_trips(self) -> Table[PedestrianTrip]:
         """Everyone who has come to a crosswalk, with their delay so far."""
 
     def operating_modes_s(self) -> NDArray[np.float64] | None:
         """By vehicle type, the time so far in each mode of `fuel`. None if it has no speeds."""
 
-    def stuck_links(self) -> list[int]:
-        """The links with a lane whose first vehicle has stood so long that it is gridlock."""
+    def locked_links(self) -> dict[int, float]:
+        """The links whose traffic waits in a circle for good, and when each one last moved."""
+
+
+@inlined
+def count_crossing(count: MovementCount, time_s: float, delay_s: float, is_early: bool) -> None:
+    count.served += 1
+    count.delay_s += delay_s
+    count.early += is_early
+    count.early_delay_s += is_early * delay_s
+    count.busy_s += max(min(time_s - count.crossed_s, delay_s), 0.0)
+    count.crossed_s = time_s

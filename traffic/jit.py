@@ -25,7 +25,18 @@ _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 def kernel(function: Function) -> Function:
     """Compile a function that only other kernels may call. From Python, use its `py_func`."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    dispatcher = numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    compile_for = dispatcher.get_call_template
+    # Numba would compile it again for each width of integer, and for each constant.
+    dispatcher.get_call_template = lambda given, named: compile_for(
+        tuple(map(_widest, given)), named
+    )
+    return cast(Function, dispatcher)
+
+
+def _widest(given: Any) -> Any:
+    given = numba.types.unliteral(given)
+    return numba.int64 if given in (numba.int32, numba.uint32) else given
 
 
 def inlined(function: Function) -> Function:

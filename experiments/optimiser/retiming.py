@@ -5,7 +5,6 @@ from typing import Any
 
 import pandas as pd
 
-from roadside.agents.measures import with_role
 from roadside.experiments.report.notebook import notebook_html
 from roadside.experiments.statistics import estimate
 from roadside.experiments.sweep.summary import MEANS
@@ -47,13 +46,16 @@ def verdict(summary: dict[str, Any]) -> str:
 def cautions(runs: pd.DataFrame) -> list[str]:
     found = []
     for plan, rows in runs.groupby("plan", sort=False):
-        if overloaded := rows["status"].isin(["growing", "gridlock"]).sum():
+        if overloaded := rows["overloaded"].sum():
             found.append(
                 f"The {plan} plan is overloaded, or still filling, in {overloaded} of {len(rows)} "
                 "runs. Its delay there depends on the length of the run."
             )
-        if unsafe := rows[list(with_role("safety"))].any(axis="columns").sum():
-            found.append(f"The {plan} plan has collisions or red-light entries in {unsafe} runs.")
+        if faulty := (rows["status"] == "fault").sum():
+            found.append(
+                f"The {plan} plan has a collision, a red-light entry or a call that is never "
+                f"served in {faulty} runs."
+            )
     return found
 
 

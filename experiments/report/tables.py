@@ -21,9 +21,10 @@ _SETTINGS = ("drivers", "automation", "platoons", "radio", "control", "queue_mod
 _CAR_M = 6.5
 
 METHOD = (
-    "Delay is time lost up to the stop line, by the vehicles that crossed it after the warm-up. "
-    "Levels of service (LOS) follow the Highway Capacity Manual, and a movement with v/c above 1 "
-    "is F. Capacity is the manual's estimate, at the greens and saturation flows of the run. The "
+    "Delay is time lost up to the stop line by all who arrived after the warm-up, with an estimate "
+    "of what those still queued have ahead. Levels of service (LOS) follow the Highway Capacity "
+    "Manual, and a movement is F if it is unserved or its v/c in the peak hour is above 1. "
+    "Capacity is the manual's estimate, at the greens and saturation flows of the run. The "
     "95th percentile is that of each cycle's longest queue. An approach or an intersection shows "
     "the v/c and the queues of its worst movement."
 )

@@ -70,7 +70,7 @@ def _is_whole(record: Record, task: Task) -> bool:
             return False
         numbers += [number for column in columns.values() for number in column]
     return (
-        record["status"] in ("ok", "growing", "gridlock")
+        record["status"] in ("ok", "growing", "gridlock", "fault")
         and isinstance(record["result"]["digest"], str)
         and all(isinstance(number, int | float | None) for number in numbers)
     )

@@ -17,6 +17,7 @@ SHARES = {
 _CAUTIONS = {
     "growing": "had queues that kept growing. Their delay and queues depend on the run's length",
     "gridlock": "gridlocked. Their figures describe a jam",
+    "fault": "had a fault: a violation, a fall-back, a collision or a call that was never served",
     "out of range": "found no demand at which queues begin to grow. They are in no mean",
 }
 

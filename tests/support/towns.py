@@ -1,5 +1,6 @@
 """Random towns that are hard to drive in: short blocks, lane drops, bays, lorries, stop signs."""
 
+import cmath
 import random
 from itertools import accumulate, product
 
@@ -15,7 +16,54 @@ def random_town(seed, size=3):
     return Scenario.model_validate(with_street_life(town, seed) if seed % 2 else town)
 
 
-def with_street_life(town, seed):
+def small_network(seed):
+    """One to six junctions, some with no room between them. Its demand ends after 300 s."""
+    rng = random.Random(f"small {seed}")
+    size, rows = rng.choice([(1, 1), (2, 1), (2, 1), (3, 1), (4, 1), (2, 2), (2, 2), (3, 2)])
+    blocks_m = rng.choice([(12, 16, 25), (16, 25, 35, 50), (12, 25, 40, 70, 120), (35, 50, 90)])
+    town = town_of_cars(seed, size, blocks_m, rows, approach_m=150)
+    if rng.random() < 0.5:
+        town = with_street_life(town, seed, stop_m=0)
+    inner = [link["id"] for link in town["links"] if any(_leads_onto(town, link))]
+    for link in rng.sample(inner, rng.choice([0, 0, 2])):
+        town["demand"].append({"link": link, "flow": 100, "types": {"truck": 0.2, "bus": 0.1}})
+    for demand in town["demand"]:
+        demand["profile"] = [{"start": 0, "flow": demand.pop("flow")}, {"start": 300, "flow": 0}]
+    return Scenario.model_validate(town | {"duration": 6 * 3600, "warmup": 0})
+
+
+def small_roundabout(seed):
+    """Three to five arms, far over capacity for 300 s. Some arcs cannot hold a car."""
+    rng = random.Random(f"roundabout {seed}")
+    arms, radius_m = rng.choice([3, 4, 4, 5]), rng.choice([10, 14, 18, 24])
+    lanes, sign = rng.choice([1, 1, 2]), rng.choice(["yield", "yield", "none"])
+    nodes, links, movements, demand = [], [], [], []
+    for arm in range(arms):
+        after, before = (arm + 1) % arms, (arm - 1) % arms
+        for name, out_m in ((f"r{arm}", radius_m), (f"e{arm}", 150)):
+            place = cmath.rect(out_m, 2 * cmath.pi * arm / arms)
+            nodes.append({"id": name, "x": place.real, "y": place.imag})
+        links += [
+            {"id": f"in{arm}", "from": f"e{arm}", "to": f"r{arm}", "sign": sign},
+            {"id": f"out{arm}", "from": f"r{arm}", "to": f"e{arm}"},
+            {"id": f"arc{arm}", "from": f"r{arm}", "to": f"r{after}", "lanes": lanes, "speed": 8},
+        ]
+        ways = [(f"in{arm}", f"arc{arm}"), *product([f"arc{before}"], [f"arc{arm}", f"out{arm}"])]
+        movements += [{"from": start, "to": end} for start, end in ways]
+        for passed in range(1, arms):
+            arcs = [f"arc{(arm + step) % arms}" for step in range(passed)]
+            profile = [{"start": 0, "flow": rng.choice([100, 400])}, {"start": 300, "flow": 0}]
+            route = [f"in{arm}", *arcs, f"out{(arm + passed) % arms}"]
+            demand.append({"route": route, "profile": profile, "types": {"truck": 0.05}})
+    parts = {"nodes": nodes, "links": links, "movements": movements, "demand": demand}
+    return Scenario.model_validate({"format": 1, "duration": 6 * 3600, "warmup": 0, **parts})
+
+
+def _leads_onto(town, link):
+    return (movement["to"] == link["id"] for movement in town["movements"])
+
+
+def with_street_life(town, seed, stop_m=3):
     """Add every vehicle type, bus stops and crosswalks, and perhaps drive on the left."""
     rng = random.Random(seed + 1000)
     own = {"length": 2.2, "acceleration": 4, "braking": 10, "connected": True}
@@ -26,8 +74,8 @@ def with_street_life(town, seed):
         demand["types"] = {name: rng.choice([0, 0.03, 0.12]) for name in names}
         demand["stops"] = [
             {"link": link["id"], "dwell": rng.choice([0, 5, 25])}
-            | rng.choice([{}, {"position": 0}, {"position": 3}])
-            for link in rng.sample(town["links"], 12)
+            | rng.choice([{}, {"position": 0}, {"position": stop_m}])
+            for link in rng.sample(town["links"], len(town["links"]) // 4)
         ]
     signals = {signal["id"]: signal for signal in town["signals"]}
     town["crosswalks"] = []
@@ -61,16 +109,24 @@ def mirrored(town):
     }
 
 
-def town_of_cars(seed, size=3, blocks_m=(35, 50, 90, 200)):
+def town_of_cars(seed, size=3, blocks_m=(35, 50, 90, 200), rows=None, approach_m=0):
+    """`approach_m` is added to the roads into the town."""
     rng = random.Random(seed)
-    span = range(size + 2)
-    xs, ys = (list(accumulate(rng.choice(blocks_m) for _ in span)) for _ in "xy")
-    inner = set(product(span[1:-1], repeat=2))
+    spans = range(size + 2), range((rows or size) + 2)
+    xs, ys = (
+        list(accumulate(rng.choice(blocks_m) + approach_m * (i in (1, span[-1])) for i in span))
+        for span in spans
+    )
+    inner = set(product(*(span[1:-1] for span in spans)))
+    off_m = min(min(blocks_m) / 7, 5)
     nodes, links, movements, demand, signals = {}, {}, [], [], []
 
     def link(start, end):
         for i, j in (start, end):
-            jitter = {"x": xs[i] + rng.uniform(-5, 5), "y": ys[j] + rng.uniform(-5, 5)}
+            jitter = {
+                "x": xs[i] + rng.uniform(-off_m, off_m),
+                "y": ys[j] + rng.uniform(-off_m, off_m),
+            }
             nodes.setdefault((i, j), {"id": f"{i}{j}", **jitter})
         if (start, end) not in links:
             a, b = nodes[start]["id"], nodes[end]["id"]

@@ -10,10 +10,10 @@ from roadside.networks.network import Network
 from roadside.networks.scenario import Demand
 from roadside.traffic.arrivals import Arrival
 from roadside.traffic.engine import (
-    GRIDLOCK_S,
     DetectorEdge,
     MovementCount,
     PedestrianTrip,
+    Pending,
     Totals,
     Trip,
 )
@@ -23,8 +23,12 @@ from roadside.traffic.micro.layout import Layout
 from roadside.traffic.micro.meters import Meter
 from roadside.traffic.micro.pointers import by_reference
 from roadside.traffic.micro.poses import Poses
-from roadside.traffic.routes import build_routes, route_of
+from roadside.traffic.routes import Routes, build_routes, route_of
 from roadside.traffic.tables import NONE, Row, Table, table, zero_rows
+
+# A circle of waiting vehicles is locked once all have stood this long. Until then, a lane change
+# might still make room.
+_LOCKED_S = 180.0
 
 
 def _own(shared: Table[Row]) -> Table[Row]:
@@ -75,6 +79,7 @@ class MicroEngine:
             meters=table(Meter, 0),
             usages=list_usages(network),
             claims=table(state.Claim, 0),
+            needs=table(state.Need, state.NEEDS),
             segments=_own(layout.segments),
             conflicts=layout.conflicts,
             feeders=layout.feeders,
@@ -122,6 +127,10 @@ class MicroEngine:
     @property
     def totals(self) -> Totals:
         return self.world.totals
+
+    @property
+    def routes(self) -> Routes:
+        return self.world.routes
 
     @property
     def counts(self) -> Table[MovementCount]:
@@ -259,9 +268,18 @@ class MicroEngine:
 
     def unfinished_trips(self) -> Table[Trip]:
         """Counted afresh from the road and the gates, so that a lost vehicle would show."""
-        trips = table(Trip, self.totals.generated - self.totals.finished, id=NONE)
-        step.list_unfinished(self._reference, trips)
+        trips = self._list_unfinished()[0]
         return cast(Table[Trip], trips[trips["id"] != NONE])
+
+    def pending(self) -> Table[Pending]:
+        pending = self._list_unfinished()[1]
+        return cast(Table[Pending], pending[pending["movement"] >= 0])
+
+    def _list_unfinished(self) -> tuple[Table[Trip], Table[Pending]]:
+        count = self.totals.generated - self.totals.finished
+        trips, pending = table(Trip, count, id=NONE), table(Pending, count, movement=NONE)
+        step.list_unfinished(self._reference, trips, pending)
+        return trips, pending
 
     def pedestrian_trips(self) -> Table[PedestrianTrip]:
         people = self.world.pedestrians[: self.world.clock.pedestrians_arrived]
@@ -275,8 +293,12 @@ class MicroEngine:
     def operating_modes_s(self) -> NDArray[np.float64]:
         return self.world.usages["modes_s"].copy()
 
-    def stuck_links(self) -> list[int]:
-        cars, segments = self.on_road(), self.world.segments
-        still = cars["moved_s"] < self.world.clock.time_s - GRIDLOCK_S
-        stuck = cars["segment"][still & (cars["ahead"] == NONE)]
-        return sorted(set(segments["link"][stuck].tolist()) - {NONE})
+    def locked_links(self) -> dict[int, float]:
+        world = self.world
+        locked = np.zeros(len(world.vehicles), np.bool_)
+        step.mark_locked(self._reference, world.clock.time_s - _LOCKED_S, locked)
+        cars = np.sort(world.vehicles[locked][["moved_s", "segment"]], order="moved_s")
+        segments = world.segments[cars["segment"]]
+        lanes = np.where(segments["link"] == NONE, segments["from_lane"], cars["segment"])
+        links = world.segments["link"][lanes].tolist()
+        return dict(zip(links, cars["moved_s"].tolist(), strict=True))

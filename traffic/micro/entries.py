@@ -6,6 +6,7 @@ from roadside.traffic.engine import CACC
 from roadside.traffic.jit import inlined, kernel
 from roadside.traffic.micro import laws
 from roadside.traffic.micro.bus_stops import find_bus_stop
+from roadside.traffic.micro.deadlock import would_lock_lane
 from roadside.traffic.micro.equipment import equip
 from roadside.traffic.micro.lane_changes import fits_before
 from roadside.traffic.micro.limits import STOP_SHORT_M, desired_speed_mps
@@ -79,7 +80,10 @@ def _admit_first(world: World, gate: Gate) -> bool:
     car.speed_mps = _entry_speed_mps(world, car, lane, ahead)
     if car.speed_mps < 0 or not fits_before(world, car, lane, behind, 1.0):
         return False
+    if lane.first_feeder < lane.end_feeder and would_lock_lane(world, car, NONE, NONE, index):
+        return False
     put_on(world, car, index)
+    car.pulled_out_m = car.length_m - car.position_m
     plan_connectors(world, car, False)
     car.entered_s = car.moved_s = clock.time_s
     car.free_flow_s = -car.position_m / desired_speed_mps(car, lane)

@@ -18,19 +18,27 @@ def exit_has_room(world: World, car: Vehicle, leg: int, ticket: int) -> bool:
 
     A lane too short to hold it is looked through, to the one beyond.
     """
+    own_link = world.movements[car.movements[leg % PLAN]].from_link
     for onward in range(leg, car.leg + PLAN):
         if car.connectors[onward % PLAN] == NONE:
             break
         connector = world.segments[car.connectors[onward % PLAN]]
         lane = world.segments[connector.to_lane]
+        if onward > leg and lane.link == own_link:  # its way leads round a tiny block
+            break
         beyond = car.movements[(onward + 1) % PLAN] if onward + 1 < car.leg + PLAN else NONE
         must_halt = beyond >= 0 and world.movements[beyond].light < PERMITTED
         needed_m = car.length_m - connector.overhang_m
         if _room_m(world, connector.to_lane, car, ticket, must_halt) < needed_m:
             return False
-        if lane.length_m > car.length_m + STOP_SHORT_M:
+        if holds(lane, car):
             break
     return True
+
+
+@inlined
+def holds(lane: Segment, car: Vehicle) -> bool:
+    return lane.length_m > car.length_m + STOP_SHORT_M
 
 
 @inlined

@@ -9,6 +9,7 @@ from roadside.traffic.engine import PERMITTED, STOP
 from roadside.traffic.jit import inlined, kernel
 from roadside.traffic.micro import laws
 from roadside.traffic.micro.claims import claim_of, claimant, past_line_m, waiting_claim
+from roadside.traffic.micro.deadlock import would_lock_zones
 from roadside.traffic.micro.limits import STOP_SHORT_M, can_stop_within, never_pass
 from roadside.traffic.micro.measuring import approach_delay_s
 from roadside.traffic.micro.pedestrians import is_walked_on
@@ -132,6 +133,9 @@ def has_turn(world: World, car: Vehicle, connector: Segment, distance_m: float) 
         if world.movements[crossing.movement].light != STOP:
             continue
         if not _all_are_passing(world, car, connector, conflict, distance_m):
+            # One whose way is blocked lets the others have their turns.
+            if clock.time_s - claimant(world, crossing.first_claim).moved_s > _STALLED_S:
+                connector.halted_s = math.inf
             return False
         if crossing.halted_step >= clock.step - 1 and crossing.halted_s < car.halted_s:
             is_first = False
@@ -181,12 +185,15 @@ def begin_waiting(world: World, car: Vehicle) -> None:
 @kernel
 def wait_inside(world: World, car: Vehicle) -> float:
     """Take a gap in the oncoming traffic if there is one. Returns the limit until then."""
-    claim = claim_of(world, car, car.claimed_leg - 1)
+    leg = car.claimed_leg - 1
+    claim = claim_of(world, car, leg)
     connector = world.segments[claim.connector]
     position_m = car.odometer_m - claim.line_odometer_m
     is_first = _waiting_before(world, connector, claim.ticket) == 0
     if is_first and not is_walked_on(world, car, connector, position_m):
-        claim.gap_ticket = _gap_ticket(world, car, connector, position_m, claim.ticket)
+        ticket = _gap_ticket(world, car, connector, position_m, claim.ticket)
+        if ticket != NO_GAP_YET and not would_lock_zones(world, car, leg, claim.ticket, ticket):
+            claim.gap_ticket = ticket
     if claim.gap_ticket == NO_GAP_YET:
         room_m = connector.wait_m - position_m
         return min(laws.stop_within(car.speed_mps, room_m - 0.1), never_pass(world, car, room_m))

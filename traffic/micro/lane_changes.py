@@ -4,8 +4,10 @@ from roadside.traffic.engine import RED
 from roadside.traffic.jit import inlined, kernel
 from roadside.traffic.micro import laws
 from roadside.traffic.micro.claims import claimant, past_line_m
+from roadside.traffic.micro.deadlock import would_lock_lane
 from roadside.traffic.micro.intrinsics import prefetch
 from roadside.traffic.micro.lane_choice import has_reason_to_look, is_better_lane, may_use
+from roadside.traffic.micro.limits import STOP_SHORT_M, can_stop_within
 from roadside.traffic.micro.paths import lanes_to, plan_connectors
 from roadside.traffic.micro.platoons import leave
 from roadside.traffic.micro.segments import lingering_tail_m, neighbours, put_on, take_off
@@ -18,8 +20,9 @@ _LEAST_GAP_M = 0.6
 _NEEDED_GAP_S, _CHOSEN_GAP_S, _OFFERED_GAP_S = 0.5, 1.0, 0.8
 # Nobody is asked to let another in who would have to brake harder than this.
 _YIELDING_MPS2 = 2.0
-# A driver who is not let in for this much green turns from the lane that they are in.
-_GIVE_UP_S = 10.0
+# A driver who stands for this much green and is not let in, at the line or before it, turns from
+# the lane that they are in.
+_GIVE_UP_S, _GIVE_UP_IN_QUEUE_S = 10.0, 120.0
 # A change by choice is considered every 2 s.
 _GLANCES_PER_CHOICE = 4
 
@@ -65,8 +68,11 @@ def fits_before(world: World, car: Vehicle, lane: Segment, behind: int, time_gap
         claim = connector.first_claim
         while claim != NONE:
             other, position_m = claimant(world, claim), past_line_m(world, claim)
-            gap_m = connector.length_m - position_m + car.position_m - car.length_m
-            if position_m <= connector.length_m and not _is_safe_gap(gap_m, other, car, time_gap_s):
+            to_lane_m, tail_m = connector.length_m - position_m, car.position_m - car.length_m
+            is_safe = _is_safe_gap(to_lane_m + tail_m, other, car, time_gap_s)
+            if tail_m < 0:  # it pulls out from the kerb, and shuts the lane meanwhile
+                is_safe = can_stop_within(other, to_lane_m - STOP_SHORT_M - other.speed_mps)
+            if to_lane_m >= 0 and not is_safe:
                 return False
             claim = world.claims[claim].next
     return True
@@ -91,20 +97,22 @@ def _fits(world: World, car: Vehicle, target: int, time_gap_s: float) -> bool:
 
 
 @kernel
-def _change(world: World, car: Vehicle, target: int) -> None:
+def _try_change(world: World, car: Vehicle, target: int) -> bool:
+    if would_lock_lane(world, car, car.leg - 1, NONE, target):
+        return False
     leave(world, car)
     take_off(world, car)
     put_on(world, car, target)
     plan_connectors(world, car, False)
     car.wrong_lane_s = 0.0
+    return True
 
 
 @kernel
 def _head_for_turn(world: World, car: Vehicle, lane: Segment, offset: int) -> None:
     """Change if there is a gap. When the road runs short, drop back and ask for one."""
     target = car.segment + (1 if offset > 0 else -1)
-    if _fits(world, car, target, _NEEDED_GAP_S):
-        _change(world, car, target)
+    if _fits(world, car, target, _NEEDED_GAP_S) and _try_change(world, car, target):
         return
     if car.connectors[car.leg % PLAN] != NONE:
         return
@@ -122,11 +130,22 @@ def _head_for_turn(world: World, car: Vehicle, lane: Segment, offset: int) -> No
         if room_m <= 0 and follower.merge_behind == NONE:  # alongside, so the gap is behind it
             car.merge_behind = behind
         behind = follower.behind
-    at_the_line = car.speed_mps == 0 and car.ahead == NONE and lane.length_m - car.position_m < 10
+    _lose_patience(world, car, lane)
+
+
+@inlined
+def _lose_patience(world: World, car: Vehicle, lane: Segment) -> None:
+    at_the_line = car.ahead == NONE and lane.length_m - car.position_m < 10
     movement = car.movements[car.leg % PLAN]
-    if at_the_line and movement >= 0 and world.movements[movement].light != RED:
-        car.wrong_lane_s += world.rules.steps_per_glance * world.rules.step_s
-        if car.wrong_lane_s > _GIVE_UP_S:
+    if car.speed_mps > 0:
+        car.wrong_lane_s *= at_the_line
+    elif movement >= 0:
+        car.wrong_lane_s += (
+            world.rules.steps_per_glance
+            * world.rules.step_s
+            * (world.movements[movement].light != RED)
+        )
+        if car.wrong_lane_s > (_GIVE_UP_S if at_the_line else _GIVE_UP_IN_QUEUE_S):
             plan_connectors(world, car, True)
 
 
@@ -144,8 +163,8 @@ def _pick_better_lane(world: World, car: Vehicle, lane: Segment) -> None:
     for side in (-1, 1):
         target = car.segment + side
         fits = may_use(world, car, lane, side) and _fits(world, car, target, _CHOSEN_GAP_S)
-        if fits and is_better_lane(world, car, lane, world.segments[target]):
-            _change(world, car, target)
+        is_better = fits and is_better_lane(world, car, lane, world.segments[target])
+        if is_better and _try_change(world, car, target):
             return
 
 

@@ -7,7 +7,7 @@ from roadside.traffic.micro.bus_stops import call_at_stop
 from roadside.traffic.micro.limits import desired_speed_mps, never_hit, never_pass, stop_before
 from roadside.traffic.micro.right_of_way import negotiate
 from roadside.traffic.micro.segments import lingering_tail_m
-from roadside.traffic.micro.state import BY_BUS_STOP, BY_LANE, FREE, PLAN, Vehicle, World
+from roadside.traffic.micro.state import BY_BUS_STOP, BY_LANE, FREE, PLAN, Segment, Vehicle, World
 from roadside.traffic.tables import NONE
 
 _BUMPER_MARGIN_M = 0.3
@@ -40,6 +40,8 @@ def look_ahead(world: World, car: Vehicle) -> tuple[float, float, float]:
             if other != NONE and other != car.slot:
                 limits = _keep_clear(world, car, other, start_m + tail_m)
                 planned, envelope = min(planned, limits[0]), min(envelope, limits[1])
+                if tail_m == 0 and _is_pulling_out(world, world.vehicles[other], segment):
+                    limit = min(limit, stop_before(world, car, start_m))
         if leg == car.bus_stop_leg and segment.link != NONE:
             held = BY_BUS_STOP
             limit = min(limit, call_at_stop(world, car, start_m))
@@ -73,6 +75,12 @@ def look_ahead(world: World, car: Vehicle) -> tuple[float, float, float]:
         ahead, own_segment = segment.back, False
     car.held = held
     return limit, planned, envelope
+
+
+@inlined
+def _is_pulling_out(world: World, car: Vehicle, lane: Segment) -> bool:
+    """A vehicle that enters on a short link shuts the lane's start until its tail is in."""
+    return car.odometer_m < car.pulled_out_m and world.arrivals[car.id].link == lane.link
 
 
 @inlined

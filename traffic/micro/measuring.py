@@ -2,7 +2,7 @@
 
 import math
 
-from roadside.traffic.engine import PERMITTED, RED, Trip
+from roadside.traffic.engine import PERMITTED, RED, Pending, Trip, count_crossing
 from roadside.traffic.jit import inlined, kernel
 from roadside.traffic.micro.claims import claimant, past_line_m
 from roadside.traffic.micro.limits import desired_speed_mps
@@ -16,6 +16,7 @@ from roadside.traffic.micro.state import (
     Vehicle,
     World,
 )
+from roadside.traffic.routes import next_movement
 from roadside.traffic.tables import NONE
 
 QUEUED_BELOW_MPS = 2.0
@@ -92,20 +93,28 @@ def _join_queue(world: World, car: Vehicle, leg: int) -> None:
     """A road may be cut into several links, so a signal's queue can stand on an earlier one."""
     if car.movements[leg % PLAN] < 0:
         return
-    car.queued, car.queued_for = True, NONE
-    count_queue(world, car.movements[leg % PLAN], 1)
+    index = car.movements[leg % PLAN]
+    count_queue(world, index, 1)
+    car.queued, car.queued_for = True, _signal_beyond(world, car.id, leg, index, car.leg + PLAN)
+    if car.queued_for != NONE:
+        world.counts[car.queued_for].upstream_queue += 1
+
+
+@kernel
+def _signal_beyond(world: World, vehicle_id: int, leg: int, index: int, end_leg: int) -> int:
+    """The signal's movement that follows on the movement of `leg` with nothing to wait for."""
     between_m = 0.0
-    for onward in range(leg, car.leg + PLAN):
-        index = car.movements[onward % PLAN]
-        if index < 0 or between_m > _QUEUE_REACH_M:
-            return
+    for onward in range(leg + 1, end_leg):
         movement = world.movements[index]
-        if movement.signal != NONE and onward > leg:
-            car.queued_for = index
-            world.counts[index].upstream_queue += 1
-        if movement.gives_way or movement.light != PERMITTED:
-            return
         between_m += world.links[movement.to_link].length_m
+        if movement.gives_way or movement.light != PERMITTED or between_m > _QUEUE_REACH_M:
+            break
+        index = next_movement(world.routes, world.arrivals[vehicle_id], onward, movement.to_link)
+        if index < 0:
+            break
+        if world.movements[index].signal != NONE:
+            return index
+    return NONE
 
 
 @kernel
@@ -135,14 +144,16 @@ def note_stop_line(world: World, car: Vehicle, lane: Segment, time_s: float) -> 
         _add_edge(world, ~index, True)
     world.totals.wrong_lane_turns += world.segments[car.connectors[car.leg % PLAN]].from_wrong_lane
     delay_s = time_s - world.arrivals[car.id].time_s - car.free_flow_s
-    count.served += 1
     car.counted_delay_s = delay_s
+    meter = world.meters[car.slot]
+    is_early = meter.since_s < world.rules.warmup_s
     # What was lost in the queue of a signal further on is put down to that signal.
-    if not (car.queued and car.queued_for != NONE and movement.signal == NONE):
-        meter = world.meters[car.slot]
-        count.delay_s += delay_s - meter.delay_s
+    if car.queued and car.queued_for != NONE and movement.signal == NONE:
+        count_crossing(count, time_s, 0.0, is_early)
+    else:
+        count_crossing(count, time_s, delay_s - meter.delay_s, is_early)
         count.stops += car.stops - meter.stops
-        meter.delay_s, meter.stops = delay_s, car.stops
+        meter.since_s, meter.delay_s, meter.stops = time_s, delay_s, car.stops
 
     if lane.crossing_s < movement.green_since_s:
         lane.discharged = 0
@@ -196,6 +207,30 @@ def write_trip(world: World, car: Vehicle, trip: Trip, time_s: float, finished: 
     trip.finished_s = time_s if finished else math.nan
     trip.distance_m = car.odometer_m - (car.position_m - here_m)
     trip.delay_s = _delay_s(world, car, time_s)
+
+
+@kernel
+def write_pending(world: World, row: Pending, vehicle_id: int, slot: int) -> None:
+    """Of a vehicle on the road or, with NONE for its slot, waiting to enter."""
+    arrival, now_s = world.arrivals[vehicle_id], world.clock.time_s
+    row.id, row.leg, row.link, row.since_s = vehicle_id, 0, arrival.link, arrival.time_s
+    row.delay_s, row.first_s = now_s - arrival.time_s, 0.0
+    lane, driven_m = world.segments[world.links[arrival.link].first_lane], 0.0
+    if slot != NONE:
+        car, meter = world.vehicles[slot], world.meters[slot]
+        lane, driven_m = world.segments[car.segment], car.position_m
+        if lane.link == NONE:
+            lane, driven_m = world.segments[lane.to_lane], driven_m - lane.length_m
+        elif car.ahead == NONE:
+            row.first_s = now_s - car.moved_s
+        row.leg, row.link, row.since_s = car.leg, lane.link, meter.since_s
+        row.delay_s = _delay_s(world, car, now_s) - meter.delay_s
+    row.to_line_s = (lane.length_m - driven_m) / lane.speed_mps
+    row.movement = next_movement(world.routes, arrival, row.leg, row.link)
+    if row.movement >= 0 and world.movements[row.movement].signal == NONE:
+        signal = _signal_beyond(world, vehicle_id, row.leg, row.movement, row.leg + PLAN)
+        if signal != NONE:
+            row.movement, row.first_s = signal, 0.0
 
 
 @kernel

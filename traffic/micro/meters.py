@@ -15,7 +15,8 @@ class Meter:
     # Its speed a second ago, and for how many seconds in a row it has slowed.
     speed_mps: float
     slowing_s: int
-    # What has been put down to movements so far.
+    # What has been put down to movements so far, and when.
+    since_s: float
     delay_s: float
     stops: int
 

@@ -1,8 +1,7 @@
 """Who follows whom in a platoon.
 
-A platoon is founded by vehicles that hear an intersection's SPaT, or that merge in a zip. It then
-takes in any CACC vehicle that closes up behind it, and lasts while V2V beacons keep coming. Its
-first vehicle needs only a radio.
+A CACC vehicle joins whichever connected vehicle it closes up behind, for as long as V2V beacons
+keep coming. A platoon's first vehicle needs only a radio.
 """
 
 from roadside.traffic.jit import inlined, kernel
@@ -64,14 +63,11 @@ def _may_follow(world: World, car: Vehicle, leader: Vehicle) -> bool:
         return False
     if car.held == BY_LIGHT and (car.ahead == NONE or leader.claimed_leg > leader.leg):
         return False  # the green ends between the two
-    if car.zips_after != NONE:
+    if rules.platoons_persist or car.zips_after != NONE:
         return True
-    if not rules.platoons_persist:
-        segment = world.segments[car.segment]
-        near = segment.length_m - car.position_m < _FORMING_M and has_spat(world, car)
-        if not (car.queued or near or (member and segment.link == NONE)):
-            return False
-    return member or in_platoon(leader) or has_spat(world, car)
+    segment = world.segments[car.segment]
+    near = segment.length_m - car.position_m < _FORMING_M and has_spat(world, car)
+    return car.queued or near or (member and segment.link == NONE)
 
 
 @kernel

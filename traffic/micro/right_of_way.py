@@ -4,6 +4,7 @@ from roadside.traffic.engine import CACC, PERMITTED, RED, STOP, YELLOW
 from roadside.traffic.jit import inlined, kernel
 from roadside.traffic.micro import gaps, laws
 from roadside.traffic.micro.claims import claim_of, stake, withdraw
+from roadside.traffic.micro.deadlock import would_lock_lane, would_lock_zones
 from roadside.traffic.micro.exit_room import exit_has_room
 from roadside.traffic.micro.limits import STOP_SHORT_M, can_stop_within, desired_speed_mps
 from roadside.traffic.micro.pedestrians import is_walked_on
@@ -13,6 +14,7 @@ from roadside.traffic.micro.state import (
     BY_LIGHT,
     BY_TRAFFIC,
     FREE,
+    NO_GAP_YET,
     PLAN,
     Segment,
     Vehicle,
@@ -95,6 +97,11 @@ def _claim(
     if needs_gap and not goes_inside and is_walked_on(world, car, connector, -distance_m):
         return BY_TRAFFIC
     if not exit_has_room(world, car, leg, world.clock.tickets):
+        return BY_TRAFFIC
+    ticket = world.clock.tickets
+    if would_lock_zones(world, car, leg, ticket, NO_GAP_YET if goes_inside else ticket):
+        return BY_TRAFFIC
+    if would_lock_lane(world, car, leg, car.connectors[leg % PLAN], connector.to_lane):
         return BY_TRAFFIC
     if light == STOP and not gaps.has_turn(world, car, connector, distance_m):
         return BY_TRAFFIC

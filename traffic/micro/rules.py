@@ -1,5 +1,6 @@
 """A run's settings as the one record that the kernels read."""
 
+import inspect
 import math
 from collections.abc import Callable, Mapping
 from functools import cache
@@ -50,6 +51,7 @@ def build_rules(
         Rules,
         1,
         step_s=step_s,
+        warmup_s=scenario.warmup_s,
         steps_per_s=round(1 / step_s),
         steps_per_glance=round(_GLANCE_S / step_s),
         acc_share=acc_share,
@@ -82,7 +84,7 @@ def build_rules(
         burst_s=radio.burst_s,
         latency_steps=latency_s(scenario, preset) / step_s,
         timeout_s=radio.timeout_s,
-        laws=[_compile(laws[kind]).address if kind in laws else 0 for kind in KIND_NAMES],
+        laws=[_address(laws[kind]) if kind in laws else 0 for kind in KIND_NAMES],
     )[0]
 
 
@@ -110,14 +112,25 @@ def latency_s(scenario: Scenario, preset: Preset) -> float:
     return preset.latency_s if scenario.radio.latency_s is None else scenario.radio.latency_s
 
 
+def _address(law: Law) -> int:
+    function = getattr(law, "py_func", law)
+    if not inspect.isfunction(function):
+        raise InputError(
+            f"law {type(law).__name__}: it must be a plain function of five numbers, since Numba "
+            "cannot compile an object. To give it settings, define it inside a function that "
+            "takes them"
+        )
+    return int(_compile(function).address)
+
+
 @cache  # which also keeps the machine code alive while a kernel holds its address
 def _compile(law: Law) -> Any:
     signature = numba.float64(*[numba.float64] * 5)
     try:
-        return numba.cfunc(signature, error_model="numpy")(getattr(law, "py_func", law))
+        return numba.cfunc(signature, error_model="numpy")(law)
     except (numba.core.errors.NumbaError, TypeError) as error:
         cause = next((line for line in str(error).splitlines()[1:] if line.strip()), str(error))
         raise InputError(
-            f"law {getattr(law, '__name__', law)}: it must be a function of five numbers "
+            f"law {law.__name__}: it must be a function of five numbers "
             f"that Numba can compile ({cause.strip()})"
         ) from error

@@ -6,7 +6,7 @@ from roadside.traffic.routes import TRIP_ENDS_MID_BLOCK
 from roadside.traffic.tables import NONE
 
 # Paths that leave one lane are a car's width apart this far beyond the stop line.
-_DIVERGED_M = 3.0
+DIVERGED_M = 3.0
 
 
 @kernel
@@ -52,7 +52,7 @@ def lingering_tail_m(world: World, segment: Segment) -> float:
         return -1.0
     leaver = world.vehicles[segment.leaver]
     beyond_m = leaver.odometer_m - segment.leaver_odometer_m - leaver.length_m
-    if leaver.id != segment.leaver_id or beyond_m > (0.0 if segment.link == NONE else _DIVERGED_M):
+    if leaver.id != segment.leaver_id or beyond_m > (0.0 if segment.link == NONE else DIVERGED_M):
         segment.leaver = NONE
         return -1.0
     return max(segment.length_m + beyond_m, 0.0)

@@ -23,6 +23,7 @@ from roadside.traffic.tables import Key, Table
 PLAN = 8
 HISTORY = 64
 CHOICES = 4
+NEEDS = 256
 
 # Unsigned, so that the remainder by `PLAN` is a single instruction.
 Count = Annotated[int, np.uint32]
@@ -136,6 +137,8 @@ class Vehicle:
 
     key: Key
     entered_s: float
+    # Its odometer's reading once its tail is on the road too, after entering on a short link.
+    pulled_out_m: float
     free_flow_s: float
     # Its delay at its last stop line.
     counted_delay_s: float
@@ -146,7 +149,7 @@ class Vehicle:
     overruled: bool
     # Whether it is in the share that a user's own agents drive.
     has_own_agent: bool
-    padding: Annotated[bytes, (np.uint8, 32)]
+    padding: Annotated[bytes, (np.uint8, 24)]
 
 
 class Contact:
@@ -214,6 +217,21 @@ class Claim:
     # Every conflicting claim with a lower ticket is out of the way.
     clear: bool
     seen_yellow: bool
+
+
+class Need:
+    """A vehicle that must get through the junction of `leg`, onto `lane`. See `deadlock`."""
+
+    slot: int
+    leg: int
+    connector: int
+    lane: int
+    ticket: Key
+    gap_ticket: Key
+    reached: int
+    # The room that it will take on the lane, unless a claim or another row stands for that.
+    place_m: float
+    lacks_room: bool
 
 
 class Segment:
@@ -397,6 +415,7 @@ class Rules:
     """The run's parameters."""
 
     step_s: float
+    warmup_s: float
     steps_per_s: int
     steps_per_glance: int
     acc_share: float
@@ -453,6 +472,9 @@ class Clock:
     tickets: Key
     trips: int
     edges: int
+    # A search of needs leaves out the vehicles that have moved after `standing_since_s`.
+    needs: int
+    standing_since_s: float
     pedestrians_arrived: int
     pedestrians_present: int
     # Whether a watched loop has just turned on, and whether stop lines add to the edges.
@@ -471,6 +493,7 @@ class World(NamedTuple):
     meters: Table[Meter]
     usages: Table[Usage]
     claims: Table[Claim]
+    needs: Table[Need]
     segments: Table[Segment]
     conflicts: Table[Conflict]
     feeders: NDArray[np.int32]

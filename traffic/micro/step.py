@@ -2,8 +2,12 @@
 
 import math
 
-from roadside.traffic.engine import PERMITTED, Trip
+import numpy as np
+from numpy.typing import NDArray
+
+from roadside.traffic.engine import PERMITTED, Pending, Trip
 from roadside.traffic.jit import entry_point
+from roadside.traffic.micro.deadlock import is_locked
 from roadside.traffic.micro.driving import decide_all
 from roadside.traffic.micro.entries import admit_arrivals, admit_at, queue_at_gate
 from roadside.traffic.micro.equipment import kind_of
@@ -13,6 +17,7 @@ from roadside.traffic.micro.measuring import (
     count_queue,
     leave_queue,
     read_detectors,
+    write_pending,
     write_trip,
 )
 from roadside.traffic.micro.motion import finish, move_all
@@ -81,12 +86,13 @@ def remove_vehicle(world: World, slot: int) -> None:
 
 
 @entry_point
-def list_unfinished(world: World, trips: Table[Trip]) -> None:
-    """Fill in a record for each vehicle on the road, then for each that waits to enter."""
+def list_unfinished(world: World, trips: Table[Trip], pending: Table[Pending]) -> None:
+    """Fill in both records for each vehicle on the road, then for each that waits to enter."""
     now_s, row = world.clock.time_s, 0
     for slot in range(world.clock.slots):
         if world.vehicles[slot].segment != NONE:
             write_trip(world, world.vehicles[slot], trips[row], now_s, False)
+            write_pending(world, pending[row], world.vehicles[slot].id, slot)
             row += 1
     for gate in range(len(world.gates)):
         waiting = world.gates[gate].first
@@ -96,4 +102,13 @@ def list_unfinished(world: World, trips: Table[Trip]) -> None:
             trip.first_link = trip.last_link = arrival.link
             trip.generated_s, trip.delay_s = arrival.time_s, now_s - arrival.time_s
             trip.entered_s = trip.finished_s = math.nan
+            write_pending(world, pending[row], waiting, NONE)
             waiting, row = world.next_waiting[waiting], row + 1
+
+
+@entry_point
+def mark_locked(world: World, since_s: float, locked: NDArray[np.bool_]) -> None:
+    """By slot, for the first vehicle of each segment."""
+    for slot in range(world.clock.slots):
+        car = world.vehicles[slot]
+        locked[slot] = car.segment != NONE and car.ahead == NONE and is_locked(world, car, since_s)

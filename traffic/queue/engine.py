@@ -27,15 +27,16 @@ from numpy.typing import NDArray
 from roadside.networks.network import Network
 from roadside.traffic.arrivals import Arrival
 from roadside.traffic.engine import (
-    GRIDLOCK_S,
     DetectorEdge,
     MovementCount,
     PedestrianTrip,
+    Pending,
     Totals,
     Trip,
 )
 from roadside.traffic.queue import events
-from roadside.traffic.queue.state import GATE, QUEUE, build_state
+from roadside.traffic.queue.state import GATE, QUEUE, ROAD, build_state
+from roadside.traffic.routes import Routes
 from roadside.traffic.tables import NONE, Table, table
 
 
@@ -71,6 +72,10 @@ class QueueEngine:
     @property
     def totals(self) -> Totals:
         return self._state.totals[0]
+
+    @property
+    def routes(self) -> Routes:
+        return self._state.routes
 
     @property
     def counts(self) -> Table[MovementCount]:
@@ -128,16 +133,36 @@ class QueueEngine:
         trips["distance_m"] += elapsed_s * ~standing * self._speeds_mps[trips["last_link"]]
         return cast(Table[Trip], trips)
 
-    def stuck_links(self) -> list[int]:
-        """A long wait counts only on or before a full link. Elsewhere it is just a long red."""
+    def pending(self) -> Table[Pending]:
+        state, trips = self._state, self.unfinished_trips()[:]
+        trips = trips[state.vehicles["movement"][trips["id"]] >= 0]
+        vehicles, now_s = state.vehicles[trips["id"]], state.clock[0].now_s
+        lines, elapsed_s = state.lines[vehicles["line"]], now_s - vehicles["joined_s"]
+        road_s = state.lines["travel_s"][state.roads["line"][trips["last_link"]]]
+        is_queued = lines["kind"] == QUEUE
+        first_s = now_s - state.servers["moved_s"][vehicles["movement"]]
+        return table(
+            Pending,
+            len(trips),
+            **{name: vehicles[name] for name in ("leg", "movement", "since_s")},
+            id=trips["id"],
+            link=trips["last_link"],
+            delay_s=np.where(vehicles["leg"] == 0, trips["delay_s"], is_queued * elapsed_s),
+            to_line_s=~is_queued * (road_s - (lines["kind"] == ROAD) * elapsed_s),
+            first_s=(is_queued & (lines["head"] == trips["id"])) * first_s,
+        )
+
+    def locked_links(self) -> dict[int, float]:
+        """The full links on which every vehicle is queued for another of them."""
         state = self._state
-        full = state.roads["room"] <= 0
-        if not full.any():
-            return []
-        links = state.lines["link"][: len(state.servers)]
-        still = state.clock[0].now_s - state.servers["moved_s"] >= GRIDLOCK_S
-        stuck = still & (state.counts["queue"] > 0) & (full[links] | full[state.servers["to_link"]])
-        return sorted(set(links[stuck].tolist()))
+        lines, is_moving = state.roads["line"], state.lines["head"] != NONE
+        locked = (state.roads["room"] <= 0) & ~is_moving[lines] & ~is_moving[lines + 1]
+        queues = np.flatnonzero(state.counts["queue"])
+        links, to_links = state.lines["link"][queues], state.servers["to_link"][queues]
+        while (can_leave := locked[links] & ~locked[to_links]).any():
+            locked[links[can_leave]] = False
+        moved = zip(state.servers["moved_s"][queues].tolist(), links.tolist(), strict=True)
+        return {link: moved_s for moved_s, link in sorted(moved) if locked[link]}
 
     def _drain_edges(self) -> None:
         self._edges.append(self._state.edges[: self._edge_count[0]].copy())

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from roadside.traffic.engine import PERMITTED
+from roadside.traffic.engine import PERMITTED, count_crossing
 from roadside.traffic.jit import entry_point, inlined, kernel
 from roadside.traffic.queue.agenda import earliest, schedule
 from roadside.traffic.queue.state import DRIVEWAY, GATE, LOOP_ON, QUEUE, ROAD, State
@@ -79,8 +79,9 @@ def _generate(state: State) -> None:
     arrival, trip = state.arrivals[vehicle], state.trips[vehicle]
     trip.id = vehicle
     trip.first_link = trip.last_link = arrival.link
-    trip.generated_s = arrival.time_s
+    trip.generated_s = state.vehicles[vehicle].since_s = arrival.time_s
     trip.entered_s = trip.finished_s = math.nan
+    state.vehicles[vehicle].movement = next_movement(state.routes, arrival, 0, arrival.link)
     gate = state.roads[arrival.link].line + GATE - ROAD
     if _join(state, gate, vehicle):
         _open_gate(state, gate)
@@ -120,19 +121,21 @@ def _cross(state: State, movement: int) -> None:
         server.work = 0.0
         return
     vehicle = _leave(state, movement)
-    waited_s = now_s - state.vehicles[vehicle].joined_s
-    state.trips[vehicle].delay_s += waited_s
+    own, trip = state.vehicles[vehicle], state.trips[vehicle]
+    waited_s = now_s - own.joined_s
+    trip.delay_s += waited_s
     if waited_s > 1 / server.rate_vps + _ROUNDING_S:
-        state.trips[vehicle].stops += 1
+        trip.stops += 1
         state.counts[movement].stops += 1
-    state.counts[movement].served += 1
-    state.counts[movement].delay_s += waited_s
+    # The wait to enter is put down to the first movement.
+    delay_s = waited_s if own.leg else trip.delay_s
+    count_crossing(state.counts[movement], now_s, delay_s, own.since_s < state.clock[0].warmup_s)
     _count_queue(state, movement, -1)
     _sense_queue(state, movement, state.counts[movement].queue + 1, -1)
     server.work, server.moved_s = 1.0, now_s
     _serve(state, movement)
     _free_room(state, state.lines[movement].link)
-    state.vehicles[vehicle].leg += 1
+    own.leg, own.since_s = own.leg + 1, now_s
     _enter(state, vehicle, server.to_link)
 
 

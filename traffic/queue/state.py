@@ -83,6 +83,8 @@ class Vehicle:
     leg: int
     movement: int
     joined_s: float
+    # When it came to its link, or to the link's gate.
+    since_s: float
 
 
 class Sensor:
@@ -94,6 +96,7 @@ class Sensor:
 
 class Clock:
     now_s: float
+    warmup_s: float
     edges: int
     # Whether a watched detector has turned on since `advance` was called.
     interrupted: bool
@@ -168,7 +171,7 @@ def build_state(
         road.end_feeder = fed = fed + len(feeders[index])
 
     return State(
-        clock=table(Clock, 1),
+        clock=table(Clock, 1, warmup_s=network.scenario.warmup_s),
         totals=table(Totals, 1),
         agenda=empty_agenda(count),
         lines=lines,

@@ -34,7 +34,7 @@ def command(
     ] = False,
     as_json: flags.Json = False,
 ) -> None:
-    """Validate a scenario, and show each movement's v/c and the HCM's delay.
+    """Validate a scenario, and show each movement's v/c and the HCM's delay, in its peak hour.
 
     With --cacc or --acc, the fleet's saturation flow is first measured on one lane.
     """
@@ -86,13 +86,13 @@ def _print_rows(rows: list[dict[str, Any]]) -> None:
 def _loads(
     scenario: str, factor: float, options: dict[str, Any]
 ) -> tuple["Network", list["MovementLoad"]]:
-    from roadside.networks.capacity import movement_loads
     from roadside.networks.loading import load_scenario
+    from roadside.networks.peaks import peak_loads
     from roadside.networks.validation import validate_as_run
 
     if options.keys() <= {"overrides"}:  # with no fleet, the engines need not be loaded
         network = validate_as_run(load_scenario(scenario, options.get("overrides")))
-        return network, movement_loads(network, factor)
+        return network, peak_loads(network, factor)
 
     from roadside.agents.keywords import parse_options
     from roadside.agents.setup import prepare_network
@@ -100,7 +100,7 @@ def _loads(
 
     checked = parse_options(options)
     network = prepare_network(scenario, checked)
-    return network, movement_loads(network, factor, gains=fleet_gains(network, checked))
+    return network, peak_loads(network, factor, fleet_gains(network, checked))
 
 
 def _row(network: "Network", load: "MovementLoad") -> dict[str, Any]:
