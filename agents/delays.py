@@ -17,14 +17,15 @@ from roadside.traffic.onward import add_onward_delays
 _SATURATION_HEADWAY_S = 2.0
 # A stall up to this long may be a red whose green is yet to come, so it does not slow the pace.
 _USUAL_RED_S = 120.0
+# A movement is unserved once a vehicle has waited this long while none crossed the line.
+_UNSERVED_S = 300.0
 
 
 class Delays(NamedTuple):
-    #: By movement: the vehicles that came to its approach, and the sum of their delays.
+    #: By movement: who came to its approach, the sum of their delays, and whether it stands.
     arrived: NDArray[Any]
     total_s: NDArray[np.float64]
-    #: By movement: how long a vehicle has been waiting while none crossed the line.
-    stalled_s: NDArray[np.float64]
+    is_unserved: NDArray[np.bool_]
     #: By the id of each vehicle: the delay that is still ahead on its trip.
     ahead_s: NDArray[np.float64]
 
@@ -37,7 +38,7 @@ def estimate_delays(
 ) -> Delays:
     """`counted` holds the totals of `MovementCount` over the period, which ends now."""
     (start_s, now_s), count = period_s, len(to_links)
-    pending = engine.pending()[:]
+    pending: Any = engine.pending()
     pending = pending[np.lexsort((pending["to_line_s"] - pending["delay_s"], pending["movement"]))]
     movements, lost_s = pending["movement"], pending["delay_s"]
 
@@ -60,4 +61,4 @@ def estimate_delays(
     add_onward_delays(engine.routes, engine.arrivals, pending, to_links, mean_s, ahead_s)
     by_id_s = np.zeros(len(engine.arrivals))
     by_id_s[pending["id"]] = ahead_s
-    return Delays(arrived, total_s, stalled_s, by_id_s)
+    return Delays(arrived, total_s, stalled_s > _UNSERVED_S, by_id_s)

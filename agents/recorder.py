@@ -26,9 +26,8 @@ SERIES = ("time_s", "queue_sum", "on_network", "waiting_to_enter", "finished")
 
 # Without padding, whose bytes would get into the digest.
 _PACKED = np.dtype([(name, dtype_of(Trip)[name]) for name in Trip.__annotations__])
+_SUMMED = ("distance_m", "delay_s", "stops")
 _SAMPLE_S, _COLLECT_S, _HISTORY_S = 5, 60, 300
-# A movement is unserved once a vehicle has waited this long with none crossing.
-_UNSERVED_S = 300.0
 _IN_MEMORY_BYTES = 1 << 20
 _CHUNK_TRIPS = 20_000
 
@@ -58,7 +57,7 @@ class Tally:
     measured_s: float
     arrivals: int
     finished: int
-    #: Over those finished trips: `stops` and `travel_s`.
+    #: Over those finished trips: `distance_m`, `delay_s`, `stops` and `travel_s`.
     sums: dict[str, float]
     #: For each vehicle type, in the order of `types`: the trips that `finished`, and those that
     #: `arrived`, with their whole `delay_s`.
@@ -149,7 +148,7 @@ class Recorder(Participant):
             **self.queue_lengths.lengths_m(),
             "arrived": delays.arrived,
             "delay_s": delays.total_s,
-            "unserved": is_locked | (delays.stalled_s > _UNSERVED_S),
+            "unserved": is_locked | delays.is_unserved,
         }
 
     def history(self, time_s: float) -> dict[float, NDArray[np.float64]]:
@@ -192,7 +191,7 @@ class Recorder(Participant):
         self._start_s, self._counts_at_start = time_s, self._engine.counts[:].copy()
         self._modes_at_start_s: Any = self._engine.operating_modes_s()
         self.queue_lengths = QueueLengths(self._network, self._engine.counts["reach_m"], time_s)
-        self._finished, self._sums = 0, {"stops": 0.0, "travel_s": 0.0}
+        self._finished, self._sums = 0, dict.fromkeys((*_SUMMED, "travel_s"), 0.0)
         self._by_type = dict.fromkeys(
             ("finished", "arrived", "delay_s"), np.zeros(len(self._types))
         )
@@ -229,5 +228,6 @@ class Recorder(Participant):
         self.finished_trips.append(trips.tobytes())
         self._finished += len(trips)
         self._by_type = self._with_arrivals(trips)
-        self._sums["stops"] += trips["stops"].sum()
+        for name in _SUMMED:
+            self._sums[name] += trips[name].sum()
         self._sums["travel_s"] += (trips["finished_s"] - trips["entered_s"]).sum()

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from roadside.agents.delays import estimate_delays
 from roadside.networks.network import Network
 from roadside.networks.service import level_of_service
 from roadside.traffic.micro.engine import MicroEngine
@@ -50,7 +51,16 @@ class Conditions:
         self._speeds_mps = self._speeds_mps + speeds_mps
 
     def sample(self) -> None:
-        served, delay_s = map(self._by_signal, ("served", "delay_s"))
+        engine = self._engine
+        counts = {name: engine.counts[name] for name in ("served", "delay_s", "busy_s")}
+        counts |= dict.fromkeys(("early", "early_delay_s"), 0 * counts["served"])
+        to_links = engine.world.movements["to_link"].astype(np.intp)
+        delays = estimate_delays(engine, counts, to_links, (0.0, engine.world.clock.time_s))
+        served, delay_s = self._by_signal(counts["served"]), self._by_signal(counts["delay_s"])
+        # Those yet to cross count too, with the delay that they have ahead.
+        self._pending = self._by_signal(delays.arrived) - served
+        self._pending_s = self._by_signal(delays.total_s) - delay_s
+        self._is_unserved = self._by_signal(delays.is_unserved) > 0
         self._totals.append(_Totals(self._seen, self._speeds_mps, served, delay_s))
 
     def describe(self) -> dict[str, Any]:
@@ -66,15 +76,14 @@ class Conditions:
         }
 
     def levels(self) -> list[tuple[str | None, float]]:
-        """Each signal's level of service and delay. A queue that nobody left fails."""
+        """Each signal's level of service and delay. One with an unserved movement fails."""
         gained = _Totals(*map(np.subtract, self._totals[-1], self._totals[0]))
-        is_whole = len(self._totals) == self._totals.maxlen
-        delays_s = gained.delay_s / np.where(gained.served, gained.served, math.nan)
-        stuck = is_whole & (gained.served == 0) & (self._by_signal("queue") > 0)
+        count = gained.served + self._pending
+        delays_s = (gained.delay_s + self._pending_s) / np.where(count, count, math.nan)
         return [
             (level_of_service(delay_s, at_signal=True, is_overloaded=fails), delay_s)
-            for delay_s, fails in zip(delays_s.tolist(), stuck.tolist(), strict=True)
+            for delay_s, fails in zip(delays_s.tolist(), self._is_unserved.tolist(), strict=True)
         ]
 
-    def _by_signal(self, count: str) -> NDArray[Any]:
-        return np.bincount(self._signals, self._engine.counts[count], self._signal_count + 1)[:-1]
+    def _by_signal(self, by_movement: NDArray[Any]) -> NDArray[Any]:
+        return np.bincount(self._signals, by_movement, self._signal_count + 1)[:-1]

@@ -112,13 +112,13 @@ def test_the_percentile_is_that_of_each_cycles_longest_queue(longest_m):
 def test_approaches_and_intersections_add_up_their_movements(engine, tmp_path):
     run("corridor", engine=engine, duration_s=600, out=tmp_path)
     movements = pd.read_csv(tmp_path / "movements.csv")
-    movements["lost_s"] = movements["mean_delay_s"] * movements["served"]
+    movements["lost_s"] = movements["mean_delay_s"] * movements["arrived"]
     for name, keys in (("intersections", ["node"]), ("approaches", ["node", "from_link"])):
         table = pd.read_csv(tmp_path / f"{name}.csv").set_index(keys)
-        sums = movements.groupby(keys)[["lost_s", "served", "flow_vph"]].sum().loc[table.index]
+        sums = movements.groupby(keys)[["lost_s", "arrived", "flow_vph"]].sum().loc[table.index]
         assert list(table["flow_vph"]) == pytest.approx(list(sums["flow_vph"]), abs=0.01)
         assert list(table["mean_delay_s"]) == pytest.approx(
-            list(sums["lost_s"] / sums["served"]), abs=0.01
+            list(sums["lost_s"] / sums["arrived"]), abs=0.01
         )
         assert list(table["los"]) == [
             level_of_service(s, at_signal=True) for s in table["mean_delay_s"]

@@ -2,7 +2,7 @@
 
 import cmath
 import random
-from itertools import accumulate, product
+from itertools import accumulate, pairwise, product
 
 from roadside import Scenario
 
@@ -57,6 +57,38 @@ def small_roundabout(seed):
             demand.append({"route": route, "profile": profile, "types": {"truck": 0.05}})
     parts = {"nodes": nodes, "links": links, "movements": movements, "demand": demand}
     return Scenario.model_validate({"format": 1, "duration": 6 * 3600, "warmup": 0, **parts})
+
+
+def street_of_entries(seed):
+    """Vehicles set out all along a street, on links that may be far shorter than they are."""
+    rng = random.Random(f"entries {seed}")
+    lengths_m = [150, *(rng.choice([0.5, 2, 6, 12, 20, 28, 60]) for _ in range(4)), 100]
+    lanes, speed_mps = rng.choice([1, 1, 2]), rng.choice([8, 14, 22])
+    xs = list(accumulate((length_m + 10 for length_m in lengths_m), initial=0))
+    nodes = [{"id": f"n{i}", "x": x, "y": 0} for i, x in enumerate(xs)]
+    ids, joined = [f"l{i}" for i in range(len(lengths_m))], rng.randint(1, 4)
+    nodes.append({"id": "side", "x": xs[joined], "y": -150})
+    road = {"lanes": lanes, "speed": speed_mps}
+    links = [
+        {"id": ids[i], "from": f"n{i}", "to": f"n{i + 1}", "length": length_m, **road}
+        for i, length_m in enumerate(lengths_m)
+    ]
+    links.append({"id": "side", "from": "side", "to": f"n{joined}", "sign": "yield"})
+    movements = [{"from": a, "to": b, "length": rng.choice([0.5, 4, 8])} for a, b in pairwise(ids)]
+    movements.append({"from": "side", "to": ids[joined]})
+    demand = [{"route": ids, "flow": 500}, {"route": ["side", *ids[joined:]], "flow": 100}]
+    for first in rng.sample(range(1, 6), 3):
+        entry = {"entry_position": lengths_m[first] * rng.choice([0, 0, 0.3, 0.9])}
+        entry |= rng.choice([{}, {}, {"entry_speed": 0}, {"vehicle_length": 25}])
+        types = {rng.choice(["truck", "bus"]): rng.choice([0.3, 1])}
+        demand.append({"route": ids[first:], "flow": 120, "types": types, **entry})
+    signals = []
+    if (lit := rng.randint(1, 7)) < 6 and lit != joined:
+        groups = [{"id": "2", "movements": [f"{ids[lit - 1]}>{ids[lit]}"], "yellow": 5}]
+        stages = [{"groups": ["2"], "split": 40}, {"groups": [], "split": 15}]
+        signals.append({"id": f"n{lit}", "groups": groups, "stages": stages})
+    parts = {"nodes": nodes, "links": links, "movements": movements, "demand": demand}
+    return Scenario.model_validate({"format": 1, "duration": 400, "signals": signals, **parts})
 
 
 def _leads_onto(town, link):

@@ -136,13 +136,13 @@ def _leg_of(car: Vehicle, claim: int) -> int:
 @inlined
 def _way_from(world: World, car: Vehicle, leg: int, lane: int) -> int:
     """The planned connector or else, for a driver who is not let over, the one from this lane."""
-    index, planned = car.movements[leg % PLAN], car.connectors[leg % PLAN]
-    first, end = world.movements[index].first_connector, world.movements[index].end_connector
+    movement, planned = world.movements[car.movements[leg % PLAN]], car.connectors[leg % PLAN]
+    first, end = movement.first_connector, movement.end_connector
     if first <= planned < end and world.segments[planned].from_lane == lane:
         return int(planned)
     while world.segments[first].from_lane != lane:
         first += 1
-    return first
+    return int(first)
 
 
 @kernel
@@ -155,7 +155,7 @@ def _add(world: World, car: Vehicle, leg: int, lane: int, reached: int) -> None:
     if clock.needs > 0 and car.slot != world.needs[0].slot:
         reached |= _BY_OTHER
     is_claimed = leg < car.claimed_leg
-    if leg < car.leg or (is_claimed and clock.standing_since_s < math.inf):
+    if leg < car.leg or (is_claimed and _seeks_gridlock(world)):
         reached &= ~_FOR_ROOM
     place_m = 0.0 if is_claimed else _place_m(car)
     for row in range(clock.needs):
@@ -177,9 +177,21 @@ def _add(world: World, car: Vehicle, leg: int, lane: int, reached: int) -> None:
 
 
 @inlined
+def _seeks_gridlock(world: World) -> bool:
+    return world.clock.standing_since_s < math.inf
+
+
+@inlined
+def _is_held(world: World, claim: int) -> bool:
+    """Gridlock lasts, so it rests on no claim that can still be given up."""
+    return not _seeks_gridlock(world) or past_line_m(world, claim) > 0
+
+
+@inlined
 def _add_holder(world: World, claim: int, reached: int) -> None:
-    car = claimant(world, claim)
-    _add(world, car, _leg_of(car, claim), NONE, reached)
+    if _is_held(world, claim):
+        car = claimant(world, claim)
+        _add(world, car, _leg_of(car, claim), NONE, reached)
 
 
 @kernel
@@ -193,7 +205,7 @@ def _follow(world: World, row: int) -> None:
             _add_those_before(world, need, car)
         need.lacks_room = False
         # For gridlock, what counts is the room that the driver sees.
-        is_sure = world.clock.standing_since_s < math.inf and need.leg == car.claimed_leg
+        is_sure = _seeks_gridlock(world) and need.leg == car.claimed_leg
         if not (is_sure and exit_has_room(world, car, need.leg, NO_GAP_YET)):
             connector = world.segments[need.connector]
             overhang_m = min(connector.overhang_m, connector.length_m - DIVERGED_M)
@@ -298,7 +310,8 @@ def _inbound_m(world: World, need: Need, reached: int) -> float:
         while claim != NONE:
             car = claimant(world, claim)
             is_before = world.claims[claim].ticket < need.ticket or need.connector == NONE
-            if is_before and past_line_m(world, claim) <= connector.length_m:
+            is_coming = past_line_m(world, claim) <= connector.length_m and _is_held(world, claim)
+            if is_before and is_coming:
                 taken_m += _place_m(car)
                 if reached != NONE:
                     _add(world, car, _leg_of(car, claim) + 1, need.lane, reached)

@@ -7,7 +7,6 @@ from roadside.traffic.micro.claims import claimant, past_line_m
 from roadside.traffic.micro.deadlock import would_lock_lane
 from roadside.traffic.micro.intrinsics import prefetch
 from roadside.traffic.micro.lane_choice import has_reason_to_look, is_better_lane, may_use
-from roadside.traffic.micro.limits import STOP_SHORT_M, can_stop_within
 from roadside.traffic.micro.paths import lanes_to, plan_connectors
 from roadside.traffic.micro.platoons import leave
 from roadside.traffic.micro.segments import lingering_tail_m, neighbours, put_on, take_off
@@ -15,6 +14,7 @@ from roadside.traffic.micro.state import PLAN, Segment, Vehicle, World
 from roadside.traffic.tables import NONE
 
 _LEAST_GAP_M = 0.6
+_ROUNDING_M = 1e-6
 # The time gap that a driver accepts to reach a turn, wants for a change by choice, and leaves when
 # letting another in.
 _NEEDED_GAP_S, _CHOSEN_GAP_S, _OFFERED_GAP_S = 0.5, 1.0, 0.8
@@ -69,10 +69,9 @@ def fits_before(world: World, car: Vehicle, lane: Segment, behind: int, time_gap
         while claim != NONE:
             other, position_m = claimant(world, claim), past_line_m(world, claim)
             to_lane_m, tail_m = connector.length_m - position_m, car.position_m - car.length_m
-            is_safe = _is_safe_gap(to_lane_m + tail_m, other, car, time_gap_s)
-            if tail_m < 0:  # it pulls out from the kerb, and shuts the lane meanwhile
-                is_safe = can_stop_within(other, to_lane_m - STOP_SHORT_M - other.speed_mps)
-            if to_lane_m >= 0 and not is_safe:
+            # A vehicle that enters with its tail off the lane shuts it, so it lets them all pass.
+            is_safe = tail_m >= 0 and _is_safe_gap(to_lane_m + tail_m, other, car, time_gap_s)
+            if to_lane_m > -_ROUNDING_M and not is_safe:
                 return False
             claim = world.claims[claim].next
     return True

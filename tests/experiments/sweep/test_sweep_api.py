@@ -55,7 +55,7 @@ def test_a_real_broker_gives_the_same_runs_and_its_login_reaches_no_file(tmp_pat
         runs = roadside.sweep(broker=broker.url_for("ali-baba"), out=tmp_path / "out", **small)
     assert list(runs["digest"]) == list(roadside.sweep(**small)["digest"])
     written = [path.read_text() for path in (tmp_path / "out").rglob("*.*")]
-    assert len(written) == 9
+    assert len(written) == 11
     assert not any("sesame" in text or "ali-baba" in text for text in written)
 
 

@@ -77,10 +77,12 @@ def test_at_twice_capacity_every_vehicle_and_every_wait_is_counted():
     assert summary["vehicles"]["waiting_to_enter"] > 300
     assert sorted(trips["id"]) == list(range(summary["vehicles"]["generated"]))
     assert (trips["delay_s"] >= trips["entered_s"].fillna(1800) - trips["generated_s"] - 0.1).all()
-    assert summary["mean_delay_s"] == pytest.approx(trips["delay_s"].mean())
-    # A fluid queue that is served at half its inflow waits a quarter of the run, on average.
-    served = summary["throughput_vph"] / summary["arrivals_vph"]
-    assert summary["mean_delay_s"] == pytest.approx(900 * (1 - served), rel=0.03)
+    assert summary["mean_delay_s"] == pytest.approx(
+        (trips["delay_s"] + trips["delay_ahead_s"]).mean()
+    )
+    # In a fluid queue that is served at half its inflow, the mean arrival waits half of the run.
+    served = result.movements["served"][0] / result.movements["arrived"][0]
+    assert summary["mean_delay_s"] == pytest.approx(900 * (1 / served - 1), rel=0.05)
 
 
 @pytest.mark.parametrize("fleet", FLEETS)

@@ -94,7 +94,7 @@ def test_a_bay_that_overflows_holds_up_the_through_lane():
 
 
 @pytest.mark.parametrize("fleet", [{}, {"cacc": 1}, {"acc": 1, "preset": "commercial"}])
-def test_a_blocked_exit_leaves_the_junction_clear_and_is_reported(fleet):
+def test_a_blocked_exit_leaves_the_junction_clear(fleet):
     data = junction({"WE": 900, "SN": 300}, signals=two_stage_signal()).model_dump()
     data["nodes"] += ({"id": "far", "x_m": 400, "y_m": 0},)
     data["links"] += ({"id": "beyond", "from_node": "E", "to_node": "far"},)
@@ -109,7 +109,7 @@ def test_a_blocked_exit_leaves_the_junction_clear_and_is_reported(fleet):
         assert (standing["position_m"] > standing["length_m"] - 0.5).all()
     summary = model.summary()
     assert_safe(summary)
-    assert {"Win", "Eout"} <= set(summary["gridlock"]["links"])
+    assert (summary["status"], summary["gridlock"]) == ("growing", None), "a red is no lock"
     assert summary["vehicles"]["finished"] > 55, "the cross street still flows"
 
 

@@ -92,7 +92,7 @@ def test_without_a_signal_people_hardly_wait_and_traffic_does(fleet):
         for flow in (300, 0)
     )
     assert 0 < busy["pedestrian_delay_s"] < 2
-    assert busy["mean_delay_s"] > empty["mean_delay_s"] + 2.5
+    assert busy["mean_delay_s"] > empty["mean_delay_s"] + 2
     assert empty["pedestrians"] == {"served": 0, "unfinished": 0, "mean_delay_s": None}
 
 

@@ -1,8 +1,12 @@
+from dataclasses import dataclass
+from functools import partial
+
 import numpy as np
 import pytest
 
-from roadside import Scenario
+from roadside import InputError, Scenario
 from roadside.traffic.micro.laws import COMFORTABLE_BRAKING_MPS2
+from support.data import CASES
 from support.roads import (
     ALWAYS_GREEN,
     NEVER_GREEN,
@@ -88,13 +92,34 @@ def test_a_platoon_launches_on_the_spat_that_it_heard():
     assert hearing[-1] - hearing[0] < deaf[-1] - deaf[0] - 1
 
 
-def test_no_platoon_forms_beyond_the_range_of_spat():
-    scenario = road(NEVER_GREEN, range(5), before_m=900, radio={"range": 100})
-    model = model_of(scenario, cacc=1)
-    model.advance_to(45)
-    assert platoons(model) == []
-    model.advance_to(90)
-    assert platoons(model) == [tuple(range(5))]
+def test_a_platoon_forms_with_no_signal_unless_its_radios_fail():
+    for loss, expected in ((0, [tuple(range(8))]), (1, [])):
+        model = model_of(CASES / "open-road.toml", cacc=1, loss=loss)
+        model.advance_to(100)
+        assert platoons(model) == expected
+
+
+@pytest.mark.parametrize("case", ["open-road.toml", "signal-then-road.toml"])
+def test_a_platoon_forms_again_after_a_time_out_far_from_any_signal(case):
+    """At 50% loss, six beacons in a row are lost 1.6% of the time."""
+    model = model_of(CASES / case, cacc=1, loss=0.5)
+    model.advance_to(130)
+    following = [cars["follows"][1:] >= 0 for cars in steps(model, 180)]
+    assert 0.97 < np.mean(following) < 0.995
+
+
+@dataclass
+class Gentle:
+    most_mps2: float
+
+    def __call__(self, gap_m, speed_mps, leader_mps, leader_mps2, desired_mps):
+        return self.most_mps2
+
+
+@pytest.mark.parametrize("law", [Gentle(1.0), partial(Gentle.__call__, None), Gentle(1.0).__call__])
+def test_an_object_as_a_law_is_refused_with_the_way_out(law):
+    with pytest.raises(InputError, match="plain function"):
+        model_of(CASES / "open-road.toml", cacc=1, laws={"cacc": law})
 
 
 @presets

@@ -107,26 +107,18 @@ def test_what_each_light_serves(light, right_on_red, served):
     assert engine.counts[0].served == served
 
 
-def test_a_full_link_blocks_its_feeders_and_is_reported_as_gridlock():
+def test_a_full_link_blocks_its_feeders_and_that_is_no_gridlock():
     engine = start(road([{"link": "a", "flow": 900}], storage=4), finite=True)
     show(engine, [PROTECTED, RED, RED], 200)
-    assert engine.stuck_links() == []
     engine.advance(6000)
     assert engine.counts["queue"].tolist() == [15, 4, 0]
     assert engine.totals.entered == 19
-    assert engine.stuck_links() == [0, 1]
+    assert engine.locked_links() == {}
     waiting = engine.unfinished_trips()[19]
     assert np.isnan(waiting.entered_s)
     assert waiting.delay_s == pytest.approx(600 - waiting.generated_s)
     show(engine, [PROTECTED, PROTECTED, RED], 700)
-    assert engine.stuck_links() == []
     assert engine.totals.finished > 20
-
-
-def test_a_long_red_with_room_to_spare_is_no_gridlock():
-    engine = start(road(cars(0)), finite=True)
-    show(engine, [RED] * 3, 1000)
-    assert (engine.counts[0].queue, engine.stuck_links()) == (1, [])
 
 
 def test_blocked_feeders_take_turns():

@@ -1,0 +1,80 @@
+"""Junctions never lock, a ring of full streets is named as gridlock, and entries are safe."""
+
+import pytest
+
+from roadside import import_network, run
+from roadside.experiments.summary_text import cautions
+from support.data import CASES
+from support.draining import drains, has_ring_of_full_links, random_model
+from support.roads import assert_safe, model_of
+from support.towns import random_options, street_of_entries
+
+
+def assert_empty(summary):
+    assert_safe(summary)
+    assert summary["vehicles"]["finished"] == summary["vehicles"]["generated"]
+    assert summary["status"] == "ok"
+
+
+@pytest.mark.parametrize(("case", "seed"), [("lock-in-one-signal", 2), ("lock-of-two-lefts", 1)])
+def test_a_few_vehicles_do_not_lock_each_other_in(case, seed):
+    assert_empty(run(CASES / f"{case}.toml", bus="memory", seed=seed).summary)
+
+
+@pytest.mark.parametrize("seed", [3, 5, 10])
+def test_a_signal_from_sumo_drains_as_it_does_there(seed):
+    assert_empty(run(import_network(CASES / "one.sumocfg"), bus="memory", seed=seed).summary)
+
+
+def test_roads_that_cross_14_m_apart_carry_their_demand():
+    summary = run(import_network(CASES / "short-links.osm"), bus="memory").summary
+    assert_safe(summary)
+    assert summary["status"] == "ok"
+    assert summary["throughput_vph"] == pytest.approx(summary["arrivals_vph"], rel=0.03)
+    assert summary["mean_delay_s"] < 80
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_small_network_empties_unless_a_ring_is_full(seed):
+    """`benchmarks/deadlock.py` runs 2,000."""
+    model = random_model(seed)
+    is_empty, summary = drains(model), model.summary()
+    assert_safe(summary)
+    assert is_empty or has_ring_of_full_links(model)
+    assert is_empty == (summary["gridlock"] is None)
+
+
+def test_a_full_ring_is_gridlock_by_its_streets_and_its_movements_are_f():
+    names = {f"links.{link}.name": "Ring Road" for link in ("AB", "BC", "CD")}
+    scenario = import_network(CASES / "ring60r700.sumocfg")
+    model = model_of(scenario)
+    assert not drains(model) and has_ring_of_full_links(model)
+    result = run(scenario, bus="memory", overrides=names)
+    summary, used = result.summary, result.movements.query("arrived > 0")
+    assert summary["status"] == "gridlock"
+    assert summary["gridlock"]["links"] == ["AB", "BC", "CD", "DA"]
+    assert "in a circle on Ring Road, DA" in " ".join(cautions(summary))
+    assert {*used["los"], *result.intersections["los"]} == {"F"}
+
+
+@pytest.mark.parametrize("engine", ["micro", "queue"])
+def test_a_long_red_is_no_gridlock(engine):
+    options = {"demand": 0.05, "duration_s": 1800, "overrides": {"signals.1.stages.2.split": 370}}
+    summary = run(CASES / "still-queued.toml", bus="memory", engine=engine, **options).summary
+    assert (summary["status"], summary["gridlock"]) == ("ok", None)
+
+
+@pytest.mark.parametrize("seed", [1, 3])
+def test_a_truck_enters_safely_on_a_link_shorter_than_itself(seed):
+    summary = run(CASES / "truck-enters-short-link.toml", bus="memory", seed=seed).summary
+    assert_safe(summary)
+    assert summary["by_type"]["truck"]["finished"] > 30
+
+
+@pytest.mark.parametrize("seed", [*range(30), 47, 993])
+def test_no_entry_leads_to_a_collision(seed):
+    """In street 47 a car is exactly at a lane's start. In 993 entries crowd out the traffic."""
+    summary = run(street_of_entries(seed), **random_options(seed)).summary
+    assert_safe(summary)
+    assert summary["vehicles"]["finished"] > 10
+    assert summary["gridlock"] is None
