@@ -79,7 +79,7 @@ def build_page(
     _plot_storage(page)
     _show(page, sheets["storage_example"])
     _show(page, sheets["finite_storage"])
-    page.text("Gridlock is a queue that stood for five minutes on or before a full link.")
+    page.text("Gridlock is a ring of full links whose vehicles all wait for one another.")
     page.heading("The queueing models")
     _show(page, sheets["models"])
     return page

@@ -19,6 +19,7 @@ class _Search:
     start: Setting
     base_vph: float
     served: float = 0.0
+    served_status: str = "ok"
     overloaded: float = math.inf
     probes: list[Row] = field(default_factory=list)
 
@@ -37,10 +38,12 @@ class _Search:
 
     def add(self, probe: Row) -> None:
         self.probes.append(probe)
-        if probe["status"] == "ok":
-            self.served = probe["demand"]
-        elif probe["status"] != "failed":
+        if probe["status"] == "failed":
+            return
+        if probe["overloaded"]:
             self.overloaded = probe["demand"]
+        else:
+            self.served, self.served_status = probe["demand"], probe["status"]
 
     def row(self) -> Row:
         last = self.probes[-1]
@@ -51,7 +54,7 @@ class _Search:
         row = {
             **self.start.labels,
             "seed": last["seed"],
-            "status": status,
+            "status": self.served_status if status == "ok" else status,
             "capacity_vph": demand * self.base_vph,
             "capacity_demand": demand,
             "overloaded_demand": self.overloaded if limits else math.nan,

@@ -34,7 +34,13 @@ def has_ring_of_full_links(model):
     """A link is full for a vehicle if one of its lanes has no room for it."""
     world, waits_for = model.engine.world, nx.DiGraph()
     cars = model.engine.on_road()
+    nodes = [movement.node for movement in model.network.movements.values()]
     for car in cars[cars["ahead"] == NONE]:
+        legs = range(car["released_leg"], car["claimed_leg"])
+        claims = world.claims[[car["slot"] * PLAN + leg % PLAN for leg in legs]]
+        held = [nodes[index] for index in world.segments["movement"][claims["connector"]]]
+        if len(set(held)) < len(held):  # its own body fills the ring round a tiny block
+            return True
         for leg in range(car["leg"], car["leg"] + PLAN):
             if (index := car["movements"][leg % PLAN]) < 0:
                 break

@@ -85,7 +85,7 @@ def is_locked(world: World, car: Vehicle, since_s: float) -> bool:
     world.clock.needs, world.clock.standing_since_s = 0, since_s
     _add(world, car, leg, car.segment, 0)
     _follow(world, 0)
-    return world.clock.needs > 0 and _is_needed(world, _BY_OTHER)
+    return world.clock.needs > 0 and _is_needed(world, _BY_OTHER | _BY_ZONE)
 
 
 @inlined

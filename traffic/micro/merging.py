@@ -12,6 +12,8 @@ from roadside.traffic.tables import NONE
 
 # The zip begins this far before the line, and as many seconds more at the speed limit.
 _ZIP_M, _ZIP_S = 40.0, 5.0
+# Nobody waits for the turn of a vehicle that has stood this long.
+_STUCK_S = 120.0
 
 
 @kernel
@@ -66,7 +68,8 @@ def _last_before(world: World, car: Vehicle, index: int, to_end_m: float) -> tup
             if ahead_m < 0 or (ahead_m == 0 and other.id > car.id):
                 break
             bound = other.segment == index or other.connectors[other.leg % PLAN] == index
-            if bound and other.held != BY_BUS_STOP and _ticket(world, other) <= ticket:
+            is_stuck = other.held == BY_BUS_STOP or world.clock.time_s - other.moved_s > _STUCK_S
+            if bound and not is_stuck and _ticket(world, other) <= ticket:
                 last, last_m = slot, ahead_m
             slot = other.behind
     return last, last_m
