@@ -25,7 +25,8 @@ _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 def kernel(function: Function) -> Function:
     """Compile a function that only other kernels may call. From Python, use its `py_func`."""
-    dispatcher = numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    # Left unsaid, `forceinline` would be inherited from the first caller.
+    dispatcher = numba.njit(no_cpython_wrapper=True, forceinline=False, **_OPTIONS)(function)
     compile_for = dispatcher.get_call_template
     # Numba would compile it again for each width of integer, and for each constant.
     dispatcher.get_call_template = lambda given, named: compile_for(

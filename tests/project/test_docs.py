@@ -16,7 +16,7 @@ from roadside.broker.messages import Status
 from roadside.cli.main import build_app
 from support.data import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 RUNNABLE = [page for page in PAGES if re.search("^```(python|bash)$", page.read_text(), re.M)]
 ROADSIDE = re.compile(r"(?:roadside|scripts/run) (.*)")
