@@ -11,7 +11,7 @@ SPEED_UP = 1.5  # six decisions a cycle in place of four
 
 _ANY_GREEN_S = 0.1
 # The paper's max pressure has no maximum wait, and one would blur what clearances cost.
-_CONTROL = {"queues": "sensors", "max_wait_s": 3600.0}
+_NO_MAX_WAIT = {"max_wait_s": 3600.0}
 
 
 class Case(NamedTuple):
@@ -35,11 +35,12 @@ class Case(NamedTuple):
                 )
                 for signal in signals
             )
+        control = {"queues": "sensors", **(_NO_MAX_WAIT if self.lost_time == "clearances" else {})}
         return scenario.model_copy(
             update={
                 "signals": signals,
                 "queue_model": QueueModel(lost_time=self.lost_time, storage=self.storage),
-                "control": scenario.control.model_copy(update=_CONTROL),
+                "control": scenario.control.model_copy(update=control),
             }
         )
 

@@ -36,6 +36,7 @@ class Measured(NamedTuple):
     throughput_vph: float
     growth: float
     gridlock: bool
+    unserved_calls: int
     digest: str
     delays_s: "pd.Series[float]"  # by movement
     queue_sums: "pd.Series[int]"  # by time
@@ -119,6 +120,7 @@ def _measure(scenario: Scenario, job: tuple[Case, int]) -> Measured:
         summary["throughput_vph"],
         last / middle if middle else math.nan,
         summary["gridlock"] is not None,
+        len(summary["unserved_calls"]),
         summary["digest"],
         result.movements.set_index("movement")["mean_delay_s"],
         queue_sums,

@@ -163,6 +163,7 @@ def finite_storage(runs: Runs) -> Sheet:
                 runs.mean(case, "throughput_vph"),
                 runs.ratio(case, scaled(case.control, 1.0), "throughput_vph"),
                 sum(run.gridlock for run in measured) if measured else None,
+                sum(run.unserved_calls > 0 for run in measured) if measured else None,
             )
         )
     columns = [
@@ -171,6 +172,7 @@ def finite_storage(runs: Runs) -> Sheet:
         Column("throughput_vph", "Finite storage (vph)", ",.0f"),
         Column("ratio", "Ratio to gain\N{NO-BREAK SPACE}1", ".2f"),
         Column("gridlock_runs", "Runs with gridlock", "d"),
+        Column("unserved_runs", "Runs with a call never served", "d"),
     ]
     caption = f"This network's throughput at gain {cases.TOP_GAIN:g}, when its links can fill"
     return Sheet(caption, columns, rows)

@@ -79,6 +79,14 @@ def test_an_overloaded_network_fails_the_first_prediction():
     assert "still growing" in found.verdicts[0].evidence
 
 
+def test_runs_in_which_max_pressure_starves_the_side_streets_are_counted():
+    scenario = load_scenario("crossing")
+    flows_vph = zip(scenario.demand, (1800, 20, 20, 20), strict=True)
+    demand = tuple(d.model_copy(update={"flow_vph": vph}) for d, vph in flows_vph)
+    found = reproduce_paper(scenario.model_copy(update={"demand": demand}), seeds=1, duration_s=600)
+    assert found.tables["finite_storage"]["unserved_runs"].tolist() == [0, 0, 1, 1]
+
+
 def test_a_cycle_that_cannot_be_shortened_is_named_and_the_rest_is_run(tmp_path):
     scenario = load_scenario("crossing")
     (signal,) = scenario.signals
