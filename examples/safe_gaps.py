@@ -24,26 +24,15 @@ latencies_s = [0.02, 0.4] if study.quick else [0.02, 0.1, 0.2, 0.4, 0.6]
 losses = [0.0] if study.quick else [0.0, 0.1, 0.3, 0.5, 0.7]
 seeds = range(1 if study.quick else 20)
 
-# The platoon forms within range of a signal that stays green, and has settled before it brakes.
+# The platoon has formed and settled before it brakes.
 road = roadside.Scenario.model_validate(
     {
         "format": 1,
         "duration": BRAKES_AT_S + 15,
         "drivers": {"envelope": False},
-        "nodes": [{"id": name, "x": x, "y": 0} for name, x in (("a", -290), ("1", 0), ("b", 3000))],
-        "links": [
-            {"id": "in", "from": "a", "to": "1", "speed": "45 mph"},
-            {"id": "out", "from": "1", "to": "b", "speed": "45 mph"},
-        ],
-        "movements": [{"id": "on", "from": "in", "to": "out"}],
-        "demand": [{"link": "in", "departures": list(range(CARS))}],
-        "signals": [
-            {
-                "id": "1",
-                "groups": [{"id": "2", "movements": ["on"]}],
-                "stages": [{"groups": ["2"], "split": 60}],
-            }
-        ],
+        "nodes": [{"id": "a", "x": 0, "y": 0}, {"id": "b", "x": 3000, "y": 0}],
+        "links": [{"id": "road", "from": "a", "to": "b", "speed": "45 mph"}],
+        "demand": [{"link": "road", "departures": list(range(CARS))}],
     }
 )
 
