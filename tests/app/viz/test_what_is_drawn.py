@@ -86,8 +86,9 @@ def test_levels_of_service_are_those_of_the_report_and_link_speeds_those_of_the_
     scenario, options = load_scenario("corridor"), {"demand": 1.25, "duration_s": 500}
     side = Side("", scenario, bus="memory", **options)
     start_s, speeds_mps = 500 - side.trends.window_s, defaultdict(list)
-    side.advance_to(start_s)
+    side.advance_to(window_s := side.trends.window_s)
     levels = side.conditions.levels()  # the window holds the whole run so far
+    side.advance_to(start_s)
     for second in range(start_s + 1, 501):
         side.advance_to(second)
         cars = side.engine.on_road()
@@ -95,11 +96,12 @@ def test_levels_of_service_are_those_of_the_report_and_link_speeds_those_of_the_
         for link, speed_mps in zip(links.tolist(), cars["speed_mps"].tolist(), strict=True):
             speeds_mps[link].append(speed_mps)
     shown = side.conditions.describe()
-    report = run(scenario, bus="memory", warmup_s=0, **options | {"duration_s": start_s})
+    report = run(scenario, bus="memory", warmup_s=0, **options | {"duration_s": window_s})
     assert [level for level, _ in levels] == report.intersections["los"].tolist()
     delays_s = [delay_s for _, delay_s in levels]
     assert delays_s == pytest.approx(report.intersections["mean_delay_s"].tolist())
     assert shown["levels"] == [level for level, _ in side.conditions.levels()]
+    assert shown["levels"] != report.intersections["los"].tolist()  # the window has moved on
     shares = [np.mean(speeds_mps[i]) / link.speed_mps for i, link in enumerate(scenario.links)]
     assert shown["speed"] == pytest.approx(100 * np.array(shares), abs=0.51)
     entries = [index for index, link in enumerate(scenario.links) if link.from_node == "W1"]
