@@ -2,9 +2,6 @@
 
 A vehicle that has yet to cross its next stop line is taken to leave in its turn, at the pace at
 which that queue has moved so far. At each later junction it loses the mean delay there.
-
-A queue that other traffic starves has next to no pace, but is starved only until that traffic has
-left. So no vehicle waits longer than the network takes to clear and its own link to discharge.
 """
 
 from collections.abc import Mapping
@@ -16,6 +13,7 @@ from numpy.typing import NDArray
 from roadside.traffic.engine import Engine
 from roadside.traffic.onward import add_onward_delays
 
+# The pace of a queue that has never moved. It gives the least delay that could be ahead.
 _SATURATION_HEADWAY_S = 2.0
 # A stall up to this long may be a red whose green is yet to come, so it does not slow the pace.
 _USUAL_RED_S = 120.0
@@ -41,7 +39,7 @@ def estimate_delays(
     """`counted` holds the totals of `MovementCount` over the period, which ends now."""
     (start_s, now_s), count = period_s, len(to_links)
     pending: Any = engine.pending()
-    pending = pending[np.argsort(pending["to_line_s"] - pending["delay_s"], kind="stable")]
+    pending = pending[np.lexsort((pending["to_line_s"] - pending["delay_s"], pending["movement"]))]
     movements, lost_s = pending["movement"], pending["delay_s"]
 
     stalled_s = np.zeros(count)
@@ -49,16 +47,9 @@ def estimate_delays(
     stalled_s = np.minimum(stalled_s, now_s - engine.counts["crossed_s"])
     busy_s = counted["busy_s"] + np.maximum(stalled_s - _USUAL_RED_S, 0.0)
     pace_s = busy_s / np.maximum(counted["served"], 1)
-    pace_s = np.maximum(pace_s, (counted["served"] == 0) * _SATURATION_HEADWAY_S)
-    clearing_s = now_s * max(len(pending) / max(engine.totals.finished, 1), 1.0)
-    green_s = counted["green_s"][movements]
-    discharge_s = _SATURATION_HEADWAY_S * np.divide(
-        now_s - start_s, green_s, out=np.ones(len(pending)), where=green_s > 0
-    )
-    leaves_s = np.minimum(
-        _turns(movements) * pace_s[movements], clearing_s + _turns(pending["link"]) * discharge_s
-    )
-    ahead_s = np.maximum(leaves_s - pending["to_line_s"], 0.0)
+    pace_s[counted["served"] == 0] = _SATURATION_HEADWAY_S
+    turn = np.arange(1, len(pending) + 1) - np.searchsorted(movements, movements)
+    ahead_s = np.maximum(turn * pace_s[movements] - pending["to_line_s"], 0.0)
 
     is_counted = pending["since_s"] >= start_s
     arrived = counted["served"] - counted["early"]
@@ -71,11 +62,3 @@ def estimate_delays(
     by_id_s = np.zeros(len(engine.arrivals))
     by_id_s[pending["id"]] = ahead_s
     return Delays(arrived, total_s, stalled_s > _UNSERVED_S, by_id_s)
-
-
-def _turns(queues: NDArray[Any]) -> NDArray[np.intp]:
-    """Each entry's place among those of the same queue, from 1."""
-    order = np.argsort(queues, kind="stable")
-    turns = np.empty_like(order)
-    turns[order] = np.arange(1, len(order) + 1) - np.searchsorted(queues[order], queues[order])
-    return turns

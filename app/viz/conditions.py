@@ -52,7 +52,7 @@ class Conditions:
 
     def sample(self) -> None:
         engine = self._engine
-        counts = {name: engine.counts[name] for name in ("served", "delay_s", "busy_s", "green_s")}
+        counts = {name: engine.counts[name] for name in ("served", "delay_s", "busy_s")}
         counts |= dict.fromkeys(("early", "early_delay_s"), 0 * counts["served"])
         to_links = engine.world.movements["to_link"].astype(np.intp)
         delays = estimate_delays(engine, counts, to_links, (0.0, engine.world.clock.time_s))

@@ -4,7 +4,6 @@ import json
 import re
 import runpy
 
-import numpy as np
 import pytest
 
 import roadside
@@ -39,21 +38,16 @@ def test_the_mean_delay_of_a_corridor_is_that_of_its_arrivals_once_they_are_thro
     assert found_s == pytest.approx(trips["delay_s"].mean(), rel=0.1)
 
 
-@pytest.mark.parametrize("major_vph", [900, 1300, 1700])
-def test_a_starved_queue_waits_only_until_the_traffic_that_starves_it_has_left(major_vph):
-    draw = np.random.default_rng(1).uniform
-    flows_vph = {"WE": major_vph, "EW": major_vph, "SN": 400}
-    demand = {route: sorted(draw(0, 600, vph // 6).tolist()) for route, vph in flows_vph.items()}
-    scenario = junction(demand, signs={"S": "stop", "N": "stop"})
-    cut, drained = (
-        run(scenario, bus="memory", warmup_s=0, duration_s=duration_s)
-        .movements.set_index("movement")
-        .loc["SN"]
-        for duration_s in (600, 1500)
-    )
-    assert cut["served"] < 20 and drained["served"] == cut["arrived"] == 66
-    # The last may wait for as long again as the run took, and then for those in front.
-    assert drained["mean_delay_s"] < cut["mean_delay_s"] < 300 + 600 + 2 * 66
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_starved_queue_has_the_delay_that_it_gets_when_the_traffic_goes_on(seed):
+    scenario = junction({"WE": 900, "EW": 900, "SN": 400}, signs={"S": "stop", "N": "stop"})
+    options = {"bus": "memory", "warmup_s": 0, "seed": seed}
+    cut = run(scenario, duration_s=900, **options).movements.set_index("movement").loc["SN"]
+    trips = run(scenario, duration_s=5400, **options).trips
+    trips = trips.query("generated_s < 900 and first_link == 'Sin'")
+    assert trips["finished_s"].notna().all() and cut["served"] < len(trips) / 3
+    # The pace comes from about 25 crossings, so its standard error is a fifth.
+    assert cut["mean_delay_s"] == pytest.approx(trips["delay_s"].mean(), rel=0.25)
 
 
 def test_two_peaks_have_the_v_c_of_one(cli, tmp_path):
