@@ -2,11 +2,23 @@
 
 import asyncio
 import threading
+import time
 from collections.abc import Coroutine
 from concurrent.futures import Future
+from pathlib import Path
 from typing import Any, TypeVar
 
 T = TypeVar("T")
+
+
+def join_fully(thread: threading.Thread) -> None:
+    """Before Python 3.13, `join` returns while OpenSSL still frees what the thread held.
+
+    A process that exits just then crashes. Linux shows when the thread has really gone.
+    """
+    thread.join()
+    while Path(f"/proc/self/task/{thread.native_id}").exists():
+        time.sleep(0.001)
 
 
 class BackgroundLoop:
@@ -27,4 +39,4 @@ class BackgroundLoop:
 
     def close(self) -> None:
         self._loop.call_soon_threadsafe(self._stop.set)
-        self._thread.join()
+        join_fully(self._thread)

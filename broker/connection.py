@@ -15,6 +15,7 @@ from contextlib import suppress
 from queue import Empty, SimpleQueue
 
 from roadside.broker import packets
+from roadside.broker.background import join_fully
 from roadside.broker.bus import ConnectionEvent
 from roadside.broker.endpoint import Endpoint
 from roadside.broker.handshake import KEEPALIVE_S, REPLY_S, HandshakeError, Session, open_session
@@ -102,7 +103,7 @@ class Connection:
         """Send what is left and disconnect, so that the last will is not published."""
         self._closing.set()
         if self._keeper.is_alive() and self._keeper is not threading.current_thread():
-            self._keeper.join()
+            join_fully(self._keeper)
         with self.lock:
             sessions, self._session = [self._session] if self._session else [], None
             while not self._reopened.empty():
