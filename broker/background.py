@@ -11,13 +11,14 @@ from typing import Any, TypeVar
 T = TypeVar("T")
 
 
-def join_fully(thread: threading.Thread) -> None:
+def join_fully(thread: threading.Thread, timeout_s: float = threading.TIMEOUT_MAX) -> None:
     """Before Python 3.13, `join` returns while OpenSSL still frees what the thread held.
 
     A process that exits just then crashes. Linux shows when the thread has really gone.
     """
-    thread.join()
-    while Path(f"/proc/self/task/{thread.native_id}").exists():
+    until_s = time.monotonic() + timeout_s
+    thread.join(timeout_s)
+    while time.monotonic() < until_s and Path(f"/proc/self/task/{thread.native_id}").exists():
         time.sleep(0.001)
 
 

@@ -8,6 +8,7 @@ from collections import deque
 from collections.abc import Callable
 
 from roadside.agents.options import has_remote
+from roadside.broker.background import join_fully
 from roadside.networks.errors import InputError, RoadsideError
 from roadside.viz.choices import Choices
 from roadside.viz.comparison import Comparison
@@ -113,8 +114,8 @@ class Session:
         self.feed.connect(None)
         self._interrupt()
 
-    def join(self, timeout_s: float | None = None) -> None:
-        self._thread.join(timeout_s)
+    def join(self, timeout_s: float) -> None:
+        join_fully(self._thread, timeout_s)
 
     def _tell_query(self) -> None:
         self.feed.tell("query", text=write_query(self.launch, self.choices, self.speed))
@@ -128,7 +129,7 @@ class Session:
 
     def _work(self) -> None:
         if self._after:  # the closed tab that had this run id must release its topics
-            self._after.join()
+            self._after._thread.join()
             self._after = None
         while self._await_restart():
             try:

@@ -14,6 +14,7 @@ from types import FrameType
 from typing import TypeVar
 
 from roadside.agents.model import RoadsideModel
+from roadside.broker.background import join_fully
 from roadside.experiments.run import Watcher
 from roadside.experiments.sweep.packages import top_level
 from roadside.networks.errors import RoadsideError
@@ -72,7 +73,7 @@ def watched(work: Callable[[Watcher], Outcome], name: str, timeout_s: float) -> 
 
 
 def _ends(thread: threading.Thread) -> bool:
-    thread.join(_POLL_S)
+    join_fully(thread, _POLL_S)
     return not thread.is_alive()
 
 
