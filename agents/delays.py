@@ -62,3 +62,26 @@ def estimate_delays(
     by_id_s = np.zeros(len(engine.arrivals))
     by_id_s[pending["id"]] = ahead_s
     return Delays(arrived, total_s, stalled_s > _UNSERVED_S, by_id_s)
+
+
+def estimate_pedestrian_delays_s(
+    people: NDArray[Any], period_s: tuple[float, float]
+) -> NDArray[np.float64]:
+    """The delay of each `PedestrianTrip` that began in the period, which ends now.
+
+    Those still at a kerb step off together. The first of them is taken to wait as long as others
+    who came first there and waited longer, if there were any.
+    """
+    start_s, now_s = period_s
+    delays_s: NDArray[np.float64] = people["delay_s"].copy()
+    waited_until_s = people["arrival_s"] + delays_s
+    is_at_kerb = np.isnan(people["finished_s"]) & (waited_until_s > now_s - 1e-6)
+    for crosswalk in np.unique(people["crosswalk"][is_at_kerb]):
+        here = np.flatnonzero(people["crosswalk"] == crosswalk)
+        waiting = here[is_at_kerb[here]]
+        kerb_empty_s = np.maximum.accumulate(np.append(0.0, waited_until_s[here[:-1]]))
+        first_waits_s = delays_s[here[people["arrival_s"][here] >= kerb_empty_s]]
+        so_far_s = delays_s[waiting[0]]
+        if len(longer_s := first_waits_s[first_waits_s > so_far_s]):
+            delays_s[waiting] += longer_s.mean() - so_far_s
+    return delays_s[people["arrival_s"] >= start_s]

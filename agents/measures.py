@@ -94,11 +94,12 @@ def _mean_person_delay_s(tally: Tally) -> float | None:
         return None
     own, people = tally.by_type, np.array([kind.occupancy for kind in tally.types.values()])
     delay_s, count = people @ own["delay_s"], people @ own["arrived"]
-    return tally.mean(delay_s + tally.pedestrians["delay_s"].sum(), count + len(tally.pedestrians))
+    on_foot_s = tally.pedestrian_delays_s
+    return tally.mean(delay_s + on_foot_s.sum(), count + len(on_foot_s))
 
 
 def _pedestrian_delay_s(tally: Tally) -> float | None:
-    return tally.mean(tally.pedestrians["delay_s"].sum(), len(tally.pedestrians))
+    return tally.mean(tally.pedestrian_delays_s.sum(), len(tally.pedestrian_delays_s))
 
 
 def _pedestrians(tally: Tally) -> dict[str, Any]:
@@ -175,7 +176,7 @@ MEASURES = {
     "pedestrian_delay_s": Measure(
         "Pedestrian delay",
         "mean",
-        "Time lost waiting for the walk or for vehicles, with those who still wait",
+        "Time lost waiting for the walk or for vehicles, with the wait that is still ahead",
         _pedestrian_delay_s,
         unit="s",
         digits=1,

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from roadside.agents.clock import Participant, next_multiple
-from roadside.agents.delays import Delays, estimate_delays
+from roadside.agents.delays import Delays, estimate_delays, estimate_pedestrian_delays_s
 from roadside.agents.queue_lengths import QueueLengths
 from roadside.agents.stability import Growth, queue_growth
 from roadside.agents.trouble import Trouble
@@ -67,6 +67,8 @@ class Tally:
     modes_s: NDArray[np.float64] | None
     #: The records of the pedestrians who were not across when the warm-up ended.
     pedestrians: NDArray[Any]
+    #: Of those who arrived after the warm-up, with the wait that they have ahead.
+    pedestrian_delays_s: NDArray[np.float64]
     growth: Growth
     #: The records of the vehicles on the network or waiting to enter it.
     unfinished: NDArray[Any]
@@ -179,6 +181,7 @@ class Recorder(Participant):
             types=self._types,
             modes_s=None if modes_s is None else modes_s - self._modes_at_start_s,
             pedestrians=people[~(people["finished_s"] < self._start_s)],
+            pedestrian_delays_s=estimate_pedestrian_delays_s(people, (self._start_s, time_s)),
             growth=queue_growth(times_s, on_network + waiting, self._scenario.warmup_s),
             unfinished=unfinished,
             counted=self.counted(),

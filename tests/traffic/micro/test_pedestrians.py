@@ -1,5 +1,6 @@
 import hcm
 import numpy as np
+import pandas as pd
 import pytest
 
 from roadside import InputError, RoadsideModel, run
@@ -25,10 +26,25 @@ def signalled(flows_vph, *, crosswalk=SOUTH, walking=None, **tables):
 
 def test_the_delay_at_a_fixed_time_signal_is_the_wait_for_the_walk():
     scenario = signalled({}, walking={"walk": 7, "pedestrian_clearance": 11})
-    people = run(scenario, bus="memory", duration_s=4 * 3600).summary["pedestrians"]
+    # One run's mean has a standard error of 2%.
+    runs = [run(scenario, bus="memory", duration_s=4 * 3600, seed=seed) for seed in range(1, 11)]
+    people = pd.DataFrame(result.summary["pedestrians"] for result in runs).mean()
     assert people["served"] == pytest.approx(300 * (4 - 300 / 3600), rel=0.05)
     # The HCM's delay with 4 s more of walk, and the mean time that those who waited take to start.
     assert people["mean_delay_s"] == pytest.approx(79**2 / 180 + 1.85 * 79 / 90, rel=0.03)
+
+
+@pytest.mark.parametrize("end_s", [475, 495, 515])
+def test_those_still_at_the_kerb_count_with_the_wait_that_they_turn_out_to_have(end_s):
+    model = model_of(signalled({}, crosswalk=SOUTH | {"flow": 900}), warmup_s=300, duration_s=700)
+    model.advance_to(end_s)
+    summary = model.summary()
+    model.advance_to(700)
+    people = model.engine.pedestrian_trips()[:]
+    people = people[(people["arrival_s"] >= 300) & (people["arrival_s"] < end_s)]
+    assert np.isfinite(people["finished_s"]).all()
+    assert summary["pedestrian_delay_s"] == pytest.approx(people["delay_s"].mean(), rel=0.05)
+    assert summary["person_delay_s"] == summary["pedestrian_delay_s"]
 
 
 def test_people_step_off_only_with_the_walk_or_just_after_it():
