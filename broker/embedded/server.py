@@ -82,6 +82,7 @@ class EmbeddedBroker:
         self.clients_so_far = 0
         self._login = login
         self._closed = False
+        self._restarting = asyncio.Lock()
         self._loop = BackgroundLoop()
         try:
             port = self._loop.start(self._start(host, port, tls)).result()
@@ -139,6 +140,32 @@ class EmbeddedBroker:
                 await self._broker.shutdown()
         for transport in transports:
             transport.abort()
+
+    def restart(self) -> None:
+        """Drop every client, publish no will, forget everything, and listen on the same port."""
+        self._loop.start(self._restart()).result()
+
+    async def _restart(self) -> None:
+        async with self._restarting:
+            for transport in self._clients.values():
+                transport.abort()
+            await self._stop()
+            await self._start(self.endpoint.host, self.endpoint.port, self.endpoint.tls)
+
+    def drop_clients(self, keep: str) -> None:
+        """Cut off every client but the one with the id `keep`. Their wills are published."""
+        self._loop.start(self._drop_clients(keep)).result()
+
+    async def _drop_clients(self, keep: str) -> None:
+        kept = self._broker._writers.get(keep)
+        dropped = {
+            task: transport
+            for task, transport in self._clients.items()
+            if kept is None or transport is not kept.transport
+        }
+        for transport in dropped.values():
+            transport.abort()
+        await asyncio.gather(*dropped, return_exceptions=True)
 
     def close(self) -> None:
         if self._closed:

@@ -16,6 +16,7 @@ from support.bus import Peer
 from support.mosquitto import make_certificate, program, wait_until
 
 CONNECT = b"\x10\x0d\0\4MQTT\4\2\0\0\0\1a"
+CONNECT_WITH_WILL = b"\x10\x13\0\4MQTT\4\x26\0\0\0\1m\0\1w\0\1x"  # retained
 
 
 @pytest.fixture
@@ -29,10 +30,10 @@ def publisher(url, *options):
     return [program("mosquitto_pub"), *address, *options]
 
 
-def bare_client(server):
+def bare_client(server, connect=CONNECT):
     client = socket.create_connection(("127.0.0.1", server.endpoint.port), timeout=60)
     client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    client.sendall(CONNECT)
+    client.sendall(connect)
     assert client.recv(4) == b"\x20\2\0\0"
     return client
 
@@ -148,6 +149,33 @@ def test_listening_beyond_loopback_needs_a_login(cli, monkeypatch, host):
     status, _, error = cli("broker", "--host", host, "--username", "me")
     assert status == 2
     assert "no password" in error
+
+
+def test_a_restart_forgets_everything_and_publishes_no_will(server):
+    with Peer(server.url, "t", client_id="away", clean_session=False) as peer:
+        peer.publish("t", "retained", retain=True)
+        peer.wait_for("t")
+    with bare_client(server, CONNECT_WITH_WILL) as mortal, bare_client(server) as witness:
+        witness.sendall(b"\x82\6\0\1\0\1w\0")
+        assert witness.recv(5) == b"\x90\3\0\1\0"
+        server.restart()
+        assert (mortal.recv(100), witness.recv(100), server.client_count) == (b"", b"", 0)
+    bare_client(server, b"\x10\x10\0\4MQTT\4\0\0\0\0\4away").close()  # finds no session
+    with Peer(server.url, "#") as peer:
+        peer.publish("end", "x")
+        peer.wait_for("end")
+    assert [message.topic for message in peer.messages] == ["end"]
+
+
+def test_dropping_clients_spares_one_and_publishes_the_wills(server):
+    with (
+        Peer(server.url, "w", client_id="run") as run,
+        bare_client(server, CONNECT_WITH_WILL) as mortal,
+    ):
+        server.drop_clients(keep="run")
+        assert (mortal.recv(100), server.client_count) == (b"", 1)
+        assert run.wait_for("w") == [b"x"]
+    assert server.clients_so_far == 2
 
 
 def test_a_port_in_use_is_one_line(cli, server):
