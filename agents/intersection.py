@@ -69,8 +69,6 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
         self.pos = self.map.centre_m
         self.external = self.controller is None
         self.supervisor = Supervisor(self.cabinet, scenario.control.timeout_s, self._report)
-        #: The commands of a remote controller that are still to be obeyed.
-        self.answers: list[Command] = []
         self.events = deque(maxlen=_EVENTS_KEPT)
         self._latest: dict[str, Message] = {}
         #: By kind: a function that makes the last broadcast, if it was left out unheard.
@@ -142,7 +140,7 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
         context, time_s = self._context, self._clock.time_s
         own: dict[str, float] = {}
         downstream: dict[str, float] = {}
-        if queues:
+        if queues and context.network.scenario.control.queues != "none":
             ids = self._movement_ids
             queued, beyond = context.queues.read(time_s)
             own = dict(zip(ids, queued[self._movements].tolist(), strict=True))
@@ -187,12 +185,29 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
             self.supervisor.reset(self._clock.time_s, "reset by hand")
             self._context.signal_agenda.put(self.index, self._clock.step)
 
-    def ask_remote(self) -> Observation:
-        """Publish the observation that a controller in this process would be given now."""
+    def observe_for_remote(self) -> Observation:
+        """What a controller in this process would be given now. Unanswered, it is next in 1 s."""
         self._changed |= self.cabinet.update(self._clock.time_s)
-        observation = self._next_observation(queues=True, detectors=True)
-        self.publish("observation", observation)
-        return observation
+        self._wake_at(self._clock.step + self._clock.steps_per_s, None)
+        return self._next_observation(queues=True, detectors=True)
+
+    def obey_remote(self, command: Command) -> bool:
+        """Returns whether the command governs the lights. They change at the signal's turn."""
+        self._context.signal_agenda.put(self.index, self._clock.step)
+        obeyed = self._obey(command)
+        self._context.bus.counts.delivered += obeyed
+        return obeyed
+
+    def plan_wake(self, command: Command, *, obeyed: bool) -> None:
+        """Arrange the next observation, as a command asks."""
+        clock = self._clock
+        self._reads_bsms = bool(command.reads_bsms)
+        if self._reads_bsms:
+            self._context.heard.add("bsm")
+        wake_s = clock.time_s + 1 if command.wake_s is None else command.wake_s
+        latest_s = self._context.network.scenario.duration_s if obeyed else clock.time_s
+        step = clock.step_from(min(max(wake_s, 0.0), latest_s + 1))
+        self._wake_at(max(step, clock.step + 1), command.wake_on if obeyed else None)
 
     def observe_ahead(self) -> Observation:
         """What its controller is about to be given. Call it when that is due, between steps."""
@@ -206,24 +221,21 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
         time_s = self._clock.time_s
         cabinet = self.cabinet
         self._changed |= cabinet.update(time_s)
-        advice = self.advice
-        if step >= self.wake_step:
-            if self.controller is None:
-                self._obey_remote(step)
-            else:
-                self._ahead = self._ahead or self._controllers_observation()
-                self._latest["observation"] = self._ahead
-                self._obey(consult(self.controller, self._ahead), step)
-                self._ahead = None
+        if self.controller is not None and step >= self.wake_step:
+            self._ahead = self._ahead or self._controllers_observation()
+            self._latest["observation"] = self._ahead
+            command = consult(self.controller, self._ahead)
+            self.plan_wake(command, obeyed=self._obey(command))
+            self._ahead = None
             self._changed |= cabinet.update(time_s)
         if self.supervisor.plan_wake_s <= time_s + 1e-6:
             self.supervisor.run_plan(self.observe(queues=False))
-            self.advice = self._own_advice
+            self._advise(self._own_advice)
             self._changed |= cabinet.update(time_s)
         changed, self._changed = self._changed, False
         if changed:
             self._show_lights()
-        return changed or self.advice is not advice
+        return changed
 
     def spat(self) -> Spat:
         overlaps, walks = self.cabinet.follower_timing()
@@ -295,49 +307,35 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
         self._bsms.clear()
         return observation
 
-    def _obey(self, command: Command, step: int) -> bool:
-        clock = self._clock
+    def _obey(self, command: Command) -> bool:
         self._latest["command"] = command
-        obeyed = self.supervisor.obey(command, clock.time_s)
-        wake_s = clock.time_s + 1 if command.wake_s is None else command.wake_s
-        self._wake_early_on(command.wake_on if obeyed else None)
-        self._reads_bsms = bool(command.reads_bsms)
-        if self._reads_bsms:
-            self._context.heard.add("bsm")
+        obeyed = self.supervisor.obey(command, self._clock.time_s)
         if obeyed:
             self._pass_on(command)
         else:
             self._context.bus.counts.rejected += 1
-            wake_s = min(wake_s, clock.time_s + 1)
-        wake_s = min(max(wake_s, 0.0), self._context.network.scenario.duration_s + 1)
-        self.wake_step = max(clock.step_from(wake_s), step + 1)
         return obeyed
 
     def _pass_on(self, command: Command) -> None:
         """What a command says besides the lights."""
-        if command.advice is not None and command.advice != self.advice:
-            self.advice = command.advice
+        if command.advice is not None:
+            self._advise(command.advice)
         if not self.requests.is_idle:
             self.requests.follow(command)
         if command.reports and self.on_report:
             for report in command.reports:
                 self.on_report(report)
 
-    def _obey_remote(self, step: int) -> None:
-        pacer, counts = self._context.pacer, self._context.bus.counts
-        answers, self.answers = self.answers, []
-        self.wake_step = step + self._clock.steps_per_s
-        if not answers:
-            self._wake_early_on(None)
-        for command in answers:
-            if self._obey(command, step):
-                counts.delivered += 1
-        if pacer:
-            self.wake_step = step + pacer.tick_steps
+    def _advise(self, advice: Advice) -> None:
+        if advice != self.advice:
+            self.advice, self._changed = advice, True
 
-    def _wake_early_on(self, detectors: list[str] | None) -> None:
+    def _wake_at(self, step: int, detectors: list[str] | None) -> None:
         """In real time a remote controller is asked at every tick, and never sooner."""
-        if not (self.external and self._context.pacer):
+        if self.external and (pacer := self._context.pacer):
+            self.wake_step = self._clock.step + pacer.tick_steps
+        else:
+            self.wake_step = step
             self._wakes_on_inputs = detectors is not None
             self._context.detectors.watch(self.index, detectors or ())
 

@@ -4,7 +4,7 @@ import builtins
 import math
 import threading
 import weakref
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from contextlib import suppress
 from copy import copy, deepcopy
 from typing import Any, Self, Unpack
@@ -17,6 +17,7 @@ from roadside.agents.intersection import Intersection
 from roadside.agents.measures.declared import MEASURES, evaluate
 from roadside.agents.options.declared import Options, RunOptions
 from roadside.agents.options.keywords import parse_option, parse_options
+from roadside.agents.remote.journal import Entry
 from roadside.agents.run.assembly import ScenarioSource, assemble
 from roadside.agents.run.clock import StoppedError, next_multiple
 from roadside.agents.run.forking import copy_run, redraw_future
@@ -51,6 +52,8 @@ class RoadsideModel(mesa.Model):  # type: ignore[misc]
     #: Mesa's collector. At each `step()` it takes the time, throughput, delay and queues so far.
     #: One that you put in its place collects at each `step()` too, until you call its `collect`.
     datacollector: Any
+    # In a replay: what came from outside the recorded run.
+    _replayed: Iterable[Entry] | None = None
 
     def __init__(
         self,
@@ -72,7 +75,9 @@ class RoadsideModel(mesa.Model):  # type: ignore[misc]
         self.options = parse_options(options if rng is None else {**options, "seed": rng})
         super().__init__(rng=self.options["seed"])
         self._future_seed = self.options["seed"]
-        parts = self._parts = assemble(self, scenario, self.options, record=record)
+        parts = self._parts = assemble(
+            self, scenario, self.options, record=record, replayed=self._replayed
+        )
         self._close_resources = weakref.finalize(self, parts.resources.close)
         context = parts.context
         self._clock = context.clock

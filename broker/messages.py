@@ -395,7 +395,8 @@ class Observation(Message):
     #: The detectors' changes since the observation before: `detector`, `on` and `time_s`.
     edges: list[Edge]
     #: The vehicles queued, by movement. With `control.queues = "bsm"`, an estimate from BSMs, which
-    #: also give the connected share and the turn ratios.
+    #: also give the connected share and the turn ratios. With `"none"`, it is empty, and so is
+    #: `downstream`.
     queues: dict[str, float]
     #: By movement, the queues on the link that it feeds, weighted by their turn ratios.
     downstream: dict[str, float]
@@ -538,8 +539,10 @@ class Event(Message):
     code: EventCode
     #: The same in words, with the details. The wording may change.
     cause: str
+    #: The signal group that a violation concerns.
+    group: str | None = None
 
     @classmethod
-    def of(cls, time_s: float, code: EventCode, cause: str) -> Self:
+    def of(cls, time_s: float, code: EventCode, cause: str, group: str | None = None) -> Self:
         kind = next(kind for kind, codes in EVENT_CODES.items() if code in codes)
-        return cls(time_s=time_s, kind=kind, code=code, cause=cause)
+        return cls(time_s=time_s, kind=kind, code=code, cause=cause, group=group)

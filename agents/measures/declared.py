@@ -332,7 +332,7 @@ MEASURES = {
         "column",
         "A hash of every trip, every pedestrian and every change of the lights. Equal digests "
         "mean equal runs, on one kind of machine",
-        lambda tally: tally.digest,
+        lambda tally: tally.recorder.digest(),
     ),
     "requests": Measure(
         "Requests",

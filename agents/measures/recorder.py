@@ -18,7 +18,7 @@ from roadside.agents.measures.delays import Delays, estimate_delays, estimate_pe
 from roadside.agents.measures.queue_lengths import QueueLengths
 from roadside.agents.measures.stability import Growth, queue_growth
 from roadside.agents.measures.trouble import Trouble, find_trouble
-from roadside.agents.remote.control import RemoteControl
+from roadside.agents.remote.outside import Outside
 from roadside.agents.run.clock import Participant, next_multiple
 from roadside.agents.run.context import Context
 from roadside.agents.v2x.requests import Requests
@@ -100,17 +100,6 @@ class Tally:
         return find_trouble(self.recorder.context, self.recorder.signals, self.recorder.green_at_s)
 
     @property
-    def digest(self) -> str:
-        recorder = self.recorder
-        digest = recorder.finished_trips.hash.copy()
-        digest.update(self.unfinished.tobytes())
-        people = recorder.context.engine.pedestrian_trips()
-        for column in PedestrianTrip.__annotations__:
-            digest.update(people[column].tobytes())
-        digest.update(array("I", [signal.lights_crc for signal in recorder.signals]))
-        return digest.hexdigest()
-
-    @property
     def waiting_to_enter(self) -> int:
         return int(np.isnan(self.unfinished["entered_s"]).sum())
 
@@ -129,7 +118,7 @@ class Recorder(Participant):
         context: Context,
         signals: list[Intersection],
         requests: Requests,
-        remote_control: RemoteControl | None,
+        remote_control: Outside | None,
     ) -> None:
         self.context, self.signals = context, signals
         self.requests, self.remote_control = requests, remote_control
@@ -198,6 +187,16 @@ class Recorder(Participant):
 
     def unfinished_trips(self) -> NDArray[Any]:
         return np.sort(self._engine.unfinished_trips()[:].astype(_PACKED), order="id")
+
+    def digest(self) -> str:
+        self._collect_trips()
+        digest = self.finished_trips.hash.copy()
+        digest.update(self.unfinished_trips().tobytes())
+        people = self._engine.pedestrian_trips()
+        for column in PedestrianTrip.__annotations__:
+            digest.update(people[column].tobytes())
+        digest.update(array("I", [signal.lights_crc for signal in self.signals]))
+        return digest.hexdigest()
 
     def tally(self) -> Tally:
         self._collect_trips()

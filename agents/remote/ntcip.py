@@ -4,15 +4,29 @@ import logging
 from typing import cast, get_args
 
 from roadside.agents.intersection import Intersection, Signals
+from roadside.agents.remote.journal import Entry
 from roadside.agents.run.clock import Participant, next_multiple
 from roadside.agents.run.context import Context
 from roadside.broker.messages import Coordination, PreemptionStep, Report
 from roadside.broker.ntcip.agent import Agents
-from roadside.broker.ntcip.mib import CabinetStatus, Mib, Write
+from roadside.broker.ntcip.mib import CabinetStatus, Mib, Target, Write
 from roadside.broker.ntcip.snmp import Address, read_community
 from roadside.common.errors import InputError
 
 _RATE_HZ = 10
+
+
+def apply_write(
+    context: Context, signal: Intersection, target: Target, name: str, on: bool
+) -> None:
+    if target == "detector":
+        context.detectors.actuate(signal.index, name, on, context.clock.time_s)
+    elif target == "button":  # one that is held down keeps calling
+        if on:
+            signal.press_button(name)
+        signal.set_input("pedestrian-call", name, on)
+    else:
+        signal.set_input(target, name, on)
 
 
 class _Site:
@@ -82,24 +96,19 @@ class NtcipInputs(Participant):
                 writes = [*site.deferred, *mib.writes]
                 mib.writes = []
                 site.deferred = []
-            self._apply(site, writes, time_s)
+            self._apply(site, writes)
         self._signals.wake_on_detectors(step)
 
-    def _apply(self, site: _Site, writes: list[Write], time_s: float) -> None:
+    def _apply(self, site: _Site, writes: list[Write]) -> None:
         """The last write to each input holds, but a pulse within one tick still lasts that tick."""
         turned_on = {(target, name) for target, name, on in writes if on}
         for (target, name), on in {(target, name): on for target, name, on in writes}.items():
             if not on and (target, name) in turned_on:
                 site.deferred.append(Write(target, name, False))
                 on = True
-            if target == "detector":
-                self.context.detectors.actuate(site.signal.index, name, on, time_s)
-            elif target == "button":  # one that is held down keeps calling
-                if on:
-                    site.signal.press_button(name)
-                site.signal.set_input("pedestrian-call", name, on)
-            else:
-                site.signal.set_input(target, name, on)
+            step, write = self.context.clock.step, (target, name, on)
+            self.context.journal.add(Entry(step=step, signal=site.signal.id, write=write))
+            apply_write(self.context, site.signal, *write)
         site.forced_off.update(site.signal.inputs.on.get("force-off", ()))
 
 

@@ -2,8 +2,11 @@
 
 import time
 from collections import Counter
+from collections.abc import Callable
+from typing import Any
 
 from roadside.agents.intersection import Intersection
+from roadside.agents.remote.journal import Entry
 from roadside.agents.run.context import Context
 from roadside.broker.bus.base import Publication, Refusal
 from roadside.broker.messages import Event
@@ -14,8 +17,10 @@ _LONGEST_ID = 200
 
 
 class Refusals:
-    def __init__(self, context: Context, signals: dict[str, Intersection]) -> None:
-        self._context, self._signals = context, signals
+    def __init__(
+        self, context: Context, signals: dict[str, Intersection], apply: Callable[[Entry], None]
+    ) -> None:
+        self._context, self._signals, self._apply = context, signals, apply
         self._second = 0
         self._published: Counter[tuple[str | None, bool]] = Counter()
 
@@ -24,10 +29,10 @@ class Refusals:
         context = self._context
         is_for_vehicle = KINDS[kind].is_of_a_vehicle
         event = Event.of(context.clock.time_s, code, cause)
-        if is_for_vehicle:
-            context.events.note(None, event, vehicle=name[:_LONGEST_ID] or None)
-        else:
-            context.events.note(name[:_LONGEST_ID] or None, event)
+        place: dict[str, Any] = {
+            "vehicle" if is_for_vehicle else "signal": name[:_LONGEST_ID] or None
+        }
+        self._apply(Entry(step=context.clock.step, event=event, **place))
         if (second := int(time.monotonic())) != self._second:
             self._second, self._published = second, Counter()
         known = context.options["external_vehicle"] if is_for_vehicle else self._signals

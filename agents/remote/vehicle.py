@@ -2,6 +2,7 @@
 
 import math
 
+from roadside.agents.remote.journal import Entry
 from roadside.agents.remote.program import Remote
 from roadside.agents.run.clock import next_multiple
 from roadside.agents.run.context import Context
@@ -72,31 +73,30 @@ class RemoteVehicle(Remote):
             self.tell(Event.of(self._clock.time_s, "trip-over", "its trip is over"))
         return self._slot is not None and self.wake_step != NEVER
 
-    def ask(self) -> int:
-        self._state = self._sense(self._row, self.answers.latest_seq + 1)
-        self.repeat()
+    def compose(self) -> int:
+        self._state = self._sense(self._row, self._state.seq + 1 if self._state else 0)
         return self._state.seq
 
-    def repeat(self) -> None:
+    def send(self) -> None:
         if self._state:
             self._context.bus.publish(Publication(self.name, "vehicle-state", self._state))
 
-    def obey(self, commands: list[VehicleCommand]) -> None:
-        if not commands:
+    def obey(self, answer: Entry) -> None:
+        row, command = self._row, answer.drive
+        if command is None or row.id != self._id:  # a delayed answer can outlast the trip
             return
-        self._context.bus.counts.delivered += len(commands)
-        row, command = self._row, commands[-1]
+        self._context.bus.counts.delivered += 1
         row.commanded = ACCELERATION if command.speed_mps is None else SPEED
         row.commanded_value = command.speed_mps or command.acceleration_mps2 or 0.0
         if self.mode == "fallback":
             self._report(Event.of(self._clock.time_s, "in-charge", "the program is driving"))
         self.mode = "remote"
 
-    def fall_back(self, time_s: float, cause: str) -> None:
+    def fall_back(self, cause: str) -> None:
         self._row.commanded, self._row.overruled = NO_COMMAND, False
         if self.mode != "fallback":
             self.mode = "fallback"
-            self._report(Event.of(time_s, "no-answer", f"{cause}: CACC takes over"))
+            self._report(Event.of(self._clock.time_s, "no-answer", f"{cause}: CACC takes over"))
 
     def tell(self, event: Event) -> None:
         self._context.bus.publish(Publication(self.name, "vehicle-event", event))

@@ -2,7 +2,7 @@
 
 import logging
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,7 +15,9 @@ from roadside.agents.intersection import Intersection, Signals
 from roadside.agents.measures.recorder import Recorder
 from roadside.agents.options.declared import OPTIONS, RunOptions, bus_of
 from roadside.agents.remote.control import RemoteControl
+from roadside.agents.remote.journal import Entry, Journal
 from roadside.agents.remote.ntcip import NtcipInputs, NtcipStatus
+from roadside.agents.remote.outside import Outside, RecordedOutside
 from roadside.agents.remote.vehicle import RemoteVehicle
 from roadside.agents.run.clock import Agenda, Clock, Participant
 from roadside.agents.run.context import Context
@@ -25,7 +27,7 @@ from roadside.agents.run.pacing import JITTER_S, Pacer
 from roadside.agents.v2x.broadcasts import BsmBroadcast, SpatBroadcast
 from roadside.agents.v2x.radio import Exchange, Reception
 from roadside.agents.v2x.requests import Requests
-from roadside.broker.bus.base import Bus
+from roadside.broker.bus.base import Bus, RecordedBus
 from roadside.broker.bus.connect import open_bus
 from roadside.broker.client.device import number_in
 from roadside.common.errors import InputError
@@ -59,7 +61,7 @@ class Parts:
     signals: Signals
     participants: list[Participant]
     recorder: Recorder
-    remote_control: RemoteControl | None
+    remote_control: Outside | None
     requests: Requests
     faults: Faults
     #: None on the queue engine.
@@ -70,9 +72,14 @@ class Parts:
 
 @no_collections()
 def assemble(
-    model: mesa.Model, scenario: ScenarioSource, options: RunOptions, *, record: bool
+    model: mesa.Model,
+    scenario: ScenarioSource,
+    options: RunOptions,
+    *,
+    record: bool,
+    replayed: Iterable[Entry] | None,
 ) -> Parts:
-    """The caller must close the `resources`."""
+    """The caller must close the `resources`. A run whose entries are `replayed` has no broker."""
     network = prepare_network(scenario, options)
     equipment = [_equip(network, signal, options) for signal in network.scenario.signals]
     if any(
@@ -84,23 +91,26 @@ def assemble(
         )
     for own in equipment:
         own.cabinet.record = record
-    context = _open_context(network, options, equipment, record=record)
+    context = _open_context(network, options, equipment, record=record, is_live=replayed is None)
     resources = ExitStack()
     resources.callback(context.bus.close)
     try:
         intersections = [Intersection(model, context, i, own) for i, own in enumerate(equipment)]
-        return _with_participants(context, Signals(intersections, context), resources)
+        return _with_participants(context, Signals(intersections, context), resources, replayed)
     except BaseException:
         context.bus.set_status("lost")
         resources.close()
         raise
 
 
-def _with_participants(context: Context, signals: Signals, resources: ExitStack) -> Parts:
+def _with_participants(
+    context: Context, signals: Signals, resources: ExitStack, replayed: Iterable[Entry] | None
+) -> Parts:
     """A participant that the run has no use for is left out, or never due."""
     engine = context.engine
     requests = Requests(context, signals.all)
-    radio = bsm = remote_control = None
+    radio = bsm = None
+    remote_control: Outside | None = None
     vehicles = []
     if isinstance(engine, MicroEngine):
         radio = Reception(context, engine, signals.all, requests)
@@ -113,17 +123,19 @@ def _with_participants(context: Context, signals: Signals, resources: ExitStack)
     else:
         _warn_of_no_radios(context, signals)
     spat = SpatBroadcast(context, signals)
-    if context.bus.address is not None:
-        remote_control = RemoteControl(context, signals.all, vehicles, requests)
+    faults = Faults(context, signals, radio)
+    if replayed is not None:
+        remote_control = RecordedOutside(context, signals, vehicles, requests, replayed)
+    elif context.bus.address is not None:
+        remote_control = RemoteControl(context, signals, vehicles, requests, faults)
     recorder = Recorder(context, signals.all, requests, remote_control)
-    exchange = Exchange(context.bus, radio)
+    exchange = Exchange(context, radio)
     crosswalks = context.crosswalks if context.network.scenario.crosswalks else None
     ntcip = status = None
     if context.options["ntcip_port"]:
         ntcip = resources.enter_context(closing(NtcipInputs(context, signals)))
         status = NtcipStatus(ntcip)
-    faults = Faults(context, signals, radio)
-    before = (context.pacer, faults, radio, requests, ntcip, crosswalks, remote_control)
+    before = (context.pacer, faults, radio, requests, crosswalks, ntcip, remote_control)
     in_order = (*before, signals, status, spat, bsm, exchange, recorder)
     participants: list[Participant] = [participant for participant in in_order if participant]
     return Parts(
@@ -164,7 +176,12 @@ def _warn_of_no_radios(context: Context, signals: Signals) -> None:
 
 
 def _open_context(
-    network: Network, options: RunOptions, equipment: list[Equipment], *, record: bool
+    network: Network,
+    options: RunOptions,
+    equipment: list[Equipment],
+    *,
+    record: bool,
+    is_live: bool,
 ) -> Context:
     reading = [own.controller is None or own.controller.reads_detectors for own in equipment]
     detect = record or any(reading) or bool(options["ntcip_port"])
@@ -176,7 +193,7 @@ def _open_context(
         options=options,
         network=network,
         clock=clock,
-        pacer=Pacer(clock) if options["realtime"] else None,
+        pacer=Pacer(clock, waits=is_live) if options["realtime"] else None,
         engine=engine,
         detectors=DetectorRack(engine, maps, reading, record=record),
         crosswalks=Crosswalks(network, engine, clock),
@@ -184,8 +201,10 @@ def _open_context(
         heard=heard,
         names=vehicle_names(network, engine.arrivals),
         events=RunEvents(),
+        journal=Journal(),
         signal_agenda=Agenda(range(len(equipment))),
-        bus=_open_bus(options, heard),  # last, so that nothing above can leave it open
+        # Last, so that nothing above can leave the bus open.
+        bus=_open_bus(options, heard) if is_live else RecordedBus(heard),
     )
 
 

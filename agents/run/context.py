@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from roadside.agents.field.push_buttons import Crosswalks
 from roadside.agents.field.sensors import DetectorRack, QueueSensors
 from roadside.agents.options.declared import RunOptions
+from roadside.agents.remote.journal import Journal
 from roadside.agents.run.clock import Agenda, Clock
 from roadside.agents.run.events import RunEvents
 from roadside.agents.run.pacing import Pacer
@@ -30,5 +31,6 @@ class Context:
     #: The named vehicles, by their ids.
     names: dict[int, str]
     events: RunEvents
+    journal: Journal
     #: When each signal is next due, by its index.
     signal_agenda: Agenda[int]

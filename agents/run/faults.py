@@ -71,7 +71,15 @@ class Faults(Participant):
 
     def _apply(self, index: int, fault: ScriptedFault) -> None:
         context, engine = self._context, self._context.engine
-        if not fault.needs_vehicles:
+        if fault.kind in ("broker-restart", "dropped-connection"):
+            if not context.bus.break_connections(restart=fault.kind == "broker-restart"):
+                self._tell_of_no_effect(fault, "the run has no broker of its own")
+        elif fault.kind.startswith("message-"):  # `RemoteControl` finds it in `lasting`
+            places = [{"signal": own.id} for own in self._signals.all if own.external]
+            places += [{"vehicle": name} for name in context.options["external_vehicle"]]
+            if index in self.lasting and not any(fault.strikes_program(**own) for own in places):
+                self._tell_of_no_effect(fault, "it strikes no external signal or vehicle")
+        elif not fault.needs_vehicles:
             signal = self._signals.all[context.network.signal_index[fault.signal or ""]]
             self._apply_at(signal, fault)
         elif not (isinstance(engine, MicroEngine) and self._radio):
@@ -91,15 +99,18 @@ class Faults(Participant):
     def _apply_at(self, signal: Intersection, fault: ScriptedFault) -> None:
         """Where lasting faults overlap, the one that began last holds."""
         lasting = [self.script[index] for index in self.lasting]
-        kinds = [f.kind for f in lasting if (f.signal, f.detector) == (signal.id, fault.detector)]
+        part = signal.id, fault.detector, fault.input
+        kinds = [f.kind for f in lasting if (f.signal, f.detector, f.input) == part]
         if fault.group:
             signal.press_button(fault.group)
+        elif fault.input:
+            signal.set_input("preemption", fault.input, bool(kinds))
         elif fault.detector:
             stuck = kinds[-1] == "detector-on" if kinds else None
             self._context.detectors.stick(signal.index, fault.detector, stuck, self._clock.time_s)
             self._signals.wake_on_detectors(self._clock.step)
         else:
-            signal.has_radio = not kinds
+            signal.has_radio = "outage" not in kinds
 
     def _slot_to_brake(self, engine: MicroEngine, fault: ScriptedFault) -> int | None:
         if fault.vehicle:

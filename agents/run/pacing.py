@@ -38,13 +38,13 @@ class Durations:
 class Pacer(Participant):
     """A tick's *lag* is how late it starts. It misses its deadline if the next is already due.
 
-    A run that is behind catches up, and skips nothing.
+    A run that is behind catches up, and skips nothing. In a replay it has ticks, and never `waits`.
     """
 
     is_outward = True
 
-    def __init__(self, clock: Clock) -> None:
-        self._clock = clock
+    def __init__(self, clock: Clock, *, waits: bool = True) -> None:
+        self._clock, self._waits = clock, waits
         steps_per_s = clock.steps_per_s
         at_most = max(steps_per_s // _RATE_HZ, 1)
         self.tick_steps = max(n for n in range(1, at_most + 1) if steps_per_s % n == 0)
@@ -75,6 +75,8 @@ class Pacer(Participant):
 
     def _wait_until(self, time_s: float) -> float:
         """Sleep until the wall clock reaches a simulated time. Returns the lag."""
+        if not self._waits:
+            return 0.0
         if self._start_s is None:
             self._start_s = time.monotonic() - time_s
         due_s = self._start_s + time_s
@@ -92,7 +94,9 @@ class Pacer(Participant):
         self._missed += lag_s >= self.tick_s
         self._lags.add(lag_s)
 
-    def figures(self) -> dict[str, Any]:
+    def figures(self) -> dict[str, Any] | None:
+        if not self._waits:
+            return None
         return {
             "rate_hz": round(1 / self.tick_s),
             "ticks": self._ticks,

@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from roadside.agents.intersection import Intersection
+from roadside.agents.remote.journal import Entry
 from roadside.agents.run.clock import AT_ONCE, Participant
 from roadside.agents.run.context import Context
 from roadside.agents.v2x.requests import Requests
-from roadside.broker.bus.base import Bus, Publication
+from roadside.broker.bus.base import Publication
 from roadside.broker.messages import BsmBatch, IntersectionMap, Request, RequestStatus, Spat
 from roadside.controllers.cabinet.lights import Lights
 from roadside.controllers.steps import NEVER
@@ -91,8 +92,8 @@ class Reception(Participant):
 class Exchange(Participant):
     """Sends what a step has published, and gives the radio what is delivered."""
 
-    def __init__(self, bus: Bus, radio: Reception | None) -> None:
-        self._bus, self._radio = bus, radio
+    def __init__(self, context: Context, radio: Reception | None) -> None:
+        self._bus, self._journal, self._radio = context.bus, context.journal, radio
 
     @property
     def next_step(self) -> int:
@@ -101,3 +102,5 @@ class Exchange(Participant):
     def act(self, step: int) -> None:
         if (delivered := self._bus.exchange()) and self._radio:
             self._radio.send(step, delivered)
+        if self._bus.lost:
+            self._journal.add(Entry(step=step, lost=tuple(self._bus.lost)))

@@ -1,5 +1,6 @@
 """The emulator's record of a remote controller: what it was asked, and which answers count."""
 
+import math
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
@@ -17,6 +18,8 @@ class _Asked:
     sent_s: float
     copies: int = 1
     answers: int = 0
+    # How many more of its answers a scripted fault loses.
+    to_lose: float = 0
     # The first answer, as bytes, which the garbage collector need not look through.
     first: bytes = b""
 
@@ -49,24 +52,35 @@ class Answers(Generic[Answer]):
         self._lockstep = lockstep
         self._open = False
         self._asked: dict[int, _Asked] = {}
-        self._untaken: list[Answer] = []
+        self._untaken: list[tuple[Answer, float]] = []
 
     @property
     def is_answered(self) -> bool:
         return self.answered_seq == self.latest_seq
 
-    def ask(self, seq: int, sent_s: float, *, binding: bool) -> None:
+    def ask(self, seq: int, sent_s: float, *, binding: bool, to_lose: float = 0) -> None:
         """In lockstep, an answer to an observation that is not `binding` only shows life."""
         self.latest_seq = seq
         self._open = binding
-        self._asked[seq] = _Asked(sent_s)
+        self._asked[seq] = _Asked(sent_s, to_lose=to_lose)
         self._asked.pop(seq - _REMEMBERED, None)
 
     def repeat(self) -> None:
         self._asked[self.latest_seq].copies += 1
 
-    def take_commands(self) -> list[Answer]:
-        """The answers that count, in order. In lockstep it is now too late for one."""
+    def loses(self, seq: int) -> bool:
+        """Whether a scripted fault loses this answer to `seq`."""
+        if not ((asked := self._asked.get(seq)) and asked.to_lose):
+            return False
+        asked.to_lose -= 1
+        return True
+
+    def expects(self, seq: int) -> bool:
+        """Whether the run waits for an answer to `seq` that no scripted fault will lose."""
+        return self._open and seq == self.latest_seq and self._asked[seq].to_lose < math.inf
+
+    def take_commands(self) -> list[tuple[Answer, float]]:
+        """The answers that count, with the seconds that each took. In lockstep no more can."""
         commands = self._untaken
         self._untaken = []
         self._open = False
@@ -110,7 +124,7 @@ class Answers(Generic[Answer]):
             return _stale(f"seq {seq} took {took_s:.1f} s, over the timeout")
         self.answered_seq = seq
         self.accepted += 1
-        self._untaken.append(command)
+        self._untaken.append((command, took_s))
         return took_s
 
 

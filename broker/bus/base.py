@@ -60,6 +60,8 @@ class Bus:
         self.counts = MessageCounts()
         self._heard = heard
         self._queued: list[Publication] = []
+        #: Which of the `heard` messages of the last `exchange`, by their order, did not come back.
+        self.lost: list[int] = []
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Bus":
         """The copy of any bus is a bus in memory."""
@@ -102,6 +104,10 @@ class Bus:
     def set_status(self, state: RunState) -> None:
         """Publish the retained state of the run."""
 
+    def break_connections(self, *, restart: bool) -> bool:
+        """Restart the broker, or drop its other clients. False unless it is the run's own."""
+        return False
+
     def close(self) -> None:
         """Say that the run has finished, unless it is `lost`, and disconnect. Safe to repeat."""
 
@@ -111,3 +117,20 @@ class Bus:
 
     def _under_way(self) -> list[Publication]:
         return [publication for publication in self._queued if publication.kind in RETURNED_KINDS]
+
+
+class RecordedBus(Bus):
+    """In a replay: loses the messages that the broker lost."""
+
+    def __init__(self, heard: Collection[str]) -> None:
+        super().__init__(heard)
+        #: As `lost`, for the next `exchange`.
+        self.to_lose: list[int] = []
+
+    def exchange(self) -> list[Publication]:
+        lost, self.to_lose = set(self.to_lose), []
+        self.counts.lost += len(lost)
+        return [own for index, own in enumerate(super().exchange()) if index not in lost]
+
+    def break_connections(self, *, restart: bool) -> bool:
+        return True  # what came of it is in the recording

@@ -52,7 +52,8 @@ class Connection:
         self.lock = threading.RLock()
         self._url = endpoint.url
         self._on_packet, self._on_change = on_packet, on_change
-        self._handshake = endpoint, connecting.new_client_id(), filters, will
+        self.client_id = connecting.new_client_id()
+        self._handshake = endpoint, self.client_id, filters, will
         self._session: MqttSession | None = None
         self._reopened: SimpleQueue[MqttSession] = SimpleQueue()
         self._needs_session = False

@@ -142,6 +142,7 @@ class MqttBus(Bus):
         with self._connection.lock:
             self._await_echoes(due)
             self._count(due)
+        self.lost = [index for index, item in enumerate(awaited) if not item.returned]
         return [item.publication for item in awaited if item.returned]
 
     def receive_commands(self, timeout_s: float = 0.0) -> list[Received | Refusal]:
@@ -168,6 +169,13 @@ class MqttBus(Bus):
 
     def set_status(self, state: RunState) -> None:
         self._status.publish(state)
+
+    def break_connections(self, *, restart: bool) -> bool:
+        if self._embedded and restart:
+            self._embedded.restart()
+        elif self._embedded:
+            self._embedded.drop_clients(keep=self._connection.client_id)
+        return self._embedded is not None
 
     def close(self) -> None:
         if self._closed:

@@ -91,11 +91,11 @@ class Cabinet:
             why = "the signal is in flash, and ignores commands until it is reset"
             return [] if told else [Event.of(time_s, "in-flash", why)]
         colours = command.groups
-        if colours is not None and (cause := self._monitor.check(colours, command.walks, now)):
+        if colours is not None and (found := self._monitor.check(colours, command.walks, now)):
             self._monitor.forget()
             if self.on_violation == "flash":
                 self.flash(time_s)
-            return [Event.of(time_s, *cause)]
+            return [Event.of(time_s, *found)]
         if command.stage is not None:
             self._monitor.forget()
             self._request_stage(command.stage, command, now)

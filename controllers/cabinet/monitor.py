@@ -1,9 +1,16 @@
 """The conflict monitor, for controllers that time their own clearances."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
-from roadside.broker.messages import Cause, Colour, IntersectionMap, ViolationCode, Walk
+from roadside.broker.messages import Colour, IntersectionMap, ViolationCode, Walk
 from roadside.controllers.steps import LONG_AGO, Steps, foes_of
+
+
+class Violation(NamedTuple):
+    code: ViolationCode
+    cause: str
+    group: str
 
 
 class ConflictMonitor:
@@ -30,7 +37,7 @@ class ConflictMonitor:
 
     def check(
         self, colours: Mapping[str, Colour], walks: Mapping[str, Walk] | None, step: int
-    ) -> Cause | None:
+    ) -> Violation | None:
         """The violation in a command, if any. A good command becomes the stream's latest."""
         began = min(step, self._heard_at + self._tolerance) if self._tolerance else step
         self._heard_at = step
@@ -43,14 +50,14 @@ class ConflictMonitor:
 
     def _check_walks(
         self, colours: Mapping[str, Colour], walks: Mapping[str, Walk], step: int, began: int
-    ) -> Cause | None:
+    ) -> Violation | None:
         """A walk may be cut short, as for pre-emption, but not its clearance."""
         for group, needed in self._steps.walk_clearance.items():
             old, new = self._walks.get(group, "dont-walk"), walks.get(group, "dont-walk")
             for foe in self._foes[group] if new != "dont-walk" else ():
                 if (colour := colours.get(foe, "red")) != "red":
                     both = f"group {group!r} shows {new} while group {foe!r} is {colour}"
-                    return _violation("conflicting-walk", both)
+                    return _violation("conflicting-walk", group, both)
             if new == old:
                 continue
             if new == "clearance":
@@ -63,7 +70,9 @@ class ConflictMonitor:
                 return cause
         return None
 
-    def _check_colours(self, colours: Mapping[str, Colour], step: int, began: int) -> Cause | None:
+    def _check_colours(
+        self, colours: Mapping[str, Colour], step: int, began: int
+    ) -> Violation | None:
         before = self._colours
         if colours == before:
             return None
@@ -90,42 +99,42 @@ class ConflictMonitor:
         self._colours = dict(colours)
         return None
 
-    def _conflict(self, group: str, colours: Mapping[str, Colour]) -> Cause | None:
+    def _conflict(self, group: str, colours: Mapping[str, Colour]) -> Violation | None:
         for foe in self._foes[group]:
             if colours.get(foe, "red") != "red":
                 both = f"group {group!r} is {colours[group]} while group {foe!r} is {colours[foe]}"
-                return _violation("conflicting-green", both)
+                return _violation("conflicting-green", group, both)
         return None
 
-    def _out_of_turn(self, group: str, old: Colour, new: Colour, step: int) -> Cause | None:
+    def _out_of_turn(self, group: str, old: Colour, new: Colour, step: int) -> Violation | None:
         steps = self._steps
         lasted = step - self._since[group]
         change = f"group {group!r} went from {old} to {new}"
         if old == "green":
             if new == "red":
-                return _violation("skipped-yellow", change)
+                return _violation("skipped-yellow", group, change)
             return self._short("short-minimum-green", group, steps.min_green[group], lasted)
         if old == "yellow":
             if new == "green":
-                return _violation("skipped-red-clearance", change)
+                return _violation("skipped-red-clearance", group, change)
             return self._short("short-yellow", group, steps.yellow[group], lasted)
         if new == "yellow":
-            return _violation("yellow-out-of-turn", change)
+            return _violation("yellow-out-of-turn", group, change)
         return self._short("short-red-clearance", group, steps.red_clearance[group], lasted)
 
-    def _not_clear(self, group: str, step: int, did: str) -> Cause | None:
+    def _not_clear(self, group: str, step: int, did: str) -> Violation | None:
         for foe in self._foes[group]:
             needed, lasted = self._steps.red_clearance[foe], step - self._since[foe]
             if cause := self._short("short-red-clearance", foe, needed, lasted):
-                return cause[0], f"{cause[1]} before group {group!r} {did}"
+                return cause._replace(cause=f"{cause.cause} before group {group!r} {did}")
         return None
 
-    def _short(self, code: ViolationCode, group: str, needed: int, lasted: int) -> Cause | None:
+    def _short(self, code: ViolationCode, group: str, needed: int, lasted: int) -> Violation | None:
         if lasted + self._tolerance >= needed:
             return None
         lasted_s, needed_s = self._steps.seconds(lasted), self._steps.seconds(needed)
-        return _violation(code, f"group {group!r} had {lasted_s:g} s of its {needed_s:g} s")
+        return _violation(code, group, f"group {group!r} had {lasted_s:g} s of its {needed_s:g} s")
 
 
-def _violation(code: ViolationCode, details: str) -> Cause:
-    return code, f"{code.replace('-', ' ')}: {details}"
+def _violation(code: ViolationCode, group: str, details: str) -> Violation:
+    return Violation(code, f"{code.replace('-', ' ')}: {details}", group)

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from typing import ClassVar
 
 from roadside.broker.messages import Command, IntersectionMap, Observation
+from roadside.common.errors import InputError
 
 
 class Controller(ABC):
@@ -28,3 +29,10 @@ class Controller(ABC):
     @abstractmethod
     def decide(self, observation: Observation) -> Command | int:
         """A command, or just the index of the stage to serve. The cabinet times the clearances."""
+
+
+def queues_in(observation: Observation) -> dict[str, float]:
+    """For a strategy that cannot work without queues."""
+    if not observation.queues:
+        raise InputError("control.queues is none, and this controller needs the queues")
+    return observation.queues

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from roadside.broker.messages import Command, IntersectionMap, Observation
-from roadside.controllers.strategies.base import Controller
+from roadside.controllers.strategies.base import Controller, queues_in
 
 # Dividing by these scales the features to about 1.
 _LONG_STAGE_S, _LONG_QUEUE = 60.0, 10.0
@@ -30,7 +30,7 @@ def default_features(situation: Situation) -> NDArray[np.float32]:
     """The stage, one-hot; its age in minutes; and each movement's queue in tens of vehicles."""
     stages = [0.0] * len(situation.intersection.stages)
     stages[situation.stage] = 1.0
-    queues = situation.observation.queues
+    queues = queues_in(situation.observation)
     tens = [queues[movement.id] / _LONG_QUEUE for movement in situation.intersection.movements]
     return np.array([*stages, situation.stage_s / _LONG_STAGE_S, *tens], np.float32)
 

@@ -5,6 +5,7 @@ from typing import ClassVar
 
 from roadside.broker.messages import Command, IntersectionMap, MapMovement, Observation
 from roadside.controllers.strategies.approaches import can_be_held_up, is_green, unseen_movements
+from roadside.controllers.strategies.base import queues_in
 from roadside.controllers.strategies.stand_in import StageController
 
 Queues = dict[str, float]
@@ -62,7 +63,7 @@ class _PressureController(StageController):
         if self._stage is not None and now >= self._wake and self._is_held(observation):
             self._wake = now + self._steps.at_least(_HELD_S)
         if self._stage is None or now >= self._wake:
-            queues = observation.queues
+            queues = queues_in(observation)
             if self._walks:
                 called = {*observation.inputs.get("pedestrian-call", ()), *self._on_recall}
                 queues = queues | {key: 1.0 for key, g in self._walks.items() if g in called}

@@ -13,6 +13,7 @@ from roadside.networks.network import Network, by_id, require, require_all
 from roadside.networks.scenario import Demand, Scenario
 from roadside.networks.schema.detectors import detectors_of
 from roadside.networks.schema.fault_script import ScriptedFault
+from roadside.networks.schema.preemptions import preemptions_of
 
 _ROADS = ("drive_on", "nodes", "links", "movements", "crosswalks")
 _checked_parts = attrgetter(*_ROADS, "vehicle_types", "demand", "turn_periods", "signals")
@@ -106,6 +107,9 @@ def check_fault(network: Network, place: str, fault: ScriptedFault) -> None:
         if fault.group:
             walking = [group.id for group in signal.groups if group.crosswalks]
             require(place, "group with crosswalks", fault.group, walking)
+        if fault.input:
+            known = [own.id for own in preemptions_of(network, signal)]
+            require(place, "preemption", fault.input, known)
         if fault.detector:
             detectors = [detector.id for detector in detectors_of(network, signal)]
             require(place, "detector", fault.detector, detectors)

@@ -5,20 +5,37 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from roadside.networks.schema.section import Id, Section
-from roadside.networks.units import MAX_DURATION_S, Seconds
+from roadside.networks.units import MAX_DURATION_S, Seconds, Share
 
 FaultKind = Literal[
-    "emergency-vehicle", "push-button", "detector-on", "detector-off", "outage", "brake"
+    "emergency-vehicle",
+    "preemption",
+    "push-button",
+    "detector-on",
+    "detector-off",
+    "outage",
+    "brake",
+    "message-delay",
+    "message-loss",
+    "message-repeat",
+    "broker-restart",
+    "dropped-connection",
 ]
 
 # For each kind, the keys that it needs, and those that it may have besides.
 _KEYS: dict[FaultKind, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "emergency-vehicle": (("route",), ()),
+    "preemption": (("signal", "input"), ("end",)),
     "push-button": (("signal", "group"), ()),
     "detector-on": (("signal", "detector"), ("end",)),
     "detector-off": (("signal", "detector"), ("end",)),
     "outage": (("signal",), ("end",)),
     "brake": ((), ("vehicle", "signal")),
+    "message-delay": (("delay",), ("end", "vehicle", "signal")),
+    "message-loss": (("share",), ("end", "vehicle", "signal")),
+    "message-repeat": ((), ("end", "vehicle", "signal")),
+    "broker-restart": ((), ()),
+    "dropped-connection": ((), ()),
 }
 
 
@@ -29,19 +46,26 @@ class ScriptedFault(Section):
     kind: FaultKind
     #: When it happens.
     start_s: Seconds = Field(default=0.0, ge=0, le=MAX_DURATION_S)
-    #: When a stuck detector or an outage ends. Default: never.
+    #: When it ends, if it is of a kind that lasts. Default: never.
     end_s: Seconds | None = Field(default=None, le=MAX_DURATION_S)
-    #: The signal at which it happens.
+    #: The signal at which it happens. For a fault of messages, the default is every external
+    #: signal and vehicle.
     signal: Id | None = None
+    #: The pre-emption whose input is on, as for a train.
+    input: Id | None = None
     #: The group whose push button is pressed.
     group: Id | None = None
     #: The detector that sticks.
     detector: Id | None = None
     #: The links that the emergency vehicle follows.
     route: tuple[Id, ...] = ()
-    #: The name or number of the vehicle that brakes. Default: the leader of the longest moving
-    #: platoon, on the links of `signal` if that is given.
+    #: The name or number of the vehicle. For `brake`, the default is the leader of the longest
+    #: moving platoon, on the links of `signal` if that is given.
     vehicle: Id | None = None
+    #: How much later a program's answers take effect.
+    delay_s: Seconds | None = Field(default=None, gt=0, le=3600)
+    #: The share of messages that is lost, each way.
+    share: Share | None = None
 
     @model_validator(mode="after")
     def _suits_its_kind(self) -> Self:
@@ -66,9 +90,27 @@ class ScriptedFault(Section):
         """Whether it is beyond the queue engine."""
         return self.kind in ("emergency-vehicle", "brake")
 
+    def strikes_program(self, signal: str | None = None, vehicle: str | None = None) -> bool:
+        """Whether it is a fault of the messages to and from this signal's or vehicle's program."""
+        is_named = (self.signal, self.vehicle) in ((None, None), (signal, vehicle))
+        return is_named and self.kind.startswith("message-")
+
     def describe(self) -> str:
         at_signal = f" at signal {self.signal}" if self.signal else ""
+        place = f" of vehicle {self.vehicle}" if self.vehicle else at_signal
         match self.kind:
+            case "preemption":
+                return f"The input of pre-emption {self.input} is on{at_signal}"
+            case "message-delay":
+                return f"Commands{place} come {self.delay_s:g} s late"
+            case "message-loss":
+                return f"{self.share:.0%} of the messages{place} are lost"
+            case "message-repeat":
+                return f"Observations{place} come twice"
+            case "broker-restart":
+                return "The broker restarts"
+            case "dropped-connection":
+                return "The broker drops its clients"
             case "emergency-vehicle":
                 return f"An emergency vehicle sets out on link {self.route[0]}"
             case "push-button":

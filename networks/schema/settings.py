@@ -115,8 +115,9 @@ class Control(Section):
 
     #: Multiplies every split and offset. Clearances keep their length.
     cycle_scale: float = Field(default=1.0, ge=0.1, le=10)
-    #: Whether controllers are given the true queues, or an estimate from the BSMs received.
-    queues: Literal["sensors", "bsm"] = "sensors"
+    #: Whether controllers are given the true queues, an estimate from the BSMs received, or none,
+    #: as in a real cabinet.
+    queues: Literal["sensors", "bsm", "none"] = "sensors"
     #: The longest that max pressure lets a queue wait. Also the wait after which a call
     #: [locks out pre-emption](actuated.md#pre-emption).
     max_wait_s: Seconds = Field(default=120.0, ge=10, le=3600)
