@@ -1,15 +1,17 @@
 """MQTT 3.1.1 on the wire, for the one packet that a run sends by the thousand: PUBLISH at QoS 0.
 
-A *frame* is a whole control packet as bytes. paho and amqtt handle every other kind of packet, but
-are too slow for this one: their system calls and objects cost more than simulating the traffic.
+A *frame* is a whole control packet as bytes. paho is too slow for this one: its system calls and
+objects cost more than simulating the traffic.
 """
 
+import re
 from functools import lru_cache
 from typing import NamedTuple
 
 PINGREQ, PINGRESP, DISCONNECT = b"\xc0\0", b"\xd0\0", b"\xe0\0"
 _PUBLISH, _RETAIN = 0x30, 0x01
-_MAX_LENGTH_BYTES = 4
+# A first byte, and a length of up to four bytes. Each but the length's last has its top bit set.
+_FIXED_HEADER = re.compile(rb".[\x80-\xff]{0,3}+.", re.DOTALL)
 
 
 class Packet(NamedTuple):
@@ -25,23 +27,23 @@ def is_plain_publish(frame: bytes) -> bool:
 
 def to_frame(packet: Packet) -> bytes:
     topic, payload = packet.topic.encode(), packet.payload
-    return b"".join((_head(len(topic), len(payload), packet.retain), topic, payload))
+    header = fixed_header(_PUBLISH | packet.retain, 2 + len(topic) + len(payload))
+    return b"".join((header, len(topic).to_bytes(2), topic, payload))
 
 
 @lru_cache(maxsize=4096)
-def _head(topic_bytes: int, payload_bytes: int, retain: bool) -> bytes:
-    """The fixed header of a PUBLISH, and the topic's length."""
-    head = [_PUBLISH | retain]
-    length = 2 + topic_bytes + payload_bytes
-    while length > 0x7F:
-        head.append(length & 0x7F | 0x80)
-        length >>= 7
-    return bytes((*head, length, topic_bytes >> 8, topic_bytes & 0xFF))
+def fixed_header(first_byte: int, body_bytes: int) -> bytes:
+    head = [first_byte]
+    while body_bytes > 0x7F:
+        head.append(body_bytes & 0x7F | 0x80)
+        body_bytes >>= 7
+    return bytes((*head, body_bytes))
 
 
 def from_frame(frame: bytes) -> Packet:
     """Read a plain PUBLISH, or raise ValueError."""
-    start, end = _topic_span(frame)
+    start = body_start(frame) + 2
+    end = start + int.from_bytes(frame[start - 2 : start])
     if end > len(frame):
         raise ValueError("the topic is longer than its packet")
     return Packet(frame[start:end].decode(), frame[end:], frame[0] & _RETAIN == _RETAIN)
@@ -51,15 +53,16 @@ def unretained_topic(frame: bytes) -> bytes:
     """The topic of a plain PUBLISH that is not to be retained. Empty for any other frame."""
     if not frame or frame[0] != _PUBLISH:
         return b""
-    start, end = _topic_span(frame)
+    start = body_start(frame) + 2
+    end = start + int.from_bytes(frame[start - 2 : start])
     return frame[start:end] if end <= len(frame) else b""
 
 
-def _topic_span(frame: bytes) -> tuple[int, int]:
+def body_start(frame: bytes) -> int:
     start = 2
     while frame[start - 1] & 0x80:
         start += 1
-    return start + 2, start + 2 + int.from_bytes(frame[start : start + 2])
+    return start
 
 
 class FrameSplitter:
@@ -75,8 +78,8 @@ class FrameSplitter:
         start = 0
         frames: list[bytes] = []
         held += data
-        while size := _frame_size(held, start):
-            if not 0 < size <= self._max_frame_bytes:
+        while header := _FIXED_HEADER.match(held, start):
+            if not 0 < (size := _frame_size(header[0])) <= self._max_frame_bytes:
                 return [*frames, b""]
             if start + size > len(held):
                 break
@@ -86,12 +89,8 @@ class FrameSplitter:
         return frames
 
 
-def _frame_size(held: bytearray, start: int) -> int:
-    """The size of the frame at `start`: 0 if its header is incomplete, and -1 if invalid."""
-    length = place = 0
-    for byte in held[start + 1 : start + 1 + _MAX_LENGTH_BYTES]:
-        length |= (byte & 0x7F) << 7 * place
-        place += 1
-        if byte < 0x80:
-            return 1 + place + length
-    return -1 if place == _MAX_LENGTH_BYTES else 0
+@lru_cache(maxsize=4096)
+def _frame_size(header: bytes) -> int:
+    """The size of the frame that has this fixed header, or 0 if the header is invalid."""
+    length = sum((byte & 0x7F) << 7 * place for place, byte in enumerate(header[1:]))
+    return 0 if header[-1] & 0x80 else len(header) + length
