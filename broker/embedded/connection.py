@@ -6,7 +6,7 @@ import hmac
 from roadside.broker.bus import packets
 from roadside.broker.embedded import wire
 from roadside.broker.embedded.routing import Router
-from roadside.broker.embedded.session import Session
+from roadside.broker.embedded.session import ClientSession
 from roadside.broker.protocol.endpoint import Login
 
 MAX_PACKET_BYTES, MAX_UNREAD_BYTES = 2**20, 16 * 2**20
@@ -14,15 +14,15 @@ _HELLO_S, _LINGER_S = 10.0, 2.0
 _KEEPALIVE_GRACE = 1.5  # MQTT lets a client stay silent for this many times its keep-alive
 
 
-class Connection(asyncio.Protocol):
+class ClientLink(asyncio.Protocol):
     """Is a member of `connections` for as long as its socket is open."""
 
-    def __init__(self, router: Router, login: Login | None, connections: set["Connection"]) -> None:
+    def __init__(self, router: Router, login: Login | None, connections: set["ClientLink"]) -> None:
         self.client_id: str | None = None
         self._router = router
         self._login = login
         self._connections = connections
-        self._session: Session | None = None
+        self._session: ClientSession | None = None
         self._will: tuple[packets.Packet, int] | None = None
         self._loop = asyncio.get_running_loop()
         self._splitter = packets.FrameSplitter(MAX_PACKET_BYTES)
@@ -133,7 +133,7 @@ class Connection(asyncio.Protocol):
             self._watch(_KEEPALIVE_GRACE * keepalive_s)
         return wire.ACCEPTED
 
-    def _act(self, session: Session, frame: bytes) -> None:
+    def _act(self, session: ClientSession, frame: bytes) -> None:
         fields, kind = wire.Fields(frame), frame[0]
         if kind & 0xF0 == wire.PUBLISH:
             self._publish(session, kind, fields)
@@ -156,7 +156,7 @@ class Connection(asyncio.Protocol):
             self._will = None
             self.close()
 
-    def _publish(self, session: Session, flags: int, fields: wire.Fields) -> None:
+    def _publish(self, session: ClientSession, flags: int, fields: wire.Fields) -> None:
         topic, qos = fields.text(), flags >> 1 & 3
         wire.require(qos < 3 and (qos or not flags & wire.DUP))
         packet_id = fields.packet_id() if qos else 0
@@ -166,7 +166,7 @@ class Connection(asyncio.Protocol):
             session.unreleased |= (qos == 2) << packet_id
             self.write(wire.acknowledgement(wire.PUBACK if qos == 1 else wire.PUBREC, packet_id))
 
-    def _subscribe(self, session: Session, packet_id: int, fields: wire.Fields) -> None:
+    def _subscribe(self, session: ClientSession, packet_id: int, fields: wire.Fields) -> None:
         answers: list[tuple[str, int]] = []
         while fields.rest or not answers:
             topic_filter, qos = fields.topic_filter(), fields.take(1)[0]

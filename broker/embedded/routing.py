@@ -4,7 +4,7 @@ import logging
 from functools import cache, lru_cache
 
 from roadside.broker.bus.packets import Packet, to_frame
-from roadside.broker.embedded.session import FilterTree, Session
+from roadside.broker.embedded.session import ClientSession, FilterTree
 from roadside.broker.embedded.wire import FAILURE, check_topic
 
 MAX_ABSENT_SESSIONS = 100
@@ -20,17 +20,17 @@ class Router:
 
     def forget_all(self) -> None:
         # Sessions are in the order in which their clients left, and retained messages oldest first.
-        self._sessions: dict[str, Session] = {}
+        self._sessions: dict[str, ClientSession] = {}
         self._retained: dict[str, tuple[Packet, int]] = {}
         self._retained_bytes = 0
         self.subscribers.cache_clear()
 
-    def join(self, client_id: str, is_clean: bool) -> tuple[Session, bool]:
+    def join(self, client_id: str, is_clean: bool) -> tuple[ClientSession, bool]:
         """The session, and whether it is resumed. An older client with the id is dropped."""
         if (older := self._sessions.get(client_id)) and older.write:
             older.drop()
         if not (is_resumed := client_id in self._sessions and not is_clean):
-            self._sessions[client_id] = Session(self.warn_once)
+            self._sessions[client_id] = ClientSession(self.warn_once)
             self.subscribers.cache_clear()
         return self._sessions[client_id], is_resumed
 
@@ -44,7 +44,7 @@ class Router:
                 del self._sessions[absent[0]]
         self.subscribers.cache_clear()
 
-    def subscribe(self, session: Session, topic_filter: str, qos: int) -> int:
+    def subscribe(self, session: ClientSession, topic_filter: str, qos: int) -> int:
         """Returns the QoS granted, or `FAILURE` if a limit forbids the subscription."""
         is_full = len(session.filters) >= MAX_SUBSCRIPTIONS and topic_filter not in session.filters
         is_long = len(topic_filter) > MAX_FILTER_CHARACTERS
@@ -55,13 +55,13 @@ class Router:
         self.subscribers.cache_clear()
         return qos
 
-    def unsubscribe(self, session: Session, topic_filter: str) -> None:
+    def unsubscribe(self, session: ClientSession, topic_filter: str) -> None:
         if topic_filter in session.filters:
             session.filters.remove(topic_filter)
             del session.granted_qos[topic_filter]
             self.subscribers.cache_clear()
 
-    def send_retained(self, session: Session, topic_filter: str, granted: int) -> None:
+    def send_retained(self, session: ClientSession, topic_filter: str, granted: int) -> None:
         wanted = FilterTree()
         wanted[topic_filter] = True
         for packet, qos in self._retained.values():
@@ -74,7 +74,7 @@ class Router:
         if packet.retain:
             self._retain(packet, qos)
 
-    def _find_subscribers(self, name: bytes) -> list[tuple[Session, int]]:
+    def _find_subscribers(self, name: bytes) -> list[tuple[ClientSession, int]]:
         """A client whose filters overlap gets one copy, at the highest QoS among them."""
         topic = check_topic(name.decode())
         found = ((own, [*own.granted_qos.iter_match(topic)]) for own in self._sessions.values())

@@ -7,7 +7,7 @@ import ssl
 from pathlib import Path
 from typing import Self
 
-from roadside.broker.embedded.connection import Connection
+from roadside.broker.embedded.connection import ClientLink
 from roadside.broker.embedded.routing import Router
 from roadside.broker.protocol.endpoint import PASSWORD_VARIABLE, USERNAME_VARIABLE, Endpoint, Login
 from roadside.common.errors import InputError, RoadsideError
@@ -61,7 +61,7 @@ class EmbeddedBroker:
                 "give --cert-file, or --insecure on a network that you trust"
             )
         self._router = Router()
-        self._clients: set[Connection] = set()
+        self._clients: set[ClientLink] = set()
         #: The number of connections since the start, open or closed.
         self.clients_so_far = 0
         self._login = login
@@ -90,9 +90,9 @@ class EmbeddedBroker:
             raise RoadsideError(f"the broker cannot listen on {host}:{port}: {cause}") from None
         return int(self._server.sockets[0].getsockname()[1])
 
-    def _accept(self) -> Connection:
+    def _accept(self) -> ClientLink:
         self.clients_so_far += 1
-        return Connection(self._router, self._login, self._clients)
+        return ClientLink(self._router, self._login, self._clients)
 
     def restart(self) -> None:
         """Drop every client, publish no will, and forget everything. The port stays the same."""

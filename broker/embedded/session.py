@@ -13,7 +13,7 @@ MAX_PENDING_MESSAGES, MAX_PENDING_BYTES = 50_000, 16 * 2**20
 FilterTree: Any = MQTTMatcher  # which has no type annotations
 
 
-class Session:
+class ClientSession:
     def __init__(self, warn: Callable[[str], None]) -> None:
         self._warn = warn
         #: Writes to the client, or is None while the client is absent. `drop` cuts the client off.
