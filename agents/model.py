@@ -84,6 +84,7 @@ class RoadsideModel(mesa.Model):  # type: ignore[misc]
         self.network, self.engine, self.bus = context.network, context.engine, context.bus
         self.detectors, self.queues, self.pacer = context.detectors, context.queues, context.pacer
         self.recorder, self.requests, self.faults = parts.recorder, parts.requests, parts.faults
+        self.journal = context.journal
         self.intersections = {signal.id: signal for signal in parts.signals.all}
         self.steps_per_s = context.clock.steps_per_s
         self._end_step = max(round(self.network.scenario.duration_s * self.steps_per_s), 1)

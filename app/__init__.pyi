@@ -11,10 +11,13 @@ from .common.errors import RoadsideError as RoadsideError
 from .controllers.strategies.base import Controller as Controller
 from .controllers.strategies.policy import Policy as Policy
 from .controllers.strategies.policy import Situation as Situation
+from .experiments.bench.api import test as test
+from .experiments.bench.verdict import Verdict as Verdict
 from .experiments.learning.api import parallel_env as parallel_env
 from .experiments.learning.api import signal_env as signal_env
 from .experiments.optimiser.api import optimise as optimise
 from .experiments.paper.study import reproduce_paper as reproduce_paper
+from .experiments.replay import replay as replay
 from .experiments.results.result import Result as Result
 from .experiments.run import run as run
 from .experiments.run import run_async as run_async

@@ -86,8 +86,7 @@ class Output:
             }
             for name, new in hashes.items():
                 manifest[name] = _Entry(self._kind, [new, ours.get(name, new)])
-            with open_atomic(draft / _MANIFEST) as file:
-                json.dump({name: entry._asdict() for name, entry in manifest.items()}, file)
+            _write_manifest(draft, manifest)
             (draft / _MANIFEST).replace(folder / _MANIFEST)
             for name in ours.keys() & outdated:
                 (folder / name).unlink()
@@ -101,6 +100,12 @@ class Output:
                 with open_atomic(draft / name) as file:
                     file.write(text)
             self.publish(draft)
+
+    def claim(self, name: str) -> None:
+        """Note a file that was written in place, since a crash must not lose its beginning."""
+        with locked(self.folder / _LOCK):
+            entry = _Entry(self._kind, [_sha256(self.folder / name)])
+            _write_manifest(self.folder, _read_manifest(self.folder) | {name: entry})
 
     def _check(self, folder: Path, names: Iterable[str]) -> None:
         """Refuse the names that may not be replaced, or else make the folder."""
@@ -146,6 +151,11 @@ def _sha256(path: Path) -> str:
             return hashlib.file_digest(file, "sha256").hexdigest()
     except OSError:
         return ""
+
+
+def _write_manifest(folder: Path, manifest: dict[str, _Entry]) -> None:
+    with open_atomic(folder / _MANIFEST) as file:
+        json.dump({name: entry._asdict() for name, entry in manifest.items()}, file)
 
 
 def _read_manifest(folder: Path) -> dict[str, _Entry]:

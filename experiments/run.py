@@ -5,8 +5,8 @@ import json
 import multiprocessing
 import threading
 import time
-from collections.abc import Callable
-from contextlib import ExitStack, nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -19,6 +19,7 @@ from roadside.agents.run.assembly import ScenarioSource
 from roadside.common.errors import InputError
 from roadside.common.garbage import short_collections
 from roadside.common.outputs import Output
+from roadside.experiments.recording import recording
 from roadside.experiments.results.event_log import LOG_FILES, open_event_log
 from roadside.experiments.results.result import RESULT_FILES, Result, write_result
 from roadside.experiments.results.time_space import TimeSpace
@@ -49,6 +50,7 @@ def run(
     watch: Watcher | None = None,
     units: str = "m",
     trajectories: bool = False,
+    record: str | Path | None = None,
     force: bool = False,
     **options: Unpack[Options[str]],
 ) -> Result:
@@ -60,21 +62,48 @@ def run(
       simulated seconds, or every second in real time.
     - `units`: "m" or "ft", for the report and a notebook's tables.
     - `trajectories`: also write every vehicle at every second to `out`, as GeoParquet.
-    - `force`: replace files in `out` even if they are edited, or are not from this kind of command.
+    - `record`: a file for [a recording](testing.md#record-and-replay), which `replay` repeats.
+    - `force`: replace files even if they are edited, or are not from this kind of command.
 
     The other keywords are the run options, such as `cacc=0.5`. Ctrl-C or SIGTERM writes the run so
     far to `out`, and raises a `KeyboardInterrupt` whose `result` holds it.
     """
+    if trajectories and options.get("engine") == "queue":
+        raise InputError("trajectories: vehicles have no positions on the queue engine")
+    file = None if record is None else Path(record)
+    kept = file and Output(file.parent, "record", [file.name], force=force)
+
+    @contextmanager
+    def open_model(logs: bool) -> Iterator[RoadsideModel]:
+        with RoadsideModel(scenario, record=logs, **options) as model, ExitStack() as stack:
+            if file and kept:
+                stack.callback(kept.claim, file.name)
+                stack.enter_context(recording(model, file))
+            yield model
+
+    return run_model(
+        open_model, out=out, watch=watch, units=units, trajectories=trajectories, force=force
+    )
+
+
+def run_model(
+    open_model: Callable[[bool], AbstractContextManager[RoadsideModel]],
+    *,
+    out: str | Path | None,
+    watch: Watcher | None = None,
+    units: str,
+    trajectories: bool,
+    force: bool,
+) -> Result:
+    """As `run`. `open_model` is told whether the model must keep a controller log."""
     unit = length_unit(units)
     if trajectories and out is None:
         raise InputError("trajectories: they go to a file, so give out, a folder for the results")
-    if trajectories and options.get("engine") == "queue":
-        raise InputError("trajectories: vehicles have no positions on the queue engine")
     names = ["report.html", *RESULT_FILES, *LOG_FILES, *([_TRAJECTORIES] if trajectories else [])]
     output = None if out is None else Output(out, "run", names, force=force)
     # A pool ends its workers with SIGTERM, so a worker with nothing to save lets itself be ended.
     sigterm = output is not None or multiprocessing.parent_process() is None
-    with RoadsideModel(scenario, record=output is not None, **options) as model:
+    with open_model(output is not None) as model:
         loop = _RunLoop(model, [watch] if watch else [], unit)
         with stoppable(loop.stop, sigterm=sigterm):
             if output is None:
@@ -94,6 +123,7 @@ async def run_async(
     watch: Watcher | None = None,
     units: str = "m",
     trajectories: bool = False,
+    record: str | Path | None = None,
     force: bool = False,
     **options: Unpack[Options[str]],
 ) -> Result:
@@ -113,7 +143,7 @@ async def run_async(
 
     work = partial(run, scenario, out=out, units=units, trajectories=trajectories, force=force)
     try:
-        return await asyncio.to_thread(work, watch=watch_or_stop, **options)
+        return await asyncio.to_thread(work, watch=watch_or_stop, record=record, **options)
     finally:
         cancelled.set()
         # A run that waits for a controller or for the wall clock does not see the flag.

@@ -18,6 +18,7 @@ from roadside.agents.measures.delays import Delays, estimate_delays, estimate_pe
 from roadside.agents.measures.queue_lengths import QueueLengths
 from roadside.agents.measures.stability import Growth, queue_growth
 from roadside.agents.measures.trouble import Trouble, find_trouble
+from roadside.agents.remote.journal import Entry
 from roadside.agents.remote.outside import Outside
 from roadside.agents.run.clock import Participant, next_multiple
 from roadside.agents.run.context import Context
@@ -34,6 +35,8 @@ _PACKED = np.dtype([(name, dtype_of(Trip)[name]) for name in Trip.__annotations_
 _SUMMED = ("distance_m", "delay_s", "stops")
 _SAMPLE_S = 5
 _COLLECT_S = 60
+# A recording has a digest this often, so that a replay can tell where it begins to differ.
+_DIGEST_S = 30
 _HISTORY_S = 300
 _IN_MEMORY_BYTES = 1 << 20
 _CHUNK_TRIPS = 20_000
@@ -145,6 +148,8 @@ class Recorder(Participant):
             self._sample(time_s)
         if step % (_COLLECT_S * self._steps_per_s) == 0:
             self._collect_trips()
+        if self.context.journal.readers and step % (_DIGEST_S * self._steps_per_s) == 0:
+            self.context.journal.add(Entry(step=step, digest=self.digest()))
         if step % (_HISTORY_S * self._steps_per_s) == 0 and step > self._warm_step:
             self._history[time_s] = self._service()
         self.next_step = next_multiple(step, sample_steps)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from roadside.agents.intersection import Intersection
 from roadside.agents.run.context import Context
+from roadside.traffic.engine import Engine
 
 # A first vehicle that stands further from the line than this, at free speed, has placed no call.
 _AT_THE_LINE_S = 2.0
@@ -26,14 +27,18 @@ def find_trouble(
 ) -> Trouble:
     """`green_at_s` is when each movement last had green."""
     events = context.events.counts
-    pending = context.engine.pending()[:]
-    first = pending[(pending["first_s"] > 0) & (pending["to_line_s"] < _AT_THE_LINE_S)]
     return Trouble(
         sum(signal.cabinet.conflicting_greens for signal in signals),
         events["violation"] + events["fallback"] + sum(s.cabinet.in_flash for s in signals),
         _gridlock(context),
-        _unserved_calls(context, signals, first, green_at_s),
+        _unserved_calls(context, signals, first_at_the_line(context.engine), green_at_s),
     )
+
+
+def first_at_the_line(engine: Engine) -> NDArray[Any]:
+    """The `Pending` rows of the vehicles that stand first at a stop line, and so place a call."""
+    pending = engine.pending()[:]
+    return pending[(pending["first_s"] > 0) & (pending["to_line_s"] < _AT_THE_LINE_S)]
 
 
 def _gridlock(context: Context) -> dict[str, Any] | None:

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 #: What a caller may give in place of a value: text such as "25%", or to a sweep, several values.
 Also = TypeVar("Also")
 
-_COMMANDS = ("run", "sweep", "serve")
+_COMMANDS = ("run", "sweep", "serve", "test")
 _ALL_COMMANDS = (*_COMMANDS, "saturation")
 # Above this the CACC law's time gap spans under two steps; below, delays outgrow their buffers.
 _COARSEST_STEP_S, _FINEST_STEP_S = 0.2, 0.025
@@ -88,7 +88,7 @@ class Options(TypedDict, Generic[Also], total=False):
             "micro",
             "--engine micro|queue",
             "Car-following, or the paper's point queues.",
-            commands=("run", "sweep"),
+            commands=("run", "sweep", "test"),
             in_sweeps="column",
             see="paper.md#the-queue-engine",
         ),
@@ -207,7 +207,7 @@ class Options(TypedDict, Generic[Also], total=False):
             0.1,
             "--step S",
             "The time step: from 0.025 to 0.2 s, and dividing one second.",
-            commands=("run", "sweep", "saturation"),
+            commands=("run", "sweep", "test", "saturation"),
             check=_suits_the_laws,
         ),
     ]
@@ -293,7 +293,7 @@ class Options(TypedDict, Generic[Also], total=False):
             (),
             "--external ID",
             "Hands a signal, or all, to a remote controller.",
-            commands=("run", "serve"),
+            commands=("run", "serve", "test"),
             repeats=True,
             read=_as_ids,
             in_sweeps="whole",
@@ -319,7 +319,7 @@ class Options(TypedDict, Generic[Also], total=False):
             False,
             "--realtime",
             "Keeps to the wall clock, at 10 Hz, for hardware.",
-            commands=("run", "serve"),
+            commands=("run", "serve", "test"),
             see="mqtt.md#lockstep-and-real-time",
         ),
     ]

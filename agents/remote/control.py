@@ -206,17 +206,21 @@ class RemoteControl(Outside):
         elif self._lockstep and passage.is_cut:
             # The remote stays attended, so that the run waits for it as soon as the fault ends.
             if remote.mode not in ("fallback", "flash"):
-                self._time_out(remote, ", by a scripted fault")
+                self._time_out(remote, scripted=True)
         elif remote.attended and (self._lockstep or silent_s >= answers.timeout_s):
             remote.attended = answers.alive = False
             remote.retry_s = time_s + 4 ** min(remote.timeouts_in_a_row, 20) - 1
             remote.timeouts_in_a_row += 1
-            self._time_out(remote, "" if self._bus.connected else ", with the broker away")
+            self._time_out(remote, scripted=False)
 
-    def _time_out(self, remote: Remote, why: str) -> None:
+    def _time_out(self, remote: Remote, *, scripted: bool) -> None:
         answers = remote.answers
+        why = ", by a scripted fault" * scripted + ", with the broker away" * (
+            not self._bus.connected
+        )
         asked = f"to {answers.question} {answers.answered_seq + 1} " * bool(answers.accepted)
-        self._enter(**remote.place, timeout=f"no answer {asked}in {answers.timeout_s:g} s{why}")
+        cause = f"no answer {asked}in {answers.timeout_s:g} s{why}"
+        self._enter(**remote.place, timeout=cause, scripted=scripted)
 
     def _judge(self, item: Received) -> Cause | None:
         """Why a command or a request is refused, if it is."""

@@ -5,7 +5,7 @@ them again.
 from collections.abc import Callable
 from typing import Any, Literal
 
-from pydantic import Field, NonNegativeFloat, NonNegativeInt
+from pydantic import ConfigDict, Field, NonNegativeFloat, NonNegativeInt
 
 from roadside.broker.messages import Command, Event, InputKind, Message, Request
 from roadside.broker.protocol.vehicle_messages import VehicleCommand
@@ -13,6 +13,8 @@ from roadside.broker.protocol.vehicle_messages import VehicleCommand
 
 class Entry(Message):
     """One thing from outside, at the step in which the run took it in."""
+
+    model_config = ConfigDict(extra="forbid")
 
     step: int = Field(ge=0, strict=True)
     #: What it concerns. Neither is given for the whole run.
@@ -33,6 +35,8 @@ class Entry(Message):
     missed: bool = False
     #: Why the fall-back takes over.
     timeout: str | None = None
+    #: A scripted fault caused the timeout.
+    scripted: bool = False
     #: Commands were lost or delayed by the broker or the emulator.
     gap: bool = False
     request: Request | None = None
@@ -44,8 +48,9 @@ class Entry(Message):
     lost: tuple[NonNegativeInt, ...] = ()
     #: The run was closed while it waited for an answer.
     stopped: bool = False
-    #: The run's digest at the start of the step.
+    #: The run's digest once all have acted in the step, or once the run has `ended`.
     digest: str | None = None
+    ended: bool = False
 
 
 class Journal:

@@ -112,7 +112,7 @@ class RecordedOutside(Outside):
     ) -> None:
         super().__init__(context, signals, vehicles, requests)
         self._entries = iter(entries)
-        self._ahead = next(self._entries, None)
+        self._ahead: Entry | None = Entry(step=0)  # so that nothing is read before the first step
         self._wake_on_detectors = signals.wake_on_detectors
 
     @property

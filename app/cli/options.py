@@ -41,6 +41,9 @@ Force = Annotated[
     bool, typer.Option("--force", help="Replace files that are edited, or not from this command.")
 ]
 Units = Annotated[str, typer.Option(metavar="m|ft", help="Lengths in the report: metres or feet.")]
+Trajectories = Annotated[
+    bool, typer.Option("--trajectories", help="With --out: write every vehicle at every second.")
+]
 Workers = Annotated[int | None, typer.Option(metavar="N", help="Processes. Default: one a core.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
 Timeout = Annotated[

@@ -24,7 +24,7 @@ _OFFERED = {
     ),
 }
 # A run makes these, so their constructors are of no use to a caller.
-_MADE_BY_A_RUN = ("Intersection", "Result", "Vehicle")
+_MADE_BY_A_RUN = ("Intersection", "Result", "Vehicle", "Verdict")
 _LINE_LENGTH = 100
 
 

@@ -76,11 +76,15 @@ def parse_endpoint(
 def find_login(username: str | None, password_file: Path | None) -> Login | None:
     """The given user and password file, or else the environment's. None if there is neither."""
     username = username or os.environ.get(USERNAME_VARIABLE)
-    password_file = password_file or _path_from(PASSWORD_FILE_VARIABLE)
-    password = read_secret(password_file) if password_file else os.environ.get(PASSWORD_VARIABLE)
+    password = find_password(password_file)
     if password and not username:
         raise InputError(f"there is a password but no user name: set {USERNAME_VARIABLE}")
     return Login(username, password or None) if username else None
+
+
+def find_password(file: Path | None) -> str | None:
+    file = file or _path_from(PASSWORD_FILE_VARIABLE)
+    return read_secret(file) if file else os.environ.get(PASSWORD_VARIABLE)
 
 
 def read_secret(path: Path) -> str:

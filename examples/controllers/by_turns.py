@@ -1,35 +1,38 @@
-"""Serve each stage for 20 s in turn, from asyncio. Usage: python by_turns.py [PORT]
-
-It uses aiomqtt, which is asyncio-mqtt under its present name and is installed with Roadside.
-"""
+"""Serve each stage for 20 s in turn, and obey pre-emption. Usage: python by_turns.py [PORT]"""
 
 import asyncio
+import contextlib
 import json
 import sys
+import time
 
 import aiomqtt
 
-RUN = "roadside/v1/default"
-SPLIT_S = 20
-
 
 async def control(port: int) -> None:
-    stage_counts: dict[str, int] = {}
+    maps = {}
     async with aiomqtt.Client("127.0.0.1", port) as client:
         for topic in ("status", "intersection/+/map", "intersection/+/observation"):
-            await client.subscribe(f"{RUN}/{topic}")
+            await client.subscribe(f"roadside/v1/default/{topic}")
         async for message in client.messages:
             place, _, kind = message.topic.value.rpartition("/")
             body = json.loads(message.payload)
             if kind == "map":
-                stage_counts[place] = len(body["stages"])
-            elif kind == "observation" and place in stage_counts:
-                turn = int(body["time_s"] // SPLIT_S)
-                stage, wake_s = turn % stage_counts[place], (turn + 1) * SPLIT_S
-                command = {"seq": body["seq"], "stage": stage, "wake_s": wake_s}
-                await client.publish(f"{place}/command", json.dumps(command))
+                maps[place] = body
+            elif kind == "observation" and (signal := maps.get(place)):
+                turn, on = int(body["time_s"] // 20), body["inputs"].get("preemption", [])
+                dwell = [g for p in signal["preemptions"] if p["id"] in on for g in p["groups"]]
+                serving = (i for i, own in enumerate(signal["stages"]) if {*dwell[:1]} & {*own})
+                stage = next(serving, turn % len(signal["stages"]))
+                # With `wake_on`, a change of the inputs brings the next observation at once.
+                command = {"stage": stage, "wake_s": 20 * (turn + 1), "wake_on": []}
+                await client.publish(f"{place}/command", json.dumps(command | {"seq": body["seq"]}))
             elif kind == "status" and body["state"] == "finished" and not message.retain:
                 return
 
 
-asyncio.run(control(int(sys.argv[1]) if sys.argv[1:] else 1883))
+while True:  # aiomqtt does not connect again by itself
+    with contextlib.suppress(aiomqtt.MqttError):
+        asyncio.run(control(int(sys.argv[1].rpartition(":")[2]) if sys.argv[1:] else 1883))
+        break
+    time.sleep(0.2)

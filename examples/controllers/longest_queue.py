@@ -34,5 +34,5 @@ def on_message(client: mqtt.Client, _: object, message: mqtt.MQTTMessage) -> Non
 client = mqtt.Client(CallbackAPIVersion.VERSION2)
 client.on_connect = lambda client, *_: client.subscribe([(topic, 0) for topic in TOPICS])
 client.on_message = on_message
-client.connect("127.0.0.1", int(sys.argv[1]) if sys.argv[1:] else 1883)
+client.connect("127.0.0.1", int(sys.argv[1].rpartition(":")[2]) if sys.argv[1:] else 1883)
 client.loop_forever()

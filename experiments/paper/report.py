@@ -7,7 +7,7 @@ from roadside.experiments.paper.cases import TOP_GAIN, scaled
 from roadside.experiments.paper.published import CONTROLS, GAINS
 from roadside.experiments.paper.runs import Runs
 from roadside.experiments.paper.sheet import Sheet
-from roadside.experiments.paper.verdicts import RULES, Outcome, Verdict
+from roadside.experiments.paper.verdicts import RULES, Judgement, Outcome
 from roadside.experiments.report.charts import GREY, PALETTE
 from roadside.experiments.report.page import Page, Tone
 from roadside.networks.hcm.volumes import demand_vph
@@ -20,7 +20,10 @@ _UNFOLDED_ROWS = 30
 
 
 def build_page(
-    runs: Runs, sheets: Mapping[str, Sheet], verdicts: Sequence[Verdict], differences: Sequence[str]
+    runs: Runs,
+    sheets: Mapping[str, Sheet],
+    verdicts: Sequence[Judgement],
+    differences: Sequence[str],
 ) -> Page:
     network, scenario = runs.network, runs.network.scenario
     page = Page(

@@ -13,7 +13,7 @@ from roadside.experiments.paper import examples, published, tables
 from roadside.experiments.paper.differences import differences
 from roadside.experiments.paper.report import build_page
 from roadside.experiments.paper.runs import run_cases
-from roadside.experiments.paper.verdicts import Verdict, verdicts
+from roadside.experiments.paper.verdicts import Judgement, verdicts
 from roadside.experiments.report.spreadsheet import write_csv
 from roadside.experiments.sweep.workers.runner import Progress
 from roadside.networks.checks.validation import validate
@@ -33,7 +33,7 @@ _TABLES = (
 class Reproduction:
     """What `reproduce_paper` found. `tables` has each CSV file's table, by the file's stem."""
 
-    verdicts: list[Verdict]
+    verdicts: list[Judgement]
     differences: list[str]
     tables: dict[str, pd.DataFrame] = field(repr=False)
 

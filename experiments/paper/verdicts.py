@@ -26,17 +26,17 @@ RULES = (
 )
 
 
-class Verdict(NamedTuple):
+class Judgement(NamedTuple):
     prediction: str
     outcome: Outcome
     evidence: str
 
 
-def verdicts(runs: Runs) -> list[Verdict]:
+def verdicts(runs: Runs) -> list[Judgement]:
     return [_throughput(runs), _queues(runs), _switching(runs)]
 
 
-def _throughput(runs: Runs) -> Verdict:
+def _throughput(runs: Runs) -> Judgement:
     carried = {c: _follows(runs, c, "throughput_vph", 1, THROUGHPUT_TOLERANCE) for c in CONTROLS}
     growth = {
         control: np.mean([runs.mean(scaled(control, gain), "growth").mean for gain in GAINS]) - 1
@@ -52,10 +52,10 @@ def _throughput(runs: Runs) -> Verdict:
     else:
         evidence += "Queues settle under every control."
     outcome = _outcome(carried[control] and settled[control] for control in CONTROLS)
-    return Verdict("Throughput grows with the gain", outcome, evidence + _missed(carried))
+    return Judgement("Throughput grows with the gain", outcome, evidence + _missed(carried))
 
 
-def _queues(runs: Runs) -> Verdict:
+def _queues(runs: Runs) -> Judgement:
     held = {
         control: _follows(runs, control, "queue_sum", 1, TOLERANCE)
         and _follows(runs, control, "delay_s", 0, TOLERANCE)
@@ -65,12 +65,12 @@ def _queues(runs: Runs) -> Verdict:
         f"At gain {TOP_GAIN:g}, the sum of queues is {_at_top(runs, 'queue_sum')}. "
         f"A trip's delay is {_at_top(runs, 'delay_s')}.{_missed(held)}"
     )
-    return Verdict(
+    return Judgement(
         "Queues grow with the gain, and delay does not", _outcome(held.values()), evidence
     )
 
 
-def _switching(runs: Runs) -> Verdict:
+def _switching(runs: Runs) -> Judgement:
     ratios = [runs.ratio(slow, fast, "queue_sum").mean for slow, fast in cases.SLOTS]
     evidence = (
         f"Under the paper's lost-time rule, MP4's queues are {min(ratios):.2f} to "
@@ -85,7 +85,7 @@ def _switching(runs: Runs) -> Verdict:
             f"queues by {factor:.2f}."
         )
         held.append(abs(fixed.mean / SPEED_UP - 1) <= TOLERANCE)
-    return Verdict("Faster switching shortens queues in proportion", _outcome(held), evidence)
+    return Judgement("Faster switching shortens queues in proportion", _outcome(held), evidence)
 
 
 def _follows(runs: Runs, control: str, figure: Figure, power: int, tolerance: float) -> bool:

@@ -121,7 +121,15 @@ def _some(names: list[str]) -> str:
 def cautions(summary: Summary, movements: pd.DataFrame | None = None) -> list[str]:
     """What a reader must know before trusting the means."""
     found = []
-    if summary.get("partial"):
+    if (replayed := summary.get("replay")) and not replayed["matches"]:
+        found.append(
+            f"This replay differs from its recording: by {replayed['differs_by_s']:g} s the digest "
+            f"is another. Roadside {replayed['version']} recorded it, and this is "
+            f"{summary['version']}."
+        )
+    if replayed and replayed["cut_off"]:
+        found.append(f"The recording is cut off, and was replayed to {summary['duration_s']:g} s.")
+    elif summary.get("partial"):
         found.append(f"Partial result: the run was stopped at {summary['duration_s']:g} s.")
     # Calls that are never served explain growing queues, so overload is then not blamed.
     if not summary["unserved_calls"] or summary["gridlock"]:

@@ -7,7 +7,7 @@ import tomllib
 from collections.abc import Mapping
 from itertools import islice
 from pathlib import Path
-from typing import Any, Literal, get_args, get_origin
+from typing import Any, Literal, TypeVar, get_args, get_origin
 
 from pydantic import ValidationError
 
@@ -30,6 +30,7 @@ from roadside.networks.schema.section import Section
 from roadside.networks.vehicles import BUILT_IN, CAR
 
 FORMAT = 1
+_Table = TypeVar("_Table", bound=Section)
 
 # The most timing warnings that loading logs. `roadside check` lists the rest.
 _WARNINGS = 5
@@ -39,7 +40,7 @@ _TOML_PLACE = re.compile(r"(.*) \(at (?:line (\d+), column \d+|end of document)\
 # How `validate` begins its messages: "signal '1', stage 2: ...", "link 'a' is defined twice".
 _NAMED = re.compile(r"""([a-z]+(?: period)?) (?:'([^']*)'|"([^"]*)"|(\d+))(?:[,:] )?""")
 _FOREIGN = re.compile(r"\s*(<|\[(Network|Nodes|Links|Lanes)\])")
-_KEYED_BY_ID = ("ratios", "exit_ratios", "splits", "splits_s", "types")
+_KEYED_BY_ID = ("ratios", "exit_ratios", "splits", "splits_s", "types", "set")
 _CHOICES = {
     name
     for table in Section.__subclasses__()
@@ -93,30 +94,39 @@ def _read(path: Path) -> Scenario:
 def from_toml(text: str, path: Path) -> Scenario:
     """A checked scenario. Refusals name `path`, and the line of the text."""
     data = _parse(path, text)
+    data.setdefault("name", path.stem)
+    scenario = _validated(Scenario, data, text, path)
+    try:
+        validate(scenario)
+    except InputError as error:
+        raise _refusal(text, path, _location_named(str(error), data), str(error)) from None
+    return scenario
 
-    def refusal(location: Location, message: str) -> InputError:
-        line = line_of(text, location)
-        return InputError(f"{path}, line {line}: {message}" if line else f"{path}: {message}")
 
+def table_from_toml(model: type[_Table], text: str, path: Path) -> _Table:
+    """Another kind of file, read and refused in the same way as a scenario."""
+    return _validated(model, _parse(path, text), text, path)
+
+
+def _refusal(text: str, path: Path, location: Location, message: str) -> InputError:
+    line = line_of(text, location)
+    return InputError(f"{path}, line {line}: {message}" if line else f"{path}: {message}")
+
+
+def _validated(model: type[_Table], data: dict[str, Any], text: str, path: Path) -> _Table:
     version = data.get("format")
     if isinstance(version, str) and re.fullmatch("[0-9]{1,9}", version):
         version = data["format"] = int(version)
     if type(version) is int and version > FORMAT:
         message = f"format {version} needs a newer Roadside; this one reads format {FORMAT}"
-        raise refusal(("format",), message)
-    data.setdefault("name", path.stem)
+        raise _refusal(text, path, ("format",), message)
     try:
-        scenario = Scenario.model_validate(data, context={"typed": True})
+        return model.model_validate(data, context={"typed": True})
     except ValidationError as error:
-        location, message = first_fault(error, Scenario, data)
+        location, message = first_fault(error, model, data)
         if message == "'format' is missing":
             message = f"its first line should be: format = {FORMAT}"
-        raise refusal(location, message) from None
-    try:
-        validate(scenario)
-    except InputError as error:
-        raise refusal(_location_named(str(error), data), str(error)) from None
-    return scenario
+        raise _refusal(text, path, location, message) from None
 
 
 def _parse(path: Path, text: str) -> dict[str, Any]:

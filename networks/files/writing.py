@@ -58,7 +58,7 @@ def _table(table: dict[str, Any]) -> str:
     for key, value in table.items():
         line = _pair(key, value)
         if isinstance(value, tuple) and value and (isinstance(value[0], dict) or len(line) > _LINE):
-            line = "\n".join([f"{key} = [", *(f"  {_value(item)}," for item in value), "]"])
+            line = "\n".join([f"{key} = [", *(f"  {toml_value(item)}," for item in value), "]"])
         lines.append(f"{line}\n")
     return "".join(lines)
 
@@ -66,14 +66,14 @@ def _table(table: dict[str, Any]) -> str:
 def _pair(key: str, value: object) -> str:
     if key.endswith("speed") and isinstance(value, str):
         value = _as_posted(value)
-    return f"{_key(key)} = {_value(value)}"
+    return f"{_key(key)} = {toml_value(value)}"
 
 
-def _value(value: object) -> str:
+def toml_value(value: object) -> str:
     if isinstance(value, dict):
         return f"{{ {', '.join(_pair(key, item) for key, item in value.items())} }}"
     if isinstance(value, tuple | list):
-        return f"[{', '.join(map(_value, value))}]"
+        return f"[{', '.join(map(toml_value, value))}]"
     if isinstance(value, str):
         return _string(value)
     return str(value).lower().removesuffix(".0")

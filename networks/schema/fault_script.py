@@ -1,5 +1,6 @@
 """Faults and incidents that a scenario scripts, so that a test can repeat them."""
 
+import math
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
@@ -86,9 +87,18 @@ class ScriptedFault(Section):
         return "end" in _KEYS[self.kind][1]
 
     @property
+    def until_s(self) -> float:
+        return (self.end_s or math.inf) if self.lasts else self.start_s
+
+    @property
     def needs_vehicles(self) -> bool:
         """Whether it is beyond the queue engine."""
         return self.kind in ("emergency-vehicle", "brake")
+
+    @property
+    def strikes_link(self) -> bool:
+        """Whether it is a fault of the link to the programs outside."""
+        return self.kind.startswith(("message-", "broker-", "dropped-"))
 
     def strikes_program(self, signal: str | None = None, vehicle: str | None = None) -> bool:
         """Whether it is a fault of the messages to and from this signal's or vehicle's program."""

@@ -1,5 +1,6 @@
 """`roadside run`."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -15,36 +16,20 @@ def command(
     options: dict[str, Any],
     out: flags.Out = None,
     units: flags.Units = "m",
-    trajectories: Annotated[
-        bool,
-        typer.Option("--trajectories", help="With --out: write every vehicle at every second."),
-    ] = False,
+    trajectories: flags.Trajectories = False,
+    record: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Record the run here, for `replay`.")
+    ] = None,
     force: flags.Force = False,
     as_json: flags.Json = False,
 ) -> None:
     """Run one scenario, and show its throughput, delay and queues."""
     with quick_imports():
-        from roadside.cli.display import print_json, print_table, say
-        from roadside.cli.running import run_with_progress
-        from roadside.experiments.results.summary_text import cautions, describe, figure_rows
-        from roadside.experiments.run import Interrupted
+        from roadside.cli.running import run_with_progress, show_run
 
-    options |= {"units": units, "trajectories": trajectories, "force": force}
-    stopped = False
-    try:
-        result = run_with_progress(scenario, scenario, name_broker=True, out=out, **options)
-    except Interrupted as error:
-        stopped = True
-        result, out = error.result, error.folder
-    summary = result.summary
-    for caution in cautions(summary, result.movements):
-        say(caution, "yellow", stderr=as_json)
-    if as_json:
-        print_json(summary)
-    else:
-        say(f"{summary['scenario']}: {describe(summary)}", "bold")
-        print_table(figure_rows(summary), right=[1])
-    if out:
-        say(f"Report: {out / 'report.html'}", stderr=as_json)
-    if stopped:
-        raise typer.Exit(flags.INTERRUPTED)
+    options |= {"units": units, "trajectories": trajectories, "record": record, "force": force}
+    show_run(
+        lambda: run_with_progress(scenario, scenario, name_broker=True, out=out, **options),
+        out,
+        as_json=as_json,
+    )

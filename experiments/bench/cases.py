@@ -1,0 +1,194 @@
+"""The default cases, derived from the MAPs of the signals under test.
+
+Every signal goes through a case at once. Calls that must be judged apart come in *slots*, each
+long enough for the bound on a wait to run out.
+"""
+
+import math
+import random
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from roadside.broker.messages import IntersectionMap, MapMovement, MapPreemption
+from roadside.experiments.bench.suite import Bounds
+from roadside.networks.network import Network
+from roadside.networks.scenario import Demand
+from roadside.networks.schema.fault_script import ScriptedFault
+from roadside.networks.schema.signals import WALK_BUFFER_S
+
+Keys = dict[str, Any]
+
+# One observation to see an input, and one to end a clearance.
+_NOTICE_S = 2.0
+# Longer than most greens, so that a controller that merely cycles cannot pass.
+_DWELL_S = 60.0
+_MARGIN_S = 10.0
+
+
+def cycle_s(signal: IntersectionMap) -> float:
+    plans = (signal.plan, *(later.plan for later in signal.later_plans))
+    return max(sum(plan.splits_s) for plan in plans)
+
+
+def wait_bound_s(bounds: Bounds, signal: IntersectionMap) -> float:
+    return bounds.wait_s or signal.plan.max_wait_s + cycle_s(signal)
+
+
+def preemption_bound_s(bounds: Bounds, signal: IntersectionMap, own: MapPreemption) -> float:
+    """At worst a clearance has just begun, and the green that it leads to must run and clear."""
+    times, walks = signal.clearances.values(), signal.pedestrians.values()
+    clearance_s = max(each.yellow_s + each.red_clearance_s for each in times)
+    green_s = max(each.min_green_s for each in times)
+    green_s += max((walk.leading_interval_s + WALK_BUFFER_S for walk in walks), default=0)
+    entry_s = own.entry_green_s + clearance_s + _NOTICE_S if own.entry_groups else 0.0
+    return bounds.preemption_s or own.delay_s + green_s + 2 * clearance_s + entry_s + _NOTICE_S
+
+
+def serving(movement: MapMovement) -> list[str]:
+    """The groups that a vehicle at the line calls. A permitted green does not replace an arrow."""
+    return [] if movement.right_on_red else movement.protected or movement.permitted
+
+
+class DefaultCases:
+    """Each method gives a case's keys, or None if the signals have nothing that it could test."""
+
+    def __init__(
+        self, network: Network, signals: Sequence[IntersectionMap], bounds: Bounds, seed: int
+    ) -> None:
+        self._network, self._signals, self._bounds = network, signals, bounds
+        self._cycle_s = max(map(cycle_s, signals))
+        self._wait_s = math.ceil(max(wait_bound_s(bounds, own) for own in signals))
+        self._slot_s = self._wait_s + _MARGIN_S
+        self._usual_s = max(4 * self._cycle_s, 2 * self._wait_s)
+        # Each seed has its faults begin at another point of the cycle.
+        self._start_s = round(self._cycle_s * (0.5 + random.Random(seed).random()))
+
+    def traffic(self, demand: float) -> Keys:
+        return {"demand": demand, "duration_s": self._usual_s}
+
+    def overloaded(self) -> Keys:
+        return self._load(1.5, self._usual_s, [])
+
+    def lone_vehicles(self) -> Keys | None:
+        arrivals, end_s = [], 0.0
+        for signal in self._signals:
+            time_s = float(self._start_s)
+            for movement in _movement_of_each_group(signal).values():
+                arrivals.append(self._through(movement, departures_s=(time_s,)))
+                link = self._network.links[movement.from_link]
+                time_s += (
+                    round(2 * self._network.lengths_m[link.id] / link.speed_mps) + self._slot_s
+                )
+            end_s = max(end_s, time_s)
+        return {"demand": 0, "duration_s": end_s, "arrivals": arrivals} if arrivals else None
+
+    def lone_pedestrians(self) -> Keys | None:
+        presses = [
+            _fault("push-button", self._start_s + slot * self._slot_s, signal=own.id, group=group)
+            for own in self._signals
+            for slot, group in enumerate(own.pedestrians)
+        ]
+        end_s = max((press.start_s for press in presses), default=0) + self._slot_s
+        return {"demand": 0, "duration_s": end_s, "faults": presses} if presses else None
+
+    def preemptions(self, by_request: bool) -> Keys | None:
+        faults, last_s = [], 0.0
+        for signal in self._signals if self._network.scenario.control.preemption else ():
+            time_s, movements = float(self._start_s), _movement_of_each_group(signal)
+            for own in signal.preemptions:
+                end_s = time_s + math.ceil(preemption_bound_s(self._bounds, signal, own)) + _DWELL_S
+                if not by_request:
+                    keys = {"end_s": end_s, "signal": signal.id, "input": own.id}
+                    faults.append(_fault("preemption", time_s, **keys))
+                elif way := next((movements[g] for g in own.groups if g in movements), None):
+                    route = way.from_link, way.to_link
+                    faults.append(_fault("emergency-vehicle", time_s, route=route))
+                time_s, last_s = end_s + self._slot_s, max(last_s, end_s)
+        return self._through_faults(faults, last_s) if faults else None
+
+    def stuck(self, kind: str) -> Keys | None:
+        """Every detector sticks on. Of each group, the one nearest to the line sticks off."""
+        end_s = self._start_s + self._wait_s + self._cycle_s
+        faults = []
+        for signal in self._signals:
+            by_setback = sorted(signal.detectors, key=lambda own: -own.setback_m)
+            nearest = {group: own.id for own in by_setback for group in own.groups}.values()
+            faults += [
+                _fault(kind, self._start_s, end_s=end_s, signal=signal.id, detector=own.id)
+                for own in signal.detectors
+                if kind == "detector-on" or own.id in nearest
+            ]
+        return self._through_faults(faults, end_s) if faults else None
+
+    def link_fault(self, kind: str, **keys: float) -> Keys:
+        fault = _fault(kind, self._start_s, **keys)
+        if fault.lasts:
+            fault = fault.replace(end_s=self._start_s + self._cycle_s)
+        return self._through_faults([fault], fault.until_s)
+
+    def restart(self) -> Keys:
+        return self._through_faults([], self._start_s + _MARGIN_S) | {"restart_s": self._start_s}
+
+    def _through_faults(self, faults: list[ScriptedFault], last_s: float) -> Keys:
+        """Steady traffic, until a wait that began as the last fault ended is over."""
+        return self._load(0.6, last_s + self._slot_s + 2 * _MARGIN_S, faults)
+
+    def _load(self, share: float, duration_s: float, faults: list[ScriptedFault]) -> Keys:
+        """This share of each group's planned capacity, and a call for each walk in every slot."""
+        arrivals = []
+        for signal in self._signals:
+            splits = list(zip(signal.stages, signal.plan.splits_s, strict=True))
+            for group, movement in _movement_of_each_group(signal).items():
+                split_s = sum(own_s for stage, own_s in splits if group in stage)
+                flow_vph = share * movement.saturation_flow_vph * split_s / cycle_s(signal)
+                arrivals.append(self._through(movement, flow_vph=flow_vph))
+        presses = [
+            _fault("push-button", time_s, signal=signal.id, group=group)
+            for signal in self._signals
+            for group in signal.pedestrians
+            for time_s in range(self._start_s // 2, round(duration_s), self._wait_s)
+        ]
+        faults = [*presses, *faults]
+        return {"demand": 0, "duration_s": duration_s, "arrivals": arrivals, "faults": faults}
+
+    def _through(self, movement: MapMovement, **when: Any) -> Demand:
+        """Vehicles that make one movement, and leave before they can call the next signal."""
+        exit_m = min(20.0, self._network.lengths_m[movement.to_link])
+        route = movement.from_link, movement.to_link
+        return Demand.model_construct(None, route=route, exit_position_m=exit_m, **when)
+
+
+#: In the order of running. The cases that a program may fall silent in come last.
+DEFAULT_CASES: dict[str, Callable[[DefaultCases], Keys | None]] = {
+    "light": lambda cases: cases.traffic(0.3),
+    "peak": lambda cases: cases.traffic(1.0),
+    "overloaded": DefaultCases.overloaded,
+    "lone-vehicle": DefaultCases.lone_vehicles,
+    "lone-pedestrian": DefaultCases.lone_pedestrians,
+    "preemption-input": lambda cases: cases.preemptions(by_request=False),
+    "preemption-request": lambda cases: cases.preemptions(by_request=True),
+    "detector-on": lambda cases: cases.stuck("detector-on"),
+    "detector-off": lambda cases: cases.stuck("detector-off"),
+    "late-messages": lambda cases: cases.link_fault("message-delay", delay_s=0.5),
+    "repeated-messages": lambda cases: cases.link_fault("message-repeat"),
+    "program-restart": DefaultCases.restart,
+    "lost-messages": lambda cases: cases.link_fault("message-loss", share=0.1),
+    "dropped-connection": lambda cases: cases.link_fault("dropped-connection"),
+    "broker-restart": lambda cases: cases.link_fault("broker-restart"),
+}
+
+
+def is_compared(name: str) -> bool:
+    """Whether a case's delay is compared with that of `actuated`."""
+    return name in ("light", "peak", "overloaded") or name not in DEFAULT_CASES
+
+
+def _movement_of_each_group(signal: IntersectionMap) -> dict[str, MapMovement]:
+    """A through movement, where the group has one."""
+    in_order = sorted(signal.movements, key=lambda own: own.turn == "through")
+    found = {group: movement for movement in in_order for group in serving(movement)[:1]}
+    return {group: found[group] for group in signal.groups if group in found}
+
+
+def _fault(kind: str, start_s: float, **keys: Any) -> ScriptedFault:
+    return ScriptedFault.model_construct(None, kind=kind, start_s=start_s, **keys)
