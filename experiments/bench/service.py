@@ -96,10 +96,11 @@ class Service:
         lasting = map(faults.script.__getitem__, faults.lasting)
         dead = {f.detector for f in lasting if (f.kind, f.signal) == ("detector-off", self._map.id)}
         groups, plan = serving(movement), self._map.plan
+        lanes = {lane for lane, _ in movement.connections}
         loops = {
             own.id
             for own in self._map.detectors
-            if own.link == movement.from_link and not set(groups).isdisjoint(own.groups)
+            if own.link == movement.from_link and lanes & {*own.lanes} and {*groups} & {*own.groups}
         }
         walks = self._map.pedestrians
         recalls = (
