@@ -41,10 +41,8 @@ class Followers:
         return max([self.overlaps.clear_for(group), *walks])
 
     def walks_free_at(self) -> dict[str, int]:
-        """For each walk that has ended, the step at which a conflicting green may begin."""
-        walks = self.walks
-        ended = (g for g, shown in walks.states.items() if shown == "clearance" or walks.is_idle(g))
-        return {group: walks.free_at(group) for group in ended}
+        """For each walk, the first step at which a conflicting green could begin."""
+        return {g: self.walks.soonest_free_at(g, self.followed_at) for g in self.walks.states}
 
     def lead(self, group: str, wanted: Collection[str]) -> None:
         """Put a leading interval before a green that is being scheduled, if it is to have one."""

@@ -29,6 +29,17 @@ def forecast(
 ) -> Forecast:
     """`is_called` says whether a group's next green has a walk."""
     known, active, clear_at = Forecast({}, {}, {}, []), groups.active.copy(), groups.clear_at.copy()
+
+    def allow_for_walk(group: str, walk_at: int) -> None:
+        needed = steps.walk[group] + steps.walk_clearance[group] - steps.overrun[group]
+        active[group] = max(active[group], walk_at + needed)
+        if is_called(group):
+            known.walks.setdefault(group, walk_at)
+
+    # Unless it leads, the walk of a scheduled green is timed only when that green begins.
+    for group, leading in steps.leading.items():
+        if group in active and groups.states[group] != "green" and not leading:
+            allow_for_walk(group, groups.green_at[group])
     for step, wanted in promises:
         ending = [group for group in active if group not in wanted]
         if any(active[group] > step for group in ending):
@@ -46,10 +57,7 @@ def forecast(
                 green_at += steps.leading.get(group, 0)
                 active[group] = green_at + steps.min_green[group]
                 if group in steps.walk:
-                    needed = steps.walk[group] + steps.walk_clearance[group] - steps.overrun[group]
-                    active[group] = max(active[group], walk_at + needed)
-                    if is_called(group):
-                        known.walks.setdefault(group, walk_at)
+                    allow_for_walk(group, walk_at)
                 if group in known.walks or green_at == walk_at:
                     known.starts.setdefault(group, green_at)
     return known

@@ -58,6 +58,13 @@ class Walks:
             return self.buffer_ends_at(group)
         return min(self.clear_at[group] + self._steps.walk_buffer, NEVER)
 
+    def soonest_free_at(self, group: str, now: int) -> int:
+        """As `free_at`, if a walk were cut short now, or withdrawn before it begins."""
+        if self.states[group] == "walk":
+            return now + self._steps.walk_clearance[group] + self._steps.walk_buffer
+        is_clearing = self.states[group] == "clearance"
+        return self.free_at(group) if is_clearing else self.buffer_ends_at(group)
+
     def run(self, now: int) -> int:
         """Show what is due. Returns the step of the next change."""
         due = NEVER
