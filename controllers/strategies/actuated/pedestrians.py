@@ -16,7 +16,7 @@ class PedestrianPhase:
         self.recall, self.omitted = timing.recall, False
         self.state: Walk = "dont-walk"
         self.called_at = LONG_AGO if timing.recall else NEVER
-        self._walk_ends = self.clear_at = LONG_AGO
+        self._walk_ends = self.clear_at = self._steady_at = LONG_AGO
 
     @property
     def waits_since(self) -> int:
@@ -25,6 +25,10 @@ class PedestrianPhase:
     @property
     def green_until(self) -> int:
         return self.clear_at - self._overrun
+
+    def may_walk_again(self, now: int) -> bool:
+        """Don't walk shows for a step first: a clearance may not turn straight into a walk."""
+        return self.waits_since <= now and self.state == "dont-walk" and self._steady_at < now
 
     def call(self, now: int) -> None:
         if self.state != "walk":
@@ -44,5 +48,7 @@ class PedestrianPhase:
         if self.state == "walk" and self._walk_ends <= now:
             self.state, self.clear_at = "clearance", now + self._clearance
         if self.state == "clearance" and self.clear_at <= now:
-            self.state = "dont-walk"
+            self.state, self._steady_at = "dont-walk", now
+        if self._steady_at == now and self.waits_since != NEVER:
+            return now + 1
         return {"walk": self._walk_ends, "clearance": self.clear_at}.get(self.state, NEVER)

@@ -265,9 +265,7 @@ class Sequencer:
         """Start a called walk in green, if no rival waits or the green will last long enough."""
         for phase in green.phases:
             walk, coordinator = phase.walk, self.coordinator
-            if walk is None or walk.waits_since > now:
-                continue
-            if walk.state != "dont-walk" or phase.colour != "green":
+            if walk is None or not walk.may_walk_again(now) or phase.colour != "green":
                 continue
             fits = all(rival.waits_since > now for rival in self.layout.rivals[phase])
             if coordinator and green.key in coordinator.coordinated:
