@@ -140,6 +140,7 @@ class NtcipStatus(Participant):
         preemptions: dict[str, PreemptionStep | None] = dict.fromkeys(inputs.get("preemption", ()))
         preemptions.update([site.preemption] if site.preemption else [])
         return CabinetStatus(
+            time_s=context.clock.time_s,
             groups=dict(cabinet.states),
             overlaps=dict(cabinet.overlaps.states),
             walks=dict(cabinet.walks.states),

@@ -10,7 +10,7 @@ from contextlib import ExitStack, closing, suppress
 from functools import partial
 from typing import Any
 
-from roadside.broker.ntcip.mib import Mib, Oid
+from roadside.broker.ntcip.mib import Counter, Mib, Oid, TimeTicks
 from roadside.broker.ntcip.snmp import Address
 from roadside.common.errors import InputError
 from roadside.common.extras import import_extra
@@ -115,7 +115,9 @@ def _wanted(mib: Mib, request: Any, kind: str, oids: list[Oid]) -> list[tuple[Oi
 def _read(api: Any, mib: Mib, oid: Oid, is_past: bool, place: int, is_v1: bool) -> tuple[Oid, Any]:
     value = None if is_past else mib.read(oid)
     if value is not None:
-        return oid, api.OctetString(value) if isinstance(value, bytes) else api.Integer(value)
+        counter = api.Counter if is_v1 else api.Counter32
+        syntaxes = {bytes: api.OctetString, TimeTicks: api.TimeTicks, Counter: counter}
+        return oid, syntaxes.get(type(value), api.Integer)(value)
     if is_v1:
         raise _RefusedError(_NO_SUCH_NAME, place)
     return oid, api.EndOfMibView("") if is_past else api.NoSuchObject("")

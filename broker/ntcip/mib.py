@@ -1,6 +1,7 @@
 """One emulated cabinet as the objects of NTCIP 1202."""
 
 import math
+import time
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
@@ -18,9 +19,14 @@ Target = InputKind | Literal["detector", "button"]
 
 _SYSTEM = "1.3.6.1.2.1.1"
 _MAX_TEXT_BYTES = 255
-# As in a real controller, there are this many channels, whether or not they are wired.
+# As in a real controller, there are this many rows, whether or not they are wired.
 _FEWEST_PHASES, _FEWEST_DETECTORS = 16, 64
 _FREE_PATTERN, _FLASH_PATTERN = 254, 255
+_SYSTEM_CONTROL, _BACKUP_MODE, _TIME_BASE = 2, 4, 6
+# Version 2 of NTCIP 1202 has no type of overlap for a flashing arrow.
+_OTHER_OVERLAP, _NORMAL_OVERLAP = 1, 2
+# A channel's control type, for each part of `CabinetStatus`.
+_CHANNEL_TYPES = {"groups": 2, "walks": 3, "overlaps": 4}
 _NOT_PREEMPTED, _CALLED = 2, 3
 _PREEMPT_STATES: dict[PreemptionStep, int] = {
     "entry": 4,
@@ -29,16 +35,29 @@ _PREEMPT_STATES: dict[PreemptionStep, int] = {
     "exit": 8,
 }
 # The states that light the red, the yellow and the green output.
-_LAMPS = (("red", "flash"), ("yellow", "flashing-yellow"), ("green",))
+_LAMPS = (
+    ("red", "flash", "dont-walk"),
+    ("yellow", "flashing-yellow", "clearance"),
+    ("green", "walk"),
+)
 # Bits of a phase's options.
 _ENABLED, _MIN_RECALL, _MAX_RECALL, _PEDESTRIAN_RECALL = 1, 1 << 6, 1 << 7, 1 << 8
 _DUAL_ENTRY, _NO_SIMULTANEOUS_GAP = 1 << 10, 1 << 11
+
+
+class TimeTicks(int):
+    """SNMP's type for hundredths of a second."""
+
+
+class Counter(int):
+    """SNMP's type for a count that wraps at 2**32."""
 
 
 @dataclass(frozen=True)
 class CabinetStatus:
     """The cabinet at one instant, by the MAP's ids. `plan` is None while it runs free."""
 
+    time_s: float = 0.0
     groups: Mapping[str, str] = field(default_factory=dict)
     overlaps: Mapping[str, str] = field(default_factory=dict)
     walks: Mapping[str, str] = field(default_factory=dict)
@@ -66,20 +85,27 @@ class Mib:
         self.writes: list[Write] = []
         #: The largest value of each object that may be set.
         self.limits: dict[Oid, int] = {}
-        self.was_written = False
+        self.was_written = self._is_in_backup = False
         self._readers: dict[Oid, Callable[[], Value]] = {}
         self._values: dict[Oid, int] = {}
         self._bits: dict[Oid, tuple[Target, dict[str, int]]] = {}
         self._map = intersection
         self._phases = numbered(intersection.groups, MAX_NUMBER)
+        self._overlaps = numbered(list(intersection.overlaps), MAX_NUMBER, letters=True)
         self._add(f"{_SYSTEM}.1.0", b"Roadside, an emulated NTCIP 1202 controller")
         self._add(f"{_SYSTEM}.5.0", intersection.id.encode()[:_MAX_TEXT_BYTES])
         self._add_phases()
         self._add_detectors()
         self._add_overlaps()
+        self._add_channels()
         self._add_preemptions()
         self._add_unit()
+        self._add_clocks()
+        #: What a walk visits, in order.
         self.oids = sorted(self._readers)
+        # MMITSS asks for these scalars as instance 1, or with no instance, by vendor.
+        for oid in map(_oid, (objects.BACKUP_TIME, objects.SPECIAL_FUNCTION_COUNT)):
+            self._readers[oid[:-1]] = self._readers[*oid[:-1], 1] = self._readers[oid]
 
     @property
     def backup_time_s(self) -> int:
@@ -93,6 +119,7 @@ class Mib:
         self._values[oid] = value
         self.was_written = True
         if oid in self._bits:
+            self._is_in_backup = False
             target, bits = self._bits[oid]
             self.writes += [
                 Write(target, n, bool(value & b)) for n, b in bits.items() if changed & b
@@ -101,6 +128,7 @@ class Mib:
     def release_all(self) -> None:
         for oid in self._bits:
             self.write(oid, 0)
+        self._is_in_backup = True
 
     def clear_force_off(self, group: str) -> None:
         """Reset a phase's force-off as its green ends, unless the bit has just been set again."""
@@ -125,6 +153,18 @@ class Mib:
         for row in range(1, _rows(numbers) + 1):
             self._add(f"{column.rpartition('.')[0]}.1.{row}", row)
 
+    def _add_table(
+        self,
+        table: str,
+        count: int,
+        rows: Mapping[int, Mapping[int, Value]],
+        unused: Mapping[int, Value],
+    ) -> None:
+        """Add rows 1 to `count`. Each maps columns to values, and column 1 is the row's number."""
+        for number in range(1, min(count, MAX_NUMBER) + 1):
+            for column, value in {1: number, **rows.get(number, unused)}.items():
+                self._add(f"{table}.{column}.{number}", value)
+
     def _add_status(
         self, column: str, numbers: Mapping[str, int], on: Callable[[CabinetStatus], Iterable[str]]
     ) -> None:
@@ -144,14 +184,9 @@ class Mib:
     def _add_phases(self) -> None:
         phases, walks = self._phases, self._map.pedestrians
         self._add(f"{ASC}.1.1.0", 8 * _rows(phases))
-        groups = {number: group for group, number in phases.items()}
-        for number in range(1, 8 * _rows(phases) + 1):
-            row = self._phase_row(groups.get(number, self._map.groups[0]))
-            if number not in groups:  # an unused phase reads as zeros and empty strings
-                row = {place: type(value)() for place, value in row.items()}
-            for place, value in row.items():
-                self._add(f"{PHASE_TABLE}.{place}.{number}", value)
-            self._add(f"{PHASE_TABLE}.1.{number}", number)
+        rows = {number: self._phase_row(group) for group, number in phases.items()}
+        zeros = {column: type(value)() for column, value in rows[min(rows)].items()}
+        self._add_table(PHASE_TABLE, 8 * _rows(phases), rows, zeros)
         for table in (objects.PHASE_ONS, objects.CONTROLS["hold"]):
             self._add_rows(f"{ASC}.1.3.0", table, phases)
         for column, states in zip(objects.COLOUR_STATUS["phase"], _LAMPS, strict=True):
@@ -199,11 +234,9 @@ class Mib:
         loops = {name: n for name, n in numbered(ids, MAX_NUMBER).items() if n <= MAX_NUMBER}
         channels = loops | {"": _FEWEST_DETECTORS}  # no detector's id is empty
         self._add(f"{ASC}.2.1.0", min(8 * _rows(channels), MAX_NUMBER))
-        for detector in (d for d in self._map.detectors if d.id in loops):
-            number = loops[detector.id]
-            self._add(f"{ASC}.2.2.1.1.{number}", number)
-            call_phase = self._phases.get(detector.groups[0], 0) if detector.groups else 0
-            self._add(f"{ASC}.2.2.1.4.{number}", call_phase)
+        calling = (own for own in self._map.detectors if own.id in loops and own.groups)
+        rows = {loops[own.id]: {4: self._phases[own.groups[0]]} for own in calling}
+        self._add_table(f"{ASC}.2.2.1", 8 * _rows(channels), rows, {4: 0})
         self._add_rows(f"{ASC}.2.3.0", objects.DETECTOR_STATUS, channels)
         self._add_status(objects.DETECTOR_STATUS, channels, lambda status: status.detectors)
         self._add_control(objects.VEHICLE_ACTUATION, "detector", channels, loops)
@@ -214,15 +247,41 @@ class Mib:
         )
 
     def _add_overlaps(self) -> None:
-        overlaps = numbered(list(self._map.overlaps), MAX_NUMBER, letters=True)
+        overlaps = self._overlaps
         self._add(f"{ASC}.9.1.0", 8 * _rows(overlaps))
-        for name, number in overlaps.items():
-            parents = sorted(self._phases[group] for group in self._map.overlaps[name].parents)
-            self._add(f"{ASC}.9.2.1.1.{number}", number)
-            self._add(f"{ASC}.9.2.1.3.{number}", bytes(parents))
+        rows: dict[int, dict[int, Value]] = {}
+        for name, own in self._map.overlaps.items():
+            rows[overlaps[name]] = {
+                2: _OTHER_OVERLAP if own.flashing_arrow else _NORMAL_OVERLAP,
+                3: bytes(sorted(self._phases[group] for group in own.parents)),
+                4: bytes([self._phases[own.flashing_arrow]] if own.flashing_arrow else []),
+            }
+        unused: dict[int, Value] = {2: _NORMAL_OVERLAP, 3: b"", 4: b""}
+        self._add_table(f"{ASC}.9.2.1", 8 * _rows(overlaps), rows, unused)
         self._add_rows(f"{ASC}.9.3.0", objects.COLOUR_STATUS["overlap"][0], overlaps)
         for column, states in zip(objects.COLOUR_STATUS["overlap"], _LAMPS, strict=True):
             self._add_status(column, overlaps, partial(_showing, "overlaps", states))
+
+    def _add_channels(self) -> None:
+        """A phase's channel has its number. Walks, then overlaps, follow from 9 at least."""
+
+        def lit(states: Collection[str], status: CabinetStatus) -> list[str]:
+            return [f"{p} {name}" for p in _CHANNEL_TYPES for name in _showing(p, states, status)]
+
+        walks = {group: self._phases[group] for group in self._map.pedestrians}
+        sources = {"groups": self._phases, "walks": walks, "overlaps": self._overlaps}
+        channels: dict[str, int] = {}
+        rows = {}
+        for part, numbers in sources.items():
+            for name in sorted(numbers, key=numbers.__getitem__):
+                channel = numbers[name] if part == "groups" else max(8, *channels.values()) + 1
+                channels[f"{part} {name}"] = channel
+                rows[channel] = {2: numbers[name], 3: _CHANNEL_TYPES[part]}
+        self._add(f"{ASC}.8.1.0", min(8 * _rows(channels), MAX_NUMBER))
+        self._add_table(f"{ASC}.8.2.1", 8 * _rows(channels), rows, {2: 0, 3: 1})
+        self._add_rows(f"{ASC}.8.3.0", f"{ASC}.8.4.1.2", channels)
+        for column, states in enumerate(_LAMPS, start=2):
+            self._add_status(f"{ASC}.8.4.1.{column}", channels, partial(lit, states))
 
     def _add_preemptions(self) -> None:
         def state(name: str) -> int:
@@ -247,9 +306,23 @@ class Mib:
         def pattern() -> int:
             return _FLASH_PATTERN if self.status.in_flash else self.status.plan or _FREE_PATTERN
 
+        def control() -> int:
+            oids = (o for o, (to, _) in self._bits.items() if to not in ("detector", "button"))
+            if any(map(self._values.__getitem__, oids)):
+                return _SYSTEM_CONTROL
+            return _BACKUP_MODE if self._is_in_backup else _TIME_BASE
+
         self._add_setting(objects.BACKUP_TIME, 65535)
+        self._add(objects.CONTROL_STATUS, control)
+        self._add(objects.SPECIAL_FUNCTION_COUNT, 0)
         self._add(objects.FLASH_STATUS, flash)
         self._add(objects.PATTERN_STATUS, pattern)
+
+    def _add_clocks(self) -> None:
+        """Both run on simulated time, and the date starts from the wall clock."""
+        start_s = time.time()
+        self._add(f"{_SYSTEM}.3.0", lambda: TimeTicks(round(100 * self.status.time_s) % 2**32))
+        self._add(objects.GLOBAL_TIME, lambda: Counter(int(start_s + self.status.time_s) % 2**32))
 
 
 def _oid(name: str) -> Oid:

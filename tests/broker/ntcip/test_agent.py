@@ -3,6 +3,7 @@
 import random
 import socket
 import subprocess
+import time
 from contextlib import closing, contextmanager
 
 import pytest
@@ -29,13 +30,19 @@ class Cabinet:
     def __init__(self, model, port):
         self.model, self.port, self.signal = model, port, model.intersections["1"]
 
-    def tool(self, name, *arguments, community="public", version="1"):
-        options = ["-v", version, "-c", community, "-m", "", "-Onq", "-r", "0"]
+    def tool(self, name, *arguments, community="public", version="1", style="-Onq"):
+        options = ["-v", version, "-c", community, "-m", "", style, "-r", "0"]
         options += ["-t", "1" if community == "wrong" else "30", f"127.0.0.1:{self.port}"]
         return subprocess.run([program(name), *options, *arguments], capture_output=True, text=True)
 
     def get(self, suffix):
         return int(self.tool("snmpget", f"{ASC}.{suffix}").stdout.split()[1])
+
+    def walk(self, suffix):
+        root = f"{ASC}.{suffix}"
+        lines = self.tool("snmpwalk", root, style="-Onqx").stdout.splitlines()
+        cells = (line.removeprefix(f"{root}.").split(" ", 1) for line in lines)
+        return {key: value.strip('" ') for key, value in cells}
 
     def set(self, suffix, value):
         done = self.tool("snmpset", f"{ASC}.{suffix}", "i", str(value), community=WRITER)
@@ -132,6 +139,73 @@ def test_controls_lapse_after_the_backup_time(served):
         cabinet.set("3.3.0", 100)
         cabinet.set(HOLD, MAIN)
         assert (cabinet.at(99), cabinet.at(102), cabinet.get(HOLD)) == (MAIN, 0, 0)
+
+
+def test_the_control_status_tells_who_is_in_charge(served):
+    with served() as cabinet:
+        cabinet.set("3.3.0", 10)
+        cabinet.set("2.12.1.2.1", 1)
+        statuses = [cabinet.at(1, "3.5.0")]
+        cabinet.set(HOLD, MAIN)
+        statuses += [cabinet.at(time_s, "3.5.0") for time_s in (2, 12, 25)]
+        cabinet.set(HOLD, 0)
+        statuses.append(cabinet.at(26, "3.5.0"))
+    time_base, system_control, backup_mode = 6, 2, 4
+    assert statuses == [time_base, system_control, backup_mode, backup_mode, time_base]
+
+
+def test_mmitss_finds_its_scalars_under_either_vendors_name_and_a_walk_finds_them_once(served):
+    with served() as cabinet:
+        cabinet.set("3.3.0", 7)
+        assert [*map(cabinet.get, ("3.3.1", "3.3", "3.13.1", "3.13"))] == [7, 7, 0, 0]
+        assert cabinet.walk("3.3") == {"0": "7"}
+
+
+@pytest.mark.parametrize("version", ["1", "2c"])
+def test_the_clocks_have_their_types_and_run_on_simulated_time(served, version):
+    before_s = int(time.time())
+    with served(demand=0) as cabinet:
+        after_s = time.time()
+        cabinet.model.advance_to(200.1)  # the last step to have run is at 200 s
+        oids = ".1.3.6.1.2.1.1.3.0", ".1.3.6.1.4.1.1206.4.2.6.3.1.0"
+        done = cabinet.tool("snmpget", *oids, version=version, style="-Ov")
+    up_time, global_time = done.stdout.splitlines()
+    assert up_time.startswith("Timeticks: (20000)")
+    assert before_s <= int(global_time.removeprefix("Counter32: ")) - 200 <= after_s
+
+
+def test_every_table_has_all_its_rows_and_an_arrow_is_modified_by_its_phase(served, tmp_path):
+    with served(sheet_file(tmp_path)) as cabinet:
+        for count, table in (("2.1.0", "2.2.1"), ("8.1.0", "8.2.1"), ("9.1.0", "9.2.1")):
+            rows = range(1, cabinet.get(count) + 1)
+            cells = cabinet.walk(table)
+            columns = {key.split(".")[0] for key in cells}
+            assert cells.keys() == {f"{column}.{row}" for column in columns for row in rows}
+        assert cabinet.get("2.2.1.4.64") == 0
+    kinds, parents, modifiers = ([cells[f"{c}.{row}"] for row in (1, 2, 3)] for c in (2, 3, 4))
+    assert kinds == ["2", "1", "2"]
+    assert (parents, modifiers) == (["04 05", "02", ""], ["", "01", ""])
+
+
+def test_each_channel_shows_what_its_source_does(served, tmp_path):
+    lamps = {"red": 2, "dont-walk": 2, "green": 4, "walk": 4}
+    with served(sheet_file(tmp_path), control="fixed", demand=0) as cabinet:
+        table, own, seen = cabinet.walk("8.2.1"), cabinet.signal.cabinet, set()
+        wired = [(int(table[f"3.{row}"]), int(table[f"2.{row}"])) for row in range(1, 14)]
+        assert wired == [*((2, n) for n in range(1, 9)), (3, 2), (3, 4), (4, 1), (4, 2), (1, 0)]
+        for time_s in range(1, 100, 7):
+            cabinet.model.advance_to(time_s)
+            masks = {key: int(mask) for key, mask in cabinet.walk("8.4.1").items()}
+            shown = [
+                *own.states.values(),
+                *own.walks.states.values(),
+                *own.overlaps.states.values(),
+            ]
+            for column in (2, 3, 4):
+                lit = sum(1 << i for i, state in enumerate(shown) if lamps.get(state, 3) == column)
+                assert masks[f"{column}.1"] + 256 * masks[f"{column}.2"] == lit
+            seen.update(shown)
+    assert seen >= {*lamps, "yellow", "clearance", "flashing-yellow"}
 
 
 @pytest.mark.parametrize(
