@@ -25,21 +25,23 @@ from roadside.broker.messages import (
     IntersectionMap,
     Message,
     Observation,
+    Operation,
     Report,
     Spat,
+    thin_out,
 )
 from roadside.controllers.cabinet.lights import Lights, States
 from roadside.controllers.equipment import Equipment
 from roadside.controllers.steps import NEVER
+from roadside.controllers.strategies.actuated.controller import Actuated
 from roadside.controllers.strategies.base import Controller
 from roadside.controllers.strategies.calls import consult
+from roadside.controllers.strategies.fixed import FixedTime
 from roadside.controllers.strategies.stand_in import StageController
 from roadside.controllers.supervisor import Supervisor
 from roadside.networks.network import require
 
 _EVENTS_KEPT = 200
-# A minute of BSMs, for a controller that is seldom asked.
-_BSM_BATCHES_KEPT = 60
 
 
 class Intersection(mesa.Agent):  # type: ignore[misc]
@@ -88,9 +90,16 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
         self.requests = RequestServer(
             self.cabinet, scenario.control, answered, partial(self._switch, for_request=True)
         )
+        self._gives_priority = scenario.control.priority and (
+            not answered or "priority" in answered
+        )
+        self._timed_by: list[Operation] = []
+        if isinstance(self.controller, Actuated | StageController):
+            is_fixed = isinstance(self.controller, FixedTime)
+            self._timed_by = ["fixed-time" if is_fixed else "traffic-dependent"]
         #: False while its roadside unit is out.
         self.has_radio = True
-        self._bsms: deque[BsmBatch] = deque(maxlen=_BSM_BATCHES_KEPT)
+        self._bsms: list[BsmBatch] = []
         self._wakes_on_inputs = self._reads_bsms = False
         #: Called with what the controller reports.
         self.on_report: Callable[[Report], None] | None = None
@@ -172,6 +181,7 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
         self._context.queues.hear(self.index, batch, self.cabinet.states)
         if self._reads_bsms:
             self._bsms.append(batch)
+            thin_out(self._bsms)
 
     def wake(self, step: int) -> None:
         """Ask the controller at a step, if that is sooner than it asked for."""
@@ -245,6 +255,7 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
             advice=self.advice,
             overlaps=overlaps,
             walks=walks,
+            operation=self._operation(),
         )
 
     def broadcast(self) -> None:
@@ -271,6 +282,15 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
             self.cabinet.note(self._clock.step, group, "button")
             self.cabinet.call_walk(group, self._clock.time_s)
         self._tell_of_input()
+
+    def _operation(self) -> list[Operation]:
+        if self.cabinet.in_flash:
+            return []
+        operation: list[Operation] = ["fixed-time"] if self.supervisor.on_plan else self._timed_by
+        if self.supervisor.is_preempted:
+            return [*operation, "preemption"]
+        has_priority = "priority" in self.inputs.on and self._gives_priority
+        return [*operation, "priority"] if has_priority else operation
 
     def _switch(self, kind: InputKind, name: str, on: bool, *, for_request: bool) -> None:
         if self.inputs.switch(kind, name, on, self._clock.step, for_request=for_request):

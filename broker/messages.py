@@ -1,5 +1,6 @@
 """The messages on the bus. Times are simulated seconds since the start of the run."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, Self, get_args
@@ -32,8 +33,12 @@ ReportKind = Literal[
     "plan", Coordination, "local-zero", "yield", PreemptionStep, "early-green", "extended-green"
 ]
 Termination = Literal["gap-out", "max-out", "force-off"]
+Operation = Literal["fixed-time", "traffic-dependent", "preemption", "priority"]
 RequestState = Literal["granted", "waiting", "refused"]
 Point = tuple[float, float]
+
+# More would make an observation too large for a broker.
+_MOST_BATCHES = 60
 
 
 class Message(BaseModel):
@@ -316,6 +321,9 @@ class Spat(Message):
     advice: Advice = Advice()
     overlaps: dict[str, OverlapState] = Field(default_factory=dict)
     walks: dict[str, WalkState] = Field(default_factory=dict)
+    #: How the signal is run. Of your own controller, neither `fixed-time` nor `traffic-dependent`
+    #: is known.
+    operation: list[Operation] = Field(default_factory=list)
 
 
 @dataclass(slots=True)  # There are thousands a second, and a model costs twice as much.
@@ -340,6 +348,16 @@ class BsmBatch(Message):
 
     time_s: float
     vehicles: list[VehicleReport]
+
+
+def thin_out(batches: list[BsmBatch]) -> None:
+    """Cut a backlog to 60 batches that span up to a minute, whatever the rate of BSMs.
+
+    The last batch of each second is dropped only when no other is left to drop.
+    """
+    while len(batches) > _MOST_BATCHES:
+        seconds = [math.ceil(batch.time_s) for batch in batches]
+        del batches[next((i for i in range(len(seconds) - 1) if seconds[i] == seconds[i + 1]), 0)]
 
 
 class Request(Message):
@@ -407,7 +425,8 @@ class Observation(Message):
     #: The cabinet's inputs that are on, such as `{"pedestrian-call": ["4"]}`. A push button's call
     #: stays on until its walk begins.
     inputs: dict[InputKind, list[str]] = Field(default_factory=dict)
-    #: With `reads_bsms`: the batches heard since the observation before, up to 60.
+    #: With `reads_bsms`: the batches heard since the observation before, up to 60. Of a longer
+    #: backlog, the older part is thinned to one a second.
     bsms: list[BsmBatch] = Field(default_factory=list)
     #: The requests for priority or pre-emption of vehicles that arrive within 30 s: `vehicle`,
     #: `kind`, `movement`, and `arrival_s` as a time of the run.

@@ -44,6 +44,10 @@ class Supervisor:
     def on_plan(self) -> bool:
         return self._plan is not None
 
+    @property
+    def is_preempted(self) -> bool:
+        return self._preemption.kind != "resume"
+
     def obey(self, command: Command, time_s: float) -> bool:
         """Whether the command now governs the lights."""
         if self._was_asked_to_flash and not command.flash:
@@ -59,7 +63,7 @@ class Supervisor:
             self._plan, self.plan_wake_s, self._was_asked_to_flash = None, math.inf, True
             self._report(Event.of(time_s, "controller-in-flash", "the controller is in flash"))
             return True
-        elif self._plan is not None and self._preemption.kind != "resume":
+        elif self._plan is not None and self.is_preempted:
             return False
         if self._plan is not None:  # the plan's commands are not the controller's past
             self._cabinet.forget_commands(time_s)

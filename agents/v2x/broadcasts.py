@@ -69,7 +69,7 @@ class SpatBroadcast(_Broadcast):
 
 
 class BsmBroadcast(_Broadcast):
-    """Every second, for each signal, the BSMs of the vehicles that approach it."""
+    """Every `radio.bsm_interval`, for each signal, the BSMs of the vehicles that approach it."""
 
     kind = "bsm"
 
@@ -78,6 +78,8 @@ class BsmBroadcast(_Broadcast):
         self._engine = engine
         self._movement_ids = list(context.network.movements)
         self._reports: tuple[int, list[list[VehicleReport]]] = -1, []
+        interval_s = context.network.scenario.radio.bsm_interval_s
+        self._period = max(round(interval_s * context.clock.steps_per_s), 1)
         self._due_step = 0
 
     @property
@@ -86,8 +88,8 @@ class BsmBroadcast(_Broadcast):
         return self._due_step if is_sent else NEVER
 
     def act(self, step: int) -> None:
-        self._due_step = next_multiple(step, self._context.clock.steps_per_s)
-        if step % self._context.clock.steps_per_s == 0 and self._is_wanted():
+        self._due_step = next_multiple(step, self._period)
+        if step % self._period == 0 and self._is_wanted():
             for signal in self._signals.all:
                 if (batch := self._compose(signal)).vehicles:
                     signal.transmit("bsm", batch)

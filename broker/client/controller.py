@@ -13,7 +13,7 @@ from typing import Any
 from aiomqtt import Message
 
 from roadside.broker.client.link import BrokerLink
-from roadside.broker.messages import Command, Event, IntersectionMap, Observation, Status
+from roadside.broker.messages import Command, Event, IntersectionMap, Observation, Status, thin_out
 from roadside.broker.protocol.codec import MalformedError, decode, encode
 from roadside.broker.protocol.endpoint import Endpoint
 from roadside.broker.protocol.topics import Topics
@@ -24,7 +24,7 @@ Decide = Callable[[Observation], Command | None]
 #: Makes the `Decide` of one intersection, at its first observation of each run.
 Start = Callable[[IntersectionMap], Decide]
 
-_MAX_EDGES, _MAX_BSM_BATCHES = 10_000, 60
+_MAX_EDGES = 10_000
 # The longest single wait. `stop`, and Ctrl-C on Windows, are noticed only between waits.
 _POLL_S = 0.1
 _HINT_AFTER_S = 5.0
@@ -258,7 +258,8 @@ class ControllerClient:
             if waiting.seq != signal.answered_seq:
                 self.counts.skipped += 1
                 edges = [*waiting.edges, *observation.edges][-_MAX_EDGES:]
-                bsms = [*waiting.bsms, *observation.bsms][-_MAX_BSM_BATCHES:]
+                bsms = [*waiting.bsms, *observation.bsms]
+                thin_out(bsms)
                 observation = observation.model_copy(update={"edges": edges, "bsms": bsms})
         self._due[name] = signal, observation
         self._has_work.set()

@@ -52,9 +52,9 @@ _MAP_EVERY_S = 1.0
 class _Site:
     """One intersection in one run."""
 
-    def __init__(self, intersection: IntersectionMap, origin: TangentPlane | None) -> None:
+    def __init__(self, intersection: IntersectionMap, translator: Translator) -> None:
         self.intersection = intersection
-        self.translator = Translator(intersection, origin)
+        self.translator = translator
         self.requests = RequestTranslator(intersection)
         #: The device's answers to requests since the last command, by vehicle.
         self.answers: dict[str, RequestAnswer] = {}
@@ -66,7 +66,7 @@ class Gateway:
     """Publishes frames on `topics`, and lets devices `drive` signals. An empty topic is off.
 
     `start_ms` is the UTC time of the run's time 0. By default the first frame is stamped as now.
-    `origin` replaces the scenario's origin.
+    `origin` replaces the scenario's origin. `edition` is the year of J2735 that receivers follow.
     """
 
     def __init__(
@@ -78,11 +78,12 @@ class Gateway:
         topics: Mapping[str, str] | None = None,
         drive: Collection[str] = (),
         start_ms: int | None = None,
+        edition: int = 2020,
         tell: Callable[[str], None],
     ) -> None:
         dsrc.load()
         self.counts: Counter[str] = Counter(dict.fromkeys((*_SENT, "refused"), 0))
-        self._origin = origin
+        self._new_translator = partial(Translator, origin=origin, edition=edition)
         self._tell = tell
         self._troubles = Troubles(tell)
         self._fixed_start_ms = self._start_ms = start_ms
@@ -236,9 +237,11 @@ class Gateway:
                 self._tell(
                     f"signals {other!r} and {name!r} share the J2735 id {number}: rename one"
                 )
+        earlier = None
         if name in self._sites:
-            self._start_ms = self._fixed_start_ms
-        site = self._sites[name] = _Site(intersection, self._origin)
+            self._start_ms, earlier = self._fixed_start_ms, self._sites[name].translator
+        translator = self._new_translator(intersection, earlier=earlier)
+        site = self._sites[name] = _Site(intersection, translator)
         if self._templates["map"]:
             site.map_frame = encode_frame(MAP, site.translator.map_data())
 

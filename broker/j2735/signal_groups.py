@@ -46,9 +46,10 @@ def protects_only_lefts(intersection: IntersectionMap, group: str) -> bool:
 
 
 class SignalGroups:
-    """`heads` says what each number shows. Connections that fit no group get numbers from 101.
+    """`heads` says what each number on a connection shows, so SPaT and MAP have the same numbers.
 
     A left turn that is protected and permitted takes its arrow's number, as in the field.
+    Connections that fit no group get numbers from 101.
     """
 
     def __init__(self, intersection: IntersectionMap) -> None:
@@ -76,10 +77,14 @@ class SignalGroups:
                 numbers[heads], self.heads[number] = number, heads
         self.of_movement = {name: numbers[heads] for name, heads in own.items()}
         self.of_crosswalk = {name: numbers[heads] for name, heads in walks.items()}
+        self.heads = dict(sorted((numbers[h], h) for h in {*own.values(), *walks.values()}))
 
     def _heads_of(self, movement: MapMovement) -> Heads:
         """A turn that can have green with a walk across its exit is permissive."""
         protecting, permitting = self._map.heads_of(movement)
+        # A flashing arrow's head protects the turn only as its group does.
+        arrows = {name for name, own in self._map.overlaps.items() if own.flashing_arrow}
+        protecting = [head for head in protecting if head not in arrows]
         yielding = [
             group
             for group in protecting

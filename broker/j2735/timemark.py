@@ -3,6 +3,8 @@
 from datetime import UTC, datetime
 
 UNKNOWN = 36111
+#: The mark for an unknown time, by the edition of J2735.
+UNKNOWN_IN = {2016: 36001, 2020: UNKNOWN}
 MINUTE_MS, HOUR_MS = 60_000, 3_600_000
 # A mark up to a minute behind the reader's clock is read as past, not as in the next hour.
 _LATE_MS = MINUTE_MS

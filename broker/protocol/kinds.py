@@ -100,7 +100,7 @@ KINDS: dict[str, MessageKind[Any]] = {
         messages.BsmBatch,
         "intersection/{id}/bsm",
         "air",
-        "A batch of vehicle reports, once a second",
+        "A batch of vehicle reports, by default once a second",
         lambda m: (
             f"vehicles heard: {len(m.vehicles)}, "
             f"standing: {sum(vehicle.speed_mps < 1 for vehicle in m.vehicles)}"

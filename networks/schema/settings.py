@@ -104,6 +104,9 @@ class Radio(Section):
     #: How long a vehicle's reception stays good or bad. At 0, each message is lost or received
     #: independently.
     burst_s: Seconds = Field(default=0.0, ge=0, le=3600)
+    #: The time from one BSM of a vehicle to its next, rounded to whole steps. Real vehicles send
+    #: one every 0.1 s, which makes a run slower.
+    bsm_interval_s: Seconds = Field(default=1.0, ge=0.1, le=1)
     #: When roadside units are down.
     outages: tuple[Outage, ...] = Field(default=(), max_length=10_000)
     #: CACC falls back to ACC after hearing nothing from the vehicle ahead for this long.

@@ -37,6 +37,10 @@ def command(
     start: Annotated[
         str | None, typer.Option(metavar="TIME", help="The UTC time of 0 s. Default: as if live.")
     ] = None,
+    edition: Annotated[
+        int,
+        typer.Option(metavar="YEAR", help="2020 sends an unknown time as 36111, 2016 as 36001."),
+    ] = 2020,
     password_file: PasswordFile = None,
     ca_file: CaFile = None,
     wait_s: Wait = 10,
@@ -44,8 +48,11 @@ def command(
     """Publish a run's messages as J2735 UPER, and take a device's SPaT, SRMs and SSMs."""
     from roadside.broker.j2735.gateway import Gateway
     from roadside.broker.j2735.geometry import TangentPlane
+    from roadside.broker.j2735.timemark import UNKNOWN_IN
     from roadside.broker.protocol.endpoint import parse_endpoint
 
+    if edition not in UNKNOWN_IN:
+        raise InputError(f"--edition {edition}: write 2016, or 2020 for that and any later one")
     topics = {"spat": spat_topic, "map": map_topic, "bsm": bsm_topic, "device": device_topic}
     topics |= {"srm": srm_topic, "ssm": ssm_topic}
     gateway = Gateway(
@@ -55,6 +62,7 @@ def command(
         topics={kind: topic for kind, topic in topics.items() if topic is not None},
         drive=list(dict.fromkeys(drive or ())),
         start_ms=None if start is None else _utc_ms(start),
+        edition=edition,
         tell=tell,
     )
     with until_stopped():

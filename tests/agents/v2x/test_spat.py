@@ -22,6 +22,7 @@ def spats_of(scenario, **options):
                     advice=signal.advice,
                     overlaps=overlaps,
                     walks=walks,
+                    operation=["traffic-dependent" if "control" in options else "fixed-time"],
                 )
                 spats.append((publication.owner, publication.message))
 

@@ -11,6 +11,7 @@ import pytest
 from roadside.broker.j2735.frames import SPAT, decode_frame, encode_frame
 from roadside.broker.j2735.gateway import Gateway
 from roadside.broker.j2735.geometry import TangentPlane
+from roadside.broker.messages import GroupState
 from roadside.broker.protocol.endpoint import parse_endpoint
 from roadside.broker.protocol.topics import Topics
 from support.bus import Peer, crossing_map, observation, serving, spat
@@ -19,6 +20,7 @@ from support.mosquitto import free_port, wait_until
 
 TOPICS = Topics("default")
 DEVICE = f"{TOPICS.root}/j2735/1/device"
+FLASH = {"2": GroupState(state="flash", min_end_s=0)}
 
 
 def device_spat(*greens):
@@ -158,6 +160,30 @@ def test_each_run_is_stamped_from_the_wall_clock_when_it_is_first_heard(mosquitt
         assert (stamp_ms / 1000 - before_s + 0.1) % 60 <= took_s + 0.2
 
 
+def test_revisions_count_on_through_a_new_map_and_rise_only_with_the_content(mosquitto):
+    retimed, moved = crossing_map(step_s=0.2), crossing_map(centre_m=(1, 0))
+    with bench(mosquitto.url) as (_, peer, _):
+        for intersection, time_s in ((None, 0), (retimed, 0), (moved, 1)):
+            if intersection:
+                peer.publish(TOPICS.of("1", "map"), intersection)
+            peer.publish(TOPICS.of("1", "spat"), spat(time_s).model_copy(update={"groups": FLASH}))
+        frames = {kind: values(peer.wait_for(f"j2735/1/{kind}", 3)) for kind in ("map", "spat")}
+    for kind, rises in (("map", [0, 0, 1]), ("spat", [0, 0, 0])):
+        revisions = [frame["intersections"][0]["revision"] for frame in frames[kind]]
+        assert [(revision - revisions[0]) % 128 for revision in revisions] == rises
+
+
+@pytest.mark.parametrize(("edition", "unknown"), [(2016, 36001), (2020, 36111)])
+def test_an_unknown_time_has_the_editions_mark(mosquitto, edition, unknown):
+    with bench(mosquitto.url, edition=edition, start_ms=0) as (_, peer, _):
+        peer.publish(TOPICS.of("1", "spat"), spat())
+        [frame] = values(peer.wait_for("j2735/1/spat"))
+    timing = frame["intersections"][0]["states"][0]["state-time-speed"][0]["timing"]
+    assert timing == dict.fromkeys(("startTime", "maxEndTime", "nextTime"), unknown) | {
+        "minEndTime": 3
+    }
+
+
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
@@ -169,6 +195,7 @@ def test_each_run_is_stamped_from_the_wall_clock_when_it_is_first_heard(mosquitt
         ("--origin 118,34", "write LAT,LON"),
         ("--origin nan,0", "write LAT,LON"),
         ("--start noon", "write a time as"),
+        ("--edition 2009", "write 2016, or 2020"),
     ],
 )
 def test_a_bad_option_is_one_line(cli, options, cause):

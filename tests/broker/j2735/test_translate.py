@@ -143,6 +143,28 @@ def test_among_several_intersections_a_signal_reads_its_own():
         read_colours({"intersections": states}, crossing_map(id="3"))
 
 
+def test_a_connection_under_no_light_and_a_group_on_no_connection_agree_with_the_map():
+    free = {"protected": [], "permitted": []}
+    movements = [
+        m.model_copy(update=free) if m.protected == ["5"] else m for m in CROSSING.movements
+    ]
+    shown = events(
+        sent(showing(g2="red", g5="green"), intersection=crossing_map(movements=movements))
+    )
+    assert {number: own["eventState"] for number, own in shown.items()} == {
+        2: "stop-And-Remain",
+        255: "permissive-Movement-Allowed",
+    }
+
+
+def test_a_vehicles_count_runs_on_after_a_lost_bsm():
+    car = VehicleReport(1, 0, 0, 0, 0, 0, 4.5, None)
+    translator, heard = Translator(CROSSING), {0: [car], 0.1: [car], 0.2: [], 0.3: [car]}
+    batches = [BsmBatch(time_s=time_s, vehicles=cars) for time_s, cars in heard.items()]
+    counts = [bsm["coreData"]["msgCnt"] for own in batches for bsm in translator.bsms(own, 0)]
+    assert counts == [0, 1, 2]
+
+
 def test_groups_keep_their_numbers_only_if_all_have_one():
     assert group_numbers(["6", "2"]) == {"6": 6, "2": 2}
     assert group_numbers(["2", "02", "north"]) == {"2": 1, "02": 2, "north": 3}
