@@ -247,6 +247,7 @@ class Bench:
         wake_s, wake_on, edges = 0.0, None, []
         rack = Inputs(self.cabinet, Control())
         states = {detector.id: False for detector in self.map.detectors}
+        empty = {movement.id: 0.0 for movement in self.map.movements}
         for step in range(round(until_s / self.map.step_s)):
             time_s = round(step * self.map.step_s, 6)
             self.cabinet.update(time_s)
@@ -260,7 +261,7 @@ class Bench:
                 if on != (detector in held):
                     states[detector] = not on
                     edges.append(Edge(detector=detector, on=not on, time_s=time_s))
-            waiting = queues(time_s, lights) if queues else {}
+            waiting = empty | (queues(time_s, lights) if queues else {})
             is_news = any(edge.on and edge.detector in (wake_on or ()) for edge in edges)
             for switched, for_request in ((inputs, False), (requests, True)):
                 for (kind, name), times in (switched or {}).items():
