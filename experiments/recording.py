@@ -22,8 +22,11 @@ MAX_BYTES = 20_000_000_000
 _MAX_LINE_CHARS = 2 * MAX_TEXT_BYTES
 
 
-class Header(Message):
+class _Versioned(Message):
     format: int
+
+
+class Header(_Versioned):
     #: The release that wrote it.
     version: str
     #: As TOML, with the options' `overrides` applied.
@@ -57,16 +60,15 @@ def recording(model: RoadsideModel, path: Path) -> Iterator[None]:
 def read_header(path: Path) -> Header:
     _, line = next(_lines(path), (0, b""))
     try:
-        header = decode(Header, line)
+        if (found := decode(_Versioned, line).format) > FORMAT:
+            raise InputError(
+                f"{path}: format {found} needs a newer Roadside; this one reads format {FORMAT}"
+            )
+        return decode(Header, line)
     except MalformedError as error:
         raise InputError(
             f"{path}: it does not begin as a recording does, in UTF-8 ({error})"
         ) from None
-    if header.format != FORMAT:
-        raise InputError(
-            f"{path}: format {header.format} needs a newer Roadside; this one reads format {FORMAT}"
-        )
-    return header
 
 
 def read_entries(path: Path) -> Iterator[tuple[int, Entry]]:

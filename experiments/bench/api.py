@@ -73,8 +73,6 @@ def test(
             verdict.skipped[name] = why
         else:
             chosen.append(case)
-    if not chosen:
-        raise InputError(f"no case is left to run. {' '.join(skips(verdict))}")
 
     inputs = [own for own in (scenario, suite) if isinstance(own, str | Path)]
     recordings = [f"{case.id}.jsonl" for case in chosen]
@@ -86,6 +84,8 @@ def test(
         _run_cases(
             verdict, chosen, partial(try_case, network.scenario, run, program), draft, progress
         )
+        if not verdict.checks:
+            raise InputError(f"no case is left to judge by. {' '.join(skips(verdict))}")
         for check in [check for check in verdict.checks if not check.passed]:
             check.again = _command_line(scenario, command, suite, options, check.id)
             check.recording = str(output.folder / f"{check.id}.jsonl") if output else None

@@ -7,6 +7,7 @@ long enough for the bound on a wait to run out.
 import math
 import random
 from collections.abc import Callable, Sequence
+from itertools import cycle, islice
 from typing import Any
 
 from roadside.broker.messages import IntersectionMap, MapMovement, MapPreemption
@@ -23,6 +24,7 @@ _NOTICE_S = 2.0
 # Longer than most greens, so that a controller that merely cycles cannot pass.
 _DWELL_S = 60.0
 _MARGIN_S = 10.0
+_SHORT_CALLS = 20
 
 
 def cycle_s(signal: IntersectionMap) -> float:
@@ -61,7 +63,8 @@ class DefaultCases:
         self._slot_s = self._wait_s + _MARGIN_S
         self._usual_s = max(4 * self._cycle_s, 2 * self._wait_s)
         # Each seed has its faults begin at another point of the cycle.
-        self._start_s = round(self._cycle_s * (0.5 + random.Random(seed).random()))
+        self._random = random.Random(seed)
+        self._start_s = round(self._cycle_s * (0.5 + self._random.random()))
 
     def traffic(self, demand: float) -> Keys:
         return {"demand": demand, "duration_s": self._usual_s}
@@ -91,20 +94,30 @@ class DefaultCases:
         end_s = max((press.start_s for press in presses), default=0) + self._slot_s
         return {"demand": 0, "duration_s": end_s, "faults": presses} if presses else None
 
-    def preemptions(self, by_request: bool) -> Keys | None:
-        faults, last_s = [], 0.0
-        for signal in self._signals if self._network.scenario.control.preemption else ():
-            time_s, movements = float(self._start_s), _movement_of_each_group(signal)
-            for own in signal.preemptions:
-                end_s = time_s + math.ceil(preemption_bound_s(self._bounds, signal, own)) + _DWELL_S
-                if not by_request:
-                    keys = {"end_s": end_s, "signal": signal.id, "input": own.id}
-                    faults.append(_fault("preemption", time_s, **keys))
-                elif way := next((movements[g] for g in own.groups if g in movements), None):
+    def preemption_inputs(self) -> Keys | None:
+        """Each input is held for long. Then short calls strike all parts of the cycle."""
+        faults = []
+        for signal in self._preemptable():
+            time_s, inputs = float(self._start_s), signal.preemptions
+            short = [(own, 0.0) for own in islice(cycle(inputs), _SHORT_CALLS)]
+            for own, dwell_s in [*((own, _DWELL_S) for own in inputs), *short]:
+                bound_s = math.ceil(preemption_bound_s(self._bounds, signal, own))
+                end_s = time_s + bound_s + _NOTICE_S + dwell_s
+                keys = {"end_s": end_s, "signal": signal.id, "input": own.id}
+                faults.append(_fault("preemption", time_s, **keys))
+                time_s = end_s + (self._slot_s if dwell_s else self._random.randint(10, 40))
+        return self._through_faults(faults) if faults else None
+
+    def preemption_requests(self) -> Keys | None:
+        faults = []
+        for signal in self._preemptable():
+            movements = _movement_of_each_group(signal)
+            for slot, own in enumerate(signal.preemptions):
+                if way := next((movements[g] for g in own.groups if g in movements), None):
+                    time_s = self._start_s + slot * (_DWELL_S + self._slot_s)
                     route = way.from_link, way.to_link
                     faults.append(_fault("emergency-vehicle", time_s, route=route))
-                time_s, last_s = end_s + self._slot_s, max(last_s, end_s)
-        return self._through_faults(faults, last_s) if faults else None
+        return self._through_faults(faults, _DWELL_S) if faults else None
 
     def stuck(self, kind: str) -> Keys | None:
         """Every detector sticks on. Of each group, the one nearest to the line sticks off."""
@@ -118,19 +131,22 @@ class DefaultCases:
                 for own in signal.detectors
                 if kind == "detector-on" or own.id in nearest
             ]
-        return self._through_faults(faults, end_s) if faults else None
+        return self._through_faults(faults) if faults else None
 
     def link_fault(self, kind: str, **keys: float) -> Keys:
         fault = _fault(kind, self._start_s, **keys)
-        if fault.lasts:
-            fault = fault.replace(end_s=self._start_s + self._cycle_s)
-        return self._through_faults([fault], fault.until_s)
+        end_s = self._start_s + 3 * self._cycle_s if fault.lasts else None
+        return self._through_faults([fault.replace(end_s=end_s)])
 
     def restart(self) -> Keys:
         return self._through_faults([], self._start_s + _MARGIN_S) | {"restart_s": self._start_s}
 
-    def _through_faults(self, faults: list[ScriptedFault], last_s: float) -> Keys:
+    def _preemptable(self) -> Sequence[IntersectionMap]:
+        return self._signals if self._network.scenario.control.preemption else ()
+
+    def _through_faults(self, faults: list[ScriptedFault], longer_s: float = 0.0) -> Keys:
         """Steady traffic, until a wait that began as the last fault ended is over."""
+        last_s = max((fault.until_s for fault in faults), default=0.0) + longer_s
         return self._load(0.6, last_s + self._slot_s + 2 * _MARGIN_S, faults)
 
     def _load(self, share: float, duration_s: float, faults: list[ScriptedFault]) -> Keys:
@@ -165,14 +181,14 @@ DEFAULT_CASES: dict[str, Callable[[DefaultCases], Keys | None]] = {
     "overloaded": DefaultCases.overloaded,
     "lone-vehicle": DefaultCases.lone_vehicles,
     "lone-pedestrian": DefaultCases.lone_pedestrians,
-    "preemption-input": lambda cases: cases.preemptions(by_request=False),
-    "preemption-request": lambda cases: cases.preemptions(by_request=True),
+    "preemption-input": DefaultCases.preemption_inputs,
+    "preemption-request": DefaultCases.preemption_requests,
     "detector-on": lambda cases: cases.stuck("detector-on"),
     "detector-off": lambda cases: cases.stuck("detector-off"),
     "late-messages": lambda cases: cases.link_fault("message-delay", delay_s=0.5),
     "repeated-messages": lambda cases: cases.link_fault("message-repeat"),
     "program-restart": DefaultCases.restart,
-    "lost-messages": lambda cases: cases.link_fault("message-loss", share=0.1),
+    "lost-messages": lambda cases: cases.link_fault("message-loss", share=0.3),
     "dropped-connection": lambda cases: cases.link_fault("dropped-connection"),
     "broker-restart": lambda cases: cases.link_fault("broker-restart"),
 }

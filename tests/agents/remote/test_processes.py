@@ -1,8 +1,6 @@
 """Controllers in processes of their own."""
 
-import shutil
 import signal
-import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
@@ -13,6 +11,7 @@ from roadside import run
 from roadside.controllers.strategies.registry import BUILT_IN
 from support.data import ROOT
 from support.mosquitto import Mosquitto, program, wait_until
+from support.planted import installed_examples
 from support.remote import (
     controller_process,
     listed,
@@ -191,9 +190,6 @@ def test_the_paho_and_aiomqtt_examples_drive_a_signal(name):
 
 
 def test_the_javascript_example_times_its_own_clearances(tmp_path):
-    folder = shutil.copytree(EXAMPLES, tmp_path / "example")
-    install = [program("npm"), "install", "--no-audit", "--no-fund", "--ignore-scripts"]
-    install.append("--prefer-offline")
-    subprocess.run(install, cwd=folder, check=True, capture_output=True)
+    folder = installed_examples(tmp_path)
     with remote_model("corridor", duration_s=240) as model:
         assert_drives(model, program("node"), "gap_out.js", model.bus.address, cwd=folder)
