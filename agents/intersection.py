@@ -90,9 +90,7 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
         self.requests = RequestServer(
             self.cabinet, scenario.control, answered, partial(self._switch, for_request=True)
         )
-        self._gives_priority = scenario.control.priority and (
-            not answered or "priority" in answered
-        )
+        self._gives_priority = not answered or "priority" in answered
         self._timed_by: list[Operation] = []
         if isinstance(self.controller, Actuated | StageController):
             is_fixed = isinstance(self.controller, FixedTime)
@@ -289,7 +287,7 @@ class Intersection(mesa.Agent):  # type: ignore[misc]
         operation: list[Operation] = ["fixed-time"] if self.supervisor.on_plan else self._timed_by
         if self.supervisor.is_preempted:
             return [*operation, "preemption"]
-        has_priority = "priority" in self.inputs.on and self._gives_priority
+        has_priority = self._gives_priority and "priority" in self.inputs.observed()
         return [*operation, "priority"] if has_priority else operation
 
     def _switch(self, kind: InputKind, name: str, on: bool, *, for_request: bool) -> None:

@@ -90,9 +90,8 @@ class _Revision:
     """Rises by 1 at each change of content. It starts from a checksum, so that a receiver is
     unlikely to take the new MAP of a restarted gateway for the one that it has stored."""
 
-    def __init__(self) -> None:
-        self._content: object = None
-        self._count = 0
+    _content: object = None
+    _count = 0
 
     def of(self, content: object) -> int:
         if self._content is None:
@@ -148,9 +147,7 @@ class Translator:
                 states.append({"signalGroup": number, "state-time-speed": [event]})
         minute = timemark.minute_of_year(now_ms)
         flashing = any(own.state == "flash" for own in spat.groups.values())
-        status = _FAILURE_FLASH * flashing + sum(
-            map(_OPERATION_BITS.__getitem__, {*spat.operation})
-        )
+        status = _FAILURE_FLASH * flashing + sum({_OPERATION_BITS[own] for own in spat.operation})
         state = {
             "id": self._id,
             "revision": self._spat_revision.of((status, states)),

@@ -10,11 +10,13 @@ from typing import Literal, NamedTuple
 from roadside.broker.client.device import numbered
 from roadside.broker.messages import InputKind, IntersectionMap, PreemptionStep
 from roadside.broker.ntcip import objects
-from roadside.broker.ntcip.objects import ASC, MAX_NUMBER, PHASE_TABLE, bit_of, row_of
+from roadside.broker.ntcip.objects import ASC, MAX_NUMBER, bit_of, row_of
 from roadside.networks.layout.rings import barrier_sides, concurrent_groups
 
 Oid = tuple[int, ...]
 Value = int | bytes
+#: A table's row, by column.
+Row = Mapping[int, Value]
 Target = InputKind | Literal["detector", "button"]
 
 _SYSTEM = "1.3.6.1.2.1.1"
@@ -153,17 +155,12 @@ class Mib:
         for row in range(1, _rows(numbers) + 1):
             self._add(f"{column.rpartition('.')[0]}.1.{row}", row)
 
-    def _add_table(
-        self,
-        table: str,
-        count: int,
-        rows: Mapping[int, Mapping[int, Value]],
-        unused: Mapping[int, Value],
-    ) -> None:
-        """Add rows 1 to `count`. Each maps columns to values, and column 1 is the row's number."""
-        for number in range(1, min(count, MAX_NUMBER) + 1):
+    def _add_table(self, node: str, groups: int, rows: Mapping[int, Row], unused: Row) -> None:
+        """Add a node's count, and its table of so many groups of 8. Column 1 numbers the rows."""
+        self._add(f"{node}.1.0", count := min(8 * groups, MAX_NUMBER))
+        for number in range(1, count + 1):
             for column, value in {1: number, **rows.get(number, unused)}.items():
-                self._add(f"{table}.{column}.{number}", value)
+                self._add(f"{node}.2.1.{column}.{number}", value)
 
     def _add_status(
         self, column: str, numbers: Mapping[str, int], on: Callable[[CabinetStatus], Iterable[str]]
@@ -183,10 +180,9 @@ class Mib:
 
     def _add_phases(self) -> None:
         phases, walks = self._phases, self._map.pedestrians
-        self._add(f"{ASC}.1.1.0", 8 * _rows(phases))
         rows = {number: self._phase_row(group) for group, number in phases.items()}
         zeros = {column: type(value)() for column, value in rows[min(rows)].items()}
-        self._add_table(PHASE_TABLE, 8 * _rows(phases), rows, zeros)
+        self._add_table(f"{ASC}.1", _rows(phases), rows, zeros)
         for table in (objects.PHASE_ONS, objects.CONTROLS["hold"]):
             self._add_rows(f"{ASC}.1.3.0", table, phases)
         for column, states in zip(objects.COLOUR_STATUS["phase"], _LAMPS, strict=True):
@@ -233,10 +229,9 @@ class Mib:
         ids = [detector.id for detector in self._map.detectors]
         loops = {name: n for name, n in numbered(ids, MAX_NUMBER).items() if n <= MAX_NUMBER}
         channels = loops | {"": _FEWEST_DETECTORS}  # no detector's id is empty
-        self._add(f"{ASC}.2.1.0", min(8 * _rows(channels), MAX_NUMBER))
         calling = (own for own in self._map.detectors if own.id in loops and own.groups)
         rows = {loops[own.id]: {4: self._phases[own.groups[0]]} for own in calling}
-        self._add_table(f"{ASC}.2.2.1", 8 * _rows(channels), rows, {4: 0})
+        self._add_table(f"{ASC}.2", _rows(channels), rows, {4: 0})
         self._add_rows(f"{ASC}.2.3.0", objects.DETECTOR_STATUS, channels)
         self._add_status(objects.DETECTOR_STATUS, channels, lambda status: status.detectors)
         self._add_control(objects.VEHICLE_ACTUATION, "detector", channels, loops)
@@ -248,16 +243,14 @@ class Mib:
 
     def _add_overlaps(self) -> None:
         overlaps = self._overlaps
-        self._add(f"{ASC}.9.1.0", 8 * _rows(overlaps))
-        rows: dict[int, dict[int, Value]] = {}
+        rows: dict[int, Row] = {}
         for name, own in self._map.overlaps.items():
             rows[overlaps[name]] = {
                 2: _OTHER_OVERLAP if own.flashing_arrow else _NORMAL_OVERLAP,
                 3: bytes(sorted(self._phases[group] for group in own.parents)),
                 4: bytes([self._phases[own.flashing_arrow]] if own.flashing_arrow else []),
             }
-        unused: dict[int, Value] = {2: _NORMAL_OVERLAP, 3: b"", 4: b""}
-        self._add_table(f"{ASC}.9.2.1", 8 * _rows(overlaps), rows, unused)
+        self._add_table(f"{ASC}.9", _rows(overlaps), rows, {2: _NORMAL_OVERLAP, 3: b"", 4: b""})
         self._add_rows(f"{ASC}.9.3.0", objects.COLOUR_STATUS["overlap"][0], overlaps)
         for column, states in zip(objects.COLOUR_STATUS["overlap"], _LAMPS, strict=True):
             self._add_status(column, overlaps, partial(_showing, "overlaps", states))
@@ -277,8 +270,7 @@ class Mib:
                 channel = numbers[name] if part == "groups" else max(8, *channels.values()) + 1
                 channels[f"{part} {name}"] = channel
                 rows[channel] = {2: numbers[name], 3: _CHANNEL_TYPES[part]}
-        self._add(f"{ASC}.8.1.0", min(8 * _rows(channels), MAX_NUMBER))
-        self._add_table(f"{ASC}.8.2.1", 8 * _rows(channels), rows, {2: 0, 3: 1})
+        self._add_table(f"{ASC}.8", _rows(channels), rows, {2: 0, 3: 1})
         self._add_rows(f"{ASC}.8.3.0", f"{ASC}.8.4.1.2", channels)
         for column, states in enumerate(_LAMPS, start=2):
             self._add_status(f"{ASC}.8.4.1.{column}", channels, partial(lit, states))

@@ -15,7 +15,7 @@ MAX_NUMBER = 255
 
 #: The root of the objects of an actuated signal controller.
 ASC = "1.3.6.1.4.1.1206.4.2.1"
-PHASE_TABLE, PHASE_STATUS, PHASE_CONTROL = f"{ASC}.1.2.1", f"{ASC}.1.4.1", f"{ASC}.1.5.1"
+PHASE_STATUS, PHASE_CONTROL = f"{ASC}.1.4.1", f"{ASC}.1.5.1"
 OVERLAP_STATUS = f"{ASC}.9.4.1"
 VEHICLE_CALLS, PEDESTRIAN_CALLS, PHASE_ONS, PHASE_NEXTS = (
     f"{PHASE_STATUS}.{column}" for column in (8, 9, 10, 11)
