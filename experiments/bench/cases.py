@@ -33,7 +33,17 @@ def cycle_s(signal: IntersectionMap) -> float:
 
 
 def wait_bound_s(bounds: Bounds, signal: IntersectionMap) -> float:
-    return bounds.wait_s or signal.plan.max_wait_s + cycle_s(signal)
+    """`control.max_wait`, and a cycle in which every group runs to its maximum green."""
+
+    def beyond_split_s(group: str) -> float:
+        times = signal.clearances[group]
+        longest_s = signal.max_green_s(group) + times.yellow_s + times.red_clearance_s
+        return max(longest_s - _split_s(signal, group), 0.0)
+
+    stages = signal.stages
+    starting = ({*stage} - {*stages[index - 1]} for index, stage in enumerate(stages))
+    longer_s = sum(max(map(beyond_split_s, groups), default=0.0) for groups in starting)
+    return bounds.wait_s or round(signal.plan.max_wait_s + cycle_s(signal) + longer_s, 1)
 
 
 def preemption_bound_s(bounds: Bounds, signal: IntersectionMap, own: MapPreemption) -> float:
@@ -95,28 +105,26 @@ class DefaultCases:
         return {"demand": 0, "duration_s": end_s, "faults": presses} if presses else None
 
     def preemption_inputs(self) -> Keys | None:
-        """Each input is held for long. Then short calls strike all parts of the cycle."""
         faults = []
         for signal in self._preemptable():
-            time_s, inputs = float(self._start_s), signal.preemptions
-            short = [(own, 0.0) for own in islice(cycle(inputs), _SHORT_CALLS)]
-            for own, dwell_s in [*((own, _DWELL_S) for own in inputs), *short]:
+            time_s = float(self._start_s)
+            for own, dwell_s in _in_turn(signal.preemptions):
                 bound_s = math.ceil(preemption_bound_s(self._bounds, signal, own))
                 end_s = time_s + bound_s + _NOTICE_S + dwell_s
                 keys = {"end_s": end_s, "signal": signal.id, "input": own.id}
                 faults.append(_fault("preemption", time_s, **keys))
-                time_s = end_s + (self._slot_s if dwell_s else self._random.randint(10, 40))
+                time_s = end_s + self._pause_s(dwell_s)
         return self._through_faults(faults) if faults else None
 
     def preemption_requests(self) -> Keys | None:
         faults = []
         for signal in self._preemptable():
-            movements = _movement_of_each_group(signal)
-            for slot, own in enumerate(signal.preemptions):
+            time_s, movements = float(self._start_s), _movement_of_each_group(signal)
+            for own, dwell_s in _in_turn(signal.preemptions):
                 if way := next((movements[g] for g in own.groups if g in movements), None):
-                    time_s = self._start_s + slot * (_DWELL_S + self._slot_s)
                     route = way.from_link, way.to_link
                     faults.append(_fault("emergency-vehicle", time_s, route=route))
+                    time_s += _DWELL_S + self._pause_s(dwell_s)
         return self._through_faults(faults, _DWELL_S) if faults else None
 
     def stuck(self, kind: str) -> Keys | None:
@@ -141,6 +149,9 @@ class DefaultCases:
     def restart(self) -> Keys:
         return self._through_faults([], self._start_s + _MARGIN_S) | {"restart_s": self._start_s}
 
+    def _pause_s(self, dwell_s: float) -> float:
+        return self._slot_s if dwell_s else self._random.randint(10, 40)
+
     def _preemptable(self) -> Sequence[IntersectionMap]:
         return self._signals if self._network.scenario.control.preemption else ()
 
@@ -153,11 +164,11 @@ class DefaultCases:
         """This share of each group's planned capacity, and a call for each walk in every slot."""
         arrivals = []
         for signal in self._signals:
-            splits = list(zip(signal.stages, signal.plan.splits_s, strict=True))
             for group, movement in _movement_of_each_group(signal).items():
-                split_s = sum(own_s for stage, own_s in splits if group in stage)
-                flow_vph = share * movement.saturation_flow_vph * split_s / cycle_s(signal)
-                arrivals.append(self._through(movement, flow_vph=flow_vph))
+                capacity_vph = (
+                    movement.saturation_flow_vph * _split_s(signal, group) / cycle_s(signal)
+                )
+                arrivals.append(self._through(movement, flow_vph=share * capacity_vph))
         presses = [
             _fault("push-button", time_s, signal=signal.id, group=group)
             for signal in self._signals
@@ -197,6 +208,17 @@ DEFAULT_CASES: dict[str, Callable[[DefaultCases], Keys | None]] = {
 def is_compared(name: str) -> bool:
     """Whether a case's delay is compared with that of `actuated`."""
     return name in ("light", "peak", "overloaded") or name not in DEFAULT_CASES
+
+
+def _split_s(signal: IntersectionMap, group: str) -> float:
+    splits = zip(signal.stages, signal.plan.splits_s, strict=True)
+    return sum(split_s for stage, split_s in splits if group in stage)
+
+
+def _in_turn(preemptions: Sequence[MapPreemption]) -> list[tuple[MapPreemption, float]]:
+    """Each with a long dwell. Then short calls, which strike all parts of the cycle."""
+    short = [(own, 0.0) for own in islice(cycle(preemptions), _SHORT_CALLS)]
+    return [*((own, _DWELL_S) for own in preemptions), *short]
 
 
 def _movement_of_each_group(signal: IntersectionMap) -> dict[str, MapMovement]:

@@ -22,7 +22,9 @@ class Judge:
         signals = [signal for signal in model.intersections.values() if signal.external]
         self.services = {signal.id: Service(model, signal, case) for signal in signals}
         self.failure: Failure | None = None
-        self.answers = self._late = 0
+        self.answers = 0
+        # The steps with a late answer. One stall makes every signal's answer late, and counts once.
+        self._late: set[int] = set()
         self.slowest_ms = 0.0
         self._fell_back: dict[str, str] = {}
         self._excused = [
@@ -90,10 +92,13 @@ class Judge:
         if entry.took_ms is None or self._is_excused():
             return
         self.slowest_ms = max(self.slowest_ms, entry.took_ms)
-        self._late += entry.took_ms > 1000 * self._deadline_s
-        if self._late > _LATE_ALLOWED + _LATE_SHARE_ALLOWED * self.answers:
+        if entry.took_ms > 1000 * self._deadline_s:
+            self._late.add(entry.step)
+        if len(self._late) > _LATE_ALLOWED + _LATE_SHARE_ALLOWED * self.answers / len(
+            self.services
+        ):
             cause = (
-                f"{self._late} of {self.answers} answers were late: the deadline is "
+                f"answers came late {len(self._late)} times: the deadline is "
                 f"{1000 * self._case.deadline_s:g} ms, and one took {self.slowest_ms:,.0f} ms"
             )
             self.fail("late", cause, entry.signal)

@@ -21,6 +21,8 @@ MARKS = {
 _MARK_OF = {"green": "#", "walk": "#", "yellow": "y", "clearance": "y", "flash": "F", "dark": "F"}
 # A call outlasts an empty stop line by this long, while the next vehicle moves up.
 _MOVE_UP_S = 10.0
+# A controller may know of a call this long before the vehicle stands at the line.
+_SEEN_EARLIER_S = 30.0
 # Each end of an interval is seen up to a second late.
 _SAMPLING_S = 2.0
 
@@ -46,7 +48,6 @@ class Service:
         self._preemption: MapPreemption | None = None
         self._preempted_s = self._entry_green_s = 0.0
         self._may_lock_out = False
-        self._preemption_ended_s = -self._wait_s
         self.longest_wait_s = 0.0
         self.preemptions_seen = 0
         #: By the label of a group, a walk or a pre-emption: its `MARKS` so far.
@@ -70,7 +71,7 @@ class Service:
                     f"{called_s:.0f} s, and the bound is {self._wait_s:g} s"
                 )
                 yield Failure(f"unserved-{what}", cause, time_s, self._map.id, group)
-        yield from self._judge_preemption(greens)
+        yield from self._judge_preemption(greens, min((call[2] for call in calls), default=time_s))
 
     def _vehicle_calls(
         self, waiting: Collection[int], greens: set[str]
@@ -109,15 +110,14 @@ class Service:
         has_recall = any(own != "none" for own in recalls) or bool({*groups} & {*plan.coordinated})
         return bool(loops) and loops <= dead and not has_recall
 
-    def _judge_preemption(self, greens: set[str]) -> Iterator[Failure]:
+    def _judge_preemption(self, greens: set[str], first_call_s: float) -> Iterator[Failure]:
         time_s, inputs = self._model.time_s, self._signal.inputs
         on = inputs.observed().get("preemption", ())
         own = next((own for own in self._map.preemptions if own.id in on), None)
         if own is not self._preemption:
-            if self._preemption:
-                self._preemption_ended_s = time_s
             self._preemption, self._preempted_s, self._entry_green_s = own, time_s, 0.0
-            self._may_lock_out = time_s - self._preemption_ended_s < self._wait_s
+            waited_s = time_s - first_call_s + _SEEN_EARLIER_S + (own.delay_s if own else 0.0)
+            self._may_lock_out = self.preemptions_seen > 0 and waited_s >= self._map.plan.max_wait_s
             self.preemptions_seen += own is not None
         if own is None:
             return
