@@ -1,6 +1,7 @@
 """A recorded run, made again with no program and no broker."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -42,10 +43,7 @@ def replay(
     """
     path = Path(file)
     code = {"control": control, "laws": laws, "advisor": advisor, "vehicle_class": vehicle_class}
-
-    def make(record: bool) -> RoadsideModel:
-        return _Replay(path, {name: own for name, own in code.items() if own}, record)
-
+    make = partial(_Replay, path, code)
     return run_model(make, out=out, units=units, trajectories=trajectories, force=force)
 
 
@@ -53,12 +51,10 @@ class _Replay(RoadsideModel):
     def __init__(self, path: Path, code: dict[str, Any], record: bool) -> None:
         header = self._header = read_header(path)
         options = {k: v for k, v in header.options.items() if k not in _NOT_REPLAYED}
-        for name in ("control", "laws", "advisor", "vehicle_class"):
-            if (
-                name not in code
-                and (named := options.get(name))
-                and named not in ("plan", *BUILT_IN)
-            ):
+        for name, given in code.items():
+            if given:
+                options[name] = given
+            elif (named := options.get(name)) and named not in ("plan", *BUILT_IN):
                 flag = "--control, or " if name == "control" else ""
                 raise InputError(
                     f"{path}: its {name} is {str(named)[:80]!r}, and a replay runs no code that a "
@@ -67,7 +63,7 @@ class _Replay(RoadsideModel):
         scenario = from_toml(header.scenario, Path(f"{path}: its scenario"))
         self._replayed = (entry for _, entry in read_entries(path) if entry.digest is None)
         try:
-            super().__init__(scenario, record=record, **options | code)
+            super().__init__(scenario, record=record, **options)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
         vars(self.options)["overrides"] = header.options.get("overrides", {})  # only to be shown
@@ -114,15 +110,13 @@ class _Replay(RoadsideModel):
     def _check(self, entry: Entry, place: str) -> None:
         """Refuse an entry that names what the run lacks."""
         signals = self.intersections
-        if entry.drive or (entry.timeout and entry.signal is None):
-            require(
-                place, "external vehicle", entry.vehicle or "", self.options["external_vehicle"]
-            )
-        if entry.command or (entry.signal is not None and (entry.drive or entry.timeout)):
-            external = [
-                name for name, signal in signals.items() if signal.external and not entry.drive
-            ]
-            require(place, "external signal", entry.signal or "", external)
+        if entry.command or entry.drive or entry.timeout:
+            if entry.is_of_a_vehicle:
+                vehicles = self.options["external_vehicle"]
+                require(place, "external vehicle", entry.vehicle or "", vehicles)
+            else:
+                external = [name for name, signal in signals.items() if signal.external]
+                require(place, "external signal", entry.signal or "", external)
         if entry.request or entry.write:
             require(place, "signal", entry.signal or "", signals)
         if entry.write and entry.write[0] == "detector":

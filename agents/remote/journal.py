@@ -52,6 +52,11 @@ class Entry(Message):
     digest: str | None = None
     ended: bool = False
 
+    @property
+    def is_of_a_vehicle(self) -> bool:
+        """Of an answer or a timeout."""
+        return bool(self.drive) or (self.command is None and self.signal is None)
+
 
 class Journal:
     """Passes a run's entries to its `readers`. A fork has none."""

@@ -94,9 +94,9 @@ class Outside(Participant):
             self._remote_of(entry).take(entry, due_step)
 
     def _remote_of(self, entry: Entry) -> Remote:
-        if entry.signal is None:
+        if entry.is_of_a_vehicle:
             return self._vehicles[entry.vehicle or ""]
-        return self._remote_signals[entry.signal]
+        return self._remote_signals[entry.signal or ""]
 
 
 class RecordedOutside(Outside):

@@ -75,7 +75,7 @@ class MqttBus(Bus):
             self._resources = resources.pop_all()
 
     def _connect(self, endpoint: Endpoint, resources: ExitStack) -> None:
-        self.address = endpoint.url
+        self.endpoint, self.address = endpoint, endpoint.url
         topics = self._topics
         incoming = [name for name, kind in KINDS.items() if kind.direction != "out"]
         filters = [topics.status, *map(topics.every, incoming)]

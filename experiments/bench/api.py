@@ -1,5 +1,6 @@
 """`roadside.test`: which cases run, against what, and where the verdict goes."""
 
+import logging
 import shlex
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
@@ -11,8 +12,9 @@ from roadside.agents.options.declared import OPTIONS, Options, RunOptions
 from roadside.agents.options.keywords import parse_options, plain, shows_options
 from roadside.agents.run.assembly import ScenarioSource, prepare_network
 from roadside.agents.run.events import LOGGER
-from roadside.broker.client.controller import ControllerClient
-from roadside.broker.protocol.endpoint import find_password, parse_endpoint
+from roadside.broker.client.controller import ControllerClient, Decide
+from roadside.broker.messages import IntersectionMap
+from roadside.broker.protocol.endpoint import find_password
 from roadside.common.errors import InputError
 from roadside.common.outputs import Output
 from roadside.controllers.strategies.calls import construct, consult
@@ -73,6 +75,9 @@ def test(
             verdict.skipped[name] = why
         else:
             chosen.append(case)
+    if run["realtime"]:
+        minutes = sum(case.duration_s or 0 for case in chosen) / 60
+        logging.getLogger("roadside").warning("In real time the cases take %.0f minutes.", minutes)
 
     inputs = [own for own in (scenario, suite) if isinstance(own, str | Path)]
     recordings = [f"{case.id}.jsonl" for case in chosen]
@@ -81,9 +86,8 @@ def test(
     xml = None if junit is None else Path(junit)
     xml_output = xml and Output(xml.parent, "test", [xml.name], force=force, inputs=inputs)
     with output.draft() if output else nullcontext() as draft:
-        _run_cases(
-            verdict, chosen, partial(try_case, network.scenario, run, program), draft, progress
-        )
+        try_one = partial(try_case, network.scenario, run, program)
+        _run_cases(verdict, chosen, try_one, draft, progress)
         if not verdict.checks:
             raise InputError(f"no case is left to judge by. {' '.join(skips(verdict))}")
         for check in [check for check in verdict.checks if not check.passed]:
@@ -108,13 +112,11 @@ def _program(command: str | None, network: Network, run: RunOptions) -> Program:
         own.id: controller_for(run["control"], own.id, own.control)
         for own in network.scenario.signals
     }
-    return ClientThread(
-        lambda url: ControllerClient(
-            parse_endpoint(url, password_file=run["password_file"], ca_file=run["ca_file"]),
-            run["run_id"],
-            lambda own: partial(consult, construct(kinds[own.id], own)),
-        )
-    )
+
+    def start(signal: IntersectionMap) -> Decide:
+        return partial(consult, construct(kinds[signal.id], signal))
+
+    return ClientThread(lambda broker: ControllerClient(broker, run["run_id"], start))
 
 
 def _run_cases(

@@ -10,6 +10,8 @@ from roadside.experiments.bench.suite import BenchCase
 
 # A busy machine makes a few answers late, whatever the program does.
 _LATE_ALLOWED, _LATE_SHARE_ALLOWED = 3, 0.01
+# After a failure of the lights the run goes on this long, for the picture.
+_GO_ON_S = 20
 # A sound program's answers are refused for these causes while the link is at fault.
 _OF_THE_LINK = ("unknown-seq", "duplicate", "too-many")
 
@@ -39,6 +41,11 @@ class Judge:
         model.journal.readers.append(self._read)
         model.bus.tap = self._overhear
 
+    @property
+    def has_seen_enough(self) -> bool:
+        failure, time_s = self.failure, self._model.time_s
+        return bool(failure and (failure.group is None or time_s >= failure.time_s + _GO_ON_S))
+
     def look(self) -> None:
         model = self._model
         waiting = set(first_at_the_line(model.engine)["movement"].tolist())
@@ -63,8 +70,9 @@ class Judge:
             self.failure = None
         if ending:
             self.fail("ended", ending)
-        elif not self.answers:
-            self.fail("no-start", f"the program gave no answer within {self._case.startup_s:g} s")
+        elif (silent := self._model.waiting_for) or not self.answers:
+            cause = f"the program gave no answer within {self._case.startup_s:g} s"
+            self.fail("no-start", cause, next(iter(silent), None))
 
     def _is_excused(self, overruled_until_s: float = 0.0) -> bool:
         """The fall-back plan keeps a signal until its pre-emption is over."""

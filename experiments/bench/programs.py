@@ -8,9 +8,9 @@ import threading
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
-from urllib.parse import urlsplit
 
 from roadside.broker.client.controller import ControllerClient
+from roadside.broker.protocol.endpoint import Endpoint
 from roadside.common.errors import InputError
 
 # How long a program gets to leave by itself, and again after SIGTERM.
@@ -23,8 +23,8 @@ class Program:
 
     starts_afresh = False
 
-    def start(self, url: str) -> None:
-        """Begin afresh, against the broker at `url`."""
+    def start(self, broker: Endpoint) -> None:
+        """Begin afresh."""
 
     def stop(self, *, gently: bool) -> None:
         """`gently` lets it see first that the run has finished."""
@@ -54,9 +54,9 @@ class Process(Program):
             raise InputError("command: it is empty")
         self._process: subprocess.Popen[bytes] | None = None
 
-    def start(self, url: str) -> None:
-        words, parts = self._words, urlsplit(url)
-        for name, value in (("broker", url), ("host", parts.hostname), ("port", parts.port)):
+    def start(self, broker: Endpoint) -> None:
+        words = self._words
+        for name, value in (("broker", broker.url), ("host", broker.host), ("port", broker.port)):
             words = [word.replace(f"{{{name}}}", str(value)) for word in words]
         try:
             process = subprocess.Popen(
@@ -110,11 +110,11 @@ class ClientThread(Program):
 
     starts_afresh = True
 
-    def __init__(self, connect: Callable[[str], ControllerClient]) -> None:
+    def __init__(self, connect: Callable[[Endpoint], ControllerClient]) -> None:
         self._connect = connect
 
-    def start(self, url: str) -> None:
-        client = self._client = self._connect(url)
+    def start(self, broker: Endpoint) -> None:
+        client = self._client = self._connect(broker)
         errors: list[BaseException] = []
 
         def serve() -> None:

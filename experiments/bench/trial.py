@@ -5,10 +5,11 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from roadside.agents.model import RoadsideModel
 from roadside.agents.options.declared import RunOptions
+from roadside.broker.bus.mqtt import MqttBus
 from roadside.common.garbage import short_collections
 from roadside.controllers.strategies.actuated.controller import Actuated
 from roadside.controllers.strategies.base import Controller
@@ -22,8 +23,8 @@ from roadside.networks.scenario import Scenario
 from roadside.networks.schema.fault_script import ScriptedFault
 
 _POLL_S = 0.02
-# A picture shows this much before a failure, or the whole wait if that is longer, and some after.
-_BEFORE_S, _AFTER_S = 120, 20
+# A picture shows this much before a failure, or the whole wait if that is longer.
+_BEFORE_S = 120
 
 
 def set_up(base: Scenario, case: BenchCase, options: RunOptions) -> tuple[Scenario, dict[str, Any]]:
@@ -86,18 +87,16 @@ def _run_case(
             stack.enter_context(recording(model, record))
         stack.enter_context(short_collections())
         judge = Judge(model, case, starts_afresh=program.starts_afresh)
-        url = options["broker"] or model.bus.address or ""
-        program.start(url)
+        broker = cast(MqttBus, model.bus).endpoint
+        program.start(broker)
         stack.callback(lambda: program.stop(gently=model.is_at_end))
         end_s = model.network.scenario.duration_s
-        with guarded(
-            model, case.startup_s, lambda: program.ending or _has_seen_enough(model, judge)
-        ):
-            while model.running and model.time_s + 1 < end_s and not _has_seen_enough(model, judge):
+        with guarded(model, case.startup_s, lambda: program.ending or judge.has_seen_enough):
+            while model.running and model.time_s + 1 < end_s and not judge.has_seen_enough:
                 if case.restart_s is not None and model.time_s <= case.restart_s < model.time_s + 1:
                     model.advance_to(case.restart_s)
                     program.stop(gently=False)
-                    program.start(url)
+                    program.start(broker)
                 model.advance_to(int(model.time_s) + 1)
                 if model.running:
                     judge.look()
@@ -157,12 +156,6 @@ def _actuated_delay_s(scenario: Scenario, options: dict[str, Any]) -> float | No
     return delay_s
 
 
-def _has_seen_enough(model: RoadsideModel, judge: Judge) -> bool:
-    """After a failure of the lights, the run goes on a little, for the picture."""
-    failure = judge.failure
-    return bool(failure and (failure.group is None or model.time_s >= failure.time_s + _AFTER_S))
-
-
 def _check_of(case: BenchCase, judge: Judge, program: Program) -> Check:
     services = judge.services
     check = Check(
@@ -179,7 +172,7 @@ def _check_of(case: BenchCase, judge: Judge, program: Program) -> Check:
     place = "at" if failure.signal is None else f"signal {failure.signal!r} at"
     check.cause = f"{place} {failure.time_s:g} s: {failure.cause}"
     if service := services.get(failure.signal or ""):
-        start = max(round(failure.time_s - max(_BEFORE_S, service.longest_wait_s + _AFTER_S)), 0)
+        start = max(round(failure.time_s - max(_BEFORE_S, service.longest_wait_s + 1)), 0)
         rows = {label: "".join(marks[start:]) for label, marks in service.picture.items()}
         check.picture_start_s = start
         check.picture = {

@@ -182,6 +182,15 @@ def test_a_silent_program_is_tried_once_and_stopped_with_its_children(tmp_path, 
     assert roadside.replay(check.recording).summary["replay"]["matches"]
 
 
+def test_a_program_that_answers_for_some_signals_only_is_told_which_one_it_lacks(tmp_path):
+    command = (
+        f"{shlex.quote(sys.executable)} -m roadside controller fixed --signal 1 --broker {{broker}}"
+    )
+    verdict = roadside.test("corridor", command=command, suite=suite(tmp_path, "startup = 4"))
+    assert [check.code for check in verdict.checks] == ["no-start"]
+    assert verdict.checks[0].signal in ("1", "2")  # 1 only if the program was slow to start
+
+
 def test_only_the_chosen_signals_are_handed_over():
     options = {"control": "mine.py:Starves", "external": "3", "cases": ["overloaded"]}
     assert roadside.test("corridor", **options).checks[0].signal == "3"
