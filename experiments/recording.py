@@ -79,7 +79,7 @@ def read_entries(path: Path) -> Iterator[tuple[int, Entry]]:
         try:
             entry = decode(Entry, line)
         except MalformedError as error:
-            if next(lines, None) is None:
+            if "EOF while parsing" in str(error) and next(lines, None) is None:
                 return
             raise InputError(f"{path}, line {number}: {error}") from None
         if entry.step < step:
@@ -96,7 +96,7 @@ def _lines(path: Path) -> Iterator[tuple[int, bytes]]:
             for number, line in enumerate(iter(lambda: file.readline(_MAX_LINE_CHARS), ""), 1):
                 if len(line) == _MAX_LINE_CHARS:
                     raise InputError(f"{path}, line {number}: it is longer than the limit")
-                if line.strip():
-                    yield number, line.encode(errors="surrogateescape")
+                if text := line.strip("\0\n\t "):  # a power cut can leave nulls at a file's end
+                    yield number, text.encode(errors="surrogateescape")
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None

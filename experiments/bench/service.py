@@ -21,8 +21,6 @@ MARKS = {
 _MARK_OF = {"green": "#", "walk": "#", "yellow": "y", "clearance": "y", "flash": "F", "dark": "F"}
 # A call outlasts an empty stop line by this long, while the next vehicle moves up.
 _MOVE_UP_S = 10.0
-# A controller may know of a call this long before the vehicle stands at the line.
-_SEEN_EARLIER_S = 30.0
 # Each end of an interval is seen up to a second late.
 _SAMPLING_S = 2.0
 
@@ -47,6 +45,7 @@ class Service:
         # The pre-emption that outranks the others that are on, since when, and its entry green.
         self._preemption: MapPreemption | None = None
         self._preempted_s = self._entry_green_s = 0.0
+        self._preempted_until_s = -self._wait_s
         self._may_lock_out = False
         self.longest_wait_s = 0.0
         self.preemptions_seen = 0
@@ -71,7 +70,7 @@ class Service:
                     f"{called_s:.0f} s, and the bound is {self._wait_s:g} s"
                 )
                 yield Failure(f"unserved-{what}", cause, time_s, self._map.id, group)
-        yield from self._judge_preemption(greens, min((call[2] for call in calls), default=time_s))
+        yield from self._judge_preemption(greens)
 
     def _vehicle_calls(
         self, waiting: Collection[int], greens: set[str]
@@ -110,14 +109,15 @@ class Service:
         has_recall = any(own != "none" for own in recalls) or bool({*groups} & {*plan.coordinated})
         return bool(loops) and loops <= dead and not has_recall
 
-    def _judge_preemption(self, greens: set[str], first_call_s: float) -> Iterator[Failure]:
+    def _judge_preemption(self, greens: set[str]) -> Iterator[Failure]:
         time_s, inputs = self._model.time_s, self._signal.inputs
         on = inputs.observed().get("preemption", ())
         own = next((own for own in self._map.preemptions if own.id in on), None)
+        if self._preemption:
+            self._preempted_until_s = time_s
         if own is not self._preemption:
             self._preemption, self._preempted_s, self._entry_green_s = own, time_s, 0.0
-            waited_s = time_s - first_call_s + _SEEN_EARLIER_S + (own.delay_s if own else 0.0)
-            self._may_lock_out = self.preemptions_seen > 0 and waited_s >= self._map.plan.max_wait_s
+            self._may_lock_out = own is not None and self._has_held_up_a_call(own)
             self.preemptions_seen += own is not None
         if own is None:
             return
@@ -146,6 +146,13 @@ class Service:
             f"{lasted_s:g} s, and the bound is {bound_s:g} s, but {what}"
         )
         yield Failure("preemption", cause, time_s, self._map.id, group)
+
+    def _has_held_up_a_call(self, coming: MapPreemption) -> bool:
+        """Whether a recent pre-emption may lock this one out. Any group may be on recall."""
+        seconds = max(round(self._map.plan.max_wait_s - coming.delay_s - _SAMPLING_S), 1)
+        rows = (marks for label, marks in self.picture.items() if not label.startswith("pre-"))
+        is_recent = self._model.time_s - self._preempted_until_s < self._wait_s
+        return is_recent and any("#" not in marks[-seconds:] for marks in rows)
 
     def _fault_in_dwell(
         self, own: MapPreemption, greens: set[str], by_request: bool

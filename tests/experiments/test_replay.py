@@ -10,6 +10,7 @@ from contextlib import ExitStack
 import pytest
 
 import roadside
+from roadside.experiments.recording import read_entries
 from support.data import ROOT
 from support.mosquitto import Mosquitto, free_port, program
 from support.remote import PATIENT, Scripted
@@ -168,6 +169,18 @@ def test_a_recording_that_is_cut_off_anywhere_replays_as_far_as_it_goes(seed, lo
     steps = [json.loads(line)["step"] for line in kept.split(b"\n")[:-1]]
     assert again["replay"]["matches"] and again["replay"]["cut_off"]
     assert again["duration_s"] == pytest.approx(max(steps, default=0) / 10, abs=0.11)
+
+
+def test_only_a_last_line_that_is_cut_short_is_passed_over(tmp_path):
+    event = {"time_s": 1.5e-3, "kind": "refused", "code": "stale", "cause": 'é "\u0001'}
+    line = json.dumps({"step": 1, "event": event, "took_ms": 1e-7, "gap": True}, ensure_ascii=False)
+    file = tmp_path / "a.jsonl"
+    for size in range(len(line.encode())):
+        file.write_bytes(b"{}\n" + line.encode()[:size] + b"\0" * (size % 2))
+        assert list(read_entries(file)) == []
+    file.write_bytes(f"{{}}\n{line},".encode())
+    with pytest.raises(roadside.InputError, match="line 2"):
+        list(read_entries(file))
 
 
 def test_another_digest_is_told_with_its_time_and_release(lockstep, cli, tmp_path):
