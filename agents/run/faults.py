@@ -75,10 +75,8 @@ class Faults(Participant):
             if not context.bus.break_connections(restart=fault.kind == "broker-restart"):
                 self._tell_of_no_effect(fault, "the run has no broker of its own")
         elif fault.kind.startswith("message-"):  # `RemoteControl` finds it in `lasting`
-            places = [{"signal": own.id} for own in self._signals.all if own.external]
-            places += [{"vehicle": name} for name in context.options["external_vehicle"]]
-            if index in self.lasting and not any(fault.strikes_program(**own) for own in places):
-                self._tell_of_no_effect(fault, "it strikes no external signal or vehicle")
+            if index in self.lasting:
+                self._strike_link(fault)
         elif not fault.needs_vehicles:
             signal = self._signals.all[context.network.signal_index[fault.signal or ""]]
             self._apply_at(signal, fault)
@@ -95,6 +93,16 @@ class Faults(Participant):
             row = engine.vehicle(slot)
             row.stops_dead = True
             self.vehicles[index] = int(row.id)
+
+    def _strike_link(self, fault: ScriptedFault) -> None:
+        context = self._context
+        signals = [s for s in self._signals.all if s.external and fault.strikes_program(s.id)]
+        vehicles = context.options["external_vehicle"]
+        if not (signals or any(fault.strikes_program(vehicle=name) for name in vehicles)):
+            self._tell_of_no_effect(fault, "it strikes no external signal or vehicle")
+        if fault.share == 1 and not context.pacer:  # noticed at once, as it is in real time
+            for signal in signals:
+                signal.wake(self._clock.step)
 
     def _apply_at(self, signal: Intersection, fault: ScriptedFault) -> None:
         """Where lasting faults overlap, the one that began last holds."""

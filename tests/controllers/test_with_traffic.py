@@ -2,6 +2,7 @@
 
 import pytest
 
+import roadside
 from roadside.agents.model import RoadsideModel
 from roadside.controllers.strategies.registry import BUILT_IN
 from support.signal_bench import MOVEMENTS, RINGS, scenario
@@ -106,3 +107,14 @@ def test_recording_the_log_does_not_change_the_run(control):
     recorded = Run("corridor", **options).summary
     for key in ("vehicles", "mean_delay_s", "messages"):
         assert recorded[key] == plain.summary()[key]
+
+
+def test_a_second_emergency_vehicle_is_not_locked_out_by_calls_that_have_hardly_waited():
+    routes = {400: ["N1-1", "1-S1"], 435: ["W1-1", "1-E1"]}
+    faults = [
+        {"kind": "emergency-vehicle", "route": way, "start": at} for at, way in routes.items()
+    ]
+    options = {"control": "fixed", "bus": "memory", "demand": 0, "duration_s": 600}
+    trips = roadside.run(overrides={"faults": faults}, **options).trips
+    assert len(trips) == 2
+    assert trips["delay_s"].max() < 10

@@ -39,6 +39,8 @@ class Preemptor:
         self._due_at: dict[str, int] = {}
         self._wired: set[str] = set()
         self._ended_at = LONG_AGO
+        # A recall counts as placed long ago, but no call has waited since before this step.
+        self._started_at = NEVER
 
     def take_over(self, now: int, called: Collection[str], dwelling: str | None) -> None:
         """Go on from another controller: with no delay, and with no entry green for `dwelling`."""
@@ -49,6 +51,7 @@ class Preemptor:
 
     def run(self, now: int, called: Collection[str], by_request: Collection[str]) -> int:
         """Do what is due. Returns when to look again. An `active` pre-emption has the rings."""
+        self._started_at = min(self._started_at, now)
         if not (called or self.active or self._due_at):
             return NEVER
         wired = set(called).difference(by_request)
@@ -94,7 +97,7 @@ class Preemptor:
             return False
         calls = [phase.waits_since for phase in phases]
         calls += [p.walk.waits_since for p in phases if p.walk and not p.omitted]
-        return max(min(calls), 0) <= min(self._ended_at, now - self._max_wait)
+        return max(min(calls), self._started_at) <= min(self._ended_at, now - self._max_wait)
 
     def _serve(self, own: MapPreemption, now: int) -> int:
         """Returns when to look again, or `now` after moving on a step."""

@@ -108,3 +108,10 @@ def test_a_scripted_preemption_holds_its_input_while_any_of_its_faults_lasts():
         assert not model.intersections["1"].inputs.on
     with pytest.raises(roadside.InputError, match="no preemption '9'"):
         roadside.run(overrides={"faults": [train | {"input": "9"}]})
+
+
+def test_a_total_loss_is_noticed_even_by_a_signal_whose_program_sleeps():
+    fault = {"kind": "message-loss", "share": 1, "start": 30, "end": 40}
+    model, _ = run([fault], lambda _: {"stage": 0, "wake_s": 1000})
+    events = [(own["code"], own["time_s"]) for own in model.summary()["events"]["listed"]]
+    assert events == [("no-answer", 30), ("in-charge", 40)]
