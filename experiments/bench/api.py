@@ -1,6 +1,7 @@
 """`roadside.test`: which cases run, against what, and where the verdict goes."""
 
 import logging
+import math
 import shlex
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
@@ -12,7 +13,7 @@ from roadside.agents.options.declared import OPTIONS, Options, RunOptions
 from roadside.agents.options.keywords import parse_options, plain, shows_options
 from roadside.agents.run.assembly import ScenarioSource, prepare_network
 from roadside.agents.run.events import LOGGER
-from roadside.broker.client.controller import ControllerClient, Decide
+from roadside.broker.client.controller import Decide
 from roadside.broker.messages import IntersectionMap
 from roadside.broker.protocol.endpoint import find_password
 from roadside.common.errors import InputError
@@ -76,8 +77,8 @@ def test(
         else:
             chosen.append(case)
     if run["realtime"]:
-        minutes = sum(case.duration_s or 0 for case in chosen) / 60
-        logging.getLogger("roadside").warning("In real time the cases take %.0f minutes.", minutes)
+        minutes = math.ceil(sum(case.duration_s or 0 for case in chosen) / 60)
+        logging.getLogger("roadside").warning("In real time the cases take %d min.", minutes)
 
     inputs = [own for own in (scenario, suite) if isinstance(own, str | Path)]
     recordings = [f"{case.id}.jsonl" for case in chosen]
@@ -116,7 +117,7 @@ def _program(command: str | None, network: Network, run: RunOptions) -> Program:
     def start(signal: IntersectionMap) -> Decide:
         return partial(consult, construct(kinds[signal.id], signal))
 
-    return ClientThread(lambda broker: ControllerClient(broker, run["run_id"], start))
+    return ClientThread(run["run_id"], start)
 
 
 def _run_cases(

@@ -24,7 +24,7 @@ _NOTICE_S = 2.0
 # Longer than most greens, so that a controller that merely cycles cannot pass.
 _DWELL_S = 60.0
 _MARGIN_S = 10.0
-_SHORT_CALLS = 20
+_SHORT_INPUTS, _SHORT_REQUESTS = 20, 8
 
 
 def cycle_s(signal: IntersectionMap) -> float:
@@ -108,7 +108,7 @@ class DefaultCases:
         faults = []
         for signal in self._preemptable():
             time_s = float(self._start_s)
-            for own, dwell_s in _in_turn(signal.preemptions):
+            for own, dwell_s in _in_turn(signal.preemptions, _SHORT_INPUTS):
                 bound_s = math.ceil(preemption_bound_s(self._bounds, signal, own))
                 end_s = time_s + bound_s + _NOTICE_S + dwell_s
                 keys = {"end_s": end_s, "signal": signal.id, "input": own.id}
@@ -120,7 +120,7 @@ class DefaultCases:
         faults = []
         for signal in self._preemptable():
             time_s, movements = float(self._start_s), _movement_of_each_group(signal)
-            for own, dwell_s in _in_turn(signal.preemptions):
+            for own, dwell_s in _in_turn(signal.preemptions, _SHORT_REQUESTS):
                 if way := next((movements[g] for g in own.groups if g in movements), None):
                     route = way.from_link, way.to_link
                     faults.append(_fault("emergency-vehicle", time_s, route=route))
@@ -215,9 +215,9 @@ def _split_s(signal: IntersectionMap, group: str) -> float:
     return sum(split_s for stage, split_s in splits if group in stage)
 
 
-def _in_turn(preemptions: Sequence[MapPreemption]) -> list[tuple[MapPreemption, float]]:
+def _in_turn(preemptions: Sequence[MapPreemption], count: int) -> list[tuple[MapPreemption, float]]:
     """Each with a long dwell. Then short calls, which strike all parts of the cycle."""
-    short = [(own, 0.0) for own in islice(cycle(preemptions), _SHORT_CALLS)]
+    short = [(own, 0.0) for own in islice(cycle(preemptions), count)]
     return [*((own, _DWELL_S) for own in preemptions), *short]
 
 

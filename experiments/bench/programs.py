@@ -6,10 +6,9 @@ import signal
 import subprocess
 import threading
 from collections import deque
-from collections.abc import Callable
 from contextlib import suppress
 
-from roadside.broker.client.controller import ControllerClient
+from roadside.broker.client.controller import ControllerClient, Start
 from roadside.broker.protocol.endpoint import Endpoint
 from roadside.common.errors import InputError
 
@@ -110,11 +109,13 @@ class ClientThread(Program):
 
     starts_afresh = True
 
-    def __init__(self, connect: Callable[[Endpoint], ControllerClient]) -> None:
-        self._connect = connect
+    def __init__(self, run_id: str, start: Start) -> None:
+        self._run_id, self._start = run_id, start
 
     def start(self, broker: Endpoint) -> None:
-        client = self._client = self._connect(broker)
+        connected = threading.Event()
+        client = ControllerClient(broker, self._run_id, self._start, tell=lambda _: connected.set())
+        self._client = client
         errors: list[BaseException] = []
 
         def serve() -> None:
@@ -125,6 +126,7 @@ class ClientThread(Program):
 
         self._errors, self._thread = errors, threading.Thread(target=serve, daemon=True)
         self._thread.start()
+        connected.wait(_GRACE_S)  # or it misses the first observation, and the run must repeat that
 
     def stop(self, *, gently: bool) -> None:
         self._client.stop()
