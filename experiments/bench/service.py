@@ -47,6 +47,7 @@ class Service:
         self._preempted_s = self._entry_green_s = 0.0
         self._preempted_until_s = -self._wait_s
         self._may_lock_out = False
+        self._fell_back_until_s = 0.0
         self.longest_wait_s = 0.0
         self.preemptions_seen = 0
         #: By the label of a group, a walk or a pre-emption: its `MARKS` so far.
@@ -61,8 +62,11 @@ class Service:
         for group, step in cabinet.walks.calls.items():
             calls.append((group, "walk", step / self._model.steps_per_s))
         self._draw(called)
+        if self._signal.mode == "fallback":  # a program that restarts cannot know who has waited
+            self._fell_back_until_s = time_s
+        excused_s = max(self._signal.inputs.overruled_until_s, self._fell_back_until_s)
         for group, what, called_s in sorted(calls, key=lambda call: call[2]):
-            waited_s = time_s - max(called_s, self._signal.inputs.overruled_until_s)
+            waited_s = time_s - max(called_s, excused_s)
             self.longest_wait_s = max(self.longest_wait_s, waited_s)
             if waited_s > self._wait_s:
                 cause = (
