@@ -60,13 +60,15 @@ def try_case(
     """`advanced` is called with the simulated time."""
     started_s = time.perf_counter()
     scenario, options = set_up(base, case, run)
-    check = _run_case(scenario, options, case, program, record, advanced)
-    if check.delay_s is not None:
-        base_s = check.actuated_delay_s = _actuated_delay_s(scenario, options)
-        if case.delay_ratio and base_s is not None and check.delay_s > case.delay_ratio * base_s:
+    check, summary = _run_case(scenario, options, case, program, record, advanced)
+    if check.passed and is_compared(case.id):
+        own_s = check.delay_s = summary["mean_delay_s"]
+        base_s = _actuated_delay_s(scenario, options, summary["duration_s"])
+        check.actuated_delay_s = base_s
+        if case.delay_ratio and own_s and base_s is not None and own_s > case.delay_ratio * base_s:
             check.passed, check.code = False, "delay"
             check.cause = (
-                f"the mean delay of {check.delay_s:.1f} s is over {case.delay_ratio:g} times "
+                f"the mean delay of {own_s:.1f} s is over {case.delay_ratio:g} times "
                 f"the {base_s:.1f} s of actuated control"
             )
     check.wall_s = time.perf_counter() - started_s
@@ -80,8 +82,12 @@ def _run_case(
     program: Program,
     record: Path | None,
     advanced: Callable[[float], None],
-) -> Check:
-    """A program that was running already is never told that the run has finished, so it stays."""
+) -> tuple[Check, dict[str, Any]]:
+    """Also returns the run's summary.
+
+    For a program that was running already, the run stops a second short. The program is then never
+    told that the run has finished, and stays for the next.
+    """
     with RoadsideModel(scenario, **options) as model, ExitStack() as stack:
         if record:
             stack.enter_context(recording(model, record))
@@ -105,10 +111,7 @@ def _run_case(
         if program.starts_afresh and not judge.failure:
             model.advance_to(end_s)
         model.close()
-    check = _check_of(case, judge, program)
-    if check.passed and is_compared(case.id):
-        check.delay_s = model.summary()["mean_delay_s"]
-    return check
+    return _check_of(case, judge, program), model.summary()
 
 
 @contextmanager
@@ -133,7 +136,7 @@ def guarded(
         thread.join()
 
 
-def _actuated_delay_s(scenario: Scenario, options: dict[str, Any]) -> float | None:
+def _actuated_delay_s(scenario: Scenario, options: dict[str, Any], until_s: float) -> float | None:
     """The mean delay on the same arrivals, with `actuated` at the signals under test."""
 
     class Baseline(Actuated):
@@ -151,7 +154,7 @@ def _actuated_delay_s(scenario: Scenario, options: dict[str, Any]) -> float | No
     }
     faults = (fault for fault in scenario.faults if not fault.strikes_link)
     with RoadsideModel(scenario.with_faults(*faults), **options | changes) as model:
-        model.advance_to(model.network.scenario.duration_s)
+        model.advance_to(until_s)
     delay_s: float | None = model.summary()["mean_delay_s"]
     return delay_s
 

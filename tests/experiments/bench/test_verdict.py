@@ -208,6 +208,13 @@ def test_a_running_controller_is_tested_in_real_time_and_left_running(tmp_path):
     assert verdict.skipped == {"program-restart": "the bench did not start the program"}
 
 
+def test_a_running_actuated_controller_has_the_delay_of_its_baseline():
+    with EmbeddedBroker() as broker, controller_process("actuated", broker.url):
+        (check,) = roadside.test(broker=broker.url, cases=["peak"], duration_s=90).checks
+    assert check.passed, check
+    assert check.delay_s == check.actuated_delay_s > 0
+
+
 def test_a_running_controller_that_falls_silent_in_real_time_fails(tmp_path):
     text = 'startup = 1\nset.control.timeout = 1\ncases = [{ id = "a", duration = 30 }]'
 
