@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from roadside.agents.intersection import Intersection
 from roadside.agents.run.context import Context
+from roadside.broker.messages import IntersectionMap
 from roadside.traffic.engine import Engine
 
 # A first vehicle that stands further from the line than this, at free speed, has placed no call.
@@ -41,6 +42,11 @@ def first_at_the_line(engine: Engine) -> NDArray[Any]:
     return pending[(pending["first_s"] > 0) & (pending["to_line_s"] < _AT_THE_LINE_S)]
 
 
+def longest_cycle_s(signal: IntersectionMap) -> float:
+    plans = (signal.plan, *(later.plan for later in signal.later_plans))
+    return max(sum(plan.splits_s) for plan in plans)
+
+
 def _gridlock(context: Context) -> dict[str, Any] | None:
     if not (locked_s := context.engine.locked_links()):
         return None
@@ -65,8 +71,7 @@ def _unserved_calls(
     since_s = np.maximum(since_s, green_at_s)
     found = []
     for signal in signals:
-        plans = (signal.map.plan, *(later.plan for later in signal.map.later_plans))
-        limit_s = signal.map.plan.max_wait_s + max(sum(plan.splits_s) for plan in plans)
+        limit_s = signal.map.plan.max_wait_s + longest_cycle_s(signal.map)
         calls: dict[tuple[str, str], float] = {}
         for group, kind, called_s in _calls(context, signal, since_s):
             if now_s - max(called_s, signal.inputs.overruled_until_s) > limit_s:

@@ -400,6 +400,9 @@ OPTIONS: dict[str, Option] = {
     name: declared.__metadata__[0] for name, declared in Options.__annotations__.items()
 }
 PRIVATE = tuple(name for name, option in OPTIONS.items() if option.private)
+#: What turns a run into one with no socket and no wall clock, apart from what is external.
+INDOORS = {name: OPTIONS[name].default for name in (*PRIVATE, "realtime", "ntcip_port")}
+INDOORS["bus"] = "memory"
 
 
 def conflict_among(options: RunOptions) -> str | None:
@@ -435,6 +438,10 @@ def conflict_among(options: RunOptions) -> str | None:
 def has_remote(options: RunOptions) -> bool:
     """Whether a program outside runs a signal or a vehicle."""
     return bool(options["external"] or options["external_vehicle"])
+
+
+def is_external(options: RunOptions, signal_id: str) -> bool:
+    return "all" in options["external"] or signal_id in options["external"]
 
 
 def bus_of(options: RunOptions) -> Literal["mqtt", "memory"]:

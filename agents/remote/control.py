@@ -215,9 +215,8 @@ class RemoteControl(Outside):
 
     def _time_out(self, remote: Remote, *, scripted: bool) -> None:
         answers = remote.answers
-        why = ", by a scripted fault" * scripted + ", with the broker away" * (
-            not self._bus.connected
-        )
+        why = ", by a scripted fault" if scripted else ""
+        why += "" if self._bus.connected else ", with the broker away"
         asked = f"to {answers.question} {answers.answered_seq + 1} " * bool(answers.accepted)
         cause = f"no answer {asked}in {answers.timeout_s:g} s{why}"
         self._enter(**remote.place, timeout=cause, scripted=scripted)

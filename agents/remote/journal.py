@@ -3,11 +3,12 @@ them again.
 """
 
 from collections.abc import Callable
-from typing import Any, Literal
+from typing import Any
 
 from pydantic import ConfigDict, Field, NonNegativeFloat, NonNegativeInt
 
-from roadside.broker.messages import Command, Event, InputKind, Message, Request
+from roadside.broker.messages import Command, Event, Message, Request
+from roadside.broker.ntcip.mib import Target
 from roadside.broker.protocol.vehicle_messages import VehicleCommand
 
 
@@ -41,7 +42,7 @@ class Entry(Message):
     gap: bool = False
     request: Request | None = None
     #: What NTCIP switched: a detector, a push button or an input, its name, and whether to on.
-    write: tuple[Literal["detector", "button", InputKind], str, bool] | None = None
+    write: tuple[Target, str, bool] | None = None
     #: A refusal, or news of the broker.
     event: Event | None = None
     #: Which of the step's radio messages, by their order, the broker did not return.

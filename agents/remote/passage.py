@@ -26,11 +26,7 @@ def passage_of(faults: Faults, remote: Remote, key: tuple[int, int], tries: int)
 
     Every try is drawn now, so that the wall clock changes no lockstep result.
     """
-    lasting = {
-        fault.kind: fault
-        for fault in map(faults.script.__getitem__, faults.lasting)
-        if fault.strikes_program(**remote.place)
-    }
+    lasting = {own.kind: own for own in faults.in_force if own.strikes_program(**remote.place)}
     copies = 2 if "message-repeat" in lasting else 1
     delay_s = ((delay := lasting.get("message-delay")) and delay.delay_s) or 0.0
     if delay_s >= remote.answers.timeout_s:

@@ -13,7 +13,7 @@ from roadside.agents.field.push_buttons import Crosswalks
 from roadside.agents.field.sensors import DetectorRack, QueueSensors
 from roadside.agents.intersection import Intersection, Signals
 from roadside.agents.measures.recorder import Recorder
-from roadside.agents.options.declared import OPTIONS, RunOptions, bus_of
+from roadside.agents.options.declared import OPTIONS, RunOptions, bus_of, is_external
 from roadside.agents.remote.control import RemoteControl
 from roadside.agents.remote.journal import Entry, Journal
 from roadside.agents.remote.ntcip import NtcipInputs, NtcipStatus
@@ -144,7 +144,7 @@ def _with_participants(
 
 
 def _equip(network: Network, signal: Signal, options: RunOptions) -> Equipment:
-    if "all" in options["external"] or signal.id in options["external"]:
+    if is_external(options, signal.id):
         tolerance_s = JITTER_S if options["realtime"] else 0.0
         return equip_for_remote(network, signal, options["step_s"], tolerance_s)
     paper_rule = options["engine"] == "queue" and network.scenario.queue_model.lost_time == "paper"

@@ -39,6 +39,11 @@ class Faults(Participant):
     def next_step(self) -> int:
         return self._agenda.next_step
 
+    @property
+    def in_force(self) -> list[ScriptedFault]:
+        """The faults of `lasting`."""
+        return [self.script[index] for index in self.lasting]
+
     def act(self, step: int) -> None:
         for index, ends in self._agenda.take_due(step):
             if ends:
@@ -71,10 +76,10 @@ class Faults(Participant):
 
     def _apply(self, index: int, fault: ScriptedFault) -> None:
         context, engine = self._context, self._context.engine
-        if fault.kind in ("broker-restart", "dropped-connection"):
+        if fault.strikes_broker:
             if not context.bus.break_connections(restart=fault.kind == "broker-restart"):
                 self._tell_of_no_effect(fault, "the run has no broker of its own")
-        elif fault.kind.startswith("message-"):  # `RemoteControl` finds it in `lasting`
+        elif fault.strikes_messages:  # `RemoteControl` finds it `in_force`
             if index in self.lasting:
                 self._strike_link(fault)
         elif not fault.needs_vehicles:
@@ -106,9 +111,8 @@ class Faults(Participant):
 
     def _apply_at(self, signal: Intersection, fault: ScriptedFault) -> None:
         """Where lasting faults overlap, the one that began last holds."""
-        lasting = [self.script[index] for index in self.lasting]
         part = signal.id, fault.detector, fault.input
-        kinds = [f.kind for f in lasting if (f.signal, f.detector, f.input) == part]
+        kinds = [f.kind for f in self.in_force if (f.signal, f.detector, f.input) == part]
         if fault.group:
             signal.press_button(fault.group)
         elif fault.input:

@@ -8,13 +8,11 @@ import threading
 from copy import deepcopy
 from typing import Any
 
-from roadside.agents.options.declared import OPTIONS, PRIVATE, has_remote
+from roadside.agents.options.declared import INDOORS, has_remote
 from roadside.agents.run.assembly import Parts
 from roadside.common.errors import RoadsideError
 from roadside.common.garbage import no_collections
 from roadside.traffic.arrivals import blur_listed, draw_arrivals, vehicle_names
-
-_INDOORS = {name: OPTIONS[name].default for name in (*PRIVATE, "realtime", "ntcip_port")}
 
 
 @no_collections()
@@ -38,7 +36,7 @@ def copy_run(attributes: dict[str, Any], parts: Parts, memo: dict[int, Any]) -> 
             "keep files, sockets and locks outside them, or define __deepcopy__"
         ) from error
     twin.participants[:] = filter(None, twin.participants)
-    vars(twin.context.options).update(_INDOORS, bus="memory")
+    vars(twin.context.options).update(INDOORS)
     return copied
 
 

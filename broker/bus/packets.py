@@ -42,8 +42,7 @@ def fixed_header(first_byte: int, body_bytes: int) -> bytes:
 
 def from_frame(frame: bytes) -> Packet:
     """Read a plain PUBLISH, or raise ValueError."""
-    start = body_start(frame) + 2
-    end = start + int.from_bytes(frame[start - 2 : start])
+    start, end = _topic_span(frame)
     if end > len(frame):
         raise ValueError("the topic is longer than its packet")
     return Packet(frame[start:end].decode(), frame[end:], frame[0] & _RETAIN == _RETAIN)
@@ -53,9 +52,13 @@ def unretained_topic(frame: bytes) -> bytes:
     """The topic of a plain PUBLISH that is not to be retained. Empty for any other frame."""
     if not frame or frame[0] != _PUBLISH:
         return b""
-    start = body_start(frame) + 2
-    end = start + int.from_bytes(frame[start - 2 : start])
+    start, end = _topic_span(frame)
     return frame[start:end] if end <= len(frame) else b""
+
+
+def _topic_span(frame: bytes) -> tuple[int, int]:
+    start = body_start(frame) + 2
+    return start, start + int.from_bytes(frame[start - 2 : start])
 
 
 def body_start(frame: bytes) -> int:

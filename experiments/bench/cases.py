@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 from itertools import cycle, islice
 from typing import Any
 
+from roadside.agents.measures.trouble import longest_cycle_s
 from roadside.broker.messages import IntersectionMap, MapMovement, MapPreemption
 from roadside.experiments.bench.suite import Bounds
 from roadside.networks.network import Network
@@ -27,11 +28,6 @@ _MARGIN_S = 10.0
 _SHORT_INPUTS, _SHORT_REQUESTS = 20, 8
 
 
-def cycle_s(signal: IntersectionMap) -> float:
-    plans = (signal.plan, *(later.plan for later in signal.later_plans))
-    return max(sum(plan.splits_s) for plan in plans)
-
-
 def wait_bound_s(bounds: Bounds, signal: IntersectionMap) -> float:
     """`control.max_wait`, and a cycle in which every group runs to its maximum green."""
 
@@ -43,7 +39,7 @@ def wait_bound_s(bounds: Bounds, signal: IntersectionMap) -> float:
     stages = signal.stages
     starting = ({*stage} - {*stages[index - 1]} for index, stage in enumerate(stages))
     longer_s = sum(max(map(beyond_split_s, groups), default=0.0) for groups in starting)
-    return bounds.wait_s or round(signal.plan.max_wait_s + cycle_s(signal) + longer_s, 1)
+    return bounds.wait_s or round(signal.plan.max_wait_s + longest_cycle_s(signal) + longer_s, 1)
 
 
 def preemption_bound_s(bounds: Bounds, signal: IntersectionMap, own: MapPreemption) -> float:
@@ -68,7 +64,7 @@ class DefaultCases:
         self, network: Network, signals: Sequence[IntersectionMap], bounds: Bounds, seed: int
     ) -> None:
         self._network, self._signals, self._bounds = network, signals, bounds
-        self._cycle_s = max(map(cycle_s, signals))
+        self._cycle_s = max(map(longest_cycle_s, signals))
         self._wait_s = math.ceil(max(wait_bound_s(bounds, own) for own in signals))
         self._slot_s = self._wait_s + _MARGIN_S
         self._usual_s = max(4 * self._cycle_s, 2 * self._wait_s)
@@ -166,7 +162,7 @@ class DefaultCases:
         for signal in self._signals:
             for group, movement in _movement_of_each_group(signal).items():
                 capacity_vph = (
-                    movement.saturation_flow_vph * _split_s(signal, group) / cycle_s(signal)
+                    movement.saturation_flow_vph * _split_s(signal, group) / longest_cycle_s(signal)
                 )
                 arrivals.append(self._through(movement, flow_vph=share * capacity_vph))
         presses = [

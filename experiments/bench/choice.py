@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from roadside.agents.options.declared import RunOptions
+from roadside.agents.options.declared import RunOptions, is_external
 from roadside.agents.options.keywords import parse_options
 from roadside.agents.run.assembly import prepare_network
 from roadside.common.errors import InputError
@@ -20,7 +20,7 @@ def choose_cases(
     signals = [
         build_map(network, signal, run["step_s"])
         for signal in network.scenario.signals
-        if {"all", signal.id} & set(run["external"])
+        if is_external(run, signal.id)
     ]
     if not signals:
         raise InputError("external: there is no signal to test")
@@ -52,11 +52,10 @@ def choose_cases(
 
 
 def why_impossible(case: BenchCase, run: RunOptions, *, starts_program: bool) -> str | None:
-    kinds = {fault.kind for fault in case.faults}
     if run["engine"] == "queue" and any(fault.needs_vehicles for fault in case.faults):
         return "the queue engine has no vehicles to send"
     if case.restart_s is not None and not starts_program:
         return "the bench did not start the program"
-    if run["broker"] and kinds & {"broker-restart", "dropped-connection"}:
+    if run["broker"] and any(fault.strikes_broker for fault in case.faults):
         return "the bench did not start the broker"
     return None

@@ -102,9 +102,8 @@ class Judge:
         self.slowest_ms = max(self.slowest_ms, entry.took_ms)
         if entry.took_ms > 1000 * self._deadline_s:
             self._late.add(entry.step)
-        if len(self._late) > _LATE_ALLOWED + _LATE_SHARE_ALLOWED * self.answers / len(
-            self.services
-        ):
+        answers_each = self.answers / len(self.services)
+        if len(self._late) > _LATE_ALLOWED + _LATE_SHARE_ALLOWED * answers_each:
             cause = (
                 f"answers came late {len(self._late)} times: the deadline is "
                 f"{1000 * self._case.deadline_s:g} ms, and one took {self.slowest_ms:,.0f} ms"

@@ -80,25 +80,24 @@ class Service:
         self, waiting: Collection[int], greens: set[str]
     ) -> Iterator[tuple[str, str, float]]:
         time_s, queues = self._model.time_s, self._model.engine.counts["queue"]
+        faults = [] if self._bounds.serve_undetected else self._model.faults.in_force
+        dead = {f.detector for f in faults if (f.kind, f.signal) == ("detector-off", self._map.id)}
         for index, movement in self._movements:
             called_s, kept_s = self._calls.pop(movement.id, (None, time_s))
             if index in waiting:
                 called_s, kept_s = time_s if called_s is None else called_s, time_s
             elif queues[index] and not greens.isdisjoint(movement.permitted):
                 kept_s = time_s
-            is_dropped = time_s - kept_s > _MOVE_UP_S or self._is_undetected(movement)
+            is_dropped = time_s - kept_s > _MOVE_UP_S or (
+                dead and self._is_undetected(movement, dead)
+            )
             if called_s is not None and greens.isdisjoint(serving(movement)) and not is_dropped:
                 self._calls[movement.id] = called_s, kept_s
                 what = "arrow" if movement.protected and movement.permitted else "phase"
                 yield serving(movement)[0], what, called_s
 
-    def _is_undetected(self, movement: MapMovement) -> bool:
-        """Whether all of its detectors are stuck off, and its timing has no recall either."""
-        faults = self._model.faults
-        if self._bounds.serve_undetected or not faults.lasting:
-            return False
-        lasting = map(faults.script.__getitem__, faults.lasting)
-        dead = {f.detector for f in lasting if (f.kind, f.signal) == ("detector-off", self._map.id)}
+    def _is_undetected(self, movement: MapMovement, dead: set[str | None]) -> bool:
+        """Whether all of its detectors are `dead`, and its timing has no recall either."""
         groups, plan = serving(movement), self._map.plan
         lanes = {lane for lane, _ in movement.connections}
         loops = {
@@ -126,10 +125,8 @@ class Service:
         if own is None:
             return
         self._entry_green_s += greens.issuperset(own.entry_groups)
-        lasted_s, bound_s = (
-            time_s - self._preempted_s,
-            preemption_bound_s(self._bounds, self._map, own),
-        )
+        lasted_s = time_s - self._preempted_s
+        bound_s = preemption_bound_s(self._bounds, self._map, own)
         by_request = own.id in inputs.preemptions_by_request()
         if (
             lasted_s < bound_s

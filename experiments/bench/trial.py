@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, cast
 
 from roadside.agents.model import RoadsideModel
-from roadside.agents.options.declared import RunOptions
+from roadside.agents.options.declared import INDOORS, RunOptions, is_external
 from roadside.broker.bus.mqtt import MqttBus
 from roadside.common.garbage import short_collections
 from roadside.controllers.strategies.actuated.controller import Actuated
@@ -60,10 +60,10 @@ def try_case(
     """`advanced` is called with the simulated time."""
     started_s = time.perf_counter()
     scenario, options = set_up(base, case, run)
-    check, summary = _run_case(scenario, options, case, program, record, advanced)
+    check, model = _run_case(scenario, options, case, program, record, advanced)
     if check.passed and is_compared(case.id):
-        own_s = check.delay_s = summary["mean_delay_s"]
-        base_s = _actuated_delay_s(scenario, options, summary["duration_s"])
+        own_s = check.delay_s = model.summary()["mean_delay_s"]
+        base_s = _actuated_delay_s(scenario, options, model.time_s)
         check.actuated_delay_s = base_s
         if case.delay_ratio and own_s and base_s is not None and own_s > case.delay_ratio * base_s:
             check.passed, check.code = False, "delay"
@@ -82,8 +82,8 @@ def _run_case(
     program: Program,
     record: Path | None,
     advanced: Callable[[float], None],
-) -> tuple[Check, dict[str, Any]]:
-    """Also returns the run's summary.
+) -> tuple[Check, RoadsideModel]:
+    """Also returns the model, closed.
 
     For a program that was running already, the run stops a second short. The program is then never
     told that the run has finished, and stays for the next.
@@ -111,7 +111,7 @@ def _run_case(
         if program.starts_afresh and not judge.failure:
             model.advance_to(end_s)
         model.close()
-    return _check_of(case, judge, program), model.summary()
+    return _check_of(case, judge, program), model
 
 
 @contextmanager
@@ -142,16 +142,9 @@ def _actuated_delay_s(scenario: Scenario, options: dict[str, Any], until_s: floa
     class Baseline(Actuated):
         @classmethod
         def for_signal(cls, signal_id: str) -> str | type[Controller]:
-            return cls if {"all", signal_id} & set(options["external"]) else "plan"
+            return cls if is_external(cast(RunOptions, options), signal_id) else "plan"
 
-    indoors = dict.fromkeys(("broker", "password_file", "ca_file"))
-    changes: dict[str, Any] = {
-        "control": Baseline,
-        "external": (),
-        "realtime": False,
-        "bus": "memory",
-        **indoors,
-    }
+    changes: dict[str, Any] = {"control": Baseline, "external": (), **INDOORS}
     faults = (fault for fault in scenario.faults if not fault.strikes_link)
     with RoadsideModel(scenario.with_faults(*faults), **options | changes) as model:
         model.advance_to(until_s)

@@ -11,7 +11,7 @@ _PICTURE_COLUMNS = 72
 
 @dataclass
 class Check:
-    """How one case went. docs/testing.md gives the meaning of each field."""
+    """How one case went. docs/testing.md explains the fields that users may rely on."""
 
     id: str
     passed: bool = True

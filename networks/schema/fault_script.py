@@ -96,14 +96,22 @@ class ScriptedFault(Section):
         return self.kind in ("emergency-vehicle", "brake")
 
     @property
+    def strikes_broker(self) -> bool:
+        return self.kind in ("broker-restart", "dropped-connection")
+
+    @property
+    def strikes_messages(self) -> bool:
+        return self.kind.startswith("message-")
+
+    @property
     def strikes_link(self) -> bool:
         """Whether it is a fault of the link to the programs outside."""
-        return self.kind.startswith(("message-", "broker-", "dropped-"))
+        return self.strikes_broker or self.strikes_messages
 
     def strikes_program(self, signal: str | None = None, vehicle: str | None = None) -> bool:
         """Whether it is a fault of the messages to and from this signal's or vehicle's program."""
         is_named = (self.signal, self.vehicle) in ((None, None), (signal, vehicle))
-        return is_named and self.kind.startswith("message-")
+        return is_named and self.strikes_messages
 
     def describe(self) -> str:
         at_signal = f" at signal {self.signal}" if self.signal else ""

@@ -1,6 +1,6 @@
 """The test bench: its time, its verdicts over many seeds, and the planted bugs that it finds.
 
-python benchmarks/bench.py [--quick] [--only time|seeds|bugs]
+python benchmarks/verdicts.py [--quick] [--only time|seeds|bugs]
 """
 
 import subprocess
