@@ -13,9 +13,9 @@ from roadside.broker.messages import Advisor
 from roadside.common.errors import InputError
 from roadside.controllers.strategies.base import Controller
 from roadside.controllers.strategies.registry import BUILT_IN
-from roadside.experiments.recording import read_entries, read_header
+from roadside.experiments.recording import Header, read_entries, read_header
 from roadside.experiments.results.result import Result
-from roadside.experiments.run import run_model
+from roadside.experiments.run import check_trajectories, run_model
 from roadside.networks.files.loading import from_toml
 from roadside.networks.network import require
 
@@ -43,13 +43,15 @@ def replay(
     """
     path = Path(file)
     code = {"control": control, "laws": laws, "advisor": advisor, "vehicle_class": vehicle_class}
-    make = partial(_Replay, path, code)
+    header = read_header(path)
+    check_trajectories(trajectories, header.options)
+    make = partial(_Replay, path, header, code)
     return run_model(make, out=out, units=units, trajectories=trajectories, force=force)
 
 
 class _Replay(RoadsideModel):
-    def __init__(self, path: Path, code: dict[str, Any], record: bool) -> None:
-        header = self._header = read_header(path)
+    def __init__(self, path: Path, header: Header, code: dict[str, Any], record: bool) -> None:
+        self._header = header
         options = {k: v for k, v in header.options.items() if k not in _NOT_REPLAYED}
         for name, given in code.items():
             if given:

@@ -5,7 +5,7 @@ import json
 import multiprocessing
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass, field
 from functools import partial
@@ -68,8 +68,7 @@ def run(
     The other keywords are the run options, such as `cacc=0.5`. Ctrl-C or SIGTERM writes the run so
     far to `out`, and raises a `KeyboardInterrupt` whose `result` holds it.
     """
-    if trajectories and options.get("engine") == "queue":
-        raise InputError("trajectories: vehicles have no positions on the queue engine")
+    check_trajectories(trajectories, options)
     file = None if record is None else Path(record)
     kept = file and Output(file.parent, "record", [file.name], force=force)
 
@@ -84,6 +83,11 @@ def run(
     return run_model(
         open_model, out=out, watch=watch, units=units, trajectories=trajectories, force=force
     )
+
+
+def check_trajectories(wanted: bool, options: Mapping[str, object]) -> None:
+    if wanted and options.get("engine") == "queue":
+        raise InputError("trajectories: vehicles have no positions on the queue engine")
 
 
 def run_model(

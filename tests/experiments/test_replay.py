@@ -253,3 +253,9 @@ def test_another_file_is_refused(text, cause, tmp_path):
     (tmp_path / "a.jsonl").write_text(text)
     with pytest.raises(roadside.InputError, match=cause):
         roadside.replay(tmp_path / "a.jsonl")
+
+
+def test_a_replay_on_the_queue_engine_has_no_trajectories(tmp_path):
+    roadside.run(engine="queue", duration_s=5, record=tmp_path / "a.jsonl")
+    with pytest.raises(roadside.InputError, match="no positions on the queue engine"):
+        roadside.replay(tmp_path / "a.jsonl", out=tmp_path / "out", trajectories=True)
