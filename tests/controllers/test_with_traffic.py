@@ -1,10 +1,13 @@
 """The controllers' cases again, with vehicles on the road."""
 
+import random
+
 import pytest
 
 import roadside
 from roadside.agents.model import RoadsideModel
 from roadside.controllers.strategies.registry import BUILT_IN
+from support.planted import RAIL, SHEET
 from support.signal_bench import MOVEMENTS, RINGS, scenario
 
 each_engine = pytest.mark.parametrize("engine", ["micro", "queue"])
@@ -118,3 +121,20 @@ def test_a_second_emergency_vehicle_is_not_locked_out_by_calls_that_have_hardly_
     trips = roadside.run(overrides={"faults": faults}, **options).trips
     assert len(trips) == 2
     assert trips["delay_s"].max() < 10
+
+
+@pytest.mark.parametrize("source", ["crossing", "corridor", SHEET, RAIL], ids=lambda s: s[-9:])
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_actuated_control_can_be_restarted_at_any_moment(source, seed):
+    draw = random.Random(seed)
+    options = {"control": "actuated", "bus": "memory", "duration_s": 1500, "seed": seed}
+    with RoadsideModel(source, **options) as model:
+        while model.time_s < 1000:
+            model.advance_to(model.time_s + draw.uniform(0.1, 60))
+            for signal in model.intersections.values():
+                signal.controller = type(signal.controller)(signal.map)
+                signal.wake(round(model.time_s * model.steps_per_s))
+        model.advance_to(1500)
+    summary = model.summary()
+    assert summary["events"]["listed"] == []
+    assert summary["unserved_calls"] == []

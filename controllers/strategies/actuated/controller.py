@@ -36,6 +36,8 @@ class Actuated(Controller):
         self._awaited: list[str] = []
         # A subclass may set this to run free of the plan's cycle.
         self._runs_free = False
+        # True from joining a run until the lights found there have given way to the first stages.
+        self._is_joining = False
 
     def decide(self, observation: Observation) -> Command:
         now = self._steps.at(observation.time_s)
@@ -68,6 +70,10 @@ class Actuated(Controller):
         `dwelling` is the pre-emption whose dwell that controller is known to have reached.
         """
         now = self._wake = self._steps.at(observation.time_s)
+        self._adopt_lights(observation, now)
+        self._preemptor.take_over(now, observation.inputs["preemption"], dwelling)
+
+    def _adopt_lights(self, observation: Observation, now: int) -> None:
         self._schedule.join(self._schedule.number_at(now), now)
         self._sequencer.start_in([], now, ())
         # How long each light has shown is not known, so each is timed from now.
@@ -80,14 +86,21 @@ class Actuated(Controller):
             if phase.walk and observation.walks.get(phase.id) in ("walk", "clearance"):
                 phase.walk.begin(now)
                 phase.walk.cut_walk(now)
-        self._preemptor.take_over(now, observation.inputs["preemption"], dwelling)
 
     def _start(self, observation: Observation, now: int) -> None:
-        if now and "preemption" in observation.inputs:
-            self.take_over(observation, None)
+        """After a restart, the monitor judges the first command against the last one before."""
+        if not now:
+            self._schedule.join(self._schedule.number_at(now), now)
+            self._sequencer.start_in(self._layout.first_stages(self._schedule.timed), now, None)
             return
-        self._schedule.join(self._schedule.number_at(now), now)
-        self._sequencer.start_in(self._layout.first_stages(self._schedule.timed), now, None)
+        for phase in self._phases:
+            if observation.groups[phase.id] == "red":
+                phase.assume_red_clearance(now)
+        if "preemption" in observation.inputs:
+            self.take_over(observation, None)
+        else:
+            self._adopt_lights(observation, now)
+            self._is_joining = True
 
     def _run(self, now: int) -> int:
         phases, preemptor, inputs = self._phases, self._preemptor, self._detection.inputs
@@ -97,13 +110,18 @@ class Actuated(Controller):
         self._awaited = []
         by_request = self._detection.preemptions_by_request
         wake = preemptor.run(now, inputs.get("preemption", ()), by_request)
+        if self._is_joining:
+            first = self._layout.first_stages(self._schedule.timed)
+            due = None if preemptor.active else self._sequencer.steer(first, now)
+            self._is_joining, wake = due is not None, min(wake, NEVER if due is None else due)
         is_disturbed = (
             self._runs_free
+            or self._is_joining
             or preemptor.active is not None
             or (bool(inputs) and any(p.in_service and (p.held or p.forced_off) for p in phases))
         )
         wake = min(wake, self._schedule.run(now, is_disturbed=is_disturbed))
-        if preemptor.active is None:
+        if preemptor.active is None and not self._is_joining:
             wake = min(wake, self._sequence(now))
             if (inputs and preemptor.entering(now)) or (
                 not is_disturbed and self._schedule.can_recover(now)

@@ -140,6 +140,10 @@ class Phase:
         if self.walk and self.walk.recall:
             self.walk.called_at = min(self.walk.called_at, now)
 
+    def assume_red_clearance(self, now: int) -> None:
+        """On joining a run, a phase at red may only just have turned red."""
+        self._red_at, self._clear_at = now, now + self.clearance - self._steps.yellow[self.id]
+
     def advance(self, now: int) -> int:
         """Returns when its lights next change. A late observation shortens nothing."""
         due = self.walk.advance(now) if self.walk else NEVER
