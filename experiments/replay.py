@@ -18,6 +18,7 @@ from roadside.experiments.results.result import Result
 from roadside.experiments.run import check_trajectories, run_model
 from roadside.networks.files.loading import from_toml
 from roadside.networks.network import require
+from roadside.traffic.micro.driving.following import BUILT_IN_LAWS
 
 # The scenario holds the overrides already, and the journal what NTCIP wrote.
 _NOT_REPLAYED = (*PRIVATE, "overrides", "ntcip_port")
@@ -31,7 +32,7 @@ def replay(
     trajectories: bool = False,
     force: bool = False,
     control: str | type[Controller] | None = None,
-    laws: Mapping[str, Callable[..., float]] | None = None,
+    laws: Mapping[str, Callable[..., float] | str] | None = None,
     advisor: Advisor | None = None,
     vehicle_class: type[Vehicle] | None = None,
 ) -> Result:
@@ -49,6 +50,12 @@ def replay(
     return run_model(make, out=out, units=units, trajectories=trajectories, force=force)
 
 
+def _is_built_in(named: object) -> bool:
+    if isinstance(named, dict):
+        return all(law in (*BUILT_IN_LAWS,) for law in named.values())
+    return named in ("plan", *BUILT_IN)
+
+
 class _Replay(RoadsideModel):
     def __init__(self, path: Path, header: Header, code: dict[str, Any], record: bool) -> None:
         self._header = header
@@ -56,7 +63,7 @@ class _Replay(RoadsideModel):
         for name, given in code.items():
             if given:
                 options[name] = given
-            elif (named := options.get(name)) and named not in ("plan", *BUILT_IN):
+            elif (named := options.get(name)) and not _is_built_in(named):
                 flag = "--control, or " if name == "control" else ""
                 raise InputError(
                     f"{path}: its {name} is {str(named)[:80]!r}, and a replay runs no code that a "

@@ -292,6 +292,8 @@ class Demand(Section):
     vehicle_length_m: Metres | None = Field(default=None, ge=1, le=30)
     #: Shares by vehicle type, as `{ truck = "8%", bus = "2%" }`. The rest are cars.
     types: dict[Id, Share] = Field(default_factory=dict, max_length=1000)
+    #: The share of these vehicles that have CACC, whatever the run's `cacc` is. Default: the run's.
+    cacc: Share | None = None
     #: Where its buses halt. If `types` has no `bus`, all of its vehicles halt there.
     stops: tuple[BusStop, ...] = Field(default=(), max_length=1000)
     #: Where on the first link vehicles appear. The queue engine ignores it.

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 Also = TypeVar("Also")
 
 _COMMANDS = ("run", "sweep", "serve", "test")
-_ALL_COMMANDS = (*_COMMANDS, "saturation")
+_ALL_COMMANDS = (*_COMMANDS, "saturation", "string")
 # Above this the CACC law's time gap spans under two steps; below, delays outgrow their buffers.
 _COARSEST_STEP_S, _FINEST_STEP_S = 0.2, 0.025
 
@@ -69,6 +69,13 @@ class Option:
 def _as_ids(given: object) -> object:
     ids = [given] if isinstance(given, str | int) else given or ()
     return tuple(dict.fromkeys(map(str, ids))) if isinstance(ids, list | tuple) else ids
+
+
+def _as_laws(given: object) -> object:
+    if not isinstance(given, str):
+        return {"cacc": given} if callable(given) else given
+    kind, equals, law = given.partition("=")
+    return {kind.strip(): law.strip()} if equals else {"cacc": given}
 
 
 def _suits_the_laws(step_s: float) -> float:
@@ -207,7 +214,7 @@ class Options(TypedDict, Generic[Also], total=False):
             0.1,
             "--step S",
             "The time step: from 0.025 to 0.2 s, and dividing one second.",
-            commands=("run", "sweep", "test", "saturation"),
+            commands=("run", "sweep", "test", "saturation", "string"),
             check=_suits_the_laws,
         ),
     ]
@@ -361,12 +368,15 @@ class Options(TypedDict, Generic[Also], total=False):
         ),
     ]
     laws: Annotated[
-        "Mapping[Literal['human', 'acc', 'cacc'], Callable[..., float]] | Also",
+        "Mapping[Literal['human', 'acc', 'cacc'], Callable[..., float] | str] | Also",
         Option(
             {},
-            "",
-            "Your own car-following laws, by kind of driver.",
-            see="experiments.md#your-own-car-following-and-advice",
+            "--law LAW",
+            "The CACC law: ploeg, path, consensus or file.py:function. Write acc=LAW or human=LAW "
+            "for another kind of driver. Python also takes a dict by kind.",
+            commands=_ALL_COMMANDS,
+            read=_as_laws,
+            see="platoons.md#laws",
         ),
     ]
     advisor: Annotated[

@@ -157,12 +157,12 @@ def _equip(network: Network, signal: Signal, options: RunOptions) -> Equipment:
 def _has_connected_vehicles(context: Context) -> bool:
     options = context.options
     types = context.network.vehicle_types
-    by_type = any(
-        share and types[name].connected
+    by_demand = any(
+        demand.cacc or (share and types[name].connected)
         for demand in context.network.scenario.demand
         for name, share in demand.type_shares.items()
     )
-    return bool(by_type or options["cacc"] or options["connected"] or options["external_vehicle"])
+    return bool(by_demand or options["cacc"] or options["connected"] or options["external_vehicle"])
 
 
 def _warn_of_no_radios(context: Context, signals: Signals) -> None:

@@ -107,6 +107,8 @@ class BsmBroadcast(_Broadcast):
         contacts = contacts[~contacts["loses_bsm"]]
         cars = engine.vehicles_by_slot()[contacts["slot"]]
         x_m, y_m, heading_rad = engine.poses.at(cars["segment"], cars["position_m"])
+        error_m = (contacts["along_m"] + 1j * contacts["across_m"]) * np.exp(1j * heading_rad)
+        x_m, y_m = x_m + error_m.real, y_m + error_m.imag
         motion = [x_m, y_m, cars["speed_mps"], (90 - np.degrees(heading_rad)) % 360]
         motion += [cars["acceleration_mps2"], cars["length_m"]]
         reports: list[list[VehicleReport]] = [[] for _ in self._signals.all]

@@ -47,8 +47,8 @@ class Requests(Participant):
     def look_for_requesters(self) -> None:
         engine = self._context.engine
         self._has_requesters = bool(self._asks[engine.arrivals["type"]].any())
-        if self._has_requesters and isinstance(engine, MicroEngine):
-            engine.loses_request(0, 0.0)  # loaded now, since its first use would miss a tick
+        if self._has_requesters and self._signals and isinstance(engine, MicroEngine):
+            engine.loses_request(0, 0, 0.0)  # loaded now, since its first use would miss a tick
 
     def hear(self, signal: Intersection, request: Request) -> None:
         self._heard.append((signal, request))
@@ -110,22 +110,24 @@ class Requests(Participant):
         for vehicle_id, contact in zip(ids[wanting].tolist(), contacts[wanting], strict=True):
             lanes = layout.links[layout.movements[contact["movement"]].from_link]
             speed_mps = layout.segments[lanes.first_lane].speed_mps
+            signal, distance_m = int(contact["signal"]), contact["distance_m"]
+            reported_m = max(distance_m - contact["along_m"], 0.0)
             request = Request(
                 vehicle=self._context.names.get(vehicle_id) or str(vehicle_id),
                 kind=self._kinds[engine.arrivals[vehicle_id].type],
                 movement=self._movement_ids[contact["movement"]],
-                arrival_s=round(self._clock.time_s + contact["distance_m"] / speed_mps, 1),
+                arrival_s=round(self._clock.time_s + reported_m / speed_mps, 1),
             )
-            self._asking[vehicle_id] = contact["signal"], request, contact["distance_m"]
+            self._asking[vehicle_id] = signal, request, distance_m
             answer = self.answers.get(vehicle_id)
             is_refused = (
                 answer and answer.status == "refused" and answer.movement == request.movement
             )
-            if not (is_refused or engine.loses_request(vehicle_id, contact["distance_m"])):
-                self._signals[contact["signal"]].transmit("request", request)
+            if not (is_refused or engine.loses_request(vehicle_id, signal, distance_m)):
+                self._signals[signal].transmit("request", request)
         for vehicle_id, (signal, request, distance_m) in before.items():
             if self._asking.get(vehicle_id, (None,))[0] != signal:
                 self.answers.pop(vehicle_id, None)
-                if not engine.loses_request(vehicle_id, distance_m):
+                if not engine.loses_request(vehicle_id, signal, distance_m):
                     cancellation = request.model_copy(update={"cancel": True})
                     self._signals[signal].transmit("request", cancellation)

@@ -26,6 +26,8 @@ from roadside.experiments.sweep.values import MAX_RUNS, as_number, is_list, tidy
 from roadside.experiments.sweep.workers.task import PackedScenario, Task
 from roadside.networks.files.loading import load_scenario
 from roadside.networks.scenario import Scenario
+from roadside.traffic.micro.build.own_laws import find_law
+from roadside.traffic.micro.driving.following import BUILT_IN_LAWS, Law
 
 Scenarios = ScenarioSource | Iterable[ScenarioSource]
 Cases = Mapping[str, Mapping[str, Any]]
@@ -217,7 +219,10 @@ def _label(axis: _Axis, value: Any) -> Any:
         return str(value)
     parsed = parse_option(axis.name, value)
     if axis.name == "laws":
-        return ", ".join(f"{kind}: {name_of(law)}" for kind, law in parsed.items())
+        return ", ".join(
+            f"{kind}: {law if isinstance(law, str) else name_of(law)}"
+            for kind, law in parsed.items()
+        )
     return name_of(parsed) if callable(parsed) else tidy(parsed)
 
 
@@ -278,7 +283,8 @@ class _Packer:
         options |= {
             name: self._pack(name, code) for name, code in options.items() if callable(code)
         }
-        options["laws"] = {kind: self._pack("laws", law) for kind, law in checked["laws"].items()}
+        laws = checked["laws"].items()
+        options["laws"] = {kind: self._law(kind, law) for kind, law in laws}
         return Task(packed, options, overrides)
 
     def _scenario(self, source: Any, overrides: dict[str, Any]) -> tuple[Scenario, PackedScenario]:
@@ -290,6 +296,13 @@ class _Packer:
                 scenario = load_scenario(source, overrides)
             self._scenarios[key] = scenario, PackedScenario.of(scenario)
         return self._scenarios[key]
+
+    def _law(self, kind: str, law: Law | str) -> UserCode | str:
+        """A built-in law stays a name."""
+        function = find_law(kind, law)
+        return (
+            law if isinstance(law, str) and law in BUILT_IN_LAWS else self._pack("laws", function)
+        )
 
     def _pack(self, option: str, code: object) -> UserCode:
         if id(code) not in self._code:

@@ -70,6 +70,9 @@ class Platoons(Section):
     persist: bool = True
     #: Whether connected vehicles [choose a speed](models.md#a-green-speed) to arrive on green.
     green_speed: bool = False
+    #: Whether CACC vehicles [choose lanes and speeds](platoons.md#platoons-that-form-on-purpose)
+    #: to follow connected ones.
+    seek: bool = False
 
 
 class Outage(Section):
@@ -103,6 +106,11 @@ class Radio(Section):
     #: How long a vehicle's reception stays good or bad. At 0, each message is lost or received
     #: independently.
     burst_s: Seconds = Field(default=0.0, ge=0, le=3600)
+    #: How long one message holds the channel: about 0.5 ms for a BSM. Above 0, [loss grows with the
+    #: senders in range](platoons.md#a-radio-that-can-fill).
+    airtime_s: Seconds = Field(default=0.0, ge=0, le=0.02)
+    #: The standard deviation, along each axis, of the error in the positions that vehicles report.
+    position_error_m: Metres = Field(default=0.0, ge=0, le=50)
     #: The time from one BSM of a vehicle to its next, rounded to whole steps. Real vehicles send
     #: one every 0.1 s, which makes a run slower.
     bsm_interval_s: Seconds = Field(default=1.0, ge=0.1, le=1)

@@ -10,13 +10,13 @@ from numba.core import cgutils
 from roadside.traffic.compiler.tables import CACHE_LINE_BYTES
 
 
-def _call(typing_context: Any, address: Any, numbers: Any) -> Any:
+def _call(typing_context: Any, address: Any, numbers: Any, array: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        function = ir.FunctionType(ir.DoubleType(), [ir.DoubleType()] * len(numbers))
+        function = ir.FunctionType(ir.DoubleType(), [given.type for given in arguments[1:]])
         pointer = builder.inttoptr(arguments[0], function.as_pointer())
-        return builder.call(pointer, cgutils.unpack_tuple(builder, arguments[1]))
+        return builder.call(pointer, arguments[1:])
 
-    return types.float64(address, numbers), generate
+    return types.float64(address, numbers, array), generate
 
 
 def _prefetch(typing_context: Any, rows: Any, index: Any, size: Any) -> Any:
@@ -33,8 +33,8 @@ def _prefetch(typing_context: Any, rows: Any, index: Any, size: Any) -> Any:
     return types.void(rows, index, size), generate
 
 
-# Calls a C function of doubles.
-call_address = cast(Callable[[int, tuple[float, ...]], float], extending.intrinsic(_call))
+# Calls a function from `binding.as_c_function`, with its numbers and the address of its array.
+call_address = cast(Callable[[int, tuple[float, ...], int], float], extending.intrinsic(_call))
 # Starts to load a row's first bytes into the processor's cache. The index may be out of range.
 prefetch = cast(
     Callable[[object, int, int], None], extending.intrinsic(prefer_literal=True)(_prefetch)

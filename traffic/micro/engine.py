@@ -8,6 +8,7 @@ from typing import Any, Self, cast
 import numpy as np
 from numpy.typing import NDArray
 
+from roadside.common.errors import InputError
 from roadside.networks.network import Network
 from roadside.networks.scenario import Demand
 from roadside.traffic.access import Permits, Restrictions
@@ -16,6 +17,7 @@ from roadside.traffic.compiler.pointers import by_reference
 from roadside.traffic.compiler.tables import NONE, Row, Table, copied, resized, spliced, table
 from roadside.traffic.detours import Planner, new_planner, with_room
 from roadside.traffic.engine import (
+    KIND_NAMES,
     DetectorEdge,
     MovementCount,
     PedestrianTrip,
@@ -219,9 +221,9 @@ class MicroEngine:
         leg, distance_m = cast(Any, next_signal).py_func(self.world, row, math.inf)
         return None if leg == NONE else (int(row.movements[leg % state.PLAN]), distance_m)
 
-    def loses_request(self, vehicle_id: int, distance_m: float) -> bool:
+    def loses_request(self, vehicle_id: int, signal: int, distance_m: float) -> bool:
         """Whether the radio loses a request that a vehicle sends now, so far from the signal."""
-        return step.loses_request(self._reference, vehicle_id, distance_m)
+        return step.loses_request(self._reference, vehicle_id, signal, distance_m)
 
     def pedestrians_present(self) -> tuple[NDArray[np.int32], NDArray[Any]]:
         """The numbers and the rows of the people at a kerb or on a crosswalk."""
@@ -355,7 +357,16 @@ class MicroEngine:
             self._edges = [self.take_edges()[:]]
             if (planner := with_room(self.planner)) is not self.planner:
                 self.world = self.world._replace(planner=planner)
-        return int(self._step[0]) if self._interrupted[0] else None
+        if not self._interrupted[0]:
+            return None
+        if address := self.world.clock.failed_law:
+            kind = KIND_NAMES[self.rules.laws.tolist().index(address)]
+            raise InputError(
+                f"the {kind} law gave no number for vehicle {self.world.clock.failed_id} at "
+                f"{self.time_s:g} s: it returned NaN, or raised an error, as for an index beyond "
+                "its memory"
+            )
+        return int(self._step[0])
 
     def take_trips(self) -> Table[Trip]:
         clock = self.world.clock

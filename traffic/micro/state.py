@@ -25,6 +25,7 @@ PLAN = 8
 HISTORY = 64
 CHOICES = 4
 NEEDS = 256
+OWN_NUMBERS = 8
 
 # Unsigned, so that the remainder by `PLAN` is a single instruction.
 Count = Annotated[int, np.uint32]
@@ -89,7 +90,8 @@ class VehicleRow:
     has_siren: bool
 
     max_mps2: float
-    closing_mps2: float
+    # The lane that a program has asked for, on this link, or NONE.
+    asked_lane: int
     comfort_mps2: float
     max_speed_mps: float
 
@@ -174,14 +176,42 @@ class Contact:
     has_bus_stop_first: bool
     loses_bsm: bool
     loses_answer: bool
+    # The error in the position that it reports.
+    along_m: float
+    across_m: float
+
+
+class Beacon:
+    """What one vehicle hears of another, `distance_m` away. `movement` is its next."""
+
+    slot: int
+    distance_m: float
+    is_heard: bool
+    position_m: float
+    speed_mps: float
+    acceleration_mps2: float
+    movement: int
 
 
 class Memory:
     """A vehicle's last steps: what it sent by V2V, what its radar asked for, and what it did."""
 
+    sent_mps: History
     sent_mps2: History
     sensed_mps2: History
     driven_mps2: History
+    # A law's `memory`.
+    own: Annotated[NDArray[np.float64], (np.float64, (OWN_NUMBERS,))]
+    # What it last heard of the vehicle ahead and of its platoon's head. Only a given law reads it.
+    beacon_mps: float
+    head_s: float
+    head_mps: float
+    head_mps2: float
+    # Its own odometer's reading plus the gaps up to the head, by dead reckoning.
+    head_odometer_m: float
+    place: float
+    # The share of messages that it misses because the channel is crowded.
+    crowding: float
 
 
 class Body:
@@ -211,6 +241,8 @@ class DemandRow:
     entry_speed_mps: float
     # Where on its last link a trip ends, or 0 for the end.
     exit_m: float
+    has_cacc_share: bool
+    cacc_share: float
 
 
 class BusStopRow:
@@ -418,6 +450,8 @@ class Transmitter:
     on_air: bool
     max_platoon_size: int
     advised_speed_mps: float
+    # As in `Memory`.
+    crowding: float
 
 
 class Gate:
@@ -486,6 +520,7 @@ class Rules:
     max_platoon_size: int
     platoons_persist: bool
     green_speed: bool
+    seek: bool
 
     range_m: float
     loss: float
@@ -493,8 +528,10 @@ class Rules:
     burst_s: float
     latency_steps: float
     timeout_s: float
+    airtime_s: float
+    position_error_m: float
 
-    # Addresses of the user's own laws, by kind of vehicle, or 0.
+    # Addresses of the run's `laws`, by kind of vehicle, or 0.
     laws: Annotated[NDArray[np.int64], (np.int64, (3,))]
 
 
@@ -521,6 +558,9 @@ class ClockRow:
     # Whether a watched loop has just turned on, and whether stop lines add to the edges.
     interrupted: bool
     logs_crossings: bool
+    # The address of a law that gave no number, or 0, and the vehicle that it was asked about.
+    failed_law: Key
+    failed_id: int
 
 
 class World(NamedTuple):

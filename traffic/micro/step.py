@@ -10,7 +10,12 @@ from roadside.traffic.compiler.tables import NONE, Table
 from roadside.traffic.detours import GIVING_UP_S, has_room
 from roadside.traffic.engine import PERMITTED, Pending, Trip
 from roadside.traffic.micro.driving.acceleration import decide_all
-from roadside.traffic.micro.driving.radio import fill_contacts, hear_spat, is_request_lost
+from roadside.traffic.micro.driving.radio import (
+    fill_beacons,
+    fill_contacts,
+    hear_spat,
+    is_request_lost,
+)
 from roadside.traffic.micro.junctions.deadlock import is_locked
 from roadside.traffic.micro.junctions.pedestrians import walk_all
 from roadside.traffic.micro.lanes.changes import change_lanes
@@ -27,7 +32,7 @@ from roadside.traffic.micro.motion.entries import admit_arrivals, admit_at, queu
 from roadside.traffic.micro.motion.equipment import kind_of
 from roadside.traffic.micro.motion.moving import finish, move_all
 from roadside.traffic.micro.motion.rerouting import let_drivers_give_up, review_ways
-from roadside.traffic.micro.state import Contact, World
+from roadside.traffic.micro.state import Beacon, Contact, World
 
 # The event tables have this much room beyond the most that one step can add.
 EVENT_BATCH = 4096
@@ -80,8 +85,13 @@ def list_contacts(world: World, contacts: Table[Contact]) -> int:
 
 
 @entry_point
-def loses_request(world: World, vehicle_id: int, distance_m: float) -> bool:
-    return is_request_lost(world, world.arrivals[vehicle_id].key, distance_m)
+def loses_request(world: World, vehicle_id: int, signal: int, distance_m: float) -> bool:
+    return is_request_lost(world, world.arrivals[vehicle_id].key, signal, distance_m)
+
+
+@entry_point
+def list_beacons(world: World, slot: int, beacons: Table[Beacon]) -> None:
+    fill_beacons(world, world.vehicles[slot], beacons)
 
 
 @entry_point

@@ -14,6 +14,8 @@ def check_point_queues(scenario: Scenario) -> None:
         if link.type_speeds_mps:
             _refuse(f"link {link.id!r}, type_speeds", "vehicle types", "links.*.type_speeds={}")
     for number, demand in enumerate(scenario.demand, start=1):
+        if demand.cacc:
+            _refuse(f"demand {number}, cacc", "car-following", "demand.*.cacc=0")
         for stop in demand.stops:
             if stop.bay or stop.leave_after_s:
                 key = "bay" if stop.bay else "leave_after"

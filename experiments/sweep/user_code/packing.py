@@ -61,7 +61,7 @@ class UserCode:
         return pickle.loads(self.pickled)
 
     def shared(self) -> Any:
-        """One copy for every run. A law has no state, and each new copy would be compiled."""
+        """One copy for every run. The engine holds a law's state, and compiles each new copy."""
         return _unpickle_once(self.pickled) if self.original is None else self.original
 
 

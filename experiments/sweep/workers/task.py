@@ -102,14 +102,18 @@ class Task:
 
     def compile(self) -> None:
         """Compile the engine and the laws that this run needs, or refuse a bad law."""
-        laws = self.options["laws"]
-        if (kind := (self.options["engine"], *(law.hash for law in laws.values()))) in _compiled:
+        laws = self.options["laws"].values()
+        hashes = (getattr(law, "hash", law) for law in laws)
+        if (kind := (self.options["engine"], *hashes)) in _compiled:
             return
         given = {name: self.options[name] for name in ("engine", "duration_s", "warmup_s")}
-        laws = {driver: law.shared() for driver, law in laws.items()}
-        options = parse_options(given | {"laws": laws, "demand": 0})
+        options = parse_options(given | {"laws": self._laws(), "demand": 0})
         build_engine(prepare_network(self.scenario.unpack(), options), options, detect=False)
         _compiled.add(kind)
+
+    def _laws(self) -> dict[str, Any]:
+        laws = self.options["laws"].items()
+        return {kind: law.shared() if isinstance(law, UserCode) else law for kind, law in laws}
 
     def isolated(self) -> AbstractContextManager[None]:
         code = [value for value in self.options.values() if isinstance(value, UserCode)]
@@ -118,7 +122,7 @@ class Task:
 
     def run_options(self) -> dict[str, Any]:
         options = {n: v.fresh() if isinstance(v, UserCode) else v for n, v in self.options.items()}
-        options["laws"] = {kind: law.shared() for kind, law in options["laws"].items()}
+        options["laws"] = self._laws()
         if options["broker"]:  # runs that share a broker must not hear each other
             options["run_id"] = f"{options['run_id'][:180]}-{self.key}"
         return options

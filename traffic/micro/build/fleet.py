@@ -48,5 +48,7 @@ def list_demands(network: Network) -> tuple[Table[DemandRow], Table[BusStopRow]]
         entry_m=[demand.entry_position_m for demand in demands],
         has_entry_speed=[demand.entry_speed_mps is not None for demand in demands],
         entry_speed_mps=[demand.entry_speed_mps or 0.0 for demand in demands],
+        has_cacc_share=[demand.cacc is not None for demand in demands],
+        cacc_share=[demand.cacc or 0.0 for demand in demands],
         exit_m=[demand.exit_position_m or 0.0 for demand in demands],
     ), table(BusStopRow, len(stops), **columns)

@@ -1,15 +1,11 @@
 """A run's settings as the one record that the kernels read."""
 
-import inspect
 import math
-from collections.abc import Callable, Mapping
-from functools import cache
+from collections.abc import Mapping
 from typing import Any
 
-import numba
 import numpy as np
 
-from roadside.common.errors import InputError
 from roadside.networks.scenario import Scenario
 from roadside.networks.schema.settings import (
     BASE_CRITICAL_GAP_S,
@@ -18,12 +14,10 @@ from roadside.networks.schema.settings import (
 )
 from roadside.traffic.compiler.tables import table
 from roadside.traffic.engine import KIND_NAMES
+from roadside.traffic.micro.build.own_laws import law_address
 from roadside.traffic.micro.build.presets import PRESETS, Preset
 from roadside.traffic.micro.build.time_gaps import human_time_gap_s
 from roadside.traffic.micro.state import CHOICES, Rules
-
-# (gap_m, speed_mps, leader_speed_mps, leader_acceleration_mps2, desired_speed_mps) -> m/s²
-Law = Callable[[float, float, float, float, float], float]
 
 _GLANCE_S = 0.5
 # The deviation of human time gaps over their mean, at the default variation. It is calibrated to
@@ -66,7 +60,7 @@ def build_rules(scenario: Scenario, options: Mapping[str, Any]) -> Rules:
         max_platoon_size=preset.max_platoon_size or 0,
         platoons_persist=scenario.platoons.persist,
         latency_steps=latency_s(scenario, preset) / step_s,
-        laws=[_address(laws[kind]) if kind in laws else 0 for kind in KIND_NAMES],
+        laws=[law_address(kind, laws[kind]) if kind in laws else 0 for kind in KIND_NAMES],
     )
     given = {name: value for name, value in options.items() if value is not None}
     known = dict(drivers) | dict(scenario.platoons) | dict(scenario.radio) | given | worked_out
@@ -75,27 +69,3 @@ def build_rules(scenario: Scenario, options: Mapping[str, Any]) -> Rules:
 
 def latency_s(scenario: Scenario, preset: Preset) -> float:
     return preset.latency_s if scenario.radio.latency_s is None else scenario.radio.latency_s
-
-
-def _address(law: Law) -> int:
-    function = getattr(law, "py_func", law)
-    if not inspect.isfunction(function):
-        raise InputError(
-            f"law {type(law).__name__}: it must be a plain function of five numbers, since Numba "
-            "cannot compile an object. To give it settings, define it inside a function that "
-            "takes them"
-        )
-    return int(_compile(function).address)
-
-
-@cache  # which also keeps the machine code alive while a kernel holds its address
-def _compile(law: Law) -> Any:
-    signature = numba.float64(*[numba.float64] * 5)
-    try:
-        return numba.cfunc(signature, error_model="numpy")(law)
-    except (numba.core.errors.NumbaError, TypeError) as error:
-        cause = next((line for line in str(error).splitlines()[1:] if line.strip()), str(error))
-        raise InputError(
-            f"law {law.__name__}: it must be a function of five numbers "
-            f"that Numba can compile ({cause.strip()})"
-        ) from error

@@ -1,6 +1,8 @@
 """Each vehicle's acceleration for the coming step. All vehicles decide before any moves."""
 
-from roadside.traffic.compiler.intrinsics import call_address, prefetch
+import numpy as np
+
+from roadside.traffic.compiler.intrinsics import prefetch
 from roadside.traffic.compiler.jit import inlined, kernel
 from roadside.traffic.compiler.tables import NONE
 from roadside.traffic.engine import ACC, CACC, HUMAN
@@ -10,7 +12,14 @@ from roadside.traffic.micro.driving.limits import desired_speed_mps
 from roadside.traffic.micro.driving.lookahead import look_ahead
 from roadside.traffic.micro.driving.platoons import cooperate
 from roadside.traffic.micro.driving.radio import forget, has_spat, knows_timing, recall
-from roadside.traffic.micro.driving.senses import brake_by_sight, see_leader
+from roadside.traffic.micro.driving.senses import brake_by_sight
+from roadside.traffic.micro.driving.situation import (
+    acc_law,
+    cacc_law,
+    given_law,
+    human_law,
+    situation_of,
+)
 from roadside.traffic.micro.junctions.claims import honour_claims
 from roadside.traffic.micro.junctions.gaps import wait_inside
 from roadside.traffic.micro.junctions.pedestrians import give_way_to_pedestrians
@@ -35,8 +44,6 @@ _SHORTEST_HUMAN_GAP_S = 0.35
 _STANDING_MPS = 0.5
 # Within this distance of a stop line, a moving driver takes up its movement's time gap.
 _APPROACH_M = 100.0
-# Below this speed a human driver keeps a shorter time gap behind a leader that is pulling away.
-_UNDER_WAY_MPS = 6.0
 # A driver in a queue sees the start coming, and needs this share of a reaction time.
 _FOLLOWING_REACTION = 0.3
 # A platoon member may exceed its leader's limits by this much, to close a gap.
@@ -128,8 +135,8 @@ def _drive(
 ) -> None:
     """Set the next acceleration: what the law or a command asks for, lowered by the limits.
 
-    Planned braking counts as part of a built-in law, but as part of the envelope under a user's law
-    or a command.
+    Planned braking counts as part of a default law, but as part of the envelope under one of the
+    run's `laws` or a command.
     """
     rules = world.rules
     _choose_time_gap(world, car, cooperative)
@@ -191,18 +198,10 @@ def _hardest_command_mps2(world: World, car: VehicleRow) -> float:
 
 @inlined
 def _human(world: World, car: VehicleRow, own_law: int) -> float:
-    speed_mps, desired_mps = car.speed_mps, desired_speed_mps(car, world.segments[car.segment])
-    gap_m, leader_mps, leader_mps2 = see_leader(world, car)
+    desired_mps = desired_speed_mps(car, world.segments[car.segment])
     if own_law:
-        return call_address(own_law, (gap_m, speed_mps, leader_mps, leader_mps2, desired_mps))
-    time_gap_s = car.time_gap_s
-    if speed_mps < _UNDER_WAY_MPS and speed_mps < leader_mps:
-        time_gap_s *= speed_mps / _UNDER_WAY_MPS
-    wanted_gap_m = car.standstill_gap_m + time_gap_s * speed_mps
-    acceleration = laws.improved_idm(
-        gap_m, speed_mps, leader_mps, desired_mps, wanted_gap_m, car.max_mps2, car.closing_mps2
-    )
-    return max(acceleration, -car.comfort_mps2)
+        return given_law(world, car, own_law, desired_mps, False)
+    return max(human_law(situation_of(world, car, desired_mps, False)), -car.comfort_mps2)
 
 
 @inlined
@@ -219,23 +218,13 @@ def _automated(
     if car.follows != NONE:
         desired_mps, most_mps2 = desired_mps * _CATCH_UP_SPEED, most_mps2 * _CATCH_UP_ACCELERATION
     desired_mps = min(desired_mps, car.max_speed_mps)
-    gap_m, leader_mps, leader_mps2 = see_leader(world, car)
-    error_m = gap_m - car.standstill_gap_m - car.time_gap_s * speed_mps
-    opening_mps = leader_mps - speed_mps
-
+    situation = situation_of(world, car, desired_mps, cooperative)
     sensed = world.memories[car.slot].sensed_mps2
-    sensed[step % HISTORY] = min(
-        laws.constant_time_gap(error_m, opening_mps, rules.acc_gap_gain, rules.acc_speed_gain),
-        most_mps2,
-    )
+    sensed[step % HISTORY] = min(acc_law(situation), most_mps2)
     if own_law:
-        ahead_mps2 = car.beacon_mps2 if cooperative else leader_mps2
-        command = call_address(own_law, (gap_m, speed_mps, leader_mps, ahead_mps2, desired_mps))
+        command = _rounded(given_law(world, car, own_law, desired_mps, cooperative))
     elif cooperative:
-        error_rate_mps = opening_mps - car.time_gap_s * car.acceleration_mps2
-        command = laws.ploeg(
-            car.command_mps2, error_m, error_rate_mps, car.beacon_mps2, car.time_gap_s, rules.step_s
-        )
+        command = _rounded(cacc_law(situation))
     else:  # without the envelope, `see_leader` has applied the delay already
         command = recall(sensed, step, rules.acc_delay_steps if rules.envelope else 0.0)
     command = min(command, laws.cruise(speed_mps, desired_mps), most_mps2)
@@ -247,6 +236,12 @@ def _automated(
     car.command_mps2 = min(command, limit)
     response = rules.cacc_response if cooperative else rules.acc_response
     return min(car.acceleration_mps2 + (command - car.acceleration_mps2) * response, limit)
+
+
+@inlined
+def _rounded(mps2: float) -> float:
+    """To a millionth, so that two ways to write one formula give the same digest."""
+    return float(np.rint(mps2 * 2.0**20)) * 2.0**-20
 
 
 @kernel

@@ -20,7 +20,6 @@ SETTLED_M = 0.1
 SHORTEST_TIME_GAP_S = 0.5
 
 _IDM_BRAKING_MPS2 = 2.0
-_PLOEG_KP, _PLOEG_KD = 0.2, 0.7
 _CRUISE_GAIN = 0.6
 _PLANNING_MPS2 = 2.5
 _MOST_MPS2 = 8.0
@@ -33,12 +32,6 @@ def _power(base: float, exponent: float) -> float:
 
 
 @formula
-def idm_closing_mps2(max_mps2: float) -> float:
-    """The IDM's 2·√(a·b). It is worked out once for each driver, since a root is slow."""
-    return 2 * math.sqrt(max_mps2 * _IDM_BRAKING_MPS2)
-
-
-@formula
 def improved_idm(
     gap_m: float,
     speed_mps: float,
@@ -46,9 +39,9 @@ def improved_idm(
     desired_speed_mps: float,
     wanted_gap_m: float,
     max_mps2: float,
-    closing_mps2: float,
 ) -> float:
     """Treiber and Kesting's Improved IDM. `wanted_gap_m` is the gap at steady speed."""
+    closing_mps2 = 2 * math.sqrt(max_mps2 * _IDM_BRAKING_MPS2)
     closing_m = speed_mps * (speed_mps - leader_speed_mps) / closing_mps2
     z = max(wanted_gap_m + closing_m, 0.0) / max(gap_m, 0.01)
     crowding = max_mps2 * (1 - z * z)
@@ -76,20 +69,6 @@ def constant_time_gap(
 ) -> float:
     """ACC, on radar alone."""
     return gap_gain * gap_error_m + speed_gain * opening_mps
-
-
-@formula
-def ploeg(
-    command_mps2: float,
-    gap_error_m: float,
-    error_rate_mps: float,
-    ahead_mps2: float,
-    time_gap_s: float,
-    step_s: float,
-) -> float:
-    """CACC: one step of h·u' = −u + kp·e + kd·e' + u_ahead."""
-    target_mps2 = _PLOEG_KP * gap_error_m + _PLOEG_KD * error_rate_mps + ahead_mps2
-    return command_mps2 + (target_mps2 - command_mps2) * step_s / time_gap_s
 
 
 @formula

@@ -6,7 +6,8 @@ keep coming. A platoon's first vehicle needs only a radio.
 
 from roadside.traffic.compiler.jit import inlined, kernel
 from roadside.traffic.compiler.tables import NONE
-from roadside.traffic.micro.driving.radio import has_spat, hear_beacon
+from roadside.traffic.engine import CACC
+from roadside.traffic.micro.driving.radio import has_spat, hear_beacon, hear_platoon
 from roadside.traffic.micro.state import BY_LIGHT, VehicleRow, World
 
 # A vehicle joins within this distance plus this time gap.
@@ -51,6 +52,8 @@ def cooperate(world: World, car: VehicleRow) -> bool:
         leave(world, car)
     elif leader.followed_by == NONE:
         car.follows, leader.followed_by = leader.slot, car.slot
+    if world.rules.laws[CACC]:
+        hear_platoon(world, car)
     return True
 
 

@@ -1,5 +1,7 @@
 """What each connected vehicle hears. Range and loss apply per vehicle."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -7,13 +9,16 @@ from roadside.traffic import chance
 from roadside.traffic.compiler.jit import inlined, kernel
 from roadside.traffic.compiler.tables import NONE, Table
 from roadside.traffic.engine import HUMAN
-from roadside.traffic.micro.state import HISTORY, PLAN, Contact, VehicleRow, World
+from roadside.traffic.micro.state import HISTORY, PLAN, Beacon, Contact, VehicleRow, World
 
 # SPaT comes at least once a second, so this survives two losses in a row.
 SPAT_LIFE_S = 3.5
-_BEACONS_PER_S = 10
+BEACONS_PER_S = 10
 # Draw 0 of the REQUEST stream sets when a vehicle's bursts of loss begin. Each step has two more.
 _BURST_PHASE = 0
+# A position's error is drawn anew this often. Its draws follow those of the driver's habits.
+_DRIFT_S, _ERROR_DRAWS = 30.0, 8
+ALONG, ACROSS = range(2)
 
 
 @inlined
@@ -26,10 +31,11 @@ def recall(history: NDArray[np.float32], step: int, steps_ago: float) -> float:
 
 @kernel
 def forget(world: World, car: VehicleRow) -> None:
-    """Fill a vehicle's past with standing still. Most human drivers' past is never read."""
+    """Fill a vehicle's past with its present speed. Most human drivers' past is never read."""
     if car.kind != HUMAN or car.connected or not world.rules.envelope:
         memory = world.memories[car.slot]
         for past in range(HISTORY):
+            memory.sent_mps[past] = car.speed_mps
             memory.sent_mps2[past] = memory.sensed_mps2[past] = memory.driven_mps2[past] = 0
 
 
@@ -45,37 +51,115 @@ def has_spat(world: World, car: VehicleRow) -> bool:
 
 
 @inlined
-def _is_lost(world: World, key: int, distance_m: float, stream: int, index: int) -> bool:
+def _is_lost(
+    world: World, key: int, distance_m: float, crowding: float, stream: int, index: int
+) -> bool:
     """The one model of radio loss. With bursts, one draw decides all of a vehicle's messages."""
     rules = world.rules
-    if rules.loss == 0 and rules.loss_at_range == 0:
+    if rules.loss == 0 and rules.loss_at_range == 0 and crowding == 0:
         return False
     far = rules.loss_at_range * (distance_m / max(rules.range_m, 1.0)) ** 2
-    if rules.burst_s > 0:
-        phase = chance.uniform(key, chance.REQUEST, _BURST_PHASE)
-        bursts = world.clock.time_s / max(rules.burst_s, rules.step_s) + phase
-        stream, index = chance.BSM, int(bursts)
-    return chance.uniform(key, stream, index) < rules.loss + (1 - rules.loss) * far
+    share = rules.loss + (1 - rules.loss) * far
+    draw = chance.uniform(key, stream, index)
+    if rules.burst_s == 0:
+        return draw < share + (1 - share) * crowding
+    phase = chance.uniform(key, chance.REQUEST, _BURST_PHASE)
+    bursts = world.clock.time_s / max(rules.burst_s, rules.step_s) + phase
+    # Messages collide one by one, even where they fade in bursts.
+    return chance.uniform(key, chance.BSM, int(bursts)) < share or draw < crowding
+
+
+@inlined
+def _crowding(world: World, car: VehicleRow) -> float:
+    return world.memories[car.slot].crowding if world.rules.airtime_s else 0.0
 
 
 @kernel
-def is_request_lost(world: World, key: int, distance_m: float) -> bool:
-    return _is_lost(world, key, distance_m, chance.REQUEST, 2 * world.clock.step + 1)
+def is_request_lost(world: World, key: int, signal: int, distance_m: float) -> bool:
+    crowding = world.transmitters[signal].crowding
+    return _is_lost(world, key, distance_m, crowding, chance.REQUEST, 2 * world.clock.step + 1)
+
+
+@kernel
+def position_error_m(world: World, car: VehicleRow, axis: int) -> float:
+    """A normal error that drifts from one draw to the next. Its variance stays the same."""
+    if world.rules.position_error_m == 0:
+        return 0.0
+    periods = world.clock.time_s / _DRIFT_S
+    first = _ERROR_DRAWS + 2 * int(periods) + axis
+    angle = periods % 1 * math.pi / 2
+    error = math.cos(angle) * chance.normal(car.key, chance.DRIVER, first)
+    error += math.sin(angle) * chance.normal(car.key, chance.DRIVER, first + 2)
+    return world.rules.position_error_m * error
+
+
+@inlined
+def hears(world: World, car: VehicleRow, sender: VehicleRow, distance_m: float) -> bool:
+    """V2V: whether a vehicle receives another's latest beacon."""
+    if not sender.connected or distance_m > world.rules.range_m:
+        return False
+    beacon = int(world.clock.time_s * BEACONS_PER_S + 1e-6)
+    if sender.slot != car.leader:
+        beacon += (sender.id + 1) << 32
+    return not _is_lost(world, car.key, distance_m, _crowding(world, car), chance.V2V, beacon)
+
+
+@inlined
+def _sent(world: World, history: NDArray[np.float32]) -> float:
+    return recall(history, world.clock.step - 1, world.rules.latency_steps)
 
 
 @inlined
 def hear_beacon(world: World, car: VehicleRow, leader: VehicleRow) -> None:
-    """V2V: take the leader's acceleration of one latency ago, unless this beacon is lost."""
-    rules, clock = world.rules, world.clock
-    if not leader.connected or car.gap_m > rules.range_m:
-        return
-    beacon = int(clock.time_s * _BEACONS_PER_S + 1e-6)
-    if _is_lost(world, car.key, car.gap_m, chance.V2V, beacon):
-        return
-    car.beacon_s = clock.time_s
-    car.beacon_mps2 = recall(
-        world.memories[leader.slot].sent_mps2, clock.step - 1, rules.latency_steps
-    )
+    """Take the leader's acceleration of one latency ago, unless this beacon is lost."""
+    if hears(world, car, leader, car.gap_m):
+        car.beacon_s = world.clock.time_s
+        car.beacon_mps2 = _sent(world, world.memories[leader.slot].sent_mps2)
+
+
+@kernel
+def hear_platoon(world: World, car: VehicleRow) -> None:
+    """Take the leader's speed too, and the beacon of the foremost member in range.
+
+    While that one has been silent for the time-out, the leader stands in for it.
+    """
+    rules, now_s, heard = world.rules, world.clock.time_s, world.memories[car.slot]
+    leader = head = world.vehicles[car.leader]
+    if car.beacon_s == now_s:
+        heard.beacon_mps = _sent(world, world.memories[leader.slot].sent_mps)
+    place, gaps_m, distance_m = 1.0, car.gap_m, car.gap_m
+    while car.follows != NONE and head.follows != NONE and head.follows != car.slot:
+        if distance_m + head.length_m + head.gap_m > rules.range_m:
+            break
+        place, gaps_m = place + 1, gaps_m + head.gap_m
+        distance_m, head = distance_m + head.length_m + head.gap_m, world.vehicles[head.follows]
+    heard.head_odometer_m += heard.head_mps * rules.step_s
+    if hears(world, car, head, distance_m):
+        sent = world.memories[head.slot]
+        heard.head_s, heard.place = now_s, place * (car.follows != NONE)
+        heard.head_mps, heard.head_mps2 = _sent(world, sent.sent_mps), _sent(world, sent.sent_mps2)
+        unforeseen_m = (head.speed_mps - heard.head_mps) / 2 * rules.latency_steps * rules.step_s
+        error_m = position_error_m(world, head, ALONG) - position_error_m(world, car, ALONG)
+        heard.head_odometer_m = car.odometer_m + gaps_m - unforeseen_m + error_m
+    elif now_s - heard.head_s > rules.timeout_s:
+        heard.place, heard.head_odometer_m = car.follows != NONE, car.odometer_m + car.gap_m
+        heard.head_mps, heard.head_mps2 = heard.beacon_mps, car.beacon_mps2
+
+
+@kernel
+def fill_beacons(world: World, car: VehicleRow, beacons: Table[Beacon]) -> None:
+    """Each row comes with its `slot` and `distance_m`."""
+    latency_s = world.rules.latency_steps * world.rules.step_s
+    for row in range(len(beacons)):
+        beacon = beacons[row]
+        sender, sent = world.vehicles[beacon.slot], world.memories[beacon.slot]
+        distance_m = car.gap_m if beacon.slot == car.leader else beacon.distance_m
+        beacon.is_heard = hears(world, car, sender, distance_m)
+        beacon.speed_mps = _sent(world, sent.sent_mps)
+        beacon.acceleration_mps2 = _sent(world, sent.sent_mps2)
+        driven_m = (sender.speed_mps + beacon.speed_mps) / 2 * latency_s
+        beacon.position_m = sender.position_m - driven_m + position_error_m(world, sender, ALONG)
+        beacon.movement = sender.movements[sender.leg % PLAN]
 
 
 @kernel
@@ -109,8 +193,13 @@ def fill_contacts(world: World, contacts: Table[Contact]) -> int:
             contact.movement = car.movements[leg % PLAN]
             contact.signal = world.movements[contact.movement].signal
             contact.has_bus_stop_first = NONE < car.bus_stop_leg <= leg
-            contact.loses_bsm = _is_lost(world, car.key, distance_m, chance.BSM, step)
-            contact.loses_answer = _is_lost(world, car.key, distance_m, chance.REQUEST, answer_draw)
+            at_unit, here = world.transmitters[contact.signal].crowding, _crowding(world, car)
+            contact.loses_bsm = _is_lost(world, car.key, distance_m, at_unit, chance.BSM, step)
+            contact.loses_answer = _is_lost(
+                world, car.key, distance_m, here, chance.REQUEST, answer_draw
+            )
+            contact.along_m = position_error_m(world, car, ALONG)
+            contact.across_m = position_error_m(world, car, ACROSS)
             count += 1
     return count
 
@@ -141,7 +230,10 @@ def _listen(world: World, car: VehicleRow) -> None:
     index = car.movements[leg % PLAN]
     movement = world.movements[index]
     transmitter = world.transmitters[movement.signal]
-    if transmitter.on_air and not _is_lost(world, car.key, distance_m, chance.SPAT, clock.step):
+    crowding = _crowding(world, car)
+    if transmitter.on_air and not _is_lost(
+        world, car.key, distance_m, crowding, chance.SPAT, clock.step
+    ):
         if car.spat_movement != index or movement.green_start_s > clock.time_s:
             car.announced_green_s = movement.green_start_s
         car.spat_movement, car.spat_s = index, clock.time_s

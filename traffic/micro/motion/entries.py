@@ -5,7 +5,7 @@ import math
 from roadside.traffic.compiler.jit import inlined, kernel
 from roadside.traffic.compiler.tables import NONE
 from roadside.traffic.detours import CALM
-from roadside.traffic.engine import CACC
+from roadside.traffic.engine import CACC, HUMAN
 from roadside.traffic.micro.driving import laws
 from roadside.traffic.micro.driving.bus_stops import find_bus_stop
 from roadside.traffic.micro.driving.limits import STOP_SHORT_M, desired_speed_mps, take_type_limit
@@ -23,7 +23,16 @@ from roadside.traffic.micro.measuring.sampling import start_meter
 from roadside.traffic.micro.motion.equipment import equip, permit_of
 from roadside.traffic.micro.motion.rerouting import review_way
 from roadside.traffic.micro.motion.segments import lingering_tail_m, neighbours, put_on
-from roadside.traffic.micro.state import FREE, NO_COMMAND, PLAN, Gate, Segment, VehicleRow, World
+from roadside.traffic.micro.state import (
+    FREE,
+    NO_COMMAND,
+    OWN_NUMBERS,
+    PLAN,
+    Gate,
+    Segment,
+    VehicleRow,
+    World,
+)
 from roadside.traffic.routes import next_movement
 
 # The metres of room in a lane that are worth a second.
@@ -100,6 +109,7 @@ def _admit_first(world: World, gate: Gate) -> bool:
     if lane.first_feeder < lane.end_feeder and would_lock_lane(world, car, NONE, NONE, index):
         return False
     put_on(world, car, index)
+    forget(world, car)
     car.pulled_out_m = car.length_m - car.position_m
     plan_connectors(world, car, False)
     car.entered_s = car.moved_s = clock.time_s
@@ -129,7 +139,12 @@ def _prepare(world: World, slot: int, vehicle_id: int) -> None:
     car.acceleration_mps2 = car.command_mps2 = car.reaction_left_s = car.advised_speed_mps = 0.0
     car.odometer_m = car.wrong_lane_s = car.counted_delay_s = car.dwelt_s = car.gave_way_s = 0.0
     car.beacon_s = car.spat_s = -laws.UNLIMITED
-    forget(world, car)
+    car.asked_lane = NONE
+    if car.kind != HUMAN or car.connected or world.rules.laws[HUMAN]:
+        memory = world.memories[slot]
+        memory.crowding, memory.head_s = 0.0, -laws.UNLIMITED
+        for index in range(OWN_NUMBERS):
+            memory.own[index] = 0.0
     take_type_limit(world, car, arrival.link)
     review_way(world, car, CALM)
     for leg in range(PLAN):

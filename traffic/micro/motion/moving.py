@@ -46,8 +46,8 @@ def _integrate(world: World, car: VehicleRow) -> None:
         # Broadcast the command that would give this acceleration through CACC's actuator lag.
         change_mps2 = acceleration - car.acceleration_mps2
         command = car.acceleration_mps2 + change_mps2 / rules.cacc_response
-        sent_mps2 = world.memories[car.slot].sent_mps2
-        sent_mps2[world.clock.step % HISTORY] = max(command, -car.braking_mps2)
+        memory, now = world.memories[car.slot], world.clock.step % HISTORY
+        memory.sent_mps[now], memory.sent_mps2[now] = speed_mps, max(command, -car.braking_mps2)
     if not rules.envelope:
         world.memories[car.slot].driven_mps2[world.clock.step % HISTORY] = acceleration
     car.position_m += distance_m
@@ -85,7 +85,7 @@ def _pass_on(world: World, car: VehicleRow) -> None:
         counters.note_stop_line(world, car, segment, time_s)
         put_on(world, car, car.connectors[car.leg % PLAN])
         car.next_conflict = world.segments[car.segment].first_conflict
-        car.wrong_lane_s = 0.0
+        car.wrong_lane_s, car.asked_lane = 0.0, NONE
         car.leg += 1
         draw_movement(world, car, car.leg + PLAN - 1)
         find_bus_stop(world, car, NONE)
