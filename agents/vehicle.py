@@ -1,12 +1,14 @@
 """The vehicle agent: it reads, and acts through, one row of the micro engine."""
 
 import math
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any, NamedTuple, Self
 
 import mesa
 
+from roadside.agents.v2x.beacons import heard_beacons
 from roadside.broker.messages import RequestStatus
+from roadside.broker.protocol.vehicle_messages import Beacon
 from roadside.common.errors import InputError
 from roadside.networks.network import Network
 from roadside.traffic.compiler.tables import NONE
@@ -86,6 +88,18 @@ class Vehicle(mesa.Agent):  # type: ignore[misc]
     def release(self) -> None:
         """Hand it back to its own driver or automation."""
         self._command(NO_COMMAND, 0.0)
+        if self._slot is not None:
+            self._row.asked_lane = NONE
+
+    def change_lane(self, lane: int) -> None:
+        """Make for a lane as soon as that is safe, and keep it until `release` or the link's end.
+
+        Lane 0 is at the kerb. The vehicle still leaves it in time for its turn.
+        """
+        if not isinstance(lane, Integral):
+            raise InputError(f"change_lane: {lane!r} is not the number of a lane")
+        if cause := self._engine.ask_for_lane(self._row, int(lane)):
+            raise InputError(f"change_lane: vehicle {self.id}: {cause}")
 
     def brake(self) -> None:
         """Make an emergency stop, as hard as its brakes allow, and then drive on."""
@@ -156,6 +170,22 @@ class Vehicle(mesa.Agent):  # type: ignore[misc]
         """None inside a junction."""
         link = self._engine.layout.segments[self._row.segment].link
         return None if link == NONE else self._scenario.links[link].id
+
+    @property
+    def lane(self) -> int | None:
+        """From 0 at the kerb. None inside a junction, or aside in a bay."""
+        return self._engine.lane_of(self._row)
+
+    @property
+    def ahead(self) -> "Vehicle | None":
+        """The vehicle that it follows, or None with no one in sight."""
+        leader = self._row.leader
+        return None if leader == NONE else self.model.vehicles.get(self._engine.vehicle(leader).id)
+
+    @property
+    def beacons(self) -> list[Beacon]:
+        """The [beacons that it hears](vehicles.md#lanes-and-beacons) now, the nearest first."""
+        return heard_beacons(self._scenario, self._engine, self._row)
 
     @property
     def position_m(self) -> float:

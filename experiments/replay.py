@@ -29,7 +29,7 @@ def replay(
     *,
     out: str | Path | None = None,
     units: str = "m",
-    trajectories: bool = False,
+    trajectories: bool | int = False,
     force: bool = False,
     control: str | type[Controller] | None = None,
     laws: Mapping[str, Callable[..., float] | str] | None = None,
@@ -64,7 +64,7 @@ class _Replay(RoadsideModel):
             if given:
                 options[name] = given
             elif (named := options.get(name)) and not _is_built_in(named):
-                flag = "--control, or " if name == "control" else ""
+                flag = {"control": "--control, or ", "laws": "--law, or "}.get(name, "")
                 raise InputError(
                     f"{path}: its {name} is {str(named)[:80]!r}, and a replay runs no code that a "
                     f"file names. If you trust that code, give it with {flag}{name}= in Python"

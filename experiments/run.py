@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Unpack
 
 from roadside.agents.model import RoadsideModel
-from roadside.agents.options.declared import Options
-from roadside.agents.options.keywords import shows_options
+from roadside.agents.options.declared import OPTIONS, Options
+from roadside.agents.options.keywords import parse_option, shows_options
 from roadside.agents.run.assembly import ScenarioSource
 from roadside.common.errors import InputError
 from roadside.common.garbage import short_collections
@@ -31,7 +31,7 @@ Watcher = Callable[[RoadsideModel], None]
 _WATCH_EVERY_S = 30
 # The time-space diagram shows this much of the end of a run.
 _DIAGRAM_S = 240
-_TRAJECTORIES = "trajectories.parquet"
+_TRAJECTORIES, _FASTEST_HZ = "trajectories.parquet", 10
 
 
 class Interrupted(KeyboardInterrupt):
@@ -49,7 +49,7 @@ def run(
     out: str | Path | None = None,
     watch: Watcher | None = None,
     units: str = "m",
-    trajectories: bool = False,
+    trajectories: bool | int = False,
     record: str | Path | None = None,
     force: bool = False,
     **options: Unpack[Options[str]],
@@ -61,7 +61,8 @@ def run(
     - `watch`: called with the `RoadsideModel` before the first step, and then about every 30
       simulated seconds, or every second in real time.
     - `units`: "m" or "ft", for the report and a notebook's tables.
-    - `trajectories`: also write every vehicle at every second to `out`, as GeoParquet.
+    - `trajectories`: also write every vehicle to `out`, as GeoParquet: at every second, or with a
+      number such as 10, that many times a second.
     - `record`: a file for [a recording](testing.md#record-and-replay), which `replay` repeats.
     - `force`: replace files even if they are edited, or are not from this kind of command.
 
@@ -85,7 +86,14 @@ def run(
     )
 
 
-def check_trajectories(wanted: bool, options: Mapping[str, object]) -> None:
+def check_trajectories(wanted: bool | int, options: Mapping[str, object]) -> None:
+    steps_per_s = round(
+        1 / parse_option("step_s", options.get("step_s", OPTIONS["step_s"].default))
+    )
+    rates_hz = [rate for rate in range(1, _FASTEST_HZ + 1) if steps_per_s % rate == 0]
+    if wanted and wanted not in rates_hz:
+        listed = ", ".join(map(str, rates_hz))
+        raise InputError(f"trajectories: at this step, the rate in Hz is one of {listed}")
     if wanted and options.get("engine") == "queue":
         raise InputError("trajectories: vehicles have no positions on the queue engine")
 
@@ -96,7 +104,7 @@ def run_model(
     out: str | Path | None,
     watch: Watcher | None = None,
     units: str,
-    trajectories: bool,
+    trajectories: bool | int,
     force: bool,
 ) -> Result:
     """As `run`. `open_model` is told whether the model must keep a controller log."""
@@ -126,7 +134,7 @@ async def run_async(
     out: str | Path | None = None,
     watch: Watcher | None = None,
     units: str = "m",
-    trajectories: bool = False,
+    trajectories: bool | int = False,
     record: str | Path | None = None,
     force: bool = False,
     **options: Unpack[Options[str]],
@@ -162,8 +170,8 @@ class _RunLoop:
     model: RoadsideModel
     watchers: list[Watcher]
     units: LengthUnit
-    #: A start time in seconds, and a function to call at every second from then on.
-    samplers: list[tuple[float, Callable[[], None]]] = field(default_factory=list)
+    #: A start time in seconds, the steps between calls, and a function to call from then on.
+    samplers: list[tuple[float, int, Callable[[], None]]] = field(default_factory=list)
     was_interrupted: bool = False
 
     def to_end(self) -> Result:
@@ -190,15 +198,16 @@ class _RunLoop:
 
     def _advance_to(self, until_s: float) -> None:
         model = self.model
-        due = [sample for from_s, sample in self.samplers if from_s < until_s]
+        due = [(steps, sample) for from_s, steps, sample in self.samplers if from_s < until_s]
         while due and model.running and model.time_s + 1e-6 < until_s:
-            model.advance_to(model.time_s + 1)
-            for sample in due:
-                sample()
+            model.advance_to(model.time_s + min(steps for steps, _ in due) / model.steps_per_s)
+            for steps, sample in due:
+                if round(model.time_s * model.steps_per_s) % steps == 0 or not model.running:
+                    sample()
         model.advance_to(until_s)
 
 
-def _run_into(output: Output, loop: _RunLoop, trajectories: bool) -> tuple[Result, Path]:
+def _run_into(output: Output, loop: _RunLoop, trajectories: bool | int) -> tuple[Result, Path]:
     """Run, and write the result files. Also returns the folder that they went to.
 
     That is `partial/` for a run that was stopped, if the folder already holds a complete one.
@@ -210,7 +219,7 @@ def _run_into(output: Output, loop: _RunLoop, trajectories: bool) -> tuple[Resul
     scenario, is_micro = model.network.scenario, model.options["engine"] == "micro"
     if is_micro:
         diagram = TimeSpace(model, _DIAGRAM_S)
-        loop.samplers.append((scenario.duration_s - _DIAGRAM_S, diagram.sample))
+        loop.samplers.append((scenario.duration_s - _DIAGRAM_S, model.steps_per_s, diagram.sample))
     maps = [intersection.map for intersection in model.intersections.values()]
     with output.draft() as draft:
         with ExitStack() as files:
@@ -220,7 +229,7 @@ def _run_into(output: Output, loop: _RunLoop, trajectories: bool) -> tuple[Resul
                 from roadside.experiments.results.trajectories import open_trajectories
 
                 sample = files.enter_context(open_trajectories(draft / _TRAJECTORIES, model))
-                loop.samplers.append((0, sample))
+                loop.samplers.append((0, model.steps_per_s // int(trajectories), sample))
             result = loop.to_end()
         write_result(result, draft)
         write_run_report(draft / "report.html", result, scenario, diagram, loop.units)

@@ -119,6 +119,9 @@ class Totals:
     # Steps of moving vehicles: all, and the ones in which the braking envelope overruled the law.
     driven_steps: float
     overruled_steps: float
+    # Since the warm-up, from each second's speeds: the distance driven, and that in platoons.
+    sampled_m: float
+    platooned_m: float
 
 
 class Engine(Protocol):

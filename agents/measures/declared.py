@@ -11,9 +11,11 @@ from typing import Any, Literal
 
 import numpy as np
 
+from roadside.agents.measures import platooning
 from roadside.agents.measures.recorder import Tally
 from roadside.networks.vehicles import CAR
 from roadside.traffic.fuel import burnt_l, emitted_kg
+from roadside.traffic.micro.measuring.conflicts import PET_S, TTC_S
 
 #: "mean": shown for a run, and averaged over a sweep's seeds. "safety": a count that flags its run
 #: unless it is 0. "column": only listed in a sweep's table. "detail": only in the summary.
@@ -238,6 +240,43 @@ MEASURES = {
         unit="kg",
         digits=1,
         optional=True,
+    ),
+    "platooned_share": Measure(
+        "Platooned share",
+        "mean",
+        "Of the distance driven, that in a platoon, with its first vehicle. `null` on the queue "
+        "engine, as are the next four",
+        platooning.platooned_share,
+        digits=2,
+        remark="of the distance driven",
+        optional=True,
+    ),
+    "platoon_sizes": Measure(
+        "Platoon sizes",
+        "detail",
+        "By size, how many platoons crossed the stop line of a signal. A vehicle alone has size 1",
+        platooning.platoon_sizes,
+    ),
+    **{
+        f"{name.lower()}_conflicts": Measure(
+            f"{name} conflicts",
+            "mean",
+            f"[Near misses](platoons.md#safety) with {meaning}",
+            partial(platooning.conflict_count, f"{name.lower()}_conflicts"),
+            remark=meaning,
+            optional=True,
+        )
+        for name, meaning in (
+            ("TTC", f"under {TTC_S:g} s to a collision"),
+            ("PET", f"under {PET_S:g} s between two paths"),
+        )
+    },
+    "safety": Measure(
+        "Safety",
+        "detail",
+        "`ttc_conflicts`, those of them that are `rear_end`, and `pet_conflicts`: in all, "
+        "`by_kind` of driver, and `by_junction`",
+        platooning.safety,
     ),
     "by_type": Measure(
         "Vehicle types",

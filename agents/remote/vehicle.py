@@ -6,6 +6,7 @@ from roadside.agents.remote.journal import Entry
 from roadside.agents.remote.program import Remote
 from roadside.agents.run.clock import next_multiple
 from roadside.agents.run.context import Context
+from roadside.agents.v2x.beacons import heard_beacons
 from roadside.agents.v2x.requests import Requests
 from roadside.broker.bus.answers import Answers
 from roadside.broker.bus.base import Publication
@@ -87,13 +88,18 @@ class RemoteVehicle(Remote):
             return
         self._context.bus.counts.delivered += 1
         row.commanded = ACCELERATION if command.speed_mps is None else SPEED
+        if command.speed_mps is None and command.acceleration_mps2 is None:
+            row.commanded, row.overruled = NO_COMMAND, False
         row.commanded_value = command.speed_mps or command.acceleration_mps2 or 0.0
+        row.asked_lane = NONE
+        if command.lane is not None and (cause := self._engine.ask_for_lane(row, command.lane)):
+            self._report(Event.of(self._clock.time_s, "unknown-name", cause))
         if self.mode == "fallback":
             self._report(Event.of(self._clock.time_s, "in-charge", "the program is driving"))
         self.mode = "remote"
 
     def fall_back(self, cause: str) -> None:
-        self._row.commanded, self._row.overruled = NO_COMMAND, False
+        self._row.commanded, self._row.overruled, self._row.asked_lane = NO_COMMAND, False, NONE
         if self.mode != "fallback":
             self.mode = "fallback"
             self._report(Event.of(self._clock.time_s, "no-answer", f"{cause}: CACC takes over"))
@@ -130,6 +136,7 @@ class RemoteVehicle(Remote):
             radar=self._radar(row),
             spat=self._spat(row, stop_line),
             beacon=beacon if time_s - row.beacon_s <= scenario.radio.timeout_s else None,
+            beacons=heard_beacons(scenario, self._engine, row),
             request_status=self._requests.answers.get(self._id),
             platoon=self._engine.platoon_of(row),
             overruled=bool(row.overruled),
@@ -149,7 +156,10 @@ class RemoteVehicle(Remote):
         if row.leader == NONE or leader.segment == NONE or row.gap_m > _RADAR_M:
             return None
         return RadarTarget(
-            gap_m=row.gap_m, speed_mps=leader.speed_mps, acceleration_mps2=leader.acceleration_mps2
+            id=leader.id,
+            gap_m=row.gap_m,
+            speed_mps=leader.speed_mps,
+            acceleration_mps2=leader.acceleration_mps2,
         )
 
     def _spat(self, row: Row, stop_line: StopLine | None) -> HeardTiming | None:

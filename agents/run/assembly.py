@@ -26,6 +26,7 @@ from roadside.agents.run.faults import Faults
 from roadside.agents.run.pacing import JITTER_S, Pacer
 from roadside.agents.run.roadway import Roadway
 from roadside.agents.v2x.broadcasts import BsmBroadcast, SpatBroadcast
+from roadside.agents.v2x.channel import Channel
 from roadside.agents.v2x.radio import Exchange, Reception
 from roadside.agents.v2x.requests import Requests
 from roadside.broker.bus.base import Bus, RecordedBus
@@ -111,12 +112,14 @@ def _with_participants(
     """A participant that the run has no use for is left out, or never due."""
     engine = context.engine
     requests = Requests(context, signals.all)
-    radio = bsm = None
+    radio = bsm = channel = None
     remote_control: Outside | None = None
     vehicles = []
     if isinstance(engine, MicroEngine):
         radio = Reception(context, engine, signals.all, requests)
         bsm = BsmBroadcast(context, signals, engine)
+        if context.network.scenario.radio.airtime_s:
+            channel = Channel(context, engine)
         if names := context.options["external_vehicle"]:
             ids = equip_external_vehicles(context.network, engine.arrivals, names, context.names)
             vehicles = [RemoteVehicle(name, ids[name], context, engine, requests) for name in ids]
@@ -138,8 +141,8 @@ def _with_participants(
     if context.options["ntcip_port"]:
         ntcip = resources.enter_context(closing(NtcipInputs(context, signals)))
         status = NtcipStatus(ntcip)
-    before = (context.pacer, roadway, faults, radio, requests, crosswalks, ntcip, remote_control)
-    in_order = (*before, signals, status, spat, bsm, exchange, recorder)
+    before = (context.pacer, roadway, faults, channel, radio, requests, crosswalks, ntcip)
+    in_order = (*before, remote_control, signals, status, spat, bsm, exchange, recorder)
     participants: list[Participant] = [participant for participant in in_order if participant]
     return Parts(
         context, signals, participants, recorder, remote_control, requests, faults, radio, resources
@@ -174,6 +177,8 @@ def _warn_of_no_radios(context: Context, signals: Signals) -> None:
         )
     if scenario.platoons.green_speed:
         log.warning("platoons.green_speed is true, but no vehicle is connected to follow it")
+    if scenario.platoons.seek:
+        log.warning("platoons.seek is true, but no vehicle has CACC to seek a platoon with")
     if any(signal.controller and signal.controller.reads_bsms for signal in signals.all):
         log.warning("The controller reads BSMs, but no vehicle is connected to send them")
 

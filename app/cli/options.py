@@ -44,6 +44,9 @@ Units = Annotated[str, typer.Option(metavar="m|ft", help="Lengths in the report:
 Trajectories = Annotated[
     bool, typer.Option("--trajectories", help="With --out: write every vehicle at every second.")
 ]
+TrajectoryHz = Annotated[
+    int | None, typer.Option(metavar="N", min=1, help="As --trajectories, up to 10 times a second.")
+]
 Workers = Annotated[int | None, typer.Option(metavar="N", help="Processes. Default: one a core.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
 Timeout = Annotated[

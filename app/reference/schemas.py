@@ -41,11 +41,16 @@ class _Draft7(GenerateJsonSchema):
             # On the wire `seq` is needed, and a validator in the model demands one of the two.
             del described["properties"]["seq"]["default"]
             described["required"] = ["seq"]
-            described["oneOf"] = [
-                {"required": [name], "properties": {name: {"not": {"type": "null"}}}}
-                for name in _ONE_OF[schema["cls"]]
-            ]
+            one_of = [_giving(name) for name in _ONE_OF[schema["cls"]]]
+            lane_alone = _giving("lane") | {"not": {"anyOf": one_of}}
+            described["oneOf"] = (
+                [*one_of, lane_alone] if "lane" in described["properties"] else one_of
+            )
         return described
+
+
+def _giving(name: str) -> dict[str, Any]:
+    return {"required": [name], "properties": {name: {"not": {"type": "null"}}}}
 
 
 def json_schema(kind: str) -> dict[str, Any]:

@@ -18,6 +18,7 @@ class StopLine(Message):
 class RadarTarget(Message):
     """The vehicle ahead. The gap is from bumper to bumper."""
 
+    id: int
     gap_m: float
     speed_mps: float
     acceleration_mps2: float
@@ -38,6 +39,18 @@ class HeardBeacon(Message):
 
     heard_s: float
     acceleration_mps2: float
+
+
+class Beacon(Message):
+    """What a connected vehicle has just said of itself, one latency ago. `movement` is its next."""
+
+    id: int
+    link: str | None
+    lane: int | None
+    position_m: float
+    speed_mps: float
+    acceleration_mps2: float
+    movement: str | None
 
 
 class VehicleState(Message):
@@ -63,22 +76,28 @@ class VehicleState(Message):
     radar: RadarTarget | None
     spat: HeardTiming | None
     beacon: HeardBeacon | None
+    beacons: list[Beacon]
     request_status: RequestStatus | None
     platoon: list[int]
     overruled: bool
 
 
 class VehicleCommand(Message):
-    """The answer to state `seq`: a speed to keep, or an acceleration. It holds until the next."""
+    """The answer to state `seq`: a speed to keep, or an acceleration. It holds until the next.
+
+    It may ask for a `lane` too, or for nothing else: CACC then chooses the speed.
+    """
 
     model_config = ConfigDict(extra="forbid")
 
     seq: int = Field(default=0, ge=0, strict=True)
     speed_mps: float | None = Field(default=None, ge=0, le=100, strict=True)
     acceleration_mps2: float | None = Field(default=None, strict=True)
+    lane: int | None = Field(default=None, ge=0, strict=True)
 
     @model_validator(mode="after")
     def _names_one_thing(self) -> Self:
-        if (self.speed_mps is None) == (self.acceleration_mps2 is None):
+        given = (self.speed_mps is not None) + (self.acceleration_mps2 is not None)
+        if given == 2 or (given == 0 and self.lane is None):
             raise ValueError("give either speed_mps or acceleration_mps2")
         return self

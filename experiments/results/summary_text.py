@@ -39,6 +39,7 @@ def describe(summary: Summary) -> str:
     fleet = f"{settings['cacc']:.0%} CACC, {settings['acc']:.0%} ACC ({summary['preset']} preset)"
     if settings["connected"]:
         fleet += f", {settings['connected']:.0%} of human drivers connected"
+    fleet += "".join(f", {kind} law {law}" for kind, law in settings.get("laws", {}).items())
     if summary["engine"] == "queue":
         fleet = f"queue engine at gain {settings['gain']:g}"
     control = f"{settings['control']} control"

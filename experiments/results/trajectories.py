@@ -1,4 +1,4 @@
-"""Every vehicle at every second, written to GeoParquet as the run goes."""
+"""Every vehicle, up to ten times a second, written to GeoParquet as the run goes."""
 
 import json
 from collections.abc import Callable, Iterator
@@ -19,7 +19,8 @@ from roadside.traffic.engine import KIND_NAMES
 from roadside.traffic.micro.engine import MicroEngine
 
 _ROWS_AT_A_TIME = 100_000
-_KEPT = ("id", "kind", "segment", "position_m", "speed_mps", "acceleration_mps2")
+_KEPT = ("id", "kind", "segment", "position_m", "speed_mps", "acceleration_mps2", "length_m")
+_WORKED_OUT = ("time_s", "ahead", "gap_m")
 # A point in well-known binary.
 _POINT = np.dtype([("little_endian", "u1"), ("shape", "<u4"), ("x", "<f8"), ("y", "<f8")])
 
@@ -34,12 +35,15 @@ class _Trajectories:
     def sample(self) -> None:
         cars = self._engine.on_road()
         times_s = np.full(len(cars), self._model.time_s)
-        self._held.append({"time_s": times_s} | {name: cars[name].copy() for name in _KEPT})
+        slots, gaps_m = self._engine.gaps_ahead(cars[:])
+        ahead = np.where(slots == NONE, NONE, self._engine.vehicles_by_slot()["id"][slots])
+        worked_out = dict(zip(_WORKED_OUT, (times_s, ahead, gaps_m), strict=True))
+        self._held.append(worked_out | {name: cars[name].copy() for name in _KEPT})
         self.rows += len(cars)
 
     def take(self) -> Any:
         """What was sampled since the last call, as a table."""
-        held = self._held or [{name: np.empty(0, int) for name in ("time_s", *_KEPT)}]
+        held = self._held or [{name: np.empty(0, int) for name in (*_WORKED_OUT, *_KEPT)}]
         cars = {name: np.concatenate([sample[name] for sample in held]) for name in held[0]}
         self._held, self.rows = [], 0
         network, engine = self._model.network, self._engine
@@ -54,6 +58,8 @@ class _Trajectories:
             "link": _named(links, network.links),
             "lane": pa.array(lanes, mask=(links == NONE) | is_aside),
             **{name: cars[name].astype(np.float32) for name in _KEPT[3:]},
+            "ahead": pa.array(cars["ahead"].astype(np.int32), mask=cars["ahead"] == NONE),
+            "gap_m": pa.array(cars["gap_m"].astype(np.float32), mask=cars["ahead"] == NONE),
             "heading_deg": ((90 - np.degrees(heading_rad)) % 360).astype(np.float32),
             "x_m": x_m,
             "y_m": y_m,

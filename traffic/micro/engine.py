@@ -33,12 +33,15 @@ from roadside.traffic.micro.build.poses import Poses
 from roadside.traffic.micro.build.restrictions import restrict
 from roadside.traffic.micro.build.time_gaps import time_gap_factors
 from roadside.traffic.micro.driving.radio import next_signal
-from roadside.traffic.micro.measuring.meters import Meter
+from roadside.traffic.micro.lanes.paths import link_of
+from roadside.traffic.micro.measuring.meters import Meter, NearMisses
 from roadside.traffic.routes import route_of
 
 # A circle of waiting vehicles is locked once all have stood this long. Until then, a lane change
 # might still make room.
 _LOCKED_S = 180.0
+# A longer platoon at a stop line is counted as several.
+_LONGEST_PLATOON = 1000
 
 
 def _own(shared: Table[Row]) -> Table[Row]:
@@ -84,6 +87,9 @@ class MicroEngine:
             memories=table(state.Memory, 0),
             meters=table(Meter, 0),
             usages=list_usages(network),
+            near_misses=table(NearMisses, len(network.movements) + 1),
+            foe_left_s=np.full(len(layout.conflicts), -math.inf),
+            places_at_lines=np.zeros(_LONGEST_PLATOON, np.int64),
             claims=table(state.Claim, 0),
             needs=table(state.Need, state.NEEDS),
             segments=_own(layout.segments),
@@ -177,6 +183,14 @@ class MicroEngine:
     def counts(self) -> Table[MovementCount]:
         return self.world.counts
 
+    @property
+    def near_misses(self) -> NDArray[Any]:
+        return self.world.near_misses[:].copy()
+
+    @property
+    def places_at_lines(self) -> NDArray[np.int64]:
+        return self.world.places_at_lines.copy()
+
     @cached_property
     def poses(self) -> Poses:
         return Poses(self.layout)
@@ -215,6 +229,53 @@ class MicroEngine:
         """The connected vehicles that are in range of the next signal on their way."""
         contacts = table(state.Contact, self.world.clock.slots)
         return cast(Table[state.Contact], contacts[: step.list_contacts(self._reference, contacts)])
+
+    def beacons(self, row: state.VehicleRow) -> NDArray[Any]:
+        """The rows of `Beacon` that a vehicle hears now, the nearest first."""
+        cars = self.vehicles_by_slot()
+        slots = np.flatnonzero(cars["connected"] & (cars["segment"] != NONE) & row.connected)
+        x_m, y_m, _ = self.poses.at(cars["segment"][slots], cars["position_m"][slots])
+        apart_m = np.hypot(x_m - x_m[slots == row.slot], y_m - y_m[slots == row.slot])
+        order = [index for index in np.argsort(apart_m).tolist() if slots[index] != row.slot]
+        beacons = table(state.Beacon, len(order), slot=slots[order], distance_m=apart_m[order])
+        step.list_beacons(self._reference, row.slot, beacons)
+        return beacons[beacons["is_heard"]]
+
+    def crowd(
+        self, slots: NDArray[Any], by_slot: NDArray[np.float64], by_signal: NDArray[np.float64]
+    ) -> None:
+        """Set the share of messages that these vehicles, and each signal, lose to collisions."""
+        self.world.memories["crowding"][slots] = by_slot
+        self.world.transmitters["crowding"][:] = by_signal
+
+    def lane_of(self, row: state.VehicleRow) -> int | None:
+        """None inside a junction, and in a lay-by."""
+        segment = self.layout.segments[row.segment]
+        return None if segment.link == NONE or segment.is_lay_by else int(segment.lane)
+
+    def ask_for_lane(self, row: state.VehicleRow, lane: int) -> str | None:
+        """Returns why there is no such lane, on the link that it is on or is turning into."""
+        link = self.layout.links[cast(Any, link_of).py_func(self.world, row)]
+        if not 0 <= lane < link.lanes:
+            return f"its link has lanes 0 to {link.lanes - 1}, and no lane {lane}"
+        row.asked_lane = lane
+        return None
+
+    def gaps_ahead(self, cars: NDArray[Any]) -> tuple[NDArray[np.int32], NDArray[np.float64]]:
+        """For rows of vehicles: the slot of the one ahead or NONE, and the gap to it now."""
+        rows, step_s = self.vehicles_by_slot(), self.rules.step_s
+        is_behind = cars["ahead"] != NONE
+        slots = np.where(is_behind, cars["ahead"], cars["leader"])
+        ahead = rows[slots]
+        # `gap_m` is from before the last step, in which both have moved.
+        moved_m = [
+            (c["speed_mps"] - c["acceleration_mps2"] * step_s / 2) * step_s for c in (ahead, cars)
+        ]
+        on_lane_m = ahead["position_m"] - ahead["length_m"] - cars["position_m"]
+        gaps_m = np.where(is_behind, on_lane_m, cars["gap_m"] + moved_m[0] - moved_m[1])
+        is_none = (slots == NONE) | (ahead["segment"] == NONE)
+        is_none |= ~is_behind & (slots == cars["zips_after"])  # which is in another lane
+        return np.where(is_none, NONE, slots), np.where(is_none, np.nan, gaps_m)
 
     def signal_ahead(self, row: state.VehicleRow) -> tuple[int, float] | None:
         """The vehicle's movement at the next signal on its way, and the metres to the stop line."""

@@ -19,7 +19,7 @@ from roadside.traffic.arrivals import Arrival
 from roadside.traffic.compiler.tables import Key, Table
 from roadside.traffic.detours import Planner
 from roadside.traffic.engine import DetectorEdge, MovementCount, Totals, Trip
-from roadside.traffic.micro.measuring.meters import Meter, Usage
+from roadside.traffic.micro.measuring.meters import Meter, NearMisses, Usage
 
 PLAN = 8
 HISTORY = 64
@@ -92,6 +92,8 @@ class VehicleRow:
     max_mps2: float
     # The lane that a program has asked for, on this link, or NONE.
     asked_lane: int
+    # The id of the leader with which it is in a rear-end conflict, or NONE.
+    closes_on: int
     comfort_mps2: float
     max_speed_mps: float
 
@@ -265,6 +267,9 @@ class Claim:
     # Every conflicting claim with a lower ticket is out of the way.
     clear: bool
     seen_yellow: bool
+    # For near misses: whether it has had one here, and the first zone that it has yet to leave.
+    had_conflict: bool
+    first_covered: int
 
 
 class Need:
@@ -303,6 +308,8 @@ class Segment:
     first_feeder: int
     end_feeder: int
     discharged: int
+    # The place in its platoon of the last vehicle to cross the line, from 1.
+    place: int
     crossing_s: float
     # When other traffic or a pedestrian last held up a vehicle from this lane.
     hindered_s: float
@@ -343,6 +350,8 @@ class Conflict:
     """Where a connector meets another. Positions run along each from its stop line."""
 
     foe: int
+    # The row of the same conflict, as the foe sees it.
+    mirror: int
     merges: bool
     gives_way: bool
     waits_inside: bool
@@ -573,6 +582,12 @@ class World(NamedTuple):
     memories: Table[Memory]
     meters: Table[Meter]
     usages: Table[Usage]
+    # A row for each movement, and a last one for the roads that lead to no junction.
+    near_misses: Table[NearMisses]
+    # By conflict, when a foe last covered its zone.
+    foe_left_s: NDArray[np.float64]
+    # How many vehicles have crossed a signal's stop line first in their platoon, second, and so on.
+    places_at_lines: NDArray[np.int64]
     claims: Table[Claim]
     needs: Table[Need]
     segments: Table[Segment]

@@ -17,6 +17,7 @@ def command(
     out: flags.Out = None,
     units: flags.Units = "m",
     trajectories: flags.Trajectories = False,
+    trajectory_hz: flags.TrajectoryHz = None,
     record: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Record the run here, for `replay`.")
     ] = None,
@@ -27,7 +28,8 @@ def command(
     with quick_imports():
         from roadside.cli.running import run_with_progress, show_run
 
-    options |= {"units": units, "trajectories": trajectories, "record": record, "force": force}
+    options |= {"units": units, "record": record, "force": force}
+    options["trajectories"] = trajectory_hz or trajectories
     show_run(
         lambda: run_with_progress(scenario, scenario, name_broker=True, out=out, **options),
         out,

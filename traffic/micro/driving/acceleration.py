@@ -215,7 +215,7 @@ def _automated(
     desired_mps, most_mps2 = world.segments[car.segment].speed_mps, car.max_mps2
     if car.advised_speed_mps > 0 and has_spat(world, car):
         desired_mps = min(desired_mps, car.advised_speed_mps)
-    if car.follows != NONE:
+    if car.follows != NONE or (rules.seek and _hears_leader(world, car)):
         desired_mps, most_mps2 = desired_mps * _CATCH_UP_SPEED, most_mps2 * _CATCH_UP_ACCELERATION
     desired_mps = min(desired_mps, car.max_speed_mps)
     situation = situation_of(world, car, desired_mps, cooperative)
@@ -236,6 +236,12 @@ def _automated(
     car.command_mps2 = min(command, limit)
     response = rules.cacc_response if cooperative else rules.acc_response
     return min(car.acceleration_mps2 + (command - car.acceleration_mps2) * response, limit)
+
+
+@inlined
+def _hears_leader(world: World, car: VehicleRow) -> bool:
+    is_fresh = world.clock.time_s - car.beacon_s <= world.rules.timeout_s
+    return is_fresh and car.leader != NONE
 
 
 @inlined

@@ -14,6 +14,7 @@ from roadside.traffic.compiler.jit import inlined, kernel
 from roadside.traffic.compiler.tables import NONE
 from roadside.traffic.micro.driving import laws
 from roadside.traffic.micro.driving.limits import never_hit, never_pass
+from roadside.traffic.micro.measuring.conflicts import note_course
 from roadside.traffic.micro.state import NO_GAP_YET, PLAN, Claim, Conflict, VehicleRow, World
 
 _ZONE_MARGIN_M = 0.5
@@ -54,8 +55,9 @@ def stake(world: World, car: VehicleRow, distance_m: float) -> None:
     claim.connector = car.connectors[leg % PLAN]
     claim.ticket = claim.gap_ticket = world.clock.tickets
     claim.line_odometer_m = car.odometer_m + distance_m
-    claim.clear = claim.seen_yellow = False
+    claim.clear = claim.seen_yellow = claim.had_conflict = False
     connector = world.segments[claim.connector]
+    claim.first_covered = connector.first_conflict
     claim.next = connector.first_claim
     connector.first_claim = car.slot * PLAN + leg % PLAN
     world.clock.tickets += 2
@@ -144,6 +146,7 @@ def _wait_for_lower_tickets(world: World, car: VehicleRow, claim: Claim) -> floa
             foe_ticket = theirs.gap_ticket if conflict.foe_waits_inside else theirs.ticket
             if foe_ticket < ticket and to_clear_m > 0:
                 claim.clear = False
+                note_course(world, car, claim, conflict, foe, foe_position_m)
                 limit = min(limit, _let_pass(world, car, claim, conflict, foe, to_clear_m))
             other = world.claims[other].next
     return limit

@@ -51,6 +51,7 @@ def find_conflicts(network: Network, connectors: Connectors) -> tuple[Indices, T
         Conflict,
         len(order),
         foe=foe[order],
+        mirror=np.argsort(order)[other_side][order],
         merges=merges[order],
         gives_way=gives_way[order],
         waits_inside=waits[order],

@@ -19,13 +19,15 @@ from roadside.traffic.micro.lanes.access import (
     sound_siren,
 )
 from roadside.traffic.micro.lanes.choice import (
+    WORTH_A_CHANGE_S,
     has_reason_to_look,
     is_as_lawful,
     is_better_lane,
     lanes_to_go,
     may_use,
 )
-from roadside.traffic.micro.lanes.paths import plan_connectors
+from roadside.traffic.micro.lanes.paths import lanes_to, plan_connectors
+from roadside.traffic.micro.lanes.seeking import is_seeking, may_ask_for_gap, partners_s
 from roadside.traffic.micro.motion.segments import lingering_tail_m, neighbours, put_on, take_off
 from roadside.traffic.micro.state import PLAN, Segment, VehicleRow, World
 
@@ -63,11 +65,15 @@ def change_lanes(world: World) -> None:
             continue
         if car.claimed_leg > car.leg or lane.link == NONE or world.links[lane.link].lanes == 1:
             continue
+        if car.asked_lane != NONE:
+            _keep_the_turn(world, car, lane)
         offset = lanes_to_go(world, car, lane)
         if offset != 0:
             _insist(world, car, lane, offset)
-        elif (glance + slot) % _GLANCES_PER_CHOICE == 0 and has_reason_to_look(world, car, lane):
-            _pick_better_lane(world, car, lane)
+        elif not (is_seeking(world, car) and _seek(world, car, lane)):
+            is_due = (glance + slot) % _GLANCES_PER_CHOICE == 0
+            if is_due and has_reason_to_look(world, car, lane):
+                _pick_better_lane(world, car, lane)
         if is_managed(world, world.links[lane.link]) and is_in_the_way(world, car):
             _stand_aside(world, car, world.segments[car.segment])
 
@@ -156,10 +162,53 @@ def _insist(world: World, car: VehicleRow, lane: Segment, offset: int) -> None:
         end_m = min(end_m, must_leave_by_m(world, car, lane))
         car.merge_side, car.merge_m = side * (car.position_m < end_m < math.inf), end_m
     by_radio = car.merge_side != 0 and car.follows != NONE and car.speed_mps > 0
-    if not by_radio and end_m - car.position_m <= 40 * abs(offset) + 6 * car.speed_mps:
+    is_asked = car.asked_lane != NONE and world.segments[target].start_m < car.position_m
+    if is_asked or (not by_radio and end_m - car.position_m <= _working_m(car, offset)):
         _work_into(world, car, target)
         if is_stuck:
             _lose_patience(world, car, lane)
+
+
+@kernel
+def _keep_the_turn(world: World, car: VehicleRow, lane: Segment) -> None:
+    """Forget a lane that was asked for, in time to get back from it for the turn or a bus stop."""
+    changes = lanes_to(car.asked_lane, car.wanted_lanes[car.leg % PLAN])
+    end_m = world.segments[world.links[lane.link].first_lane + car.asked_lane + changes].start_m
+    if car.bus_stop_leg == car.leg:
+        end_m = world.bus_stops[car.bus_stop].position_m
+    is_late = (end_m or lane.length_m) - car.position_m < 2 * _working_m(car, changes)
+    if (changes != 0 and is_late) or not may_use(world, car, lane, car.asked_lane - lane.lane):
+        car.asked_lane = NONE
+
+
+@inlined
+def _working_m(car: VehicleRow, changes: int) -> float:
+    """The road in which a driver who must change lanes drops back and asks for a gap."""
+    return 40 * abs(changes) + 6 * car.speed_mps
+
+
+@kernel
+def _lane_to_join(world: World, car: VehicleRow, lane: Segment) -> int:
+    """The next lane with the best partners, if it is the better lane in all; or NONE."""
+    best, most_s = NONE, partners_s(world, car, lane) + WORTH_A_CHANGE_S
+    for side in (-1, 1):
+        if may_use(world, car, lane, side) and is_as_lawful(world, car, lane, side):
+            target = world.segments[car.segment + side]
+            worth_s = partners_s(world, car, target) * (target.start_m < car.position_m)
+            if worth_s > most_s and is_better_lane(world, car, lane, target):
+                best, most_s = car.segment + side, worth_s
+    return best
+
+
+@kernel
+def _seek(world: World, car: VehicleRow, lane: Segment) -> bool:
+    """Returns whether there is a lane to join."""
+    target = _lane_to_join(world, car, lane) if car.zips_after == NONE else NONE
+    if target != NONE and _fits(world, car, target, _NEEDED_GAP_S):
+        _try_change(world, car, target)
+    elif target != NONE and may_ask_for_gap(world, car, lane):
+        _work_into(world, car, target)
+    return target != NONE
 
 
 @kernel

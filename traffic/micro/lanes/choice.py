@@ -2,6 +2,7 @@
 
 The rules' part comes from the turn ahead and from `access.py`, and a driver insists on a change
 for it. The traffic's part comes from the vehicles ahead, and a driver changes only into a free gap.
+Platoons add the part in `seeking.py`.
 """
 
 from roadside.traffic.compiler.jit import inlined, kernel
@@ -11,6 +12,7 @@ from roadside.traffic.micro.driving.bus_stops import stop_left_s
 from roadside.traffic.micro.driving.limits import desired_speed_mps
 from roadside.traffic.micro.lanes.access import CHANGE_FOR_TURN_S, is_managed, restrictions_s
 from roadside.traffic.micro.lanes.paths import lanes_to
+from roadside.traffic.micro.lanes.seeking import is_seeking, partners_s
 from roadside.traffic.micro.motion.segments import neighbours
 from roadside.traffic.micro.state import BY_BUS_STOP, BY_CAUTION, PLAN, Segment, VehicleRow, World
 
@@ -18,7 +20,7 @@ _HEADWAY_S = 2.0  # the wait that a driver expects for each vehicle ahead
 _GAP_WAIT_S = 8.0  # the added wait for each turner ahead who needs a gap
 _RED_WAIT_S = 30.0  # the wait behind a vehicle that has red while the driver has green
 # A change must save 3 s. Each further change that it forces, in a standing queue, costs 60 s.
-_WORTH_A_CHANGE_S, _CHANGE_IN_QUEUE_S = 3.0, 60.0
+WORTH_A_CHANGE_S, _CHANGE_IN_QUEUE_S = 3.0, 60.0
 # If the next link is shorter than this and ends at a signal, that signal decides the lane.
 _NEAR_M = 250.0
 # A difference in cost above this is a matter of the rules, which no traffic outweighs.
@@ -30,9 +32,14 @@ _OPEN_ROAD_M = 2e5
 
 
 @inlined
+def _wanted_lanes(car: VehicleRow) -> int:
+    return int(car.wanted_lanes[car.leg % PLAN] if car.asked_lane == NONE else 1 << car.asked_lane)
+
+
+@inlined
 def rules_cost_s(world: World, car: VehicleRow, lane: Segment) -> float:
     link = world.links[lane.link]
-    offset = lanes_to(lane.lane, car.wanted_lanes[car.leg % PLAN])
+    offset = lanes_to(lane.lane, _wanted_lanes(car))
     if not is_managed(world, link):
         return CHANGE_FOR_TURN_S * abs(offset)
     turn_m = world.segments[link.first_lane + lane.lane + offset].start_m or lane.length_m
@@ -40,11 +47,18 @@ def rules_cost_s(world: World, car: VehicleRow, lane: Segment) -> float:
 
 
 @inlined
+def choice_cost_s(world: World, car: VehicleRow, lane: Segment) -> float:
+    """All but the traffic's part."""
+    worth_s = partners_s(world, car, lane) if is_seeking(world, car) else 0.0
+    return rules_cost_s(world, car, lane) - worth_s
+
+
+@inlined
 def lanes_to_go(world: World, car: VehicleRow, lane: Segment) -> int:
     """How many lanes to the left (negative: right) the rules send a driver."""
     if is_managed(world, world.links[lane.link]):
         return _lanes_to_cheapest(world, car, lane)
-    return lanes_to(lane.lane, car.wanted_lanes[car.leg % PLAN])
+    return lanes_to(lane.lane, _wanted_lanes(car))
 
 
 @kernel
@@ -105,12 +119,12 @@ def is_as_lawful(world: World, car: VehicleRow, lane: Segment, offset: int) -> b
 
 @kernel
 def is_better_lane(world: World, car: VehicleRow, lane: Segment, target: Segment) -> bool:
-    extra_s = rules_cost_s(world, car, target) - rules_cost_s(world, car, lane)
+    extra_s = choice_cost_s(world, car, target) - choice_cost_s(world, car, lane)
     if _is_queueing(world, car, lane):
         here_s, there_s = _wait_s(world, car, lane), _wait_s(world, car, target)
-        return extra_s + there_s + _WORTH_A_CHANGE_S * (there_s > 0) < here_s
+        return extra_s + there_s + WORTH_A_CHANGE_S * (there_s > 0) < here_s
     gained_m = _progress_m(world, car, target) - _progress_m(world, car, lane)
-    return extra_s + _WORTH_A_CHANGE_S < _METRE_S * gained_m
+    return extra_s + WORTH_A_CHANGE_S < _METRE_S * gained_m
 
 
 @inlined
@@ -119,9 +133,12 @@ def _progress_m(world: World, car: VehicleRow, lane: Segment) -> float:
     ahead = car.ahead
     if lane.lane != world.segments[car.segment].lane:
         ahead = neighbours(world, lane, car.position_m)[0]
+    open_m = _OPEN_ROAD_M
+    if is_seeking(world, car):  # which has no use for more road than it can drive
+        open_m = car.position_m + 6 * desired_speed_mps(car, lane)
     if ahead == NONE:
-        return _OPEN_ROAD_M
-    return world.vehicles[ahead].position_m + 5 * world.vehicles[ahead].speed_mps
+        return open_m
+    return min(world.vehicles[ahead].position_m + 5 * world.vehicles[ahead].speed_mps, open_m)
 
 
 @inlined

@@ -8,6 +8,7 @@ from roadside.traffic.engine import PERMITTED, RED, Pending, Trip, count_crossin
 from roadside.traffic.micro.driving.limits import desired_speed_mps, may_pass_red
 from roadside.traffic.micro.junctions.claims import claim_of, claimant, past_line_m
 from roadside.traffic.micro.lanes.paths import link_of
+from roadside.traffic.micro.measuring.conflicts import note_closing, note_entry
 from roadside.traffic.micro.motion.segments import lingering_tail_m
 from roadside.traffic.micro.state import (
     BY_BUS_STOP,
@@ -33,10 +34,11 @@ STARTING_VEHICLES = 4
 
 @inlined
 def note_gap(world: World, car: VehicleRow) -> None:
-    """Count an overlap with the vehicle ahead, once."""
+    """Count an overlap with the vehicle ahead, or a near miss, once."""
     if car.gap_m < 0 and not car.overlapping:
         world.totals.collisions += 1
     car.overlapping = car.gap_m < 0
+    note_closing(world, car)
 
 
 @inlined
@@ -54,6 +56,7 @@ def note_conflict_zones(world: World, car: VehicleRow, connector: Segment) -> No
         conflict = world.conflicts[car.next_conflict]
         if conflict.start_m >= car.position_m:
             return
+        note_entry(world, car, car.next_conflict)
         car.next_conflict += 1
         crossing = world.segments[conflict.foe]
         claim = crossing.first_claim
@@ -160,6 +163,8 @@ def note_stop_line(world: World, car: VehicleRow, lane: Segment, time_s: float) 
         count.stops += car.stops - meter.stops
         meter.since_s, meter.delay_s, meter.stops = time_s, delay_s, car.stops
 
+    if movement.signal != NONE and time_s >= world.rules.warmup_s:
+        _note_place(world, car, lane)
     if lane.crossing_s < movement.green_since_s:
         lane.discharged = 0
     if not (car.queued and movement.signal != NONE and movement.light >= PERMITTED):
@@ -180,6 +185,14 @@ def note_stop_line(world: World, car: VehicleRow, lane: Segment, time_s: float) 
         leave_queue(world, car)
         if car.queued_for != NONE:
             join_queue(world, car, car.leg + 1)
+
+
+@inlined
+def _note_place(world: World, car: VehicleRow, lane: Segment) -> None:
+    """A platoon crosses a line as one for as long as each follows the last that crossed it."""
+    is_next = car.follows != NONE and world.vehicles[car.follows].id == lane.leaver_id
+    lane.place = lane.place + 1 if is_next and lane.place < len(world.places_at_lines) else 1
+    world.places_at_lines[lane.place - 1] += 1
 
 
 @inlined

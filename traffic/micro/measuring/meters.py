@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 
 from roadside.traffic.fuel import MODES
 
+ByKind = Annotated[NDArray[np.int64], (np.int64, (3,))]
+
 
 class Meter:
     """What is measured of one vehicle. Rows are indexed by slot."""
@@ -19,6 +21,14 @@ class Meter:
     since_s: float
     delay_s: float
     stops: int
+
+
+class NearMisses:
+    """By kind of driver: the two kinds of conflict by TTC, and those by PET."""
+
+    rear_end: ByKind
+    crossing: ByKind
+    encroaching: ByKind
 
 
 class Usage:

@@ -1,9 +1,10 @@
-"""What is measured once a second: operating modes, and how far back queues reach."""
+"""What is measured once a second: operating modes, platooning, and how far back queues reach."""
 
 from roadside.traffic.compiler.intrinsics import prefetch
 from roadside.traffic.compiler.jit import inlined, kernel
 from roadside.traffic.compiler.tables import NONE
 from roadside.traffic.fuel import IDLING, SLOWING_MPS2, operating_mode
+from roadside.traffic.micro.driving.platoons import in_platoon
 from roadside.traffic.micro.measuring.counters import QUEUED_BELOW_MPS
 from roadside.traffic.micro.state import PLAN, VehicleRow, World
 
@@ -18,6 +19,9 @@ def sample_all(world: World) -> None:
         car = world.vehicles[slot]
         if car.segment != NONE:
             _note_mode(world, car)
+            if world.clock.time_s > world.rules.warmup_s:
+                world.totals.sampled_m += car.speed_mps
+                world.totals.platooned_m += car.speed_mps * (car.connected and in_platoon(car))
             if car.queued and car.speed_mps <= QUEUED_BELOW_MPS:
                 _note_reach(world, car)
     for index in range(len(world.usages)):  # vehicles that wait to enter are idling

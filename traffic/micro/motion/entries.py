@@ -13,7 +13,7 @@ from roadside.traffic.micro.driving.platoons import in_platoon
 from roadside.traffic.micro.driving.radio import forget
 from roadside.traffic.micro.junctions.deadlock import would_lock_lane
 from roadside.traffic.micro.lanes.changes import fits_before
-from roadside.traffic.micro.lanes.choice import rules_cost_s
+from roadside.traffic.micro.lanes.choice import choice_cost_s
 from roadside.traffic.micro.lanes.paths import (
     choose_lanes,
     draw_movement,
@@ -139,7 +139,7 @@ def _prepare(world: World, slot: int, vehicle_id: int) -> None:
     car.acceleration_mps2 = car.command_mps2 = car.reaction_left_s = car.advised_speed_mps = 0.0
     car.odometer_m = car.wrong_lane_s = car.counted_delay_s = car.dwelt_s = car.gave_way_s = 0.0
     car.beacon_s = car.spat_s = -laws.UNLIMITED
-    car.asked_lane = NONE
+    car.asked_lane = car.closes_on = NONE
     if car.kind != HUMAN or car.connected or world.rules.laws[HUMAN]:
         memory = world.memories[slot]
         memory.crowding, memory.head_s = 0.0, -laws.UNLIMITED
@@ -162,7 +162,7 @@ def _roomiest_lane(world: World, car: VehicleRow) -> int:
         if link.full_lanes >> lane & 1:
             back = world.segments[link.first_lane + lane].back
             score = link.length_m if back == NONE else world.vehicles[back].position_m
-            score -= _ROOM_MPS * rules_cost_s(world, car, world.segments[link.first_lane + lane])
+            score -= _ROOM_MPS * choice_cost_s(world, car, world.segments[link.first_lane + lane])
             if score > best_score:
                 best, best_score = link.first_lane + lane, score
     return best

@@ -9,6 +9,7 @@ from roadside.traffic.micro.driving.platoons import leave
 from roadside.traffic.micro.junctions.claims import drop, stake
 from roadside.traffic.micro.lanes.paths import choose_lanes, draw_movement, plan_connectors
 from roadside.traffic.micro.measuring import counters
+from roadside.traffic.micro.measuring.conflicts import note_presence
 from roadside.traffic.micro.motion.segments import put_on, take_off
 from roadside.traffic.micro.state import HISTORY, PLAN, VehicleRow, World
 
@@ -62,6 +63,7 @@ def _pass_on(world: World, car: VehicleRow) -> None:
         if segment.link == NONE:
             counters.note_conflict_zones(world, car, segment)
         if car.position_m <= car.end_m:
+            note_presence(world, car)
             return
         beyond_m = car.position_m - car.end_m
         time_s = world.clock.time_s + world.rules.step_s
@@ -73,16 +75,17 @@ def _pass_on(world: World, car: VehicleRow) -> None:
             plan_connectors(world, car, True)
             stake(world, car, -beyond_m)
         take_off(world, car)
+        car.free_flow_s += segment.length_m / desired_speed_mps(car, segment)
+        if segment.link != NONE:
+            counters.note_stop_line(world, car, segment, time_s)
         segment.leaver, segment.leaver_id = car.slot, car.id
         segment.leaver_odometer_m = car.odometer_m - beyond_m
-        car.free_flow_s += segment.length_m / desired_speed_mps(car, segment)
         car.position_m = beyond_m
         if segment.link == NONE:
             car.gave_way_s = 0.0
             put_on(world, car, segment.to_lane)
             take_type_limit(world, car, world.segments[segment.to_lane].link)
             continue
-        counters.note_stop_line(world, car, segment, time_s)
         put_on(world, car, car.connectors[car.leg % PLAN])
         car.next_conflict = world.segments[car.segment].first_conflict
         car.wrong_lane_s, car.asked_lane = 0.0, NONE
