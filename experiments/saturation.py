@@ -10,6 +10,7 @@ from roadside.agents.options.keywords import shows_options
 from roadside.common.errors import InputError
 from roadside.experiments.results.result import saturation_flow_vph
 from roadside.experiments.run import Watcher, run
+from roadside.networks.hcm.volumes import cacc_shares
 from roadside.networks.network import Network
 from roadside.networks.scenario import Scenario
 from roadside.networks.units import parse_quantity, parse_typed_speed
@@ -20,10 +21,11 @@ _FEED_VPH = 9000
 # Of standing cars, from bumper to bumper.
 _SPACING_M = 6.5
 _CLEARANCE_S = 6.0
-# A fleet's headways are measured at these speeds, and taken to be linear between them.
-_GAIN_SPEEDS_MPS = (5.0, 12.0, 22.0)
+# A fleet's headways are measured at these speeds, and at this many of the movements' CACC shares.
+# They are taken to be linear in between.
+_GAIN_SPEEDS_MPS, _GAIN_SHARES = (5.0, 12.0, 22.0), 5
 _GAIN_GREEN_S, _GAIN_CYCLES = 30.0, 16
-_FLEET = ("cacc", "acc", "connected", "preset", "laws")
+_FLEET = ("connected", "preset", "laws")
 
 
 @shows_options
@@ -77,28 +79,36 @@ def saturation(
 
 def fleet_gains(network: Network, options: RunOptions) -> dict[str, float]:
     """By movement, the saturation flow of these options' fleet over that of human drivers."""
-    if not (options["cacc"] or options["acc"]):
+    caccs = np.array([*cacc_shares(network, options["cacc"]).values()])
+    if not (caccs.any() or options["acc"]):
         return dict.fromkeys(network.movements, options["gain"])
     speeds_mps = network.shared(Layout).speeds_mps
-    measured_s = np.array([_headways_s(network.scenario, options, v) for v in _GAIN_SPEEDS_MPS])
-    fleet_s, human_s = (np.interp(speeds_mps, _GAIN_SPEEDS_MPS, own) for own in measured_s.T)
+    levels = np.unique(np.linspace(caccs.min(), caccs.max(), _GAIN_SHARES))
+    human_s = np.interp(speeds_mps, _GAIN_SPEEDS_MPS, _headways_s(network.scenario, options, 0, 0))
+    measured_s = [
+        _headways_s(network.scenario, options, p, min(options["acc"], 1 - p)) for p in levels
+    ]
+    by_level_s = np.array([np.interp(speeds_mps, _GAIN_SPEEDS_MPS, own) for own in measured_s])
+    fleet_s = np.array(
+        [np.interp(p, levels, own) for p, own in zip(caccs, by_level_s.T, strict=True)]
+    )
     flows_vph = [m.given.lane_saturation_flow_vph or np.nan for m in network.movements.values()]
     local_s = np.where(np.isnan(flows_vph), human_s, np.divide(3600, flows_vph))
     # A local saturation flow changes the headways of the human drivers alone.
-    fleet_s += (1 - options["cacc"] - options["acc"]) * (local_s - human_s)
+    fleet_s += np.maximum(1 - caccs - options["acc"], 0) * (local_s - human_s)
     return dict(zip(network.movements, (local_s / fleet_s).tolist(), strict=True))
 
 
-def _headways_s(scenario: Scenario, options: RunOptions, speed_mps: float) -> list[float]:
-    """The fleet's and the humans' on one lane, with the scenario's drivers, platoons and radio."""
+def _headways_s(scenario: Scenario, options: RunOptions, cacc: float, acc: float) -> list[float]:
+    """On one lane at each speed, with the scenario's drivers, platoons and radio."""
     kept = ("drivers", "automation", "platoons", "radio")
     settings = {name: getattr(scenario.with_faults(), name) for name in kept}
-    lane = queue_at_signal(speed_mps, _GAIN_GREEN_S, _GAIN_CYCLES).replace(**settings)
+    lanes = (queue_at_signal(v, _GAIN_GREEN_S, _GAIN_CYCLES) for v in _GAIN_SPEEDS_MPS)
     fleet: Any = {name: value for name, value in options.items() if name in _FLEET}
-    return [
-        3600 / (saturation_flow_vph(run(lane, bus="memory", **fleet | shares)) or 1.0)
-        for shares in ({}, {"cacc": 0, "acc": 0})
-    ]
+    runs = (
+        run(own.replace(**settings), bus="memory", cacc=cacc, acc=acc, **fleet) for own in lanes
+    )
+    return [3600 / (saturation_flow_vph(result) or 1.0) for result in runs]
 
 
 def queue_at_signal(speed_mps: float, green_s: float, cycles: int) -> Scenario:

@@ -65,6 +65,12 @@ def _mean_delay_s(tally: Tally) -> float | None:
     return tally.mean(tally.by_type["delay_s"].sum(), tally.by_type["arrived"].sum())
 
 
+def _human_delay_s(tally: Tally) -> float | None:
+    sums = {name: column.sum() for name, column in tally.by_type.items()}
+    is_mixed = sums["humans"] < sums["arrived"]
+    return tally.mean(sums["human_delay_s"], sums["humans"]) if is_mixed else None
+
+
 def _used(amount: Callable[..., float], tally: Tally, only: str | None = None) -> float | None:
     """Fuel or CO₂, of all vehicle types or only of one."""
     if tally.modes_s is None or tally.measured_s <= 0:
@@ -213,6 +219,15 @@ MEASURES = {
         )
         for name, label in (("bus", "Bus"), ("emergency", "Emergency vehicle"))
     },
+    "human_delay_s": Measure(
+        "Human drivers' delay",
+        "mean",
+        "Their mean delay. `null` unless the fleet is mixed",
+        _human_delay_s,
+        unit="s",
+        digits=1,
+        optional=True,
+    ),
     "mean_stops": Measure(
         "Stops",
         "mean",

@@ -26,7 +26,7 @@ from roadside.agents.v2x.requests import Requests
 from roadside.common.atomic import naming
 from roadside.networks.vehicles import ResolvedType
 from roadside.traffic.compiler.tables import dtype_of
-from roadside.traffic.engine import MovementCount, PedestrianTrip, Totals, Trip
+from roadside.traffic.engine import HUMAN, MovementCount, PedestrianTrip, Totals, Trip
 
 SERIES = ("time_s", "queue_sum", "on_network", "waiting_to_enter", "finished")
 
@@ -80,7 +80,7 @@ class Tally:
     #: Over those finished trips: `distance_m`, `delay_s`, `stops` and `travel_s`.
     sums: dict[str, float]
     #: For each vehicle type, in the order of `types`: the trips that `finished`, the vehicles
-    #: that `arrived`, and the whole `delay_s` of the arrivals.
+    #: that `arrived`, and the whole `delay_s` of the arrivals; and the last two for `humans`.
     by_type: dict[str, NDArray[Any]]
     types: dict[str, ResolvedType]
     #: For each type, the time in each operating mode. None on the queue engine.
@@ -237,7 +237,8 @@ class Recorder(Participant):
         self._finished = 0
         self._sums = dict.fromkeys((*_SUMMED, "travel_s"), 0.0)
         self._by_type = dict.fromkeys(
-            ("finished", "arrived", "delay_s"), np.zeros(len(self._network.vehicle_types))
+            ("finished", "arrived", "delay_s", "humans", "human_delay_s"),
+            np.zeros(len(self._network.vehicle_types)),
         )
         self._history = {time_s: self._service()}
 
@@ -253,6 +254,8 @@ class Recorder(Participant):
             "arrived": is_counted,
             "delay_s": is_counted * (trips["delay_s"] + ahead_s),
         }
+        is_human = trips["kind"] == HUMAN
+        more |= {"humans": is_human & is_counted, "human_delay_s": is_human * more["delay_s"]}
         return {
             name: sums + np.bincount(types, more[name], len(sums))
             for name, sums in self._by_type.items()

@@ -10,7 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from roadside.networks.hcm.gaps import PERMITTED_TURN, Gaps, gaps_without_signal
-from roadside.networks.hcm.volumes import heavy_shares, movement_volumes_vph, type_volumes_vph
+from roadside.networks.hcm.volumes import (
+    cacc_shares,
+    heavy_shares,
+    movement_volumes_vph,
+    type_volumes_vph,
+)
 from roadside.networks.layout.access import (
     lane_changes_s,
     narrowings,
@@ -98,7 +103,10 @@ def movement_loads(
     types = network.vehicle_types if changes_s else ()
     types_vph = {name: type_volumes_vph(network, name, period_s) for name in types}
     times_s = sorted({*period_s, *(s for s in changes_s if period_s[0] < s < period_s[1])})
-    streams_of = partial(_streams, network, types_vph, fleet or {})
+    fleet = fleet or {}
+    streams_of = partial(
+        _streams, network, types_vph, fleet, cacc_shares(network, fleet.get("cacc", 0.0))
+    )
     loads = {}
     for link, movements in network.movements_from.items():
         alone_vph, shares = {}, {}
@@ -297,11 +305,13 @@ def _streams(
     network: Network,
     types_vph: dict[str, dict[str, float]],
     fleet: Mapping[str, Any],
+    caccs: dict[str, float],
     movement: ResolvedMovement,
     time_s: float,
     closed: set[int],
 ) -> Iterator[_Stream]:
-    cacc, acc, connected = (fleet.get(name, 0.0) for name in ("cacc", "acc", "connected"))
+    cacc, connected = caccs[movement.id], fleet.get("connected", 0.0)
+    acc = min(fleet.get("acc", 0.0), 1 - cacc)
     human = round(1 - cacc - acc, 9)
     drivers = [(cacc, True, [CACC, CONNECTED]), (acc, True, [])]
     drivers += [(human * connected, False, [CONNECTED]), (human * (1 - connected), False, [])]

@@ -62,6 +62,16 @@ def heavy_shares(network: Network) -> dict[str, float]:
     return {m: heavy_vph[m] / (vph or 1) for m, vph in movement_volumes_vph(network).items()}
 
 
+def cacc_shares(network: Network, share: float) -> dict[str, float]:
+    """By movement, the share with CACC. `share` holds for each demand that gives none."""
+    if all(demand.cacc is None for demand in network.scenario.demand):
+        return dict.fromkeys(network.movements, share)
+    own_vph = movement_volumes_vph(network, lambda d: share if d.cacc is None else d.cacc)
+    return {
+        m: own_vph[m] / vph if vph else share for m, vph in movement_volumes_vph(network).items()
+    }
+
+
 def type_volumes_vph(network: Network, name: str, span_s: tuple[float, float]) -> dict[str, float]:
     # Cars are a remainder, which can come out just above 0.
     return movement_volumes_vph(network, lambda d: round(d.type_shares.get(name, 0), 9), span_s)

@@ -90,7 +90,8 @@ def _loads(
 
     if options.keys() <= {"overrides"}:  # with no fleet, the engines need not be loaded
         network = validate_as_run(load_scenario(scenario, options.get("overrides")))
-        return network, peak_loads(network, factor)
+        if not any(demand.cacc for demand in network.scenario.demand):
+            return network, peak_loads(network, factor)
 
     from roadside.agents.options.keywords import parse_options
     from roadside.agents.run.assembly import prepare_network
