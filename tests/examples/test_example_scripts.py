@@ -14,6 +14,7 @@ from support.studies import quick_and_study
 EXAMPLES = Path(__file__).parents[2] / "examples"
 STUDIES = {
     "advice": ("delay", "throughput"),
+    "forming": ("forming",),
     "green_speed": ("stops",),
     "platoon_control": ("delay",),
     "priority": ("delay",),
@@ -24,7 +25,7 @@ STUDIES = {
     "safe_gaps": ("gaps",),
     "short_links": ("street", "corridor"),
 }
-LONGEST = {"advice", "platoon_control", "retiming"}
+LONGEST = {"advice", "forming", "platoon_control", "retiming"}
 
 
 @pytest.fixture

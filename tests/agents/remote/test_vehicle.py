@@ -8,6 +8,7 @@ import pytest
 
 import roadside
 from roadside import InputError, load_scenario
+from support import roads
 from support.data import ROOT
 from support.mosquitto import Mosquitto, wait_until
 from support.remote import Scripted, listed, process, remote_model
@@ -215,3 +216,20 @@ def test_a_message_from_outside_that_is_not_believed_says_why(kind, cause):
         assert re.match(cause, event["cause"])
         peer.await_event(event["cause"])
     assert model.summary()["messages"]["rejected"] == 1
+
+
+def test_a_program_reads_beacons_and_asks_for_the_lane_of_the_nearest():
+    demand = [{"departures": [0]}, {"id": "ego", "departures": [3]}]
+    scenario = roads.street(demand, lanes=2)
+
+    def join(state):
+        if state["seq"] == 0:
+            return {"lane": 7}
+        return {"lane": state["beacons"][0]["lane"]} if state["beacons"] else {"speed_mps": 14}
+
+    states, summary = drive(scenario, join, cacc=1)
+    first, later = states[0], states[300]
+    assert first["lane"] != first["beacons"][0]["lane"] == later["lane"]
+    assert (first["radar"], later["radar"]["id"], later["platoon"]) == (None, 0, [0, 1])
+    [refusal] = [event for event in summary["events"]["listed"] if event["kind"] == "refused"]
+    assert refusal["cause"] == "its link has lanes 0 to 1, and no lane 7"

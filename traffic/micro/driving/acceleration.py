@@ -200,7 +200,7 @@ def _hardest_command_mps2(world: World, car: VehicleRow) -> float:
 def _human(world: World, car: VehicleRow, own_law: int) -> float:
     desired_mps = desired_speed_mps(car, world.segments[car.segment])
     if own_law:
-        return given_law(world, car, own_law, desired_mps, False)
+        return min(given_law(world, car, own_law, desired_mps, False), laws.MOST_MPS2)
     return max(human_law(situation_of(world, car, desired_mps, False)), -car.comfort_mps2)
 
 

@@ -14,6 +14,8 @@ UNLIMITED = 1e9
 EASY_BRAKING_MPS2 = 1.5
 COMFORTABLE_BRAKING_MPS2 = 3.0
 FIRM_BRAKING_MPS2 = 4.5
+# No vehicle speeds up faster, whatever its law asks for.
+MOST_MPS2 = 8.0
 # A vehicle this close to its stopping point has arrived, and stands.
 SETTLED_M = 0.1
 # No human driver chooses a shorter time gap.
@@ -22,7 +24,6 @@ SHORTEST_TIME_GAP_S = 0.5
 _IDM_BRAKING_MPS2 = 2.0
 _CRUISE_GAIN = 0.6
 _PLANNING_MPS2 = 2.5
-_MOST_MPS2 = 8.0
 
 
 @formula
@@ -143,7 +144,7 @@ def extra_time_gap_s(speed_mps: float, braking_mps2: float, leader_braking_mps2:
 @formula
 def is_ample(speed_mps: float, reach_m: float, braking_mps2: float, step_s: float) -> bool:
     """Whether a stop within `reach_m` is possible after a step at any acceleration."""
-    fastest_mps = speed_mps + _MOST_MPS2 * step_s
+    fastest_mps = speed_mps + MOST_MPS2 * step_s
     return 2 * braking_mps2 * (reach_m - fastest_mps * step_s) > fastest_mps * fastest_mps
 
 
