@@ -2,6 +2,7 @@
 
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -41,6 +42,8 @@ def write_run_report(
         events = pd.DataFrame(listed, columns=list(_EVENT_HEADINGS))
         events = events.rename(columns=_EVENT_HEADINGS)
         page.table(events.fillna(""), caption, folded=len(listed) > 24)
+    if summary["safety"]:
+        _add_near_misses(page, summary)
     if diagram and len(diagram.snapshots) > 1:
         page.heading("Time-space diagram")
         caption = f"The end of the run, from link {diagram.links[0]} to link {diagram.links[-1]}."
@@ -58,6 +61,21 @@ def write_run_report(
     add_settings(page, {"version": summary["version"], **summary["settings"]}, "Options", "Option")
     add_assumptions(page, scenario, summary["preset"])
     page.write(path)
+
+
+def _add_near_misses(page: Page, summary: dict[str, Any]) -> None:
+    page.heading("Near misses and platoons")
+    rows = [
+        (junction, kind, counts["ttc_conflicts"], counts["pet_conflicts"])
+        for junction, own in summary["safety"]["by_junction"].items()
+        for kind, counts in own["by_kind"].items()
+        if any(counts.values())
+    ]
+    if rows:
+        table = pd.DataFrame(rows, columns=["Junction", "Driver", "TTC conflicts", "PET conflicts"])
+        page.table(table, "For the driver who follows or gives way", folded=len(rows) > 24)
+    sizes = pd.DataFrame(summary["platoon_sizes"].items(), columns=["Size", "Platoons"])
+    page.table(sizes, "At the stop lines of signals", folded=True)
 
 
 def _draw_queues(axes: Axes, series: pd.DataFrame, warmup_s: float) -> None:
