@@ -22,6 +22,7 @@ from .experiments.results.result import Result as Result
 from .experiments.run import run as run
 from .experiments.run import run_async as run_async
 from .experiments.saturation import saturation as saturation
+from .experiments.strings.api import string as string
 from .experiments.sweep.api import find_capacity as find_capacity
 from .experiments.sweep.api import sweep as sweep
 from .experiments.sweep.summary import summarise as summarise
