@@ -33,7 +33,7 @@ def string(
     *,
     cars: int = 8,
     speed: str = "45 mph",
-    amplitude: str = "0.5 m/s",
+    amplitude: str | None = None,
     period_s: float | str = 15.0,
     frequencies: bool = False,
     stable_gap: bool = False,
@@ -46,7 +46,8 @@ def string(
     - `profile`: "sine", "step", "stop", a table of times and speeds, or a Series of m/s by seconds.
     - `cars`: from 2 to 100, with the first.
     - `speed` and `amplitude`, with their units: the speed about which the sine swings and from
-      which a step or a stop begins, and how far the sine or the step departs from it.
+      which a step or a stop begins, and how far the sine or the step departs from it. The default
+      is 0.5 m/s, or less if that keeps the cars clear of the braking envelope and of their limits.
     - `period_s`: the sine's, from 1 to 200 s.
     - `frequencies`: also find the amplification at periods from 1 to 120 s.
     - `stable_gap`: also find the shortest time gap at which none of those grows.
@@ -61,7 +62,7 @@ def string(
     asked for, it also has `frequencies` and `stable_gap_s`.
     """
     kind, fleet = _fleet(options)
-    speed_mps, amplitude_mps, period_s = _checked(cars, speed, amplitude, period_s)
+    speed_mps, amplitude_mps, period_s = _checked(cars, speed, amplitude or "0.5 m/s", period_s)
     notes: list[str] = []
     files = []
     if isinstance(profile, pd.Series):
@@ -73,10 +74,17 @@ def string(
         profile, notes = read_profile(files[0])
     output = None if out is None else Output(out, "string", report.FILES, force=force, inputs=files)
     start_mps = profile.iloc[0] if isinstance(profile, pd.Series) else speed_mps
-    with settled_string(cars, start_mps, fleet) as track:
-        swings_mps, repeats = _drive(track, profile, speed_mps, amplitude_mps, period_s)
-    found = _measure(track, swings_mps)
-    notes += _caveats(track, found, repeats)
+
+    def test(swing_mps: float) -> dict[str, Any]:
+        with settled_string(cars, start_mps, fleet) as track:
+            return _measure(track, *_drive(track, profile, speed_mps, swing_mps, period_s))
+
+    found = test(amplitude_mps)
+    may_lower = amplitude is None and isinstance(profile, str) and profile != "stop"
+    if may_lower and _is_aided(found) and not found["collisions"]:
+        gentler = (test(amplitude_mps / divisor) for divisor in (5, 25))
+        found = next((own for own in gentler if not _is_aided(own)), found)
+    notes += found["notes"]
     if frequencies:
         response = stability.frequency_response(cars, speed_mps, amplitude_mps, fleet)
         found["frequencies"] = [
@@ -87,17 +95,23 @@ def string(
         ]
         found["stable"] = response.is_stable
         if not response.is_unaided:
-            notes.append("The envelope or a limit shaped the frequencies: try a smaller amplitude.")
+            notes.append(
+                "The envelope or a limit shaped the frequencies, even at a small amplitude."
+            )
     if stable_gap:
         found["stable_gap_s"], note = stability.shortest_stable_gap(
             kind, cars, speed_mps, amplitude_mps, fleet
         )
         notes += [note] if note else []
-    settings = as_settings(track.model.options)
+    settings = as_settings(parse_options(fleet))
     found |= {"notes": notes, "settings": {name: settings[name] for name in _taken()}}
     if output:
         report.write(output, found)
     return found
+
+
+def _is_aided(found: Mapping[str, Any]) -> bool:
+    return bool(found["envelope_share"] or found["limited_share"])
 
 
 def _taken() -> list[str]:
@@ -173,7 +187,7 @@ def _drive(
     return np.ptp(track.records()[0], axis=0), repeats
 
 
-def _measure(track: Track, swings_mps: Floats) -> dict[str, Any]:
+def _measure(track: Track, swings_mps: Floats, repeats: bool) -> dict[str, Any]:
     speeds_mps, gaps_m = track.records()
     if not swings_mps[0]:
         raise InputError(f"profile: its speed does not change at steps of {track.step_s:g} s")
@@ -192,15 +206,17 @@ def _measure(track: Track, swings_mps: Floats) -> dict[str, Any]:
     traces = {"time_s": np.arange(len(speeds_mps)) / round(1 / track.step_s)}
     traces |= {f"speed_{car}_mps": own for car, own in enumerate(speeds_mps.T, start=1)}
     traces |= {f"gap_{car}_m": own for car, own in enumerate(gaps_m.T, start=2)}
+    interventions = track.interventions()
     return {
         "amplification": float(swings_mps[-1] / swings_mps[0]),
         "min_gap_m": float(gaps_m.min()),
         "min_ttc_s": min((ttc_s for ttc_s in least_s if ttc_s is not None), default=None),
-        **track.interventions(),
+        **interventions,
         "cars": [
             dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
         ],
         "traces": pd.DataFrame(traces),
+        "notes": _caveats(track, interventions, repeats),
     }
 
 

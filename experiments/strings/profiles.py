@@ -27,6 +27,7 @@ _SPEED_UNITS = {
     "mps|m ?s|m sec": 1.0,
 }
 _CLOCK = re.compile(r"(\d+):(\d\d):(\d\d(?:[.,]\d+)?)")
+_NUMERIC = re.compile(r"[-+.,\d][-+.,:\deETZ ]*|")
 # A logger at rest can show a speed just below 0.
 _NOISE_MPS = 0.1
 
@@ -59,6 +60,8 @@ def read_profile(path: Path) -> tuple[pd.Series, list[str]]:
             speeds_mps[time_s], last_s = max(speed_mps, 0.0), time_s
         profile = checked(pd.Series(speeds_mps, dtype=float))
     notes = [] if unit_mps else [f"{path.name} names no known unit of speed, so it is read as m/s."]
+    if len(table.rows[first].cells) > 2:
+        notes.append(f"Of {path.name}, {time_heading!r} and {speed_heading!r} are read.")
     if empty := len(table.rows) - first - len(profile):
         notes.append(f"{path.name} has no speed in {empty} of its rows, which are passed over.")
     return profile, notes
@@ -113,7 +116,7 @@ def _named_columns(table: Table) -> tuple[int, list[int]] | None:
 
 
 def _is_data(row: Row) -> bool:
-    return all(re.fullmatch(r"[-+.,\d][-+.,:\deETZ ]*|", cell) for cell in row.cells)
+    return len(row.cells) > 1 and all(map(_NUMERIC.fullmatch, row.cells))
 
 
 def _words(heading: str) -> str:
@@ -132,6 +135,6 @@ def _seconds(table: Table, text: str, unit_s: float, place: str) -> float:
         if ":" in text:
             instant = datetime.fromisoformat(text.replace(" ", "T", 1))
             return instant.replace(tzinfo=instant.tzinfo or UTC).timestamp()
-        if float(text) > 1e9:  # Unix time, which is beyond a table's limit for numbers
+        if 1e9 < float(text) < 1e14:  # Unix time, which is beyond a table's limit for numbers
             return float(text) * unit_s
     return table.number(text, place) * unit_s

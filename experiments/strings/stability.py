@@ -15,6 +15,8 @@ PERIODS_S = _LAP_S / _WAVES
 # Sines shorter than this are weaker, so that together they ask for little acceleration.
 _FULL_PERIOD_S = 15.0
 _MOST_LAPS = 11
+# While the envelope or a limit takes part, the amplitude is lowered, until it is below this.
+_LEAST_MPS = 0.025
 _TOLERANCE = 0.001
 # By kind of driver, the scenario's key for the time gap and its range in hundredths of a second.
 _TIME_GAPS = {
@@ -27,8 +29,6 @@ _TIME_GAPS = {
 class Response(NamedTuple):
     #: Each car's swing over the first car's, by period and car.
     gains: Floats
-    #: False if the gains are means over laps that differ, as they do with radio loss.
-    repeats: bool
     #: Whether the laws drove alone, with no collision, envelope or limit.
     is_unaided: bool
     mean_gap_m: float
@@ -48,14 +48,16 @@ def frequency_response(
     wave_mps = amplitude_mps * wave / np.abs(wave).max()
     with settled_string(cars, speed_mps, options) as track:
         lap_mps, repeats = track.repeat(speed_mps + wave_mps, _MOST_LAPS)
+    is_unaided = not any(track.interventions().values())
+    if not is_unaided and amplitude_mps > _LEAST_MPS:
+        return frequency_response(cars, speed_mps, amplitude_mps / 5, options)
     if not repeats:
         # The same seed loses the same beacons. So taking away the run with the opposite wave
         # removes the swings that falling back to ACC would cause behind a steady first car too.
         with settled_string(cars, speed_mps, options) as mirror:
             lap_mps -= mirror.repeat(speed_mps - wave_mps, _MOST_LAPS)[0]
     swings = np.abs(np.fft.rfft(lap_mps, axis=0)[_WAVES])
-    is_unaided = not any(track.interventions().values())
-    return Response(swings / swings[:, :1], repeats, is_unaided, track.records()[1].mean())
+    return Response(swings / swings[:, :1], is_unaided, track.records()[1].mean())
 
 
 def shortest_stable_gap(

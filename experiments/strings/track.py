@@ -50,7 +50,7 @@ class Track:
 
     def __init__(self, model: RoadsideModel, cars: int, speed_mps: float) -> None:
         assert isinstance(model.engine, MicroEngine)
-        self.model, self._engine = model, model.engine
+        self._model, self._engine = model, model.engine
         self.step_s = model.options["step_s"]
         self._patience_s = min(_PATIENCE_S, _PATIENCE_M / max(speed_mps, _ROLLING_MPS))
         model.advance_to(self.step_s)
@@ -72,7 +72,7 @@ class Track:
         """Give the first car a speed for each step. Returns every car's speeds in those steps."""
         for wanted_mps in profile_mps.tolist():
             self._first.set_acceleration((wanted_mps - self._first.speed_mps) / self.step_s)
-            self.model.advance_to(self.model.time_s + self.step_s)
+            self._model.advance_to(self._model.time_s + self.step_s)
             self._steps.append(self._state())
         speeds_mps = np.array(self._steps[-len(profile_mps) :])[:, 0]
         self.missed_mps = max(self.missed_mps, np.abs(speeds_mps[:, 0] - profile_mps).max())
@@ -124,7 +124,7 @@ class Track:
         self._first.set_speed(speed_mps)
         calm_s = 0
         for _ in range(round(self._patience_s)):
-            self.model.advance_to(self.model.time_s + 1)
+            self._model.advance_to(self._model.time_s + 1)
             is_calm = np.abs(self._state()[0] - speed_mps).max() < _SETTLED_MPS
             if (calm_s := calm_s + 1 if is_calm else 0) == _SETTLED_FOR_S:
                 return True

@@ -19,7 +19,10 @@ def command(
     ] = "sine",
     cars: Annotated[int, typer.Option(metavar="N", help="How many, with the first.")] = 8,
     speed: Annotated[str, typer.Option(help="The steady speed, with its unit.")] = "45mph",
-    amplitude: Annotated[str, typer.Option(help="Of the sine or step, with its unit.")] = "0.5m/s",
+    amplitude: Annotated[
+        str | None,
+        typer.Option(help="Of the sine or step. Default: 0.5m/s, or less to stay linear."),
+    ] = None,
     period: Annotated[str, typer.Option(metavar="S", help="Of the sine.")] = "15",
     frequencies: Annotated[
         bool, typer.Option("--frequencies", help="Also try periods from 1 to 120 s.")
