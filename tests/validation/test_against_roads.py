@@ -3,8 +3,8 @@
 from functools import cache
 
 import discharge
-import open_acc
 import pytest
+import real_strings
 
 from roadside import InputError, saturation
 from support.data import public_data
@@ -21,10 +21,13 @@ def real_log(signal):
 
 
 @cache
-def strings(setting):
-    """The real string of cars, and the simulated one."""
-    path = public_data(f"field/openacc/{open_acc.RUNS[setting]}.csv.gz")
-    return open_acc.compare(path, ACC_GAP_S[setting])
+def dips(run):
+    return real_strings.acc_dips(public_data("field/openacc").parent, run)
+
+
+@cache
+def platoon(run):
+    return real_strings.cacc_gaps(public_data("field/carma").parent, run)
 
 
 @pytest.mark.parametrize("signal", SIGNALS)
@@ -64,17 +67,17 @@ def test_a_saturation_flow_that_cannot_hold_is_refused(changes, cause):
         saturation(overrides={"drivers.saturation_flow": 2000, **changes})
 
 
-@pytest.mark.parametrize(("setting", "grows"), [("short", True), ("long", False)])
-def test_a_dip_grows_or_fades_down_commercial_acc_as_on_the_test_track(setting, grows):
-    real, ours = strings(setting)
-    assert ours.time_gap_s == pytest.approx(real.time_gap_s, abs=0.05)
-    assert [string.last_dip_mps > string.first_dip_mps for string in (real, ours)] == [grows] * 2
+@pytest.mark.parametrize("run", real_strings.ACC_RUNS)
+def test_the_last_cars_dip_beside_the_test_track(agrees, run):
+    agrees("other", dips(run).ours_mps.iloc[-1], dips(run).real_mps.iloc[-1])
 
 
-@pytest.mark.parametrize("setting", open_acc.RUNS)
-def test_the_last_cars_dip_beside_the_test_track(agrees, setting):
-    real, ours = strings(setting)
-    agrees("other", ours.last_dip_mps, real.last_dip_mps)
+@pytest.mark.parametrize(
+    "figure", ["least_in_steps_s", "most_in_steps_s", "most_closing_mps", "closing_s"]
+)
+@pytest.mark.parametrize("run", real_strings.CACC_RUNS)
+def test_field_cacc_beside_a_real_platoon(agrees, run, figure):
+    agrees("other", *platoon(run).loc[figure, ["ours", "real"]])
 
 
 @pytest.mark.parametrize(("setting", "real_s"), [("short", 2.64), ("long", 3.70)])

@@ -23,12 +23,12 @@ class Preset:
 
 # `paper` and `field` have the constant-time-gap gains 0.4/h and 1/h, under which a gap error decays
 # in 2.5 s. `commercial` has soft gains and a response of over a second, so a speed swing grows
-# along a string of its cars.
+# along a string of its cars. Its gains are fitted to OpenACC: see docs/strings.md.
 _FIELD = Preset(1.1, 0.4 / 1.1, 1 / 1.1, 0.2, 0.3, cacc_gaps_s={0.6: 1}, latency_s=0.1)
 PRESETS = {
     "paper": Preset(0.8, 0.4 / 0.8, 1 / 0.8, 0.1, 0.2, cacc_gaps_s={0.35: 1}, latency_s=0.02),
     "field": _FIELD,
-    "commercial": Preset(1.5, 0.1, 0.35, 0.6, 0.5, cacc_gaps_s={0.6: 1}, latency_s=0.1),
+    "commercial": Preset(1.5, 0.2, 0.2, 0.6, 0.5, cacc_gaps_s={0.6: 1}, latency_s=0.1),
     # The platoons of the Highway Capacity Manual's 7th edition, in its chapter on freeways.
     "hcm": replace(
         _FIELD,
