@@ -77,7 +77,7 @@ def _by_car(run: pd.DataFrame, prefix: str, shift: int) -> pd.DataFrame:
     )
 
 
-def cacc_gaps(folder: Path, name: str) -> pd.DataFrame:
+def cacc_gaps(folder: Path, name: str, law: str = "ploeg") -> pd.DataFrame:
     """Each figure of the real platoon and of ours. The time gap is read from the steady part."""
     run = pd.read_csv(folder / "carma" / f"{name}.csv.gz", index_col="Time").interpolate()
     speeds_mps, gaps_m = run.filter(like="speed"), run.filter(regex="follower.*radar")
@@ -85,7 +85,7 @@ def cacc_gaps(folder: Path, name: str) -> pd.DataFrame:
     closing, steady, steps = (slice(*times_s) for times_s in CACC_RUNS[name].values())
     time_gaps_s = (gaps_m - _CAR.standstill_gap_m) / speeds_mps
     gap_s = round(float(np.nanmean(time_gaps_s.loc[steady])), 1)
-    options: Any = {"cacc": 1, "preset": "field", "overrides": {"automation.cacc_gap": gap_s}}
+    options: Any = {"preset": "field", "laws": law, "overrides": {"automation.cacc_gap": gap_s}}
     first_mps = speeds_mps[1].dropna()
     traces = roadside.string(first_mps, cars=5, **options)["traces"]
     traces.index = traces["time_s"] + first_mps.index[0]
@@ -127,7 +127,7 @@ def _close_up(speed_mps: float, gaps_m: list[float], options: Any) -> list[pd.Da
     options = options | {"overrides": options["overrides"] | {"automation.acc_gap": 0.5}}
     speeds, gaps = {}, {}
     with roadside.RoadsideModel(
-        roadside.Scenario.model_validate(road), bus="memory", **options
+        roadside.Scenario.model_validate(road), bus="memory", cacc=1, **options
     ) as model:
         for step in range(1, 850):
             model.advance_to(step / 10)
@@ -150,7 +150,9 @@ def main() -> None:
             acc=1, preset="commercial", overrides={"automation.acc_gap": gap_s}
         )
         print(f"Headway from rest at {gap_s} s: {3600 / flow['saturation_flow_vph']:.2f} s")
-    print(pd.concat({name: cacc_gaps(folder, name) for name in CACC_RUNS}, axis=1).round(3))
+    for law in ("ploeg", "path", "consensus"):
+        figures = {f"{name}, {law}": cacc_gaps(folder, name, law) for name in CACC_RUNS}
+        print(pd.concat(figures, axis=1).round(2))
 
 
 if __name__ == "__main__":
