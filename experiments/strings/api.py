@@ -12,8 +12,8 @@ from roadside.agents.options.keywords import as_settings, parse_options
 from roadside.common.errors import InputError
 from roadside.common.outputs import Output
 from roadside.experiments.strings import report, stability
+from roadside.experiments.strings.convoy import Convoy, Floats, settled_string
 from roadside.experiments.strings.profiles import checked, read_profile
-from roadside.experiments.strings.track import Floats, Track, settled_string
 from roadside.networks.units import parse_quantity, parse_typed_speed
 from roadside.traffic.engine import KIND_NAMES
 from roadside.traffic.micro.driving.following import BUILT_IN_LAWS
@@ -76,8 +76,8 @@ def string(
     start_mps = profile.iloc[0] if isinstance(profile, pd.Series) else speed_mps
 
     def test(swing_mps: float) -> dict[str, Any]:
-        with settled_string(cars, start_mps, fleet) as track:
-            return _measure(track, *_drive(track, profile, speed_mps, swing_mps, period_s))
+        with settled_string(cars, start_mps, fleet) as convoy:
+            return _measure(convoy, *_drive(convoy, profile, speed_mps, swing_mps, period_s))
 
     found = test(amplitude_mps)
     may_lower = amplitude is None and isinstance(profile, str) and profile != "stop"
@@ -163,17 +163,17 @@ def _checked(cars: int, speed: str, amplitude: str, period: float | str) -> tupl
 
 
 def _drive(
-    track: Track, profile: Any, speed_mps: float, amplitude_mps: float, period_s: float
+    convoy: Convoy, profile: Any, speed_mps: float, amplitude_mps: float, period_s: float
 ) -> tuple[Floats, bool]:
     """Each car's swing, and whether the string came to repeat itself."""
-    step_s = track.step_s
+    step_s = convoy.step_s
     if not isinstance(profile, str):
         times_s, speeds_mps = profile.index, profile.to_numpy()
     elif profile == "sine":
         waves = int(np.ceil(_LAP_S / period_s))
         steps = round(waves * period_s / step_s)
         wave = np.sin(2 * np.pi * waves * np.arange(1, steps + 1) / steps)
-        lap_mps, repeats = track.repeat(speed_mps + amplitude_mps * wave)
+        lap_mps, repeats = convoy.repeat(speed_mps + amplitude_mps * wave)
         return np.ptp(lap_mps, axis=0), repeats
     elif profile == "step":
         times_s, speeds_mps = (
@@ -181,32 +181,34 @@ def _drive(
             [speed_mps, speed_mps - amplitude_mps],
         )
     else:
-        times_s, speeds_mps = [0, speed_mps / track.cars["braking_mps2"][0]], [speed_mps, 0]
-    track.drive(np.interp(np.arange(step_s, times_s[-1] + 2 * step_s, step_s), times_s, speeds_mps))
-    _, repeats = track.repeat(np.full(round(_LAP_S / step_s), float(speeds_mps[-1])))
-    return np.ptp(track.records()[0], axis=0), repeats
+        times_s, speeds_mps = [0, speed_mps / convoy.cars["braking_mps2"][0]], [speed_mps, 0]
+    convoy.drive(
+        np.interp(np.arange(step_s, times_s[-1] + 2 * step_s, step_s), times_s, speeds_mps)
+    )
+    _, repeats = convoy.repeat(np.full(round(_LAP_S / step_s), float(speeds_mps[-1])))
+    return np.ptp(convoy.records()[0], axis=0), repeats
 
 
-def _measure(track: Track, swings_mps: Floats, repeats: bool) -> dict[str, Any]:
-    speeds_mps, gaps_m = track.records()
+def _measure(convoy: Convoy, swings_mps: Floats, repeats: bool) -> dict[str, Any]:
+    speeds_mps, gaps_m = convoy.records()
     if not swings_mps[0]:
-        raise InputError(f"profile: its speed does not change at steps of {track.step_s:g} s")
+        raise InputError(f"profile: its speed does not change at steps of {convoy.step_s:g} s")
     closing_mps = np.diff(speeds_mps, axis=1)
     ttcs_s = np.full_like(gaps_m, np.inf)
     np.divide(gaps_m.clip(0), closing_mps, out=ttcs_s, where=closing_mps > _CLOSING_MPS)
     least_s = [None if ttc_s == np.inf else ttc_s for ttc_s in ttcs_s.min(axis=0).tolist()]
     columns = {
         "car": range(1, len(swings_mps) + 1),
-        "kind": ["first", *(KIND_NAMES[kind] for kind in track.cars["kind"][1:])],
+        "kind": ["first", *(KIND_NAMES[kind] for kind in convoy.cars["kind"][1:])],
         "swing_mps": swings_mps.tolist(),
         "amplification": (swings_mps / swings_mps[0]).tolist(),
         "min_gap_m": [None, *gaps_m.min(axis=0).tolist()],
         "min_ttc_s": [None, *least_s],
     }
-    traces = {"time_s": np.arange(len(speeds_mps)) / round(1 / track.step_s)}
+    traces = {"time_s": np.arange(len(speeds_mps)) / round(1 / convoy.step_s)}
     traces |= {f"speed_{car}_mps": own for car, own in enumerate(speeds_mps.T, start=1)}
     traces |= {f"gap_{car}_m": own for car, own in enumerate(gaps_m.T, start=2)}
-    interventions = track.interventions()
+    interventions = convoy.interventions()
     return {
         "amplification": float(swings_mps[-1] / swings_mps[0]),
         "min_gap_m": float(gaps_m.min()),
@@ -216,19 +218,19 @@ def _measure(track: Track, swings_mps: Floats, repeats: bool) -> dict[str, Any]:
             dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
         ],
         "traces": pd.DataFrame(traces),
-        "notes": _caveats(track, interventions, repeats),
+        "notes": _caveats(convoy, interventions, repeats),
     }
 
 
-def _caveats(track: Track, found: Mapping[str, Any], repeats: bool) -> list[str]:
+def _caveats(convoy: Convoy, found: Mapping[str, Any], repeats: bool) -> list[str]:
     caveats = {
-        f"The first car could not follow the profile, and was up to {track.missed_mps:.2f} m/s "
-        "off it.": track.missed_mps > _FAITHFUL_MPS,
+        f"The first car could not follow the profile, and was up to {convoy.missed_mps:.2f} m/s "
+        "off it.": convoy.missed_mps > _FAITHFUL_MPS,
         "The braking envelope took part, so these figures are not the law's own. "
         "Set drivers.envelope=false to do without it.": found["envelope_share"],
         "A follower reached its type's acceleration or its comfortable braking, so the response "
         "is not linear.": found["limited_share"],
-        "The string did not settle behind a steady first car.": not track.began_settled,
+        "The string did not settle behind a steady first car.": not convoy.began_settled,
         "Speeds were still changing from lap to lap when the test ended.": not repeats,
     }
     return [caveat for caveat, applies in caveats.items() if applies]

@@ -1,12 +1,14 @@
 """Amplification over frequency, and the shortest time gap at which no swing grows."""
 
+import inspect
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from roadside.agents.options.keywords import parse_options
-from roadside.experiments.strings.track import Floats, settled_string
+from roadside.experiments.strings.convoy import Floats, settled_string
+from roadside.traffic.micro.build.own_laws import find_law
 
 # The first car drives a sum of sines, each a whole number of times in a lap.
 _LAP_S = 120.0
@@ -46,9 +48,9 @@ def frequency_response(
     weights = np.minimum(PERIODS_S / _FULL_PERIOD_S, 1) ** 2 * (-1) ** np.arange(len(_WAVES))
     wave = np.sin(2 * np.pi * np.outer(np.arange(1, steps + 1) / steps, _WAVES)) @ weights
     wave_mps = amplitude_mps * wave / np.abs(wave).max()
-    with settled_string(cars, speed_mps, options) as track:
-        lap_mps, repeats = track.repeat(speed_mps + wave_mps, _MOST_LAPS)
-    is_unaided = not any(track.interventions().values())
+    with settled_string(cars, speed_mps, options) as convoy:
+        lap_mps, repeats = convoy.repeat(speed_mps + wave_mps, _MOST_LAPS)
+    is_unaided = not any(convoy.interventions().values())
     if not is_unaided and amplitude_mps > _LEAST_MPS:
         return frequency_response(cars, speed_mps, amplitude_mps / 5, options)
     if not repeats:
@@ -57,7 +59,7 @@ def frequency_response(
         with settled_string(cars, speed_mps, options) as mirror:
             lap_mps -= mirror.repeat(speed_mps - wave_mps, _MOST_LAPS)[0]
     swings = np.abs(np.fft.rfft(lap_mps, axis=0)[_WAVES])
-    return Response(swings / swings[:, :1], is_unaided, track.records()[1].mean())
+    return Response(swings / swings[:, :1], is_unaided, convoy.records()[1].mean())
 
 
 def shortest_stable_gap(
@@ -73,7 +75,10 @@ def shortest_stable_gap(
         )
 
     shortest = respond(tried[0])
-    if abs(respond(tried[-1]).mean_gap_m / shortest.mean_gap_m - 1) < 0.01:
+    law = options["laws"].get(kind)
+    is_deaf = law and "time_gap_s" not in inspect.signature(find_law(kind, law)).parameters
+    # A law may also take the time gap and yet keep one spacing, as PATH's does.
+    if is_deaf or abs(respond(tried[-1]).mean_gap_m / shortest.mean_gap_m - 1) < 0.01:
         verdict = "stable" if shortest.is_stable else "not stable"
         return None, f"The law ignores {key}. At the spacing that it keeps, it is {verdict}."
     if shortest.is_stable:

@@ -98,6 +98,7 @@ def test_a_string_that_never_settles_is_reported():
     ("options", "note"),
     [
         ({"laws": "path"}, "ignores automation.cacc_gap"),
+        ({"laws": lambda gap, own, ahead, _, __: ahead - own}, "ignores automation.cacc_gap"),
         ({"overrides": {"radio.latency": 1.5}, "step_s": 0.2}, "No automation.cacc_gap from 0.2"),
     ],
 )

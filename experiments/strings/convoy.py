@@ -27,7 +27,7 @@ _ROUNDING_MPS2 = 1e-4
 
 
 @contextmanager
-def settled_string(cars: int, speed_mps: float, options: Mapping[str, Any]) -> Iterator["Track"]:
+def settled_string(cars: int, speed_mps: float, options: Mapping[str, Any]) -> Iterator["Convoy"]:
     entry = {"link": "road", "entry_speed": max(speed_mps, _ROLLING_MPS)}
     road = {
         "format": 1,
@@ -42,10 +42,10 @@ def settled_string(cars: int, speed_mps: float, options: Mapping[str, Any]) -> I
         ],
     }
     with RoadsideModel(Scenario.model_validate(road), **{"bus": "memory", **options}) as model:
-        yield Track(model, cars, speed_mps)
+        yield Convoy(model, cars, speed_mps)
 
 
-class Track:
+class Convoy:
     """Its records have a row for each step since the string settled, and a column for each car."""
 
     def __init__(self, model: RoadsideModel, cars: int, speed_mps: float) -> None:
@@ -108,7 +108,7 @@ class Track:
         before_mps2, driven_mps2, asked_mps2 = driven_mps2[:-1], driven_mps2[1:], asked_mps2[2:]
         moves = (speeds_mps[:-2] > 0) & (speeds_mps[1:-1] > 0) & (speeds_mps[2:] > 0)
         # The engine counts only a firm intervention. Any at all cuts an actuator's lag short.
-        is_cut = moves & ~is_human
+        is_cut = moves & ~is_human & rules.envelope
         for response in (rules.acc_response, rules.cacc_response):
             lagged_mps2 = before_mps2 + (asked_mps2 - before_mps2) * response
             is_cut &= np.abs(driven_mps2 - lagged_mps2) > _ROUNDING_MPS2
