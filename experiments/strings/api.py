@@ -23,9 +23,8 @@ _STEP_MPS2 = 1.0
 # A string is taken to repeat itself if it does so over this long.
 _LAP_S = 20.0
 _FAITHFUL_MPS, _CLOSING_MPS = 0.01, 0.001
-# A law that is named drives alone, so any braking beyond it is counted. ACC's is not named, because
-# only the default has the preset's sensing delay.
-_USUAL_LAWS = {"cacc": "ploeg", "human": "idm"}
+# A law that is named drives alone, so any braking beyond it is counted.
+_USUAL_LAWS = {"cacc": "ploeg", "acc": "time-gap", "human": "idm"}
 
 
 def string(

@@ -231,13 +231,13 @@ class MicroEngine:
         return cast(Table[state.Contact], contacts[: step.list_contacts(self._reference, contacts)])
 
     def beacons(self, row: state.VehicleRow) -> NDArray[Any]:
-        """The rows of `Beacon` that a vehicle hears now, the nearest first."""
+        """The rows of `BeaconRow` that a vehicle hears now, the nearest first."""
         cars = self.vehicles_by_slot()
         slots = np.flatnonzero(cars["connected"] & (cars["segment"] != NONE) & row.connected)
         x_m, y_m, _ = self.poses.at(cars["segment"][slots], cars["position_m"][slots])
         apart_m = np.hypot(x_m - x_m[slots == row.slot], y_m - y_m[slots == row.slot])
         order = [index for index in np.argsort(apart_m).tolist() if slots[index] != row.slot]
-        beacons = table(state.Beacon, len(order), slot=slots[order], distance_m=apart_m[order])
+        beacons = table(state.BeaconRow, len(order), slot=slots[order], distance_m=apart_m[order])
         step.list_beacons(self._reference, row.slot, beacons)
         return beacons[beacons["is_heard"]]
 

@@ -183,7 +183,7 @@ class Contact:
     across_m: float
 
 
-class Beacon:
+class BeaconRow:
     """What one vehicle hears of another, `distance_m` away. `movement` is its next."""
 
     slot: int

@@ -32,7 +32,7 @@ from roadside.traffic.micro.motion.entries import admit_arrivals, admit_at, queu
 from roadside.traffic.micro.motion.equipment import kind_of
 from roadside.traffic.micro.motion.moving import finish, move_all
 from roadside.traffic.micro.motion.rerouting import let_drivers_give_up, review_ways
-from roadside.traffic.micro.state import Beacon, Contact, World
+from roadside.traffic.micro.state import BeaconRow, Contact, World
 
 # The event tables have this much room beyond the most that one step can add.
 EVENT_BATCH = 4096
@@ -90,7 +90,7 @@ def loses_request(world: World, vehicle_id: int, signal: int, distance_m: float)
 
 
 @entry_point
-def list_beacons(world: World, slot: int, beacons: Table[Beacon]) -> None:
+def list_beacons(world: World, slot: int, beacons: Table[BeaconRow]) -> None:
     fill_beacons(world, world.vehicles[slot], beacons)
 
 

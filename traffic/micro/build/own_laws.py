@@ -10,10 +10,10 @@ from roadside.common.errors import InputError
 from roadside.common.user_code import load_named
 from roadside.networks.network import require
 from roadside.traffic.compiler.binding import as_c_function
-from roadside.traffic.micro.driving.following import BUILT_IN_LAWS, IN_ORDER, Law, Situation
+from roadside.traffic.micro.driving.following import BUILT_IN_LAWS, IN_ORDER, Law, LawInputs
 from roadside.traffic.micro.state import OWN_NUMBERS
 
-_NAMES = (*Situation._fields, "memory")
+_NAMES = (*LawInputs._fields, "memory")
 
 
 def find_law(kind: str, law: Law | str) -> Law:

@@ -8,18 +8,18 @@ from roadside.traffic.compiler.tables import NONE
 from roadside.traffic.engine import ACC, CACC, HUMAN
 from roadside.traffic.micro.driving import laws
 from roadside.traffic.micro.driving.green_speed import approach_on_green
+from roadside.traffic.micro.driving.law_calls import (
+    acc_law,
+    cacc_law,
+    given_law,
+    human_law,
+    inputs_of,
+)
 from roadside.traffic.micro.driving.limits import desired_speed_mps
 from roadside.traffic.micro.driving.lookahead import look_ahead
 from roadside.traffic.micro.driving.platoons import cooperate
 from roadside.traffic.micro.driving.radio import forget, has_spat, knows_timing, recall
 from roadside.traffic.micro.driving.senses import brake_by_sight
-from roadside.traffic.micro.driving.situation import (
-    acc_law,
-    cacc_law,
-    given_law,
-    human_law,
-    situation_of,
-)
 from roadside.traffic.micro.junctions.claims import honour_claims
 from roadside.traffic.micro.junctions.gaps import wait_inside
 from roadside.traffic.micro.junctions.pedestrians import give_way_to_pedestrians
@@ -201,7 +201,7 @@ def _human(world: World, car: VehicleRow, own_law: int) -> float:
     desired_mps = desired_speed_mps(car, world.segments[car.segment])
     if own_law:
         return min(given_law(world, car, own_law, desired_mps, False), laws.MOST_MPS2)
-    return max(human_law(situation_of(world, car, desired_mps, False)), -car.comfort_mps2)
+    return max(human_law(inputs_of(world, car, desired_mps, False)), -car.comfort_mps2)
 
 
 @inlined
@@ -218,15 +218,16 @@ def _automated(
     if car.follows != NONE or (rules.seek and _hears_leader(world, car)):
         desired_mps, most_mps2 = desired_mps * _CATCH_UP_SPEED, most_mps2 * _CATCH_UP_ACCELERATION
     desired_mps = min(desired_mps, car.max_speed_mps)
-    situation = situation_of(world, car, desired_mps, cooperative)
+    inputs = inputs_of(world, car, desired_mps, cooperative)
     sensed = world.memories[car.slot].sensed_mps2
-    sensed[step % HISTORY] = min(acc_law(situation), most_mps2)
+    by_radar = acc_law(inputs)  # a platoon's member keeps it ready, to fall back on
     if own_law:
         command = _rounded(given_law(world, car, own_law, desired_mps, cooperative))
-    elif cooperative:
-        command = _rounded(cacc_law(situation))
-    else:  # without the envelope, `see_leader` has applied the delay already
-        command = recall(sensed, step, rules.acc_delay_steps if rules.envelope else 0.0)
+    else:
+        command = _rounded(cacc_law(inputs) if cooperative else by_radar)
+    sensed[step % HISTORY] = min(by_radar if cooperative else command, most_mps2)
+    if rules.envelope and not cooperative:  # without it, `see_leader` has applied the delay already
+        command = recall(sensed, step, rules.acc_delay_steps)
     command = min(command, laws.cruise(speed_mps, desired_mps), most_mps2)
     command = max(command, _hardest_command_mps2(world, car))
     if rules.envelope:

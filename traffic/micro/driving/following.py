@@ -1,6 +1,6 @@
 """The built-in car-following laws. They are written as a user's are, and return m/s².
 
-A law takes the first five fields of `Situation` in order, and then any others by name.
+A law takes the first five fields of `LawInputs` in order, and then any others by name.
 """
 
 from collections.abc import Callable
@@ -17,7 +17,7 @@ _PATH_SPACING_M, _PATH_HEAD_SHARE, _PATH_BANDWIDTH = 5.0, 0.5, 0.2
 _CONSENSUS_DAMPING, _CONSENSUS_HEAD_GAIN, _CONSENSUS_AHEAD_GAIN = 1.8, 0.08, 0.86
 
 
-class Situation(NamedTuple):
+class LawInputs(NamedTuple):
     """What a law may ask for, besides `memory`. docs/platoons.md gives the meanings."""
 
     gap_m: float

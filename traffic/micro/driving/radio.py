@@ -9,7 +9,7 @@ from roadside.traffic import chance
 from roadside.traffic.compiler.jit import inlined, kernel
 from roadside.traffic.compiler.tables import NONE, Table
 from roadside.traffic.engine import HUMAN
-from roadside.traffic.micro.state import HISTORY, PLAN, Beacon, Contact, VehicleRow, World
+from roadside.traffic.micro.state import HISTORY, PLAN, BeaconRow, Contact, VehicleRow, World
 
 # SPaT comes at least once a second, so this survives two losses in a row.
 SPAT_LIFE_S = 3.5
@@ -147,7 +147,7 @@ def hear_platoon(world: World, car: VehicleRow) -> None:
 
 
 @kernel
-def fill_beacons(world: World, car: VehicleRow, beacons: Table[Beacon]) -> None:
+def fill_beacons(world: World, car: VehicleRow, beacons: Table[BeaconRow]) -> None:
     """Each row comes with its `slot` and `distance_m`."""
     latency_s = world.rules.latency_steps * world.rules.step_s
     for row in range(len(beacons)):

@@ -39,6 +39,15 @@ def test_a_users_file_with_ploegs_law_gives_the_built_in_digest(own_file, option
     assert default == named == own != other
 
 
+def test_a_given_acc_law_has_the_presets_delay_as_the_default_has():
+    def copy(gap, v, v_ahead, _a, _wanted, gap_gain, speed_gain, time_gap_s, standstill_gap_m):
+        return speed_gain * (v_ahead - v) + gap_gain * (gap - standstill_gap_m - time_gap_s * v)
+
+    options = BUSY | {"cacc": 0, "acc": 1, "preset": "commercial"}
+    default, own = (roadside.run(laws=laws, **options).summary for laws in ({}, {"acc": copy}))
+    assert default["digest"] == own["digest"]
+
+
 @pytest.mark.parametrize("law", ["path", "consensus"])
 def test_the_other_cacc_laws_drive_a_corridor_safely(law):
     summary = roadside.run("corridor", laws=law, preset="field", loss=0.2, **BUSY).summary
@@ -184,4 +193,4 @@ def test_a_name_must_suit_the_kind_of_driver():
 
 def test_the_docs_list_every_input():
     text = (ROOT / "docs" / "platoons.md").read_text()
-    assert [name for name in following.Situation._fields if f"`{name}`" not in text] == []
+    assert [name for name in following.LawInputs._fields if f"`{name}`" not in text] == []

@@ -7,7 +7,7 @@ from roadside.traffic.compiler.intrinsics import call_address
 from roadside.traffic.compiler.jit import inlined, kernel
 from roadside.traffic.engine import HUMAN
 from roadside.traffic.micro.driving import following, laws
-from roadside.traffic.micro.driving.following import IN_ORDER, Situation
+from roadside.traffic.micro.driving.following import IN_ORDER, LawInputs
 from roadside.traffic.micro.driving.senses import see_leader
 from roadside.traffic.micro.state import VehicleRow, World
 
@@ -16,13 +16,13 @@ _UNDER_WAY_MPS = 6.0
 
 # The default laws are compiled into the engine, which then works out only what they ask for.
 human_law, acc_law, cacc_law = (
-    as_kernel(law, Situation._fields, IN_ORDER)
+    as_kernel(law, LawInputs._fields, IN_ORDER)
     for law in (following.idm, following.time_gap, following.ploeg)
 )
 
 
 @inlined
-def situation_of(world: World, car: VehicleRow, desired_mps: float, by_radio: bool) -> Situation:
+def inputs_of(world: World, car: VehicleRow, desired_mps: float, by_radio: bool) -> LawInputs:
     """With no radio link, the vehicle ahead stands for the platoon's head, as the radar sees it."""
     rules, heard = world.rules, world.memories[car.slot]
     gap_m, leader_mps, leader_mps2 = see_leader(world, car)
@@ -30,7 +30,7 @@ def situation_of(world: World, car: VehicleRow, desired_mps: float, by_radio: bo
     if car.speed_mps < min(_UNDER_WAY_MPS, leader_mps) and car.kind == HUMAN:
         time_gap_s *= car.speed_mps / _UNDER_WAY_MPS
     now_s = world.clock.time_s + rules.latency_steps * rules.step_s
-    return Situation(
+    return LawInputs(
         gap_m,
         car.speed_mps,
         leader_mps,
@@ -59,10 +59,10 @@ def given_law(
     world: World, car: VehicleRow, address: int, desired_mps: float, by_radio: bool
 ) -> float:
     """The answer of a law from the run's `laws`. One that is no number ends the run."""
-    situation = situation_of(world, car, desired_mps, by_radio)
-    answer = call_address(address, situation, world.memories[car.slot].own.ctypes.data)
+    inputs = inputs_of(world, car, desired_mps, by_radio)
+    answer = call_address(address, inputs, world.memories[car.slot].own.ctypes.data)
     if math.isnan(answer):
         world.clock.failed_law, world.clock.failed_id = address, car.id
         world.clock.interrupted = True
         return 0.0
-    return answer
+    return max(answer, -laws.UNLIMITED)
