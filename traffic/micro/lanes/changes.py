@@ -27,7 +27,7 @@ from roadside.traffic.micro.lanes.choice import (
     may_use,
 )
 from roadside.traffic.micro.lanes.paths import lanes_to, plan_connectors
-from roadside.traffic.micro.lanes.seeking import is_seeking, may_ask_for_gap, partners_s
+from roadside.traffic.micro.lanes.seeking import is_content, is_seeking, may_ask_for_gap, partners_s
 from roadside.traffic.micro.motion.segments import lingering_tail_m, neighbours, put_on, take_off
 from roadside.traffic.micro.state import PLAN, Segment, VehicleRow, World
 
@@ -194,8 +194,9 @@ def _lane_to_join(world: World, car: VehicleRow, lane: Segment) -> int:
     for side in (-1, 1):
         if may_use(world, car, lane, side) and is_as_lawful(world, car, lane, side):
             target = world.segments[car.segment + side]
-            worth_s = partners_s(world, car, target) * (target.start_m < car.position_m)
-            if worth_s > most_s and is_better_lane(world, car, lane, target):
+            worth_s = partners_s(world, car, target)
+            is_worth_more = worth_s > most_s and target.start_m < car.position_m
+            if is_worth_more and is_better_lane(world, car, lane, target):
                 best, most_s = car.segment + side, worth_s
     return best
 
@@ -203,7 +204,9 @@ def _lane_to_join(world: World, car: VehicleRow, lane: Segment) -> int:
 @kernel
 def _seek(world: World, car: VehicleRow, lane: Segment) -> bool:
     """Returns whether there is a lane to join."""
-    target = _lane_to_join(world, car, lane) if car.zips_after == NONE else NONE
+    if car.zips_after != NONE or is_content(world, car):
+        return False
+    target = _lane_to_join(world, car, lane)
     if target != NONE and _fits(world, car, target, _NEEDED_GAP_S):
         _try_change(world, car, target)
     elif target != NONE and may_ask_for_gap(world, car, lane):

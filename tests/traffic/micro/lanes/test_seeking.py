@@ -27,7 +27,9 @@ def flooded(*lengths_m):
 
 
 def throughput_vph(scenario, **options):
-    runs = [run(scenario, bus="memory", cacc=0.5, seed=seed, **options).summary for seed in (1, 2)]
+    runs = [
+        run(scenario, bus="memory", seed=seed, **{"cacc": 0.5} | options).summary for seed in (1, 2)
+    ]
     for summary in runs:
         assert_safe(summary)
     return np.mean([summary["throughput_vph"] for summary in runs])
@@ -37,6 +39,12 @@ def throughput_vph(scenario, **options):
 def test_seeking_carries_more_than_chance_at_a_flooded_approach(lengths_m):
     scenario = flooded(*lengths_m)
     assert throughput_vph(scenario, overrides=SEEK) > 1.05 * throughput_vph(scenario)
+
+
+@pytest.mark.parametrize("cacc", [0.8, 0.95])
+def test_a_fleet_of_mostly_cacc_does_not_crowd_into_one_lane(cacc):
+    scenario, fleet = flooded(500), {"cacc": cacc, "preset": "field"}
+    assert throughput_vph(scenario, overrides=SEEK, **fleet) > throughput_vph(scenario, **fleet)
 
 
 def test_a_vehicle_that_hears_nothing_finds_no_partner():
