@@ -269,7 +269,7 @@ class Claim:
     seen_yellow: bool
     # For near misses: whether it has had one here, and the first zone that it has yet to leave.
     had_conflict: bool
-    first_covered: int
+    next_exit: int
 
 
 class Need:
@@ -350,8 +350,6 @@ class Conflict:
     """Where a connector meets another. Positions run along each from its stop line."""
 
     foe: int
-    # The row of the same conflict, as the foe sees it.
-    mirror: int
     merges: bool
     gives_way: bool
     waits_inside: bool
@@ -360,6 +358,12 @@ class Conflict:
     start_m: float
     foe_start_m: float
     foe_end_m: float
+    # For near misses: where a tail has left the zone. At a merge that is its start, since the
+    # vehicle behind then merely follows.
+    clear_m: float
+    # A connector's rows also list its zones in the order of `clear_m`, each with the foe's row.
+    exit_m: float
+    exit_mirror: int
 
 
 class WalkZone:

@@ -57,7 +57,7 @@ def stake(world: World, car: VehicleRow, distance_m: float) -> None:
     claim.line_odometer_m = car.odometer_m + distance_m
     claim.clear = claim.seen_yellow = claim.had_conflict = False
     connector = world.segments[claim.connector]
-    claim.first_covered = connector.first_conflict
+    claim.next_exit = connector.first_conflict
     claim.next = connector.first_claim
     connector.first_claim = car.slot * PLAN + leg % PLAN
     world.clock.tickets += 2

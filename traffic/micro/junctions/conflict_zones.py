@@ -47,11 +47,12 @@ def find_conflicts(network: Network, connectors: Connectors) -> tuple[Indices, T
     first_m = np.full(len(connectors.length_m), np.inf)
     np.minimum.at(first_m, own[waits], start_m[waits])
     waits &= first_m[own] >= _LEAST_ROOM_INSIDE_M
+    clear_m = np.where(merges, start_m, ends_m.T.ravel())
+    exits = np.lexsort((clear_m, own))
     conflicts = table(
         Conflict,
         len(order),
         foe=foe[order],
-        mirror=np.argsort(order)[other_side][order],
         merges=merges[order],
         gives_way=gives_way[order],
         waits_inside=waits[order],
@@ -60,6 +61,9 @@ def find_conflicts(network: Network, connectors: Connectors) -> tuple[Indices, T
         start_m=start_m[order],
         foe_start_m=starts_m[::-1].T.ravel()[order],
         foe_end_m=ends_m[::-1].T.ravel()[order],
+        clear_m=clear_m[order],
+        exit_m=clear_m[exits],
+        exit_mirror=np.argsort(order)[other_side][exits],
     )
     return own[order], conflicts
 

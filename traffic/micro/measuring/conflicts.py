@@ -23,10 +23,16 @@ def note_closing(world: World, car: VehicleRow) -> None:
         return
     leader = world.vehicles[car.leader]
     closing_mps = car.speed_mps - leader.speed_mps
-    if closing_mps <= 0:
+    if car.gap_m < TTC_S * closing_mps or car.closes_on != NONE:
+        _note_rear_end(world, car, leader.id, closing_mps)
+
+
+@kernel
+def _note_rear_end(world: World, car: VehicleRow, leader_id: int, closing_mps: float) -> None:
+    if closing_mps <= 0 or (car.gap_m >= TTC_S * closing_mps and car.closes_on != leader_id):
         car.closes_on = NONE
-    elif car.gap_m < TTC_S * closing_mps and car.closes_on != leader.id:
-        car.closes_on = leader.id
+    elif car.closes_on != leader_id:
+        car.closes_on = leader_id
         segment = world.segments[car.segment]
         index = segment.movement if segment.link == NONE else car.movements[car.leg % PLAN]
         row = index if index >= 0 else len(world.movements)
@@ -44,12 +50,10 @@ def note_course(
     position_m = car.odometer_m - claim.line_odometer_m
     if zone.start_m - position_m >= TTC_S * car.speed_mps or claim.had_conflict:
         return
-    # Once a tail is past the start of a merge, the vehicle behind merely follows it.
-    end_m = zone.start_m if zone.merges else world.conflicts[zone.mirror].foe_end_m
     foe_end_m = zone.foe_start_m if zone.merges else zone.foe_end_m
     speed_mps, foe_mps = max(car.speed_mps, 1e-9), max(foe.speed_mps, 1e-9)
     both_in_s = max((zone.start_m - position_m) / speed_mps, (zone.foe_start_m - foe_m) / foe_mps)
-    out_s = (end_m + car.length_m - position_m) / speed_mps
+    out_s = (zone.clear_m + car.length_m - position_m) / speed_mps
     if 0 <= both_in_s < min(out_s, (foe_end_m + foe.length_m - foe_m) / foe_mps, TTC_S):
         claim.had_conflict = True
         movement = world.segments[claim.connector].movement
@@ -66,18 +70,15 @@ def note_entry(world: World, car: VehicleRow, index: int) -> None:
         world.near_misses[own].encroaching[car.kind] += is_foe and _is_measured(world)
 
 
-@kernel
-def note_presence(world: World, car: VehicleRow) -> None:
-    """Stamp the zones that a vehicle still covers, for the foes that will enter them."""
+@inlined
+def note_exits(world: World, car: VehicleRow) -> None:
+    """Stamp each zone that a vehicle's tail has just left, for the foes that will enter it."""
     for leg in range(car.released_leg, car.leg):
         claim = world.claims[car.slot * PLAN + leg % PLAN]
-        front_m = car.odometer_m - claim.line_odometer_m
-        has_left_all = True
-        for index in range(claim.first_covered, world.segments[claim.connector].end_conflict):
-            zone = world.conflicts[index]
-            if zone.start_m >= front_m:
+        tail_m = car.odometer_m - claim.line_odometer_m - car.length_m
+        while claim.next_exit < world.segments[claim.connector].end_conflict:
+            row = world.conflicts[claim.next_exit]
+            if tail_m < row.exit_m:
                 break
-            end_m = zone.start_m if zone.merges else world.conflicts[zone.mirror].foe_end_m
-            if front_m - car.length_m < end_m:
-                world.foe_left_s[zone.mirror], has_left_all = world.clock.time_s, False
-            claim.first_covered += has_left_all
+            world.foe_left_s[row.exit_mirror] = world.clock.time_s
+            claim.next_exit += 1

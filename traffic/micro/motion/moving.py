@@ -9,7 +9,7 @@ from roadside.traffic.micro.driving.platoons import leave
 from roadside.traffic.micro.junctions.claims import drop, stake
 from roadside.traffic.micro.lanes.paths import choose_lanes, draw_movement, plan_connectors
 from roadside.traffic.micro.measuring import counters
-from roadside.traffic.micro.measuring.conflicts import note_presence
+from roadside.traffic.micro.measuring.conflicts import note_exits
 from roadside.traffic.micro.motion.segments import put_on, take_off
 from roadside.traffic.micro.state import HISTORY, PLAN, VehicleRow, World
 
@@ -63,7 +63,7 @@ def _pass_on(world: World, car: VehicleRow) -> None:
         if segment.link == NONE:
             counters.note_conflict_zones(world, car, segment)
         if car.position_m <= car.end_m:
-            note_presence(world, car)
+            note_exits(world, car)
             return
         beyond_m = car.position_m - car.end_m
         time_s = world.clock.time_s + world.rules.step_s
