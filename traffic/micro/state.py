@@ -90,14 +90,13 @@ class VehicleRow:
     has_siren: bool
 
     max_mps2: float
-    # The lane that a program has asked for, on this link, or NONE.
-    asked_lane: int
-    # The id of the leader with which it is in a rear-end conflict, or NONE.
-    closes_on: int
+    closing_mps2: float
     comfort_mps2: float
     max_speed_mps: float
 
     leader: int
+    # The id of the leader with which it is in a rear-end conflict, or NONE.
+    closes_on: int
     gap_m: float
     speed_factor: float
     # `standstill_gap_m` is less than the driver's own while it closes up inside a junction.
@@ -120,6 +119,8 @@ class VehicleRow:
     follows: int
     followed_by: int
     max_platoon_size: int
+    # The lane that a program has asked for, on this link, or NONE.
+    asked_lane: int
     beacon_s: float
     beacon_mps2: float
     spat_movement: int

@@ -32,6 +32,7 @@ class LawInputs(NamedTuple):
     standstill_gap_m: float
     gap_gain: float
     speed_gain: float
+    closing_mps2: float
     step_s: float
     beacon_speed_mps: float
     beacon_age_s: float
@@ -51,10 +52,17 @@ def idm(
     time_gap_s: float,
     standstill_gap_m: float,
     max_acceleration_mps2: float,
+    closing_mps2: float,
 ) -> float:
     wanted_gap_m = standstill_gap_m + time_gap_s * speed_mps
     return laws.improved_idm(
-        gap_m, speed_mps, leader_speed_mps, desired_speed_mps, wanted_gap_m, max_acceleration_mps2
+        gap_m,
+        speed_mps,
+        leader_speed_mps,
+        desired_speed_mps,
+        wanted_gap_m,
+        max_acceleration_mps2,
+        closing_mps2,
     )
 
 

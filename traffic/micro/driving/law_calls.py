@@ -43,6 +43,7 @@ def inputs_of(world: World, car: VehicleRow, desired_mps: float, by_radio: bool)
         car.standstill_gap_m,
         rules.acc_gap_gain,
         rules.acc_speed_gain,
+        car.closing_mps2,
         rules.step_s,
         heard.beacon_mps if by_radio else leader_mps,
         now_s - car.beacon_s if by_radio else laws.UNLIMITED,

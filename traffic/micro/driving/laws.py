@@ -33,6 +33,12 @@ def _power(base: float, exponent: float) -> float:
 
 
 @formula
+def idm_closing_mps2(max_mps2: float) -> float:
+    """The IDM's 2·√(a·b). It is worked out once for each driver, since a root is slow."""
+    return 2 * math.sqrt(max_mps2 * _IDM_BRAKING_MPS2)
+
+
+@formula
 def improved_idm(
     gap_m: float,
     speed_mps: float,
@@ -40,9 +46,9 @@ def improved_idm(
     desired_speed_mps: float,
     wanted_gap_m: float,
     max_mps2: float,
+    closing_mps2: float,
 ) -> float:
     """Treiber and Kesting's Improved IDM. `wanted_gap_m` is the gap at steady speed."""
-    closing_mps2 = 2 * math.sqrt(max_mps2 * _IDM_BRAKING_MPS2)
     closing_m = speed_mps * (speed_mps - leader_speed_mps) / closing_mps2
     z = max(wanted_gap_m + closing_m, 0.0) / max(gap_m, 0.01)
     crowding = max_mps2 * (1 - z * z)

@@ -67,6 +67,7 @@ def equip(world: World, car: VehicleRow, arrival: Arrival) -> None:
         car.own_time_gap_s = max(car.usual_time_gap_s, laws.SHORTEST_TIME_GAP_S)
         car.reaction_s *= slowness
         car.max_mps2 /= max(math.sqrt(slowness), 1 / _BRISKEST)
+    car.closing_mps2 = laws.idm_closing_mps2(car.max_mps2)
     draw, choice = chance.uniform(car.key, chance.EQUIPMENT, _PLATOON_GAP), 0
     while choice < CHOICES - 1 and draw >= rules.cacc_gap_shares[choice]:
         choice += 1
