@@ -95,8 +95,6 @@ class VehicleRow:
     max_speed_mps: float
 
     leader: int
-    # The id of the leader with which it is in a rear-end conflict, or NONE.
-    closes_on: int
     gap_m: float
     speed_factor: float
     # `standstill_gap_m` is less than the driver's own while it closes up inside a junction.

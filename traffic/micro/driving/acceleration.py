@@ -42,6 +42,8 @@ _RELAXATION = 0.15
 # The shortest time gap that a human driver accepts after a cut-in, before it grows back.
 _SHORTEST_HUMAN_GAP_S = 0.35
 _STANDING_MPS = 0.5
+# With more, the vehicle table outgrows the processor's cache.
+_CACHED_VEHICLES = 1000
 # Within this distance of a stop line, a moving driver takes up its movement's time gap.
 _APPROACH_M = 100.0
 # A driver in a queue sees the start coming, and needs this share of a reaction time.
@@ -54,11 +56,11 @@ _CATCH_UP_SPEED, _CATCH_UP_ACCELERATION = 1.1, 1.25
 def decide_all(world: World) -> None:
     last = world.clock.slots - 1
     for slot in range(last + 1):
-        # The vehicle table outgrows the processor's cache, and a leader's row may lie anywhere.
-        prefetch(world.vehicles, slot + 10, 320)
-        soon = world.vehicles[min(slot + 4, last)]
-        prefetch(world.vehicles, soon.leader, 128)
-        prefetch(world.segments, soon.segment, 128)
+        if last > _CACHED_VEHICLES:  # a leader's row may lie anywhere
+            prefetch(world.vehicles, slot + 10, 320)
+            soon = world.vehicles[min(slot + 4, last)]
+            prefetch(world.vehicles, soon.leader, 128)
+            prefetch(world.segments, soon.segment, 128)
         car = world.vehicles[slot]
         if car.segment == NONE:
             continue

@@ -14,6 +14,7 @@ from roadside.traffic.micro.driving.limits import (
     type_limit_mps,
 )
 from roadside.traffic.micro.junctions.right_of_way import negotiate
+from roadside.traffic.micro.measuring.conflicts import note_closing
 from roadside.traffic.micro.motion.segments import lingering_tail_m
 from roadside.traffic.micro.state import (
     BY_BUS_STOP,
@@ -140,6 +141,7 @@ def _keep_clear(world: World, car: VehicleRow, slot: int, gap_m: float) -> tuple
     other = world.vehicles[slot]
     if gap_m < car.gap_m:
         car.leader, car.gap_m = slot, gap_m
+        note_closing(world, car, other, gap_m)
     room_m = gap_m - car.standstill_gap_m
     return (
         laws.stay_behind(car.speed_mps, room_m, other.speed_mps, other.acceleration_mps2),

@@ -9,6 +9,8 @@ from roadside.traffic.micro.state import PLAN, Claim, Conflict, VehicleRow, Worl
 
 # The default thresholds of FHWA's Surrogate Safety Assessment Model.
 TTC_S, PET_S = 1.5, 5.0
+# A pair's rear-end conflict is a new one after this long above the threshold.
+_APART_S = 5.0
 
 
 @inlined
@@ -17,26 +19,20 @@ def _is_measured(world: World) -> bool:
 
 
 @inlined
-def note_closing(world: World, car: VehicleRow) -> None:
-    """A rear-end conflict lasts until the follower is no faster than that leader."""
-    if car.leader == NONE:
-        return
-    leader = world.vehicles[car.leader]
-    closing_mps = car.speed_mps - leader.speed_mps
-    if car.gap_m < TTC_S * closing_mps or car.closes_on != NONE:
-        _note_rear_end(world, car, leader.id, closing_mps)
+def note_closing(world: World, car: VehicleRow, leader: VehicleRow, gap_m: float) -> None:
+    if gap_m < TTC_S * (car.speed_mps - leader.speed_mps):
+        _note_rear_end(world, car, leader.id)
 
 
 @kernel
-def _note_rear_end(world: World, car: VehicleRow, leader_id: int, closing_mps: float) -> None:
-    if closing_mps <= 0 or (car.gap_m >= TTC_S * closing_mps and car.closes_on != leader_id):
-        car.closes_on = NONE
-    elif car.closes_on != leader_id:
-        car.closes_on = leader_id
+def _note_rear_end(world: World, car: VehicleRow, leader_id: int) -> None:
+    meter, now_s = world.meters[car.slot], world.clock.time_s
+    if meter.closed_on != leader_id or now_s - meter.closed_s > _APART_S:
         segment = world.segments[car.segment]
         index = segment.movement if segment.link == NONE else car.movements[car.leg % PLAN]
         row = index if index >= 0 else len(world.movements)
         world.near_misses[row].rear_end[car.kind] += _is_measured(world)
+    meter.closed_on, meter.closed_s = leader_id, now_s
 
 
 @inlined

@@ -8,7 +8,7 @@ from roadside.traffic.engine import PERMITTED, RED, Pending, Trip, count_crossin
 from roadside.traffic.micro.driving.limits import desired_speed_mps, may_pass_red
 from roadside.traffic.micro.junctions.claims import claim_of, claimant, past_line_m
 from roadside.traffic.micro.lanes.paths import link_of
-from roadside.traffic.micro.measuring.conflicts import note_closing, note_entry
+from roadside.traffic.micro.measuring.conflicts import note_entry
 from roadside.traffic.micro.motion.segments import lingering_tail_m
 from roadside.traffic.micro.state import (
     BY_BUS_STOP,
@@ -34,11 +34,10 @@ STARTING_VEHICLES = 4
 
 @inlined
 def note_gap(world: World, car: VehicleRow) -> None:
-    """Count an overlap with the vehicle ahead, or a near miss, once."""
+    """Count an overlap with the vehicle ahead, once."""
     if car.gap_m < 0 and not car.overlapping:
         world.totals.collisions += 1
     car.overlapping = car.gap_m < 0
-    note_closing(world, car)
 
 
 @inlined

@@ -21,6 +21,9 @@ class Meter:
     since_s: float
     delay_s: float
     stops: int
+    # The id of the last leader with which it was in a rear-end conflict, and when.
+    closed_on: int
+    closed_s: float
 
 
 class NearMisses:

@@ -35,7 +35,7 @@ def sample_all(world: World) -> None:
 def start_meter(world: World, car: VehicleRow) -> None:
     meter = world.meters[car.slot]
     meter.type, meter.speed_mps = world.arrivals[car.id].type, car.speed_mps
-    meter.slowing_s, meter.delay_s, meter.stops = 0, 0.0, 0
+    meter.slowing_s, meter.delay_s, meter.stops, meter.closed_on = 0, 0.0, 0, NONE
     meter.since_s = world.arrivals[car.id].time_s
     world.usages[meter.type].waiting_to_enter -= 1
 

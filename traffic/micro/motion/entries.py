@@ -139,7 +139,7 @@ def _prepare(world: World, slot: int, vehicle_id: int) -> None:
     car.acceleration_mps2 = car.command_mps2 = car.reaction_left_s = car.advised_speed_mps = 0.0
     car.odometer_m = car.wrong_lane_s = car.counted_delay_s = car.dwelt_s = car.gave_way_s = 0.0
     car.beacon_s = car.spat_s = -laws.UNLIMITED
-    car.asked_lane = car.closes_on = NONE
+    car.asked_lane = NONE
     if car.kind != HUMAN or car.connected or world.rules.laws[HUMAN]:
         memory = world.memories[slot]
         memory.crowding, memory.head_s = 0.0, -laws.UNLIMITED

@@ -98,10 +98,8 @@ def test_time_to_collision_agrees_with_sumos_device(stop_and_go, tmp_path):
     ours_s = with_ttc(rows).groupby("id")["ttc_s"].min()
     least_s = {follower: own.min() for follower, own in theirs_s.items()}
     assert ours_s[ours_s < 3].to_dict() == pytest.approx(least_s, rel=0.02)
-    # SUMO gives no time while a follower is not closing in, and that ends a conflict.
-    conflicts = sum(
-        (own.groupby(own.isna().cumsum()).min() < 1.5).sum() for own in theirs_s.values()
-    )
+    steps_below = [np.flatnonzero(own < 1.5) for own in theirs_s.values()]
+    conflicts = sum((np.diff(own, prepend=-99) > 50).sum() for own in steps_below)
     assert summary["safety"]["ttc_conflicts"] == conflicts > 3
 
 
