@@ -35,7 +35,7 @@ class _Trajectories:
     def sample(self) -> None:
         cars = self._engine.on_road()
         times_s = np.full(len(cars), self._model.time_s)
-        slots, gaps_m = self._engine.gaps_ahead(cars[:])
+        slots, gaps_m = _gaps_ahead(self._engine, cars[:])
         ahead = np.where(slots == NONE, NONE, self._engine.vehicles_by_slot()["id"][slots])
         worked_out = dict(zip(_WORKED_OUT, (times_s, ahead, gaps_m), strict=True))
         self._held.append(worked_out | {name: cars[name].copy() for name in _KEPT})
@@ -93,6 +93,25 @@ def open_trajectories(path: Path, model: RoadsideModel) -> Iterator[Callable[[],
 
         yield sample
         writer.write_table(held.take())
+
+
+def _gaps_ahead(
+    engine: MicroEngine, cars: NDArray[Any]
+) -> tuple[NDArray[np.int32], NDArray[np.float64]]:
+    """For rows of vehicles: the slot of the one ahead or NONE, and the gap to it now."""
+    rows, step_s = engine.vehicles_by_slot(), engine.rules.step_s
+    is_behind = cars["ahead"] != NONE
+    slots = np.where(is_behind, cars["ahead"], cars["leader"])
+    ahead = rows[slots]
+    # `gap_m` is from before the last step, in which both have moved.
+    moved_m = [
+        (c["speed_mps"] - c["acceleration_mps2"] * step_s / 2) * step_s for c in (ahead, cars)
+    ]
+    on_lane_m = ahead["position_m"] - ahead["length_m"] - cars["position_m"]
+    gaps_m = np.where(is_behind, on_lane_m, cars["gap_m"] + moved_m[0] - moved_m[1])
+    is_none = (slots == NONE) | (ahead["segment"] == NONE)
+    is_none |= ~is_behind & (slots == cars["zips_after"])  # which is in another lane
+    return np.where(is_none, NONE, slots), np.where(is_none, np.nan, gaps_m)
 
 
 def _named(indices: NDArray[Any], names: Any) -> Any:

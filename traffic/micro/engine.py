@@ -261,22 +261,6 @@ class MicroEngine:
         row.asked_lane = lane
         return None
 
-    def gaps_ahead(self, cars: NDArray[Any]) -> tuple[NDArray[np.int32], NDArray[np.float64]]:
-        """For rows of vehicles: the slot of the one ahead or NONE, and the gap to it now."""
-        rows, step_s = self.vehicles_by_slot(), self.rules.step_s
-        is_behind = cars["ahead"] != NONE
-        slots = np.where(is_behind, cars["ahead"], cars["leader"])
-        ahead = rows[slots]
-        # `gap_m` is from before the last step, in which both have moved.
-        moved_m = [
-            (c["speed_mps"] - c["acceleration_mps2"] * step_s / 2) * step_s for c in (ahead, cars)
-        ]
-        on_lane_m = ahead["position_m"] - ahead["length_m"] - cars["position_m"]
-        gaps_m = np.where(is_behind, on_lane_m, cars["gap_m"] + moved_m[0] - moved_m[1])
-        is_none = (slots == NONE) | (ahead["segment"] == NONE)
-        is_none |= ~is_behind & (slots == cars["zips_after"])  # which is in another lane
-        return np.where(is_none, NONE, slots), np.where(is_none, np.nan, gaps_m)
-
     def signal_ahead(self, row: state.VehicleRow) -> tuple[int, float] | None:
         """The vehicle's movement at the next signal on its way, and the metres to the stop line."""
         leg, distance_m = cast(Any, next_signal).py_func(self.world, row, math.inf)

@@ -162,18 +162,22 @@ def _insist(world: World, car: VehicleRow, lane: Segment, offset: int) -> None:
         end_m = min(end_m, must_leave_by_m(world, car, lane))
         car.merge_side, car.merge_m = side * (car.position_m < end_m < math.inf), end_m
     by_radio = car.merge_side != 0 and car.follows != NONE and car.speed_mps > 0
-    is_asked = car.asked_lane != NONE and world.segments[target].start_m < car.position_m
-    if is_asked or (not by_radio and end_m - car.position_m <= _working_m(car, offset)):
-        _work_into(world, car, target)
+    if not by_radio and end_m - car.position_m <= _working_m(car, offset):
+        _work_into(world, car, target, True)
         if is_stuck:
             _lose_patience(world, car, lane)
+    elif car.asked_lane != NONE and world.segments[target].start_m < car.position_m:
+        _work_into(world, car, target, False)
 
 
 @kernel
 def _keep_the_turn(world: World, car: VehicleRow, lane: Segment) -> None:
     """Forget a lane that was asked for, in time to get back from it for the turn or a bus stop."""
-    changes = lanes_to(car.asked_lane, car.wanted_lanes[car.leg % PLAN])
-    end_m = world.segments[world.links[lane.link].first_lane + car.asked_lane + changes].start_m
+    wanted = car.wanted_lanes[car.leg % PLAN]
+    # It may never get into that lane, so its present one counts too.
+    worst = lane.lane if lanes_to(car.asked_lane, wanted) == 0 else car.asked_lane
+    changes = lanes_to(worst, wanted)
+    end_m = world.segments[world.links[lane.link].first_lane + worst + changes].start_m
     if car.bus_stop_leg == car.leg:
         end_m = world.bus_stops[car.bus_stop].position_m
     is_late = (end_m or lane.length_m) - car.position_m < 2 * _working_m(car, changes)
@@ -210,7 +214,7 @@ def _seek(world: World, car: VehicleRow, lane: Segment) -> bool:
     if target != NONE and _fits(world, car, target, _NEEDED_GAP_S):
         _try_change(world, car, target)
     elif target != NONE and may_ask_for_gap(world, car, lane):
-        _work_into(world, car, target)
+        _work_into(world, car, target, False)
     return target != NONE
 
 
@@ -233,14 +237,18 @@ def _dwell(world: World, car: VehicleRow, segment: Segment) -> None:
     elif not (is_early or hears_siren(world, car, world.segments[segment.to_lane])):
         lane = segment.to_lane
         if not _fits(world, car, lane, _NEEDED_GAP_S):
-            _work_into(world, car, lane)
+            _work_into(world, car, lane, True)
         elif _try_change(world, car, lane):
             car.dwelling = False
 
 
 @kernel
-def _work_into(world: World, car: VehicleRow, target: int) -> None:
-    """Drop behind the next vehicle in a lane, and ask the first that can to open a gap."""
+def _work_into(world: World, car: VehicleRow, target: int, is_needed: bool) -> None:
+    """Drop behind the next vehicle in a lane, and ask the first that can to open a gap.
+
+    Only for a change that is needed does a driver wait for one who stands alongside, since that
+    one may be waiting in turn.
+    """
     car.merge_behind, behind = neighbours(world, world.segments[target], car.position_m)
     while behind != NONE:
         follower = world.vehicles[behind]
@@ -248,7 +256,8 @@ def _work_into(world: World, car: VehicleRow, target: int) -> None:
         if room_m > 0 and follower.speed_mps**2 - car.speed_mps**2 <= 2 * _YIELDING_MPS2 * room_m:
             _ask_for_gap(world, car, follower)
             break
-        if room_m <= 0 and follower.merge_behind == NONE:  # alongside: drop in behind it
+        will_pass = follower.merge_behind == NONE and (is_needed or follower.speed_mps > 0)
+        if room_m <= 0 and will_pass:  # alongside: drop in behind it
             car.merge_behind = behind
         behind = follower.behind
 

@@ -1,9 +1,12 @@
 """Platoons that form on purpose, and lanes that a program asks for."""
 
+import random
+
 import numpy as np
 import pytest
 
-from roadside import InputError, Scenario, run
+from roadside import InputError, RoadsideModel, Scenario, run
+from support.draining import drains
 from support.roads import (
     assert_safe,
     green_between,
@@ -13,6 +16,8 @@ from support.roads import (
     street,
     tracks,
 )
+from support.studies import quick_and_study
+from support.towns import random_options, small_network
 
 SEEK = {"platoons.seek": True}
 
@@ -123,6 +128,19 @@ def test_it_leaves_that_lane_in_time_for_its_turn():
         lanes.append(car.lane)
         model.step()
     assert (max(lanes), lanes[-1], model.summary()["wrong_lane_turns"]) == (2, 0, 0)
+
+
+@pytest.mark.parametrize("seed", quick_and_study([33, 102, 177, 186, 243], 102, 243))
+def test_a_town_drains_whatever_lanes_are_sought_or_asked_for(seed):
+    rng, options = random.Random(seed), random_options(seed) | {"cacc": 0.5, "acc": 0}
+    options["overrides"] = options.get("overrides", {}) | SEEK
+    with RoadsideModel(small_network(seed, seed % 2 == 0), **options) as model:
+        for time_s in range(10, 200, 10):
+            model.advance_to(time_s)
+            for car in (car for car in list(model.vehicles.values())[::3] if car.link):
+                car.change_lane(rng.randrange(model.network.links[car.link].lanes_at_stop_line))
+        assert drains(model)
+    assert_safe(model.summary())
 
 
 def test_a_demand_has_its_own_cacc_share():
