@@ -46,7 +46,7 @@ def test_seeking_carries_more_than_chance_at_a_flooded_approach(lengths_m):
     assert throughput_vph(scenario, overrides=SEEK) > 1.05 * throughput_vph(scenario)
 
 
-@pytest.mark.parametrize("cacc", [0.8, 0.95])
+@pytest.mark.parametrize("cacc", quick_and_study([0.8, 0.95], 0.8))
 def test_a_fleet_of_mostly_cacc_does_not_crowd_into_one_lane(cacc):
     scenario, fleet = flooded(500), {"cacc": cacc, "preset": "field"}
     assert throughput_vph(scenario, overrides=SEEK, **fleet) > throughput_vph(scenario, **fleet)
@@ -87,7 +87,7 @@ def test_a_seeker_prefers_the_partner_with_its_own_turn(turn, lane):
     assert seeker.lane == 1 - lane
 
 
-@pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.parametrize("seed", quick_and_study([1, 2], 1))
 def test_seeking_costs_no_vehicle_its_turn(seed):
     chance, seeking = (
         run("corridor", bus="memory", cacc=0.6, demand=1.3, duration_s=500, seed=seed, overrides=o)
@@ -130,7 +130,7 @@ def test_it_leaves_that_lane_in_time_for_its_turn():
     assert (max(lanes), lanes[-1], model.summary()["wrong_lane_turns"]) == (2, 0, 0)
 
 
-@pytest.mark.parametrize("seed", quick_and_study([33, 102, 177, 186, 243], 102, 243))
+@pytest.mark.parametrize("seed", quick_and_study([33, 102, 177, 186, 243], 102))
 def test_a_town_drains_whatever_lanes_are_sought_or_asked_for(seed):
     rng, options = random.Random(seed), random_options(seed) | {"cacc": 0.5, "acc": 0}
     options["overrides"] = options.get("overrides", {}) | SEEK
