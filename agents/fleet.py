@@ -41,6 +41,10 @@ class Fleet:
         self.update()
         return {i: vehicle for i, vehicle in self._vehicles.items() if vehicle.on_road}
 
+    def find(self, vehicle_id: int) -> Vehicle | None:
+        self.update()
+        return self._vehicles.get(vehicle_id)
+
     def update(self) -> None:
         engine = self._context.engine
         step = self._context.clock.step

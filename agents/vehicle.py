@@ -179,8 +179,10 @@ class Vehicle(mesa.Agent):  # type: ignore[misc]
     @property
     def ahead(self) -> "Vehicle | None":
         """The vehicle that it follows, or None with no one in sight."""
-        leader = self._row.leader
-        return None if leader == NONE else self.model.vehicles.get(self._engine.vehicle(leader).id)
+        if (leader := self._row.leader) == NONE:
+            return None
+        ahead: Vehicle | None = self.model._fleet.find(self._engine.vehicle(leader).id)
+        return ahead
 
     @property
     def beacons(self) -> list[Beacon]:

@@ -87,14 +87,16 @@ def run(
 
 
 def check_trajectories(wanted: bool | int, options: Mapping[str, object]) -> None:
+    if not wanted:
+        return
     steps_per_s = round(
         1 / parse_option("step_s", options.get("step_s", OPTIONS["step_s"].default))
     )
     rates_hz = [rate for rate in range(1, _FASTEST_HZ + 1) if steps_per_s % rate == 0]
-    if wanted and wanted not in rates_hz:
+    if wanted not in rates_hz:
         listed = ", ".join(map(str, rates_hz))
         raise InputError(f"trajectories: at this step, the rate in Hz is one of {listed}")
-    if wanted and options.get("engine") == "queue":
+    if options.get("engine") == "queue":
         raise InputError("trajectories: vehicles have no positions on the queue engine")
 
 

@@ -56,6 +56,7 @@ class RemoteVehicle(Remote):
         self.wake_step = self._clock.step_from(engine.arrivals[vehicle_id].time_s)
         self._slot: int | None = None
         self._state: VehicleState | None = None
+        engine.beacons(self._row)  # loaded now, since its first use would miss a real-time tick
 
     @property
     def _row(self) -> Row:

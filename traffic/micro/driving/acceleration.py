@@ -18,7 +18,7 @@ from roadside.traffic.micro.driving.law_calls import (
 from roadside.traffic.micro.driving.limits import desired_speed_mps
 from roadside.traffic.micro.driving.lookahead import look_ahead
 from roadside.traffic.micro.driving.platoons import cooperate
-from roadside.traffic.micro.driving.radio import forget, has_spat, knows_timing, recall
+from roadside.traffic.micro.driving.radio import forget, has_beacon, has_spat, knows_timing, recall
 from roadside.traffic.micro.driving.senses import brake_by_sight
 from roadside.traffic.micro.junctions.claims import honour_claims
 from roadside.traffic.micro.junctions.gaps import wait_inside
@@ -217,7 +217,7 @@ def _automated(
     desired_mps, most_mps2 = world.segments[car.segment].speed_mps, car.max_mps2
     if car.advised_speed_mps > 0 and has_spat(world, car):
         desired_mps = min(desired_mps, car.advised_speed_mps)
-    if car.follows != NONE or (rules.seek and _hears_leader(world, car)):
+    if car.follows != NONE or (rules.seek and car.leader != NONE and has_beacon(world, car)):
         desired_mps, most_mps2 = desired_mps * _CATCH_UP_SPEED, most_mps2 * _CATCH_UP_ACCELERATION
     desired_mps = min(desired_mps, car.max_speed_mps)
     inputs = inputs_of(world, car, desired_mps, cooperative)
@@ -239,12 +239,6 @@ def _automated(
     car.command_mps2 = min(command, limit)
     response = rules.cacc_response if cooperative else rules.acc_response
     return min(car.acceleration_mps2 + (command - car.acceleration_mps2) * response, limit)
-
-
-@inlined
-def _hears_leader(world: World, car: VehicleRow) -> bool:
-    is_fresh = world.clock.time_s - car.beacon_s <= world.rules.timeout_s
-    return is_fresh and car.leader != NONE
 
 
 @inlined

@@ -7,7 +7,7 @@ keep coming. A platoon's first vehicle needs only a radio.
 from roadside.traffic.compiler.jit import inlined, kernel
 from roadside.traffic.compiler.tables import NONE
 from roadside.traffic.engine import CACC
-from roadside.traffic.micro.driving.radio import has_spat, hear_beacon, hear_platoon
+from roadside.traffic.micro.driving.radio import has_beacon, has_spat, hear_beacon, hear_platoon
 from roadside.traffic.micro.state import BY_LIGHT, VehicleRow, World
 
 # A vehicle joins within this distance plus this time gap.
@@ -60,7 +60,7 @@ def cooperate(world: World, car: VehicleRow) -> bool:
 @inlined
 def _may_follow(world: World, car: VehicleRow, leader: VehicleRow) -> bool:
     member = car.follows != NONE
-    if world.clock.time_s - car.beacon_s > world.rules.timeout_s:
+    if not has_beacon(world, car):
         return False
     if car.gap_m > (_JOIN_M + _JOIN_S * car.speed_mps) * (_STAY if member else 1.0):
         return False

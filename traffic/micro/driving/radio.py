@@ -51,6 +51,11 @@ def has_spat(world: World, car: VehicleRow) -> bool:
 
 
 @inlined
+def has_beacon(world: World, car: VehicleRow) -> bool:
+    return world.clock.time_s - car.beacon_s <= world.rules.timeout_s
+
+
+@inlined
 def _is_lost(
     world: World, key: int, distance_m: float, crowding: float, stream: int, index: int
 ) -> bool:
